@@ -1,0 +1,105 @@
+"""Timing against a baseline in the same run."""
+
+import json
+import os
+import shutil
+import subprocess
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from statistics import median
+
+import pandas as pd
+
+from tests.support import COMMAND, SHARED
+
+
+class Unavailable(Exception):
+    """A baseline or a data file that this machine lacks."""
+
+
+@dataclass
+class Figure:
+    """One measurement over its baseline, and the most that the ratio may be."""
+
+    what: str
+    ours: float
+    baseline: float
+    most: float
+    unit: str = "s"
+
+    @property
+    def met(self):
+        return self.ours <= self.most * self.baseline
+
+    def __str__(self):
+        return (
+            f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.ours:.3g} against "
+            f"{self.baseline:.4g} {self.unit}, ratio {self.ours / self.baseline:.3g} "
+            f"(at most {self.most:.3g})"
+        )
+
+
+def seconds(action, repeats=5, warm_up=True):
+    """The median time of an action."""
+    times = []
+    for _ in range(repeats + warm_up):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return median(times[warm_up:])
+
+
+def process(command, cwd):
+    """Run a command, and return its peak memory in MB."""
+    job = subprocess.Popen(
+        list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    complaint = job.stderr.read()
+    _, status, usage = os.wait4(job.pid, 0)
+    assert status == 0, complaint.decode()
+    return usage.ru_maxrss / 1024
+
+
+def command_seconds(*arguments, cwd, repeats=5):
+    return seconds(lambda: process([*COMMAND, *arguments], cwd), repeats)
+
+
+def data_file(name):
+    if not (SHARED / "data" / name).exists():
+        raise Unavailable(f"{name} is not shipped; set VBFIT_SHARED to find it")
+    return SHARED / "data" / name
+
+
+@cache
+def plaice():
+    return pd.read_csv(data_file("plaice_bts.csv")).query("year >= 1990 and 1 <= age <= 10")
+
+
+def plaice_file(folder):
+    path = Path(folder, "plaice.csv")
+    if not path.exists():
+        plaice().to_csv(path, index=False)
+    return path
+
+
+@cache
+def _has_r():
+    check = ["Rscript", "-e", "library(TMB)"]
+    return shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode
+
+
+def r_baseline(script, *arguments):
+    """The line of JSON that an R baseline prints."""
+    path = SHARED / "baselines" / script
+    if not path.exists():
+        raise Unavailable(f"{script} is not shipped; set VBFIT_SHARED to find it")
+    return json.loads(rscript(path, *arguments).splitlines()[-1])
+
+
+def rscript(*arguments):
+    if not _has_r():
+        raise Unavailable("R with TMB is absent; Debian has them as r-base-dev and r-cran-tmb")
+    command = ["Rscript", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -1,0 +1,26 @@
+import pytest
+from hypothesis import settings
+
+from tests.support import example
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def survey():
+    """Six years of six ages, simulated from the cohort model."""
+    return example("cohort")
+
+
+@pytest.fixture
+def project(tmp_path, survey):
+    """A folder with that survey and a spec for it."""
+    survey.to_csv(tmp_path / "survey.csv", index=False)
+    (tmp_path / "spec.yaml").write_text(
+        "data: {path: survey.csv}\n"
+        "models:\n"
+        "  - {name: constant, model: cohort}\n"
+        "  - {name: yearly, model: cohort, environment: yearly}\n"
+    )
+    return tmp_path

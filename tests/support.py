@@ -1,0 +1,71 @@
+"""What the tests share: the real data where it is present, simulated data, and the command."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import vbfit
+from vbfit.models.registry import model_class
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("VBFIT_SHARED", ROOT.parent / "shared"))
+COMMAND = [sys.executable, "-m", "vbfit"]
+
+
+def real(name):
+    path = SHARED / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} belongs to others and is not shipped; set VBFIT_SHARED to find it")
+    return path
+
+
+def example(model, seed=1, **changes):
+    """A survey simulated from a model's own example."""
+    block = {"model": model, **model_class(model).example, **changes}
+    return vbfit.simulate({"simulate": block}, seed=seed)
+
+
+def fit_one(data, model, spec=None, **options):
+    return vbfit.fit({"models": [{"model": model, **options}], **(spec or {})}, data)
+
+
+def rows(result, parameter, table="parameters", **where):
+    found = result.tables[table]
+    for column, value in {"parameter": parameter, **where}.items():
+        found = found[(found[column] == value).fillna(False)]
+    return found
+
+
+def row(result, parameter, table="parameters", **where):
+    ((_, only),) = rows(result, parameter, table, **where).iterrows()
+    return only
+
+
+def value(result, parameter, **where):
+    return row(result, parameter, **where).estimate
+
+
+def loglik(result):
+    return result.comparison.loglik.item()
+
+
+def expanded(frame):
+    return frame.loc[frame.index.repeat(frame["count"])].drop(columns="count")
+
+
+def assert_same_estimates(first, second, rtol=1e-6, columns=("estimate", "se")):
+    columns = ["parameter", "status", *columns]
+    pd.testing.assert_frame_equal(first.parameters[columns], second.parameters[columns], rtol=rtol)
+
+
+def run(*arguments, cwd, code=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == code, done.stderr
+    return done

@@ -1,0 +1,122 @@
+"""What every registered model must do, checked on the model's own example."""
+
+import numpy as np
+import pytest
+
+import vbfit
+from tests.support import example, expanded
+from vbfit.arrays import central_differences
+from vbfit.inference.fit import all_values
+from vbfit.models.registry import MODELS, model_class
+from vbfit.runs.plan import Plan, open_dataset
+from vbfit.runs.population import Population
+from vbfit.runs.tasks import build_model, random_stream
+from vbfit.spec.loading import load_spec
+
+
+class Case:
+    def __init__(self, name):
+        block = {"model": name, **model_class(name).example}
+        options = {k: v for k, v in block.items() if k not in ("parameters", "design", "sampling")}
+        self.name, self.spec = name, {"models": [options]}
+        self.data = example(name)
+        self.result = vbfit.fit(self.spec, self.data)
+        (self.fit,) = self.result.fits
+        spec = load_spec(self.spec | {"simulate": block})
+        self.truth = Population.stated(
+            spec.simulate, random_stream(1, "design"), random_stream(1, "truth")
+        )
+        (task,) = Plan(spec, open_dataset(spec, self.data), 0).tasks
+        self.problem = build_model(task.options, task.observations).problem(task.observations)
+        self.response = task.options.needs().response
+
+
+@pytest.fixture(scope="module", params=list(MODELS))
+def case(request):
+    return Case(request.param)
+
+
+def test_declares_and_explains_every_quantity(case):
+    model = case.fit.model
+    labels = [each.label for each in (*model.parameters, *model.derived)]
+    assert len(set(labels)) == len(labels) == all_values(model, case.fit.estimate.theta[None]).size
+    assert {label.parameter for label in labels} <= set(model.glossary)
+
+
+def test_gradient_matches_finite_differences(case):
+    problem = case.problem
+    if not problem.smooth:
+        pytest.skip("the objective has no derivatives")
+    box = problem.box
+    theta = box.clip(case.fit.estimate.theta * np.linspace(0.98, 1.02, len(box.scale)))
+    value, gradient, information = problem.derivatives(theta[None])
+    numeric = central_differences(
+        lambda batch: problem.objective(batch)[:, None],
+        theta,
+        box.scale / 100,
+        box.lower,
+        box.upper,
+    )
+    unit = np.sqrt(information[0].diagonal()) + 1e-12
+    assert value == pytest.approx(problem.objective(theta[None]), rel=1e-12)
+    free = ~box.fixed
+    assert (gradient[0] / unit)[free] == pytest.approx(
+        (numeric[0] / unit)[free], rel=1e-4, abs=1e-4
+    )
+
+
+def test_recovers_the_parameters_it_simulated_with(case):
+    assert case.result.converged, case.result.warnings
+    found, size = case.fit.quantities(0.95), len(case.truth.theta)
+    free = ~case.fit.model.box.fixed
+    errors = ((found.estimate[:size] - case.truth.theta) / found.se[:size])[free]
+    assert np.abs(errors).max() < 4
+
+
+def test_simulations_have_the_predicted_mean_and_sd(case):
+    model, theta = case.truth.model, case.truth.theta
+    last = model.cells.points.take(np.full(40_000, len(model.cells.points) - 1))
+    drawn = model.draw(theta, last, np.random.default_rng(5))
+    mean, sd = (moment[0, 0] for moment in model.moments(theta[None], last.take(np.arange(1))))
+    assert drawn.mean() == pytest.approx(mean, abs=4 * sd / 200)
+    assert drawn.std() == pytest.approx(sd, rel=0.03)
+
+
+def test_the_unit_of_measurement_does_not_matter(case):
+    tenths = vbfit.fit(
+        case.spec, case.data.assign(**{case.response: case.data[case.response] / 10})
+    )
+    exactness = 1e-5 if case.problem.smooth else 1e-2
+    assert tenths.converged
+    assert 10 * tenths.predictions["mean"].to_numpy() == pytest.approx(
+        case.result.predictions["mean"].to_numpy(), rel=exactness, nan_ok=True
+    )
+    if case.problem.likelihood:
+        shift = case.fit.n * np.log(10)
+        assert tenths.fits[0].loglik - shift == pytest.approx(case.fit.loglik, abs=1e-4)
+
+
+def test_row_order_does_not_matter_and_counts_are_repeated_rows(case):
+    counted = case.data.assign(count=1 + np.arange(len(case.data)) % 2)
+    first = vbfit.fit(case.spec, counted).fits[0]
+    second = vbfit.fit(case.spec, expanded(counted).sample(frac=1, random_state=1)).fits[0]
+    assert first.n == second.n
+    assert first.objective == pytest.approx(second.objective, rel=1e-8)
+
+
+def test_a_fixed_parameter_stays_fixed(case):
+    index = int(np.flatnonzero(~case.fit.model.box.fixed)[0])
+    label, held = case.truth.model.parameters[index].label, float(case.truth.theta[index])
+    options = case.spec["models"][0] | {"parameters": {str(label): {"fixed": held}}}
+    result = vbfit.fit({"models": [options]}, case.data)
+    assert result.converged, result.warnings
+    assert result.fits[0].estimate.theta[index] == held
+    assert result.fits[0].estimate.k == case.fit.estimate.k - 1
+
+
+def test_a_stored_fit_predicts_as_it_did(case, tmp_path):
+    (stored,) = vbfit.load(case.result.write(tmp_path)).fits
+    points = case.fit.model.prediction_cells().points
+    np.testing.assert_allclose(
+        stored.mean_at(points, 0.9), case.fit.mean_at(points, 0.9), rtol=1e-9
+    )

@@ -1,0 +1,38 @@
+"""Fit von Bertalanffy growth models to length-at-age data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from vbfit.errors import EnvironmentFailure, InputError, VbfitError
+from vbfit.version import __version__
+
+if TYPE_CHECKING:
+    from vbfit.output.result import Result, load
+    from vbfit.runs.executor import Executor
+    from vbfit.runs.fit import fit
+    from vbfit.runs.simulate import simulate
+
+__all__ = [
+    "EnvironmentFailure",
+    "Executor",
+    "InputError",
+    "Result",
+    "VbfitError",
+    "__version__",
+    "fit",
+    "load",
+    "simulate",
+]
+
+# Importing pandas takes longer than most fits, so each name is loaded when it is first used.
+_HOMES = {"Result": "output.result", "load": "output.result", "Executor": "runs.executor"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'vbfit' has no attribute '{name}'")
+    return getattr(import_module(f"vbfit.{_HOMES.get(name, f'runs.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,76 @@
+"""Array types, and the array helpers that several packages share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The names are for readers: NumPy's stubs lose track of a dtype through most arithmetic.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+
+# The cube root of machine precision balances rounding against truncation in a central difference.
+RELATIVE_STEP = 6e-6
+
+
+def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The sorted distinct values, and each value's position among them.
+
+    >>> distinct(np.array([7.0, 5.0, 7.0]))
+    (array([5., 7.]), array([1, 0, 1]))
+    """
+    if len(values):
+        low = values.min()
+        if values.max() - low <= max(len(values), 1000) and abs(low) < 2**50:
+            whole = values.astype(np.intp, copy=False)
+            if whole is values or np.array_equal(whole, values):
+                # Counting is several times faster than sorting, and years and ages allow it.
+                offsets = whole - int(low)
+                present = np.bincount(offsets) > 0
+                levels = (np.flatnonzero(present) + low).astype(values.dtype)
+                return levels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+    levels = np.unique(values)
+    return levels, np.searchsorted(levels, values)
+
+
+def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
+    """One example row of each distinct combination, in sorted order, and each row's combination."""
+    levels, codes = distinct(columns[0])
+    for column in columns[1:]:
+        more_levels, more_codes = distinct(column)
+        levels, codes = distinct(codes * len(more_levels) + more_codes)
+    examples = np.empty(len(levels), dtype=np.intp)
+    examples[codes] = np.arange(len(codes))
+    return examples, codes
+
+
+def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
+    """Sum the last axis of `values` within each code; a leading axis is a batch."""
+    if values.ndim == 1:
+        return np.bincount(codes, values, size).astype(float, copy=False)
+    offsets = size * np.arange(len(values))[:, None]
+    sums = np.bincount((codes + offsets).ravel(), values.ravel(), size * len(values))
+    return sums.reshape(len(values), size).astype(float, copy=False)
+
+
+def central_differences(
+    function: Callable[[Floats], Floats],
+    at: Floats,
+    scale: Floats,
+    lower: Floats | float = -np.inf,
+    upper: Floats | float = np.inf,
+) -> Floats:
+    """The Jacobian of a batched function at one point or a batch of them, parameters last.
+
+    No step leaves the bounds, so the column of a parameter with equal bounds is zero.
+    """
+    size = at.shape[-1]
+    directions = np.eye(size).reshape(size, *[1] * (at.ndim - 1), size)
+    steps = directions * RELATIVE_STEP * np.maximum(np.abs(at), scale)
+    above, below = np.minimum(at + steps, upper), np.maximum(at - steps, lower)
+    values = function(np.concatenate([above, below]).reshape(-1, size))
+    values = values.reshape(2, *steps.shape[:-1], values.shape[-1])
+    width = ((above - below) * directions).sum(axis=-1, keepdims=True)
+    return np.moveaxis((values[0] - values[1]) / np.where(width > 0, width, 1), 0, -1)

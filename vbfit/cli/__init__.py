@@ -1,0 +1,29 @@
+"""The command line: the only code that prints or exits."""
+
+import os
+import signal
+import sys
+
+from vbfit.errors import VbfitError
+
+INTERRUPTED = 130
+
+
+def main() -> None:
+    # Set before NumPy loads, so that it never starts threads that would only slow small matrices.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    from vbfit.cli.app import app
+    from vbfit.cli.terminal import say
+
+    try:
+        app(prog_name="vbfit")
+    except VbfitError as error:
+        say(str(error), "Error")
+        sys.exit(error.exit_code)
+    except MemoryError:
+        say("Out of memory. Use fewer rows or replicates, or a larger machine.", "Error")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,39 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from vbfit.cli import fitting, reference, simulating
+from vbfit.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"vbfit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _vbfit(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fit von Bertalanffy growth models to length-at-age data.
+
+    Exit codes: 0 done, 1 the machine failed, 2 a wrong command, spec or data file,
+    3 some fit did not converge.
+    """
+
+
+for command in (fitting.fit, simulating.simulate, reference.models, reference.schema):
+    app.command()(command)

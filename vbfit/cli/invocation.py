@@ -1,0 +1,83 @@
+"""What the commands that take a spec have in common: finding it, and delivering the result."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from vbfit.cli.flags import Format
+from vbfit.cli.terminal import say, standard_output
+from vbfit.output.folder import Folder, write_file
+from vbfit.output.frames import csv_text, write_text
+from vbfit.output.result import RESULT_FILE, Result
+from vbfit.runs.executor import Executor
+from vbfit.spec.loading import SpecLike, load_spec, parse_overrides
+
+NOT_CONVERGED = 3
+MOST_WARNINGS = 20
+SPEC_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+class Invocation:
+    """One command line. `flags` holds the command's arguments by name."""
+
+    def __init__(self, flags: dict[str, Any], **spec_keys: Any) -> None:
+        self.flags, source = flags, flags["source"]
+        given: SpecLike = source
+        if flags.get("models") and Path(source).suffix.lower() not in SPEC_SUFFIXES:
+            given = {"data": {"path": source}}
+        named = {"data.path": flags.get("data")} | {
+            k: flags.get(k) for k in ("models", "by", "seed")
+        }
+        named |= {key.replace("__", "."): value for key, value in spec_keys.items()}
+        stated = {key: value for key, value in named.items() if value not in (None, [], ())}
+        self.spec = load_spec(given, stated | parse_overrides(flags.get("assignments") or []))
+        self.name = "stdin" if source == "-" else Path(source).name.split(".")[0] or "fit"
+
+    @property
+    def directory(self) -> Path:
+        return Path(self.flags.get("out") or self.spec.output.dir or Path("results", self.name))
+
+    def executor(self) -> Executor:
+        # Refusing the folder now is better than after an hour of replicates.
+        Folder(self.directory).require_room_for([RESULT_FILE, "parameters.csv"])
+        return Executor()
+
+    def deliver(
+        self, result: Result, main_table: str, summary: Callable[[Result], list[list[Any]]]
+    ) -> None:
+        result.write(self.directory)
+        self.note(*result.notes)
+        style = self.flags["style"]
+        if style == Format.table:
+            from vbfit.cli.display import show
+
+            show(summary(result))
+        else:
+            emit(csv_text(result.tables[main_table]) if style == Format.csv else [result.to_json()])
+        warn(result.warnings)
+        self.note(f"Results are in {self.directory}")
+        if not result.converged:
+            raise typer.Exit(NOT_CONVERGED)
+
+    def note(self, *notes: str) -> None:
+        for note in () if self.flags["quiet"] else notes:
+            say(note)
+
+
+def emit(pieces: Iterable[str], path: Path | None = None) -> None:
+    """Write text to a file, or else to standard output."""
+    if path is None or str(path) == "-":
+        with standard_output() as out:
+            out.writelines(pieces)
+    else:
+        write_file(path, partial(write_text, pieces))
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings[:MOST_WARNINGS]:
+        say(warning, "Warning")
+    if len(warnings) > MOST_WARNINGS:
+        say(f"{len(warnings) - MOST_WARNINGS:,} more are in {RESULT_FILE}.", "Warning")

@@ -1,0 +1,49 @@
+"""The commands that describe vbfit itself."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from vbfit.cli.terminal import standard_output
+
+
+def models(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A model to describe.")
+    ] = None,
+) -> None:
+    """List the models, or show one's equation, parameters and options.
+
+    Example: vbfit models cohort
+    """
+    from vbfit.cli.display import grid, show
+    from vbfit.models.registry import MODELS, model_class
+    from vbfit.spec.schema import described_keys
+
+    if name is None:
+        rows = [{"model": each, "what it is": model_class(each).summary} for each in MODELS]
+        show([grid("Models", rows, wrap="what it is")])
+        return
+    model = model_class(name)
+    glossary = [{"name": key, "meaning": meaning} for key, meaning in model.glossary.items()]
+    keys = [key._asdict() for key in described_keys(model.Options) if key.key != "model"]
+    show(
+        [
+            [f"{name}: {model.summary}"],
+            [model.equation],
+            grid("Parameters", glossary, wrap="meaning"),
+            grid("Options", keys),
+        ]
+    )
+
+
+def schema() -> None:
+    """Print the spec's JSON Schema, for editors.
+
+    Example: vbfit schema > vbfit.schema.json
+    """
+    from vbfit.spec.schema import json_schema
+
+    with standard_output() as out:
+        out.write(json.dumps(json_schema(), indent=2) + "\n")

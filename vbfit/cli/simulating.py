@@ -1,0 +1,39 @@
+"""The commands that simulate."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from vbfit.cli import flags
+
+
+def simulate(
+    source: Annotated[str, Argument(metavar="SPEC|DIR", help="A spec, or an output folder.")],
+    fit: flags.FitName = None,
+    data: flags.Data = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="FILE", help="Where to write. Default: standard output."),
+    ] = None,
+    assignments: flags.Set = None,
+    seed: flags.Seed = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Write simulated data as CSV, from stated parameters or from a fit.
+
+    Example: vbfit simulate configs/simulate/plaice.yaml --seed 7 --out survey.csv
+    """
+    from vbfit.cli.invocation import emit, warn
+    from vbfit.cli.terminal import say
+    from vbfit.output.frames import csv_text
+    from vbfit.runs.simulate import simulate
+    from vbfit.spec.loading import parse_overrides
+
+    frame = simulate(
+        source, data or None, fit=fit, overrides=parse_overrides(assignments or []), seed=seed
+    )
+    emit(csv_text(frame), out)
+    warn(frame.attrs["warnings"])
+    if not quiet:
+        say(f"Simulated {len(frame):,} rows with seed {frame.attrs['seed']}.")

@@ -1,0 +1,111 @@
+"""A result at a glance: the comparison, then the best fit's parameters in a few lines."""
+
+from collections.abc import Callable
+from itertools import groupby
+from statistics import median
+from typing import Any
+
+from vbfit.cli.display import Figure, decimals, grid, number, span
+from vbfit.inference.fit import Fit
+from vbfit.models.parameters import Label
+from vbfit.output.frames import LABEL_COLUMNS, records
+from vbfit.output.result import Result
+from vbfit.output.tables import best_fits, identity
+
+Row = dict[str, Any]
+MOST_STRATA, MOST_TESTS = 6, 8
+# A parameter with more values than this is summed up in one line for each group.
+MOST_VALUES = 4
+
+
+def fit_summary(result: Result) -> list[list[Any]]:
+    level = f"{100 * result.spec.confidence:g}% interval"
+
+    def parameter(row: Row) -> Row:
+        return {
+            "estimate": number(row["estimate"]),
+            "se": number(row["se"], 3),
+            level: span(row["lower"], row["upper"]),
+            "status": row["status"].replace("estimated", ""),
+        }
+
+    comparison = [_comparison_row(row) for row in records(result.comparison)]
+    tests = [_test_row(row) for row in records(result.tests)]
+    return [
+        grid("Fits", comparison, "in comparison.csv"),
+        grid("Likelihood-ratio tests", tests) if len(tests) <= MOST_TESTS else [],
+        *by_best_fit(result, "parameters", "Parameters", parameter),
+    ]
+
+
+def by_best_fit(
+    result: Result, table: str, title: str, describe: Callable[[Row], Row]
+) -> list[list[Any]]:
+    """The rows of a table of parameters that belong to each stratum's best fit."""
+    rows, best = records(result.tables[table]), best_fits(result.fits)
+    sections = [
+        grid(
+            f"{title} of {fit.title}" + ("" if fit.converged else ", which did NOT converge"),
+            _condensed(rows_of(fit, rows), describe),
+            f"in {table}.csv",
+        )
+        for fit in best[:MOST_STRATA]
+    ]
+    rest = len(best) - MOST_STRATA
+    return sections + [[f"… and {rest:,} more strata in {table}.csv"]] * (rest > 0)
+
+
+def rows_of(fit: Fit, rows: list[Row]) -> list[Row]:
+    return [row for row in rows if identity(fit).items() <= row.items()]
+
+
+def label_of(row: Row) -> str:
+    return str(Label(*(row[name] for name in LABEL_COLUMNS)))
+
+
+def strata_of(row: Row) -> Row:
+    return {name[3:]: label for name, label in row.items() if name.startswith("by_")}
+
+
+def _condensed(rows: list[Row], describe: Callable[[Row], Row]) -> list[Row]:
+    lines = []
+    for (name, group), members in groupby(rows, lambda row: (row["parameter"], row["group"])):
+        same = list(members)
+        if len(same) <= MOST_VALUES:
+            lines += [{"parameter": label_of(row), **describe(row)} for row in same]
+            continue
+        values = [row["estimate"] for row in same if row["estimate"] is not None] or [float("nan")]
+        lines.append(
+            {
+                "parameter": str(Label(name, group)),
+                "estimate": number(median(values)),
+                "status": f"median of {len(same)}: {span(min(values), max(values))}",
+            }
+        )
+    return lines
+
+
+def _comparison_row(row: Row) -> Row:
+    rough = "≈" * bool(row["approximate"])
+    return strata_of(row) | {
+        "fit": row["fit"],
+        "n": decimals(row["n"], 0),
+        "k": decimals(row["k"], 0),
+        "loglik": decimals(row["loglik"], 2),
+        "AIC": Figure(rough + decimals(row["aic"], 2)),
+        "ΔAIC": decimals(row["delta_aic"], 2),
+        "weight": decimals(row["aic_weight"], 3),
+        "objective": number(row["objective"] if row["loglik"] is None else None),
+        "converged": "yes" if row["converged"] else "NO" if row["n"] else "not fitted",
+    }
+
+
+def _test_row(row: Row) -> Row:
+    tiny = row["p"] is not None and row["p"] < 1e-4
+    return strata_of(row) | {
+        "simpler": row["simpler"],
+        "fuller": row["fuller"],
+        "χ²": decimals(row["statistic"], 2),
+        "df": row["df"],
+        "p": Figure("<0.0001") if tiny else decimals(row["p"], 4),
+    }

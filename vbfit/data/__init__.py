@@ -1,0 +1,1 @@
+"""Files to observations: reading, column roles, filters, weights and cell statistics."""

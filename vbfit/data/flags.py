@@ -1,0 +1,36 @@
+"""The ledger of rows that were dropped or look wrong, so that none goes unreported."""
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Ints
+from vbfit.data.table import Table
+from vbfit.errors import counted, listing
+
+
+class Flags:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._rows: dict[str, Ints] = {}
+
+    def add(self, rows: Ints, reason: str) -> None:
+        if len(rows):
+            self._rows[reason] = np.union1d(self._rows.get(reason, rows), rows)
+
+    def notes(self) -> list[str]:
+        lines, word = self._table.frame.index, self._table.row_word
+        return [
+            f"{counted(len(rows), 'row')} {reason} "
+            f"({word}{'s' * (len(rows) > 1)} {listing(lines[rows], most=3)}; see flagged.csv)."
+            for reason, rows in self._rows.items()
+        ]
+
+    def frame(self) -> pd.DataFrame:
+        """Each flagged row's line, reason and values, in the order of the file."""
+        rows = np.concatenate([np.empty(0, dtype=np.intp), *self._rows.values()])
+        reasons = np.repeat(list(self._rows), [len(rows) for rows in self._rows.values()])
+        order = np.argsort(rows, kind="stable")
+        values = self._table.frame.iloc[rows[order]]
+        values = values.rename(columns={"line": "data_line", "reason": "data_reason"})
+        flagged = pd.DataFrame({"line": values.index, "reason": reasons[order].astype(object)})
+        return pd.concat([flagged, values.reset_index(drop=True)], axis=1)

@@ -1,0 +1,175 @@
+"""The arrays that a model sees: rows of fish, and their statistics by group, year and age."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints, distinct, distinct_rows, sum_by
+
+UNASSIGNED = ""
+
+
+class Needs(NamedTuple):
+    """What a fit reads from the data, beside age."""
+
+    response: Literal["length", "mass"] = "length"
+    year: bool = False
+    group: str | None = None
+    unassigned_labels: tuple[str, ...] = ()
+    keep_unassigned: bool = False
+
+
+@dataclass(frozen=True)
+class Points:
+    """Places in a design. `group` indexes `groups`, which is empty for ungrouped data."""
+
+    age: Floats
+    year: Ints | None = None
+    group: Ints | None = None
+    groups: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def take(self, index: Ints) -> "Points":
+        return Points(
+            self.age[index],
+            None if self.year is None else self.year[index],
+            None if self.group is None else self.group[index],
+            self.groups,
+        )
+
+    def distinct(self) -> tuple["Points", Ints]:
+        """The distinct points, sorted by group, year and age, and where each point went."""
+        keys = [key for key in (self.group, self.year, self.age) if key is not None]
+        examples, index = distinct_rows(keys)
+        return self.take(examples).without_empty_groups(), index
+
+    def without_empty_groups(self) -> "Points":
+        if self.group is None:
+            return self
+        present, group = distinct(self.group)
+        return replace(self, group=group, groups=tuple(self.groups[code] for code in present))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """All that a normal likelihood needs of the fish at each distinct point.
+
+    The statistics have a leading axis when the observations are a stack of replicates.
+    """
+
+    points: Points
+    n: Floats
+    weight: Floats
+    mean: Floats
+    squares: Floats
+    """The weighted sum of squares about the mean."""
+
+    @classmethod
+    def planned(cls, points: Points, n: Floats) -> Self:
+        """A design with no measurements yet, to simulate on."""
+        return cls(points, n, n, np.zeros(len(n)), np.zeros(len(n)))
+
+    @property
+    def scale(self) -> float:
+        """A typical large response, so that nothing depends on the unit of measurement."""
+        return float(self.mean.max()) or 1.0
+
+    @property
+    def sd(self) -> Floats:
+        """The sample standard deviation, which one fish does not have."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            variance = self.squares / self.weight * self.n / (self.n - 1)
+        return np.sqrt(np.where(self.n > 1, variance, np.nan))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows that each stand for `count` fish at the point `points[cell]`.
+
+    `value` is length or mass. Where `sd` is given, it is the mean of the row's fish. `weight` is
+    each fish's sampling weight. `value` or `count` may have a leading axis of replicates.
+    """
+
+    points: Points
+    cell: Ints
+    value: Floats
+    count: Floats
+    weight: Floats | None = None
+    sd: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        where: Points,
+        value: Floats,
+        count: Floats | None = None,
+        weight: Floats | None = None,
+        sd: Floats | None = None,
+    ) -> Self:
+        """Observations from one point for each row."""
+        points, cell = where.distinct()
+        return cls(points, cell, value, np.ones(len(cell)) if count is None else count, weight, sd)
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    @property
+    def age(self) -> Floats:
+        return self.points.age[self.cell]
+
+    @property
+    def row_weight(self) -> Floats:
+        """How much each row counts in a likelihood."""
+        return self.count if self.weight is None else self.count * self.weight
+
+    def sum_by_cell(self, values: Floats) -> Floats:
+        return sum_by(self.cell, values, len(self.points))
+
+    @cached_property
+    def cells(self) -> Cells:
+        row_weight = self.row_weight
+        n = self.sum_by_cell(self.count)
+        weight = n if self.weight is None else self.sum_by_cell(row_weight)
+        mean = self.sum_by_cell(row_weight * self.value) / np.where(weight > 0, weight, 1)
+        squares = self.value - mean[..., self.cell]
+        squares *= squares
+        if self.sd is not None:
+            squares += self._spread_within_rows()
+        squares *= row_weight
+        n, weight = np.broadcast_to(n, mean.shape), np.broadcast_to(weight, mean.shape)
+        return Cells(self.points, n, weight, mean, self.sum_by_cell(squares))
+
+    def squared_weight_moments(self) -> Floats:
+        """Σ w²·e^k for k = 0 to 4 in each cell, where e is a fish's distance from the cell's mean.
+
+        The sandwich estimator needs no more. Fish behind a mean and an SD are taken as normal.
+        """
+        e = self.value - self.cells.mean[self.cell]
+        v = self._spread_within_rows()
+        powers = [np.ones(len(e)), e, e**2 + v, e**3 + 3 * e * v, e**4 + 6 * e**2 * v + 3 * v**2]
+        squared_weight = self.row_weight * (1.0 if self.weight is None else self.weight)
+        return np.stack([self.sum_by_cell(squared_weight * power) for power in powers])
+
+    def _spread_within_rows(self) -> Floats | float:
+        return 0.0 if self.sd is None else self.sd**2 * (1 - 1 / np.maximum(self.count, 1))
+
+    def resampled(self, rng: np.random.Generator) -> Self:
+        """As many fish again, drawn with replacement, on the same points."""
+        total = self.count.sum()
+        return replace(self, count=rng.multinomial(int(total), self.count / total).astype(float))
+
+    def take(self, rows: Ints) -> "Observations":
+        """These rows alone, with the points and groups that they leave empty removed."""
+        used, cell = distinct(self.cell[rows])
+        return Observations(
+            self.points.take(used).without_empty_groups(),
+            cell,
+            self.value[rows],
+            self.count[rows],
+            None if self.weight is None else self.weight[rows],
+            None if self.sd is None else self.sd[rows],
+        )

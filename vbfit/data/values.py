@@ -1,0 +1,98 @@
+"""Columns as numbers or labels, with blanks and unreadable text told apart."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.observations import UNASSIGNED
+
+BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", ".", "-9", "-9.0", "<na>"])
+MISSING_CODE = -9
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+
+
+class Numbers(NamedTuple):
+    values: Floats
+    """NaN where the entry is blank or unreadable."""
+    unreadable: Bools | None = None
+
+
+class Labels(NamedTuple):
+    codes: Ints
+    levels: tuple[str, ...]
+    """Sorted, with numbers in numeric order. A blank is the empty label."""
+    merged: tuple[str, ...] = ()
+    """The spellings that were taken for another."""
+
+    def among(self, wanted: set[str]) -> Bools:
+        keys = {label_key(label) for label in wanted}
+        return np.array([label_key(level) in keys for level in self.levels], dtype=bool)[self.codes]
+
+
+def number_in(text: str) -> float | None:
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def label_key(label: str) -> str:
+    """What two spellings of one label have in common."""
+    return " ".join(label.split()).casefold()
+
+
+def as_text(value: object) -> str:
+    """A cell as its author would write it: 2005, not 2005.0."""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(value).strip()
+
+
+def distinct_texts(column: pd.Series, missing: tuple[str, ...]) -> tuple[Ints, list[str]]:
+    """Each row's code and each code's text, so that a spelling is interpreted only once."""
+    codes, values = pd.factorize(column)
+    blanks = BLANKS | {label_key(spelling) for spelling in missing}
+    texts = [as_text(value) for value in values]
+    texts = ["" if label_key(text) in blanks else text for text in texts]
+    return np.where(codes < 0, len(texts), codes), [*texts, ""]
+
+
+def parse_numbers(column: pd.Series, missing: tuple[str, ...]) -> Numbers:
+    if column.dtype.kind in "iuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        infinite = np.isinf(values)
+    else:
+        codes, texts = distinct_texts(column, missing)
+        numbers = np.array([number_in(text) for text in texts], dtype=float)
+        values = numbers[codes]
+        infinite = (~np.isfinite(numbers) & np.array([bool(text) for text in texts]))[codes]
+    blank = infinite | (values == MISSING_CODE)
+    for spelling in missing:
+        blank |= values == number_in(spelling)
+    if blank.any():
+        values = np.where(blank, np.nan, values)
+    return Numbers(values, infinite if infinite.any() else None)
+
+
+def parse_labels(column: pd.Series, missing: tuple[str, ...]) -> Labels:
+    codes, texts = distinct_texts(column, missing)
+    uses: Counter[str] = Counter()
+    for text, number in zip(texts, np.bincount(codes, minlength=len(texts)), strict=True):
+        uses[text] += number
+    spelling = {UNASSIGNED: UNASSIGNED}
+    for text in sorted(uses, key=lambda text: (-uses[text], text)):
+        spelling.setdefault(label_key(text), text)
+    levels = sorted(spelling.values(), key=_numbers_first)
+    position = {label_key(level): index for index, level in enumerate(levels)}
+    merged = sorted(text for text in uses if spelling[label_key(text)] != text)
+    return Labels(
+        np.array([position[label_key(text)] for text in texts])[codes],
+        tuple(levels),
+        tuple(f"'{text}' as '{spelling[label_key(text)]}'" for text in merged),
+    )
+
+
+def _numbers_first(label: str) -> tuple[bool, float, str]:
+    number = number_in(label)
+    return number is None, number or 0.0, label_key(label)

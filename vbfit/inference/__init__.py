@@ -1,0 +1,1 @@
+"""Optimisers, diagnosis, covariance, comparison and profiles, for any model."""

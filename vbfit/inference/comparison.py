@@ -1,0 +1,100 @@
+"""Information criteria and likelihood-ratio tests, among fits of the same observations."""
+
+import math
+from collections.abc import Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+from vbfit.inference.fit import Fit
+from vbfit.models.parameters import Setting
+
+# A fuller model can fall this far below a simpler one through tolerances alone.
+CONVERGENCE_SLACK = 1e-2
+
+
+class Criteria(NamedTuple):
+    aic: float | None = None
+    aicc: float | None = None
+    bic: float | None = None
+    delta_aic: float | None = None
+    aic_weight: float | None = None
+
+
+class RatioTest(NamedTuple):
+    simpler: Fit
+    fuller: Fit
+    statistic: float
+    df: int
+
+    @property
+    def p(self) -> float | None:
+        """None if the fuller model fits worse, which means that it missed its optimum."""
+        return chi_squared_tail(self.statistic, self.df) if self.statistic >= 0 else None
+
+
+def aic(fit: Fit) -> float:
+    return math.inf if fit.loglik is None else 2 * fit.estimate.k - 2 * fit.loglik
+
+
+def rivals(fit: Fit, fits: Sequence[Fit]) -> list[Fit]:
+    """The fits that may be ranked with this one, itself included if it may be ranked at all."""
+    ranked = [f for f in fits if f.sample == fit.sample and f.converged and f.loglik is not None]
+    return ranked if any(each is fit for each in ranked) else []
+
+
+def criteria(fit: Fit, fits: Sequence[Fit]) -> Criteria:
+    if fit.loglik is None:
+        return Criteria()
+    k, n, own = fit.estimate.k, fit.n, aic(fit)
+    corrected = own + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None
+    absolute = Criteria(own, corrected, k * math.log(n) - 2 * fit.loglik)
+    if not (scores := [aic(rival) for rival in rivals(fit, fits)]):
+        return absolute
+    best = min(scores)
+    total = sum(math.exp((best - score) / 2) for score in scores)
+    return absolute._replace(delta_aic=own - best, aic_weight=math.exp((best - own) / 2) / total)
+
+
+def best_fit(fits: Sequence[Fit]) -> Fit:
+    """Of one stratum's fits, the lowest AIC among the rivals of the first that converged."""
+    first = next((fit for fit in fits if fit.converged), fits[0])
+    return min(rivals(first, fits), key=aic, default=first)
+
+
+def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
+    samples: dict[int, list[Fit]] = {}
+    for fit in fits:
+        samples.setdefault(fit.sample, []).append(fit)
+    tests = []
+    for same in samples.values():
+        for simpler, fuller in permutations([fit for fit in same if rivals(fit, same)], 2):
+            df = fuller.estimate.k - simpler.estimate.k
+            if df > 0 and _nested(simpler, fuller):
+                statistic = aic(simpler) - aic(fuller) + 2 * df
+                rounded = 0.0 if -CONVERGENCE_SLACK < statistic < 0 else statistic
+                tests.append(RatioTest(simpler, fuller, rounded, df))
+    return tests
+
+
+def _nested(simpler: Fit, fuller: Fit) -> bool:
+    """Whether the fuller model holds the simpler one, and the spec binds it no more tightly."""
+    own = simpler.model.options.parameters
+    for selector, setting in fuller.model.options.parameters.items():
+        (low, high), (inner_low, inner_high) = setting.bounds, own.get(selector, Setting()).bounds
+        if inner_low < low or inner_high > high:
+            return False
+    return simpler.model.nests_in(fuller.model)
+
+
+def chi_squared_tail(statistic: float, df: int) -> float:
+    """The upper tail, by its finite series: importing SciPy's would cost more than the fits.
+
+    >>> round(chi_squared_tail(3.841459, 1), 6), round(chi_squared_tail(9.487729, 4), 6)
+    (0.05, 0.05)
+    """
+    if statistic == 0:
+        return 1.0
+    half = statistic / 2
+    orders = [df % 2 / 2 + step for step in range(df // 2)]
+    series = sum(math.exp(a * math.log(half) - half - math.lgamma(a + 1)) for a in orders)
+    return min(1.0, series + df % 2 * math.erfc(math.sqrt(half)))

@@ -1,0 +1,81 @@
+"""A verdict in words: each failed check names the parameters and says what to try."""
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+from vbfit.errors import counted, listing
+from vbfit.inference.covariance import Covariance
+from vbfit.inference.estimate import Diagnosis
+from vbfit.inference.verdict import CONVERGED_DISTANCE, Verdict
+from vbfit.models.model import Model
+from vbfit.models.parameters import Label
+
+
+def labels_of(model: Model, chosen: Bools) -> list[Label]:
+    return [model.parameters[index].label for index in np.flatnonzero(chosen).tolist()]
+
+
+def diagnose(
+    model: Model, theta: Floats, verdict: Verdict, covariance: Covariance | None
+) -> Diagnosis:
+    messages = []
+    undetermined = labels_of(model, verdict.ridge != 0)
+    if verdict.runaway.any():
+        messages.append(runaway_message(model, theta, verdict))
+    elif not verdict.converged:
+        messages.append(_stopped_short(verdict.distance))
+    elif undetermined:
+        messages.append(
+            f"The data do not determine {counted(len(undetermined), 'parameter')}: "
+            f"{listing(undetermined, most=4)}. {model.advice(undetermined)}"
+        )
+    if covariance is not None:
+        messages += _doubts(model, theta, verdict, covariance)
+    sound = covariance is not None and covariance.curves_upwards and not undetermined
+    distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
+    return Diagnosis(bool(verdict.converged), sound, distance, messages)
+
+
+def runaway_message(model: Model, theta: Floats, verdict: Verdict) -> str:
+    box = model.box
+    low, high = box.touching(theta)
+    rising, falling = high & box.open_above, low & box.open_below
+    trends = [f"{label} rises" for label in labels_of(model, verdict.runaway & rising)]
+    trends += [f"{label} falls" for label in labels_of(model, verdict.runaway & falling)]
+    involved = labels_of(model, verdict.runaway | (verdict.ridge != 0))
+    if not trends:
+        return (
+            f"There is no single optimum: very different values of {listing(involved)} fit "
+            f"equally well. {model.advice(involved)}"
+        )
+    return (
+        f"There is no finite optimum: the fit goes on improving as {listing(trends)} beyond any "
+        f"plausible value, so {listing(involved)} cannot be estimated. {model.advice(involved)}"
+    )
+
+
+def _stopped_short(distance: Floats) -> str:
+    gap = "The derivatives could not be computed there"
+    if np.isfinite(distance):
+        gap = f"About {distance:.2g} is left to gain; convergence needs {CONVERGED_DISTANCE:g}"
+    return (
+        f"The search stopped short of an optimum. {gap}. Use optimiser.method: auto, raise "
+        "optimiser.max_iterations, or fix a parameter that the data say little about."
+    )
+
+
+def _doubts(model: Model, theta: Floats, verdict: Verdict, covariance: Covariance) -> list[str]:
+    doubts = []
+    if not covariance.curves_upwards:
+        doubts.append(
+            "The observed information is not positive definite, so this may be a saddle, and the "
+            "standard errors use the expected information. Try optimiser.starts: 20."
+        )
+    se = np.sqrt(np.abs(covariance.matrix.diagonal()))
+    vague = (se > np.maximum(np.abs(theta), model.box.scale)) & (verdict.ridge == 0)
+    if labels := labels_of(model, vague):
+        doubts.append(
+            f"The standard error exceeds the estimate for {listing(labels, most=4)}. "
+            + ("" if verdict.ridge.any() else model.advice(labels))
+        )
+    return [doubt.strip() for doubt in doubts]

@@ -1,0 +1,142 @@
+"""A named fit to one stratum: the model, its estimate, and what follows from them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints, central_differences
+from vbfit.data.observations import Points
+from vbfit.inference.estimate import Estimate, Intervals
+from vbfit.models.model import Model
+from vbfit.models.parameters import Label, Parameter
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What is known of a fit before it is made."""
+
+    name: str
+    model_name: str
+    stratum: dict[str, str]
+
+    @property
+    def title(self) -> str:
+        where = ", ".join(f"{column} {label}" for column, label in self.stratum.items())
+        return f"{self.name} ({where})" if where else self.name
+
+
+@dataclass(frozen=True)
+class Failure(Attempt):
+    """A fit that the data could not support."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Fit(Attempt):
+    model: Model
+    estimate: Estimate
+    n: int
+    loglik: float | None
+    objective: float
+    approximate: bool
+    """Whether AIC and likelihood-ratio tests hold only roughly, as under sampling weights."""
+    sample: int
+    """Fits with the same number here describe the same observations."""
+    seconds: float
+
+    @property
+    def converged(self) -> bool:
+        return self.estimate.diagnosis.converged
+
+    @np.errstate(all="ignore")
+    def quantities(self, confidence: float) -> Intervals:
+        """The parameters and then the derived quantities, with intervals inside their bounds."""
+        model, box = self.model, self.model.box
+        found = self.estimate.intervals(
+            lambda batch: all_values(model, batch),
+            values_jacobian(model, self.estimate.theta),
+            confidence,
+        )
+        lowest = np.where(box.open_below, [p.lower for p in model.parameters], box.lower)
+        highest = np.where(box.open_above, [p.upper for p in model.parameters], box.upper)
+        return found.clipped(
+            np.append(lowest, [p.lower for p in model.derived]),
+            np.append(highest, [p.upper for p in model.derived]),
+        )
+
+    @np.errstate(all="ignore")
+    def mean_at(self, points: Points, confidence: float) -> Intervals:
+        jacobian = self.model.mean_jacobian(self.estimate.theta, points)
+        return self.estimate.intervals(
+            lambda batch: self.model.moments(batch, points)[0], jacobian, confidence
+        )
+
+    @np.errstate(all="ignore")
+    def sd_at(self, points: Points) -> Floats:
+        theta, ridge = self.estimate.theta, self.estimate.ridge
+        sd = self.model.moments(theta[None], points)[1][0]
+        if not ridge.any():
+            return sd
+        nudge = 1e-6 * ridge / np.abs(ridge / self.model.box.scale).max()
+        ahead, behind = self.model.moments(np.array([theta + nudge, theta - nudge]), points)[1]
+        return np.where(np.abs(ahead - behind) <= 1e-12 * sd, sd, np.nan)
+
+
+def all_values(model: Model, theta: Floats) -> Floats:
+    """Batch: the parameters and then the derived quantities."""
+    return np.hstack([theta, model.derive(theta)])
+
+
+def values_jacobian(model: Model, theta: Floats) -> Floats:
+    box = model.box
+    of_derived = central_differences(model.derive, theta, box.scale, box.lower, box.upper)
+    return np.vstack([np.eye(len(theta)), np.nan_to_num(of_derived)])
+
+
+class Rows(NamedTuple):
+    """The lines of a table of parameters: a pooled parameter has one for each of its labels."""
+
+    labels: list[Label]
+    source: Ints
+    """Each line's position among the parameters and then the derived quantities."""
+    declared: list[Parameter]
+    status: np.ndarray
+    """Each line's status when its parameter is determined and inside its bounds."""
+
+    @classmethod
+    def of(cls, model: Model) -> "Rows":
+        declared = [*model.parameters, *model.derived]
+        usual = [
+            "fixed" if fixed else "pooled" if parameter.pooled_with else "estimated"
+            for parameter, fixed in zip(model.parameters, model.box.fixed.tolist(), strict=True)
+        ] + ["derived"] * len(model.derived)
+        place = {name: position for position, name in enumerate(model.glossary)}
+        groups: dict[str | None, int] = {}
+        lines = sorted(
+            (
+                place[label.parameter],
+                groups.setdefault(label.group, len(groups)),
+                label.year or 0,
+                label.age or 0,
+                index,
+                label,
+            )
+            for index, parameter in enumerate(declared)
+            for label in parameter.labels
+        )
+        source = np.array([line[-2] for line in lines])
+        return cls(
+            [line[-1] for line in lines],
+            source,
+            [declared[index] for index in source],
+            np.array(usual, dtype=object)[source],
+        )
+
+    def statuses(self, values: Floats, at_bound: np.ndarray) -> np.ndarray:
+        """Each line's status, from all the values (NaN if undetermined) and the bounds met."""
+        padding = np.zeros((*values.shape[:-1], values.shape[-1] - at_bound.shape[-1]), dtype=bool)
+        bounded = np.concatenate([at_bound, padding], axis=-1)[..., self.source]
+        status = np.where(bounded, "at_bound", self.status)
+        return np.where(np.isnan(values[..., self.source]), "undetermined", status)

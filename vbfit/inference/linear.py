@@ -1,0 +1,47 @@
+"""Linear algebra on information matrices, scaled to a unit diagonal so that units never matter."""
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+
+# An eigenvalue below this is rounding error: the data say nothing in its direction.
+RANK_TOLERANCE = 1e-11
+# A parameter is unseen if changing it by its typical size changes the objective by less.
+LEAST_INFORMATION = 1e-14
+
+
+def informed(information: Floats, scale: Floats) -> Bools:
+    return information.diagonal(0, -2, -1) * scale**2 > LEAST_INFORMATION
+
+
+def standardise(matrix: Floats, chosen: Bools) -> tuple[Floats, Floats]:
+    """Batch: the chosen block with a unit diagonal, the identity elsewhere, and the units used."""
+    diagonal = np.abs(matrix.diagonal(0, -2, -1))
+    unit = chosen / np.sqrt(np.where(chosen & (diagonal > 0), diagonal, 1))
+    scaled = matrix * unit[..., :, None]
+    scaled *= unit[..., None, :]
+    np.einsum("...ii->...i", scaled)[...] += ~chosen
+    return scaled, unit
+
+
+def newton_step(
+    matrix: Floats, gradient: Floats, free: Bools, damping: Floats | float = RANK_TOLERANCE
+) -> Floats:
+    """Batch: -(H + damping·diag H)⁻¹·g in the free parameters, and zero in the others."""
+    scaled, unit = standardise(matrix, free)
+    np.einsum("...ii->...i", scaled)[...] += np.reshape(damping, (-1, 1))
+    return -unit * np.linalg.solve(scaled, (unit * gradient)[..., None])[..., 0]
+
+
+def distance_to_optimum(matrix: Floats, gradient: Floats, free: Bools) -> Floats:
+    """Batch: g′H⁻¹g/2, the fall in the objective that a quadratic would still allow."""
+    return np.abs((gradient * newton_step(matrix, gradient, free)).sum(axis=-1)) / 2
+
+
+def positive_definite(scaled: Floats) -> bool:
+    """Whether no eigenvalue is negligible, at a tenth of the cost of finding them."""
+    try:
+        np.linalg.cholesky(scaled - RANK_TOLERANCE * np.eye(scaled.shape[-1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True

@@ -1,0 +1,68 @@
+"""From starting values to the best optimum, by whichever method the spec names."""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.errors import InputError
+from vbfit.inference.libraries import LIBRARY_METHODS, library_minimum
+from vbfit.inference.restarts import bootstrap_restart
+from vbfit.inference.scoring import fisher_scoring
+from vbfit.inference.simplex import simplex_search
+from vbfit.models.problem import Problem
+from vbfit.spec.sections import OptimiserOptions
+
+OWN_STEPS, LIBRARY_STEPS = 500, 5_000
+MOST_RESTART_ROUNDS = 5
+WORTHWHILE_GAIN = 1e-4
+
+
+def minimise(
+    problem: Problem, starts: Floats, options: OptimiserOptions, rng: np.random.Generator
+) -> Floats:
+    """Batch: the optimum that each start leads to."""
+    method, tolerance = options.method, options.tolerance
+
+    def local(stage: Problem, points: Floats) -> Floats:
+        search = fisher_scoring if stage.smooth else simplex_search
+        return search(stage, points, tolerance, options.max_iterations or OWN_STEPS)
+
+    def chosen(stage: Problem, points: Floats) -> Floats:
+        if method in LIBRARY_METHODS:
+            steps = options.max_iterations or LIBRARY_STEPS
+            return np.array([library_minimum(method, stage, p, tolerance, steps) for p in points])
+        if method == "bootstrap-restart" or not stage.smooth:
+            return bootstrap_restart(local, stage, points, rng)
+        return local(stage, points)
+
+    return problem.search(chosen, problem.box.clip(starts))
+
+
+def all_optima(problem: Problem, options: OptimiserOptions, rng: np.random.Generator) -> Floats:
+    """The ends of searches from the spec's starting values and the model's own, best first."""
+    starts, stated = problem.starts(options.starts, rng), problem.box.start
+    if not np.isnan(stated).all():
+        # The model's own starts still run, so that a poor guess cannot spoil a fit.
+        starts = np.vstack([np.where(np.isnan(stated), starts[0], stated), starts])
+    ends, values = ranked(problem, minimise(problem, starts, options, rng))
+    if not len(ends):
+        raise InputError(
+            "The model cannot describe these data at any starting value. "
+            "Check the values and bounds under `parameters`."
+        )
+    for _ in range(MOST_RESTART_ROUNDS):
+        starts, best = problem.restarts(ends), values[0]
+        if len(starts):
+            ends, values = ranked(
+                problem, np.vstack([ends, minimise(problem, starts, options, rng)])
+            )
+        if values[0] > best - WORTHWHILE_GAIN:
+            break
+    return ends
+
+
+def ranked(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
+    """The possible points with their values, best first."""
+    values = problem.objective(points)
+    order = np.argsort(values, kind="stable")
+    order = order[np.isfinite(values[order])]
+    return points[order], values[order]

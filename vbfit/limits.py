@@ -1,0 +1,29 @@
+"""Sizes well above real use, beyond which vbfit refuses at once rather than run out of memory."""
+
+from typing import NamedTuple
+
+from vbfit.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    what: str
+    remedy: str
+
+    def enforce(self, size: float) -> None:
+        if size > self.most:
+            raise InputError(f"There are more than {self.most:,} {self.what}. {self.remedy}")
+
+
+SPEC_BYTES = Limit(250_000, "bytes in the spec", "Is this a data file rather than a spec?")
+SPEC_DEPTH = Limit(20, "levels of nesting in the spec", "No key of vbfit's is nested that deep.")
+SPEC_VALUES = Limit(
+    100_000, "values in the spec once its aliases are expanded", "Use fewer YAML aliases."
+)
+PARAMETERS = Limit(
+    2_000,
+    "parameters in one fit",
+    "Narrow the years or ages with data.where, use fewer groups, or split the data with `by`.",
+)
+STRATA = Limit(1_000, "strata", "Give `by` columns with fewer distinct values, or use data.where.")
+SIMULATED_ROWS = Limit(20_000_000, "fish to simulate", "Give a smaller design.")

@@ -1,0 +1,1 @@
+"""The model families: pure NumPy, with no files and no data frames."""

@@ -1,0 +1,1 @@
+"""Cohort growth in a changing environment (Croll)."""

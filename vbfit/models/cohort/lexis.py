@@ -1,0 +1,81 @@
+"""The year-by-age cells that each cohort passes through, from its entry on."""
+
+import numpy as np
+
+from vbfit import limits
+from vbfit.arrays import Ints
+from vbfit.data.observations import Points
+from vbfit.errors import InputError
+
+
+class Lexis:
+    """Cells ordered by cohort and then age, so that the step from cell c leads to cell c + 1."""
+
+    def __init__(self, points: Points) -> None:
+        self.sampled_years = sampled = np.unique(_years(points))
+        youngest, oldest = int(points.age.min()), int(points.age.max())
+        _require_steps(points, sampled, oldest - youngest)
+        limits.PARAMETERS.enforce(2 * (oldest - youngest))
+
+        births = np.arange(sampled[0] - oldest, sampled[-1] - youngest + 1)
+        entry_years = sampled[np.searchsorted(sampled, births + youngest)]
+        last_years = np.minimum(births + oldest, sampled[-1])
+        enters = entry_years <= last_years
+        self.births, lifetimes = births[enters], (last_years - entry_years + 1)[enters]
+
+        self.cohort, self.elapsed = _runs(lifetimes)
+        self.year = entry_years[enters][self.cohort] + self.elapsed
+        self.age = self.year - self.births[self.cohort]
+        self.entries = np.flatnonzero(self.elapsed == 0)
+        self.steps = np.flatnonzero(self.elapsed > 0) - 1
+        # Every cell is paired with each earlier step of its cohort.
+        self.pair_cell, lag = _runs(self.elapsed)
+        self.pair_step = self.pair_cell - lag - 1
+
+    def __len__(self) -> int:
+        return len(self.year)
+
+    @property
+    def interval(self) -> Ints:
+        """Which gap between sampled years the step from each cell lies in."""
+        latest = np.searchsorted(self.sampled_years, self.year, side="right") - 1
+        return np.minimum(latest, len(self.sampled_years) - 2)
+
+    def locate(self, points: Points) -> Ints:
+        """The cell of each point, or one past the last for a point that has none."""
+        year = _years(points)
+        cohort = np.searchsorted(self.births, year - points.age).clip(max=len(self.births) - 1)
+        entry = self.entries[cohort]
+        cell = np.clip(entry + year - self.year[entry], 0, len(self) - 1)
+        return np.where((self.year[cell] == year) & (self.age[cell] == points.age), cell, len(self))
+
+
+def _years(points: Points) -> Ints:
+    assert points.year is not None
+    return points.year
+
+
+def _runs(lengths: Ints) -> tuple[Ints, Ints]:
+    """For runs of these lengths laid end to end, each element's run and its place in that run."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def _require_steps(points: Points, sampled: Ints, age_span: int) -> None:
+    fractional = points.age[points.age != np.floor(points.age)]
+    if len(fractional):
+        raise InputError(
+            f"The cohort model steps one year at a time, and some ages are fractional, such as "
+            f"{fractional[0]:g}. Give whole ages in years, or fit a curve such as `vb`."
+        )
+    if len(sampled) < 2:
+        raise InputError(
+            f"The cohort model follows cohorts from year to year, and the data have one year only "
+            f"({sampled[0]}). Add years, or fit a curve such as `vb`."
+        )
+    births = _years(points) - points.age
+    if not age_span or len(np.unique(births)) == len(births):
+        raise InputError(
+            "The cohort model follows cohorts from year to year, and no cohort was sampled at two "
+            "ages. Add years or ages, or fit a curve such as `vb`."
+        )

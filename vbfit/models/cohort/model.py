@@ -1,0 +1,224 @@
+"""The cohort model's parameters and predictions."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from vbfit import limits
+from vbfit.arrays import Floats, Ints, sum_by
+from vbfit.data.observations import Cells, Observations, Points
+from vbfit.errors import InputError
+from vbfit.models.cohort import simulation
+from vbfit.models.cohort.kernel import Kernel, Regime, split
+from vbfit.models.cohort.lexis import Lexis
+from vbfit.models.cohort.options import CohortOptions
+from vbfit.models.cohort.problem import CohortProblem
+from vbfit.models.cohort.switching import SwitchingProblem
+from vbfit.models.model import Model
+from vbfit.models.parameters import Label, Parameter, Stated
+
+DEFAULT_MIN_SD = 0.01
+# Below this K growth is a straight line; above it, one step forgets the last.
+K_HORIZON = (1e-3, 10.0)
+# An age is well sampled if this share of the years has this many fish of it.
+WELL_SAMPLED_SHARE, WELL_SAMPLED_FISH = 0.8, 3
+
+
+class Cohort(Model):
+    Options = CohortOptions
+    summary = "Cohorts growing in an environment that changes from year to year (Croll)"
+    equation = (
+        "Length in each year-by-age cell is normal. With r = exp(-K), from one year to the next:\n"
+        "mean' = r·mean + (1 - r)·Linf\n"
+        "var'  = r²·var + ½·K·(1 - r²)·Linf_var"
+    )
+    glossary = {
+        "K": "growth rate per year",
+        "Linf": "mean asymptotic length in the step that starts in `year`",
+        "Linf_var": "variance of the asymptotic length in that step",
+        "asymptotic_sd": "derived: the long-run SD of length, √(½·K·Linf_var)",
+        "limitation": "derived: Linf / max_length",
+        "limitation_var": "derived: Linf_var / max_length²",
+        "entry_mean": "a cohort's mean length in the year and at the age where it enters",
+        "entry_var": "its variance of length there",
+    }
+    example = {
+        "environment": "yearly",
+        "parameters": {
+            "K": 0.3,
+            "Linf": [420, 380, 440, 400, 360],
+            "Linf_var": 12000,
+            "entry_mean": 150,
+            "entry_var": 300,
+        },
+        "design": {"year": {"min": 2000, "max": 2005}, "age": {"min": 1, "max": 6}, "per_cell": 60},
+    }
+    options: CohortOptions
+
+    def __init__(self, options: CohortOptions, cells: Cells) -> None:
+        super().__init__(options, cells)
+        self.lexis = Lexis(cells.points)
+        self.bounds = np.array(options.groups.bounds if options.groups else [])
+        self.by_length = options.groups is not None and options.groups.by == "length"
+        self._environments = self._environment_labels()
+        self.environments = len(self._environments)
+        limits.PARAMETERS.enforce(2 * (self.environments + len(self.lexis.entries)) + 1)
+        self.parameters = self._declare()
+        scaled = ["limitation", "limitation_var"] if options.max_length else []
+        self.derived = [
+            p for name in ["asymptotic_sd", *scaled] for p in self._by_environment(name)
+        ]
+        self.base_kernel = self.kernel_for(self._base_regime())
+
+    @property
+    def switches(self) -> bool:
+        """Whether the parameters decide the regime, which puts kinks or jumps in the likelihood."""
+        return self.by_length or not self.options.shrink
+
+    def _environment_labels(self) -> list[list[Label]]:
+        groups: Sequence[str | None] = (
+            self.options.groups.labels() if self.options.groups else [None]
+        )
+        spans: list[Sequence[int | None]] = [[None]]
+        if self.options.environment == "yearly":
+            spans = [range(*ends) for ends in pairwise(self.lexis.sampled_years.tolist())]
+        return [[Label("", group, year) for year in span] for span in spans for group in groups]
+
+    def _by_environment(self, name: str, scale: float = 1.0) -> list[Parameter]:
+        named = [[Label(name, *label[1:]) for label in labels] for labels in self._environments]
+        return [Parameter(first, scale, 0.0, pooled_with=tuple(rest)) for first, *rest in named]
+
+    def _declare(self) -> list[Parameter]:
+        cells, lexis = self.cells, self.lexis
+        youngest = cells.points.age == cells.points.age.min()
+        typical = float(np.average(cells.mean[youngest], weights=cells.weight[youngest]))
+        min_sd = self.options.min_sd or DEFAULT_MIN_SD * typical
+        length, variance = cells.scale, (cells.scale / 10) ** 2
+        entries = list(
+            zip(lexis.year[lexis.entries].tolist(), lexis.age[lexis.entries].tolist(), strict=True)
+        )
+        return [
+            *self._by_environment("Linf", length),
+            *(Parameter(Label("entry_mean", None, *entry), length, 0.0) for entry in entries),
+            Parameter(Label("K"), 0.1, K_HORIZON[0] / 10, horizon=K_HORIZON),
+            *self._by_environment("Linf_var", (length / 2) ** 2),
+            *(
+                Parameter(Label("entry_var", None, *entry), variance, min_sd**2)
+                for entry in entries
+            ),
+        ]
+
+    @cached_property
+    def first_environment(self) -> Ints:
+        """For the step from each cell, the environment of its year's lowest group."""
+        yearly = self.options.environment == "yearly"
+        return self.lexis.interval * (len(self.bounds) + 1) * yearly
+
+    def _base_regime(self) -> Regime:
+        """The only regime, or the one that the observed lengths suggest."""
+        lexis, cells = self.lexis, self.cells
+        size: Floats = lexis.age.astype(float)
+        if self.by_length:
+            order = np.argsort(cells.points.age, kind="stable")
+            size = np.append(np.interp(size, cells.points.age[order], cells.mean[order]), 0)
+            size[lexis.locate(cells.points)] = cells.mean
+        group = np.searchsorted(self.bounds, size[: len(lexis)])
+        if not self.by_length and len(np.unique(group[lexis.steps])) <= len(self.bounds):
+            raise InputError(
+                f"groups.bounds leaves an age group with no growth to measure. Steps start at ages "
+                f"{lexis.age.min()} to {lexis.age.max() - 1}: keep whole bounds from "
+                f"{lexis.age.min()} to {lexis.age.max() - 2}."
+            )
+        return Regime(self.first_environment + group, np.ones(len(lexis), dtype=bool))
+
+    def kernel_for(self, regime: Regime) -> Kernel:
+        return Kernel(self.lexis, self.environments, regime)
+
+    def kernel_at(self, theta: Floats) -> Kernel:
+        """The kernel of the regime that these parameters lead to, found step by step."""
+        if not self.switches:
+            return self.base_kernel
+        lexis, (values, k, _) = self.lexis, split(theta)
+        environment, grows = (array.copy() for array in self.base_kernel.regime)
+        mean = values[self.environments + lexis.cohort]
+        for elapsed in range(lexis.elapsed.max()):
+            cell = lexis.steps[lexis.elapsed[lexis.steps] == elapsed]
+            if self.by_length:
+                group = np.searchsorted(self.bounds, mean[cell])
+                environment[cell] = self.first_environment[cell] + group
+            gap = values[environment[cell]] - mean[cell]
+            grows[cell] = self.options.shrink | (gap >= 0)
+            mean[cell + 1] = mean[cell] - np.expm1(-k) * gap * grows[cell]
+        return self.kernel_for(Regime(environment, grows))
+
+    def problem(self, sample: Observations) -> CohortProblem:
+        return (SwitchingProblem if self.switches else CohortProblem)(self, sample)
+
+    def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
+        table = np.full((len(theta), 2, len(self.lexis) + 1), np.nan)
+        table[..., :-1] = [self.kernel_at(vector).moments(vector) for vector in theta]
+        table = table[..., self.lexis.locate(points)]
+        return table[:, 0], np.sqrt(table[:, 1])
+
+    def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
+        of_mean = self.kernel_at(theta).prediction(theta).mean_jacobian
+        jacobian = np.zeros((len(self.lexis) + 1, len(theta)))
+        jacobian[:-1, : len(of_mean)] = of_mean.T
+        return jacobian[self.lexis.locate(points)]
+
+    def derive(self, theta: Floats) -> Floats:
+        half = theta.shape[1] // 2
+        linf, k = theta[:, : self.environments], theta[:, [half]]
+        linf_var = theta[:, half + 1 :][:, : self.environments]
+        columns = [np.sqrt(k * linf_var / 2)]
+        if longest := self.options.max_length:
+            columns += [linf / longest, linf_var / longest**2]
+        return np.hstack(columns)
+
+    def prediction_cells(self) -> Cells:
+        lexis, cells = self.lexis, self.cells
+        shown = np.flatnonzero(np.isin(lexis.year, lexis.sampled_years))
+        shown = shown[np.lexsort((lexis.age[shown], lexis.year[shown]))]
+        statistics = np.array([cells.n, cells.weight, cells.mean, cells.squares])
+        observed = sum_by(lexis.locate(cells.points), statistics, len(lexis))[:, shown]
+        return Cells(Points(lexis.age[shown].astype(float), lexis.year[shown]), *observed)
+
+    def vector(self, stated: Mapping[str, Stated], rng: np.random.Generator) -> Floats:
+        return simulation.complete(self, super().vector(simulation.narrowed(self, stated), rng))
+
+    def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
+        return simulation.follow(self, theta, points, fish, rng)
+
+    def notes(self) -> list[str]:
+        return [
+            "With length groups or shrink: false the likelihood has several local optima. The best "
+            "one found is reported, and its standard errors hold the groups as they fell."
+        ] * self.switches
+
+    def nests_in(self, other: Model) -> bool:
+        if not isinstance(other, Cohort):
+            return False
+        mine, theirs = self.options, other.options
+        return (
+            (mine.shrink, mine.min_sd) == (theirs.shrink, theirs.min_sd)
+            and mine.environment in ("constant", theirs.environment)
+            and (mine.groups is None or self.by_length == other.by_length)
+            and set(self.bounds) <= set(other.bounds)
+        )
+
+    def advice(self, labels: Sequence[Label]) -> str:
+        age, years = self.cells.points.age, len(self.lexis.sampled_years)
+        ages = range(int(age.min()), int(age.max()) + 1)
+        enough = self.cells.n >= WELL_SAMPLED_FISH
+        runs = groupby(ages, lambda a: (enough & (age == a)).sum() >= WELL_SAMPLED_SHARE * years)
+        best = max((list(run) for good, run in runs if good), key=len, default=[])
+        if 2 < len(best) < len(ages):
+            return (
+                f"Ages {best[0]} to {best[-1]} are well sampled: "
+                f"try data.where: {{age: {{min: {best[0]}, max: {best[-1]}}}}}."
+            )
+        if self.options.groups or self.options.environment == "yearly":
+            return "Try fewer groups, or environment: constant."
+        return super().advice(labels)

@@ -1,0 +1,62 @@
+"""Stated parameters for a cohort simulation, and the paths of individual fish."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints
+from vbfit.data.observations import Points
+from vbfit.errors import InputError
+from vbfit.models.cohort.kernel import split
+from vbfit.models.parameters import Stated
+
+if TYPE_CHECKING:
+    from vbfit.models.cohort.model import Cohort
+
+
+def narrowed(model: "Cohort", stated: Mapping[str, Stated]) -> dict[str, Stated]:
+    """Read a plain entry_mean or entry_var as that of the youngest age, year by year."""
+    result, years = {}, len(model.lexis.sampled_years)
+    for selector, given in stated.items():
+        if selector in ("entry_mean", "entry_var"):
+            selector = f"{selector}[age {model.lexis.age.min()}]"
+        elif selector.startswith("Linf") and isinstance(given, tuple) and len(given) == years:
+            if model.options.environment == "constant":
+                raise InputError(
+                    f"A list of {selector} by year needs simulate.environment: yearly."
+                )
+            given = given[:-1]  # No step starts in the last year.
+        result[selector] = given
+    return result
+
+
+def complete(model: "Cohort", theta: Floats) -> Floats:
+    """Cohorts that enter older have grown, since the youngest age, as in the first year."""
+    lexis, (means, k, variances) = model.lexis, split(theta)
+    age = lexis.age[lexis.entries]
+    entry_means, entry_variances = means[model.environments :], variances[model.environments :]
+    first_recruits = np.argmax(age == age.min())
+    mean, variance, r = entry_means[first_recruits], entry_variances[first_recruits], np.exp(-k)
+    for start in range(age.min(), age.max()):
+        group = np.searchsorted(model.bounds, mean if model.by_length else start)
+        mean = r * mean + (1 - r) * means[group]
+        variance = r**2 * variance + k / 2 * (1 - r**2) * variances[group]
+        entry_means[(age == start + 1) & np.isnan(entry_means)] = mean
+        entry_variances[(age == start + 1) & np.isnan(entry_variances)] = variance
+    return theta
+
+
+def follow(
+    model: "Cohort", theta: Floats, points: Points, fish: Ints, rng: np.random.Generator
+) -> Floats:
+    """The exact transition: a fish's distance from the mean decays, and noise adds to it."""
+    mean, sd = (moment[0] for moment in model.moments(theta[None], points))
+    deviation = sd * rng.standard_normal(len(points))
+    later = np.flatnonzero(np.diff(fish) == 0) + 1
+    for age in np.unique(points.age[later]):
+        row = later[points.age[later] == age]
+        decay = np.exp(-split(theta)[1] * (age - points.age[row - 1]))
+        fresh = np.sqrt(np.maximum(1 - (decay * sd[row - 1] / sd[row]) ** 2, 0))
+        deviation[row] = decay * deviation[row - 1] + fresh * deviation[row]
+    return mean + deviation

@@ -1,0 +1,156 @@
+"""What a model declares and predicts. Its fit to a sample is a `Problem`.
+
+`theta` is a vector of parameters. Methods that say "batch" take one vector per row and answer
+for each row, so that many starts, replicates or finite differences cost one call.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from vbfit.arrays import Floats, Ints, central_differences
+from vbfit.data.observations import Cells, Needs, Observations, Points
+from vbfit.errors import InputError
+from vbfit.models.parameters import (
+    Box,
+    Label,
+    Parameter,
+    Setting,
+    Stated,
+    broad_to_narrow,
+    positions,
+    stated_values,
+)
+from vbfit.models.problem import Problem
+from vbfit.options import Section
+
+
+class ModelOptions(Section):
+    """One entry under `models`."""
+
+    model: str = Field(description="Which model to fit; `vbfit models` lists them.")
+    name: str | None = Field(
+        None, description="The fit's name in the output; the model's if unset."
+    )
+    parameters: dict[str, Setting] = Field(
+        {},
+        description="Fix, bound or start parameters by name, such as `K` or `Linf[2005]`.",
+    )
+
+    @property
+    def fit_name(self) -> str:
+        return self.name or self.model
+
+    def needs(self) -> Needs:
+        return Needs()
+
+    def variants(self) -> list[Self]:
+        """The fits that this entry asks for, when it asks for several."""
+        return [self]
+
+
+class Model(ABC):
+    """A model laid out on a design: its parameters, and what any values of them predict.
+
+    It is built from cells alone, so that a stored fit predicts and simulates without its data.
+    The constructor raises `InputError` if the design cannot support the model.
+    """
+
+    Options: ClassVar[type[ModelOptions]]
+    summary: ClassVar[str]
+    equation: ClassVar[str]
+    glossary: ClassVar[dict[str, str]]
+    """The meaning of every parameter and derived quantity, in the order of the output."""
+    example: ClassVar[dict[str, Any]]
+    """A `simulate` block with realistic values, on which the tests check the model's contract."""
+
+    parameters: Sequence[Parameter]
+    derived: Sequence[Parameter] = ()
+
+    def __init__(self, options: Any, cells: Cells) -> None:
+        self.options, self.cells = options, cells
+
+    @cached_property
+    def box(self) -> Box:
+        return Box.of(self.parameters, self.options.parameters)
+
+    def holding(self, index: int, value: float) -> Self:
+        """The same model with one more parameter fixed."""
+        held = copy(self)
+        held.box = self.box.holding(index, value)
+        return held
+
+    @abstractmethod
+    def problem(self, sample: Observations) -> Problem:
+        """The objective on observations at this design's points."""
+
+    @abstractmethod
+    def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
+        """Batch: the mean and the SD of the response, NaN where the model has none."""
+
+    def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
+        """The derivatives of the mean at each point."""
+        box = self.box
+        return central_differences(
+            lambda batch: self.moments(batch, points)[0], theta, box.scale, box.lower, box.upper
+        )
+
+    def derive(self, theta: Floats) -> Floats:
+        """Batch: the values of `derived`."""
+        return np.empty((len(theta), 0))
+
+    def canonical(self, theta: Floats) -> Floats:
+        """Batch: of the vectors that give the same predictions, the one to report."""
+        return theta
+
+    def prediction_cells(self) -> Cells:
+        """The rows of the table of predictions, with what was observed in each."""
+        return self.cells
+
+    def quantiles(self, theta: Floats, points: Points, probabilities: Sequence[float]) -> Floats:
+        """Quantiles of the response, a row for each probability. The default is normal."""
+        mean, sd = self.moments(theta[None], points)
+        return mean + sd * np.array([[NormalDist().inv_cdf(p)] for p in probabilities])
+
+    def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
+        """One simulated response at each point. The default is normal."""
+        mean, sd = self.moments(theta[None], points)
+        return mean[0] + sd[0] * rng.standard_normal(len(points))
+
+    def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
+        """Simulated individuals. The rows of each fish are together, youngest first."""
+        raise InputError(
+            f"The {self.options.model} model does not say how one fish grows from age to age. "
+            "Remove simulate.individuals."
+        )
+
+    def vector(self, stated: Mapping[str, Stated], rng: np.random.Generator) -> Floats:
+        """The parameters that a simulation states by name, and NaN for those that it does not."""
+        theta = np.full(len(self.parameters), np.nan)
+        for selector in broad_to_narrow(stated):
+            chosen = positions(selector, self.parameters)
+            theta[chosen] = stated_values(selector, stated[selector], len(chosen), rng)
+        return theta
+
+    def notes(self) -> list[str]:
+        """What a reader of any fit of this model should know."""
+        return []
+
+    def nests_in(self, other: "Model") -> bool:
+        """Whether `other` becomes this model for some values, leaving `parameters` aside."""
+        ignored = {"name", "parameters"}
+        same = self.options.model_dump(exclude=ignored) == other.options.model_dump(exclude=ignored)
+        return bool(same)
+
+    def advice(self, labels: Sequence[Label]) -> str:
+        """What to try when the data do not determine these parameters."""
+        return (
+            "Fix or bound one at a value from a similar stock, as in parameters: "
+            f"{{{labels[0].parameter}: {{fixed: ...}}}}, or choose a simpler model."
+        )

@@ -1,0 +1,213 @@
+"""Parameters: how a model declares them, how a spec constrains them, and the box that results."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from vbfit.arrays import Bools, Floats
+from vbfit.data.options import Range
+from vbfit.errors import InputError, listing, suggestion
+from vbfit.options import Section
+
+# Optimisers that use no derivatives stop near a bound, not on it.
+NEAR_BOUND = 1e-8
+
+Stated = Range | tuple[float, ...]
+"""True values for a simulation: a list, or a range to draw them from."""
+
+
+class Label(NamedTuple):
+    """What identifies a parameter, whichever data it was fitted to."""
+
+    parameter: str
+    group: str | None = None
+    year: int | None = None
+    age: float | None = None
+
+    @property
+    def qualifiers(self) -> list[str]:
+        year = [] if self.year is None else [str(self.year)]
+        age = [] if self.age is None else [f"age {self.age:g}"]
+        return ([] if self.group is None else [self.group]) + year + age
+
+    def __str__(self) -> str:
+        return self.parameter + (f"[{', '.join(self.qualifiers)}]" if self.qualifiers else "")
+
+
+class Parameter(NamedTuple):
+    """A parameter, or a quantity derived from the parameters."""
+
+    label: Label
+    scale: float = 1.0
+    """A typical size, in the parameter's own unit."""
+    lower: float = -math.inf
+    upper: float = math.inf
+    horizon: tuple[float, float] = (-math.inf, math.inf)
+    """Values no real stock has. A search that reaches one has found no finite optimum."""
+    period: float | None = None
+    """The period of a phase, which is reported in [0, period)."""
+    pooled_with: tuple[Label, ...] = ()
+    """Further labels that the data cannot tell from this one, and that share its value."""
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return (self.label, *self.pooled_with)
+
+
+class Setting(Section):
+    """What the spec says about a parameter."""
+
+    fixed: float | None = Field(None, description="Hold the parameter at this value.")
+    start: float | None = Field(None, description="Start the search here. Never needed.")
+    min: float | None = Field(None, description="A lower bound.")
+    max: float | None = Field(None, description="An upper bound.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_a_bare_number(cls, given: Any) -> Any:
+        if isinstance(given, int | float):
+            raise ValueError(f"say what the number is: {{fixed: {given}}} or {{start: {given}}}")
+        return given
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.fixed is not None and (self.start, self.min, self.max) != (None, None, None):
+            raise ValueError("a fixed parameter takes no start, min or max")
+        low, high = self.bounds
+        if low > high:
+            raise ValueError(f"min ({low:g}) is above max ({high:g}). Swap them")
+        if self.start is not None and not low <= self.start <= high:
+            raise ValueError(f"start ({self.start:g}) must lie between min and max")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.fixed is not None:
+            return self.fixed, self.fixed
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
+
+
+def split_selector(selector: str) -> tuple[str, list[str]]:
+    """A parameter's name and the group, year or age that narrow it.
+
+    >>> split_selector("Linf[4-7, 2005]")
+    ('Linf', ['4-7', '2005'])
+    """
+    match = re.fullmatch(r"([^\[]*)\[(.*)\]\s*", selector)
+    if not match:
+        return selector.strip(), []
+    return match[1].strip(), [part.strip() for part in match[2].split(",")]
+
+
+def positions(selector: str, parameters: Sequence[Parameter]) -> list[int]:
+    """The parameters that a selector such as `Linf` or `Linf[2005]` stands for."""
+    name, qualifiers = split_selector(selector)
+    named = [index for index, each in enumerate(parameters) if each.label.parameter == name]
+    if not named:
+        names = dict.fromkeys(each.label.parameter for each in parameters)
+        raise InputError(f"This fit has no parameter '{name}'. {suggestion(name, names)}")
+    wanted = {qualifier.casefold() for qualifier in qualifiers}
+    chosen = [
+        index
+        for index in named
+        if any(
+            wanted <= {q.casefold() for q in label.qualifiers} for label in parameters[index].labels
+        )
+    ]
+    if not chosen:
+        found = listing(parameters[index].label for index in named)
+        raise InputError(f"This fit has no parameter {selector}. It has {found}.")
+    return chosen
+
+
+def broad_to_narrow(selectors: Iterable[str]) -> list[str]:
+    """The order in which to apply selectors, so that the narrower has the last word."""
+    return sorted(selectors, key=lambda selector: len(split_selector(selector)[1]))
+
+
+def stated_values(selector: str, given: Stated, size: int, rng: np.random.Generator) -> Floats:
+    if isinstance(given, Range):
+        return rng.uniform(given.min or 0, given.max or 0, size)
+    if len(given) not in (1, size):
+        raise InputError(
+            f"simulate.parameters.{selector} has {len(given)} values where the model has {size}. "
+            "Give one for all, or match the model's years or groups."
+        )
+    return np.broadcast_to(given, size).astype(float)
+
+
+@dataclass(frozen=True)
+class Box:
+    """Where a search may go. A fixed parameter has equal bounds."""
+
+    lower: Floats
+    upper: Floats
+    scale: Floats
+    start: Floats
+    """The spec's starting values, and NaN where it gives none."""
+    open_below: Bools
+    """Whether the lower bound is a horizon, and so no answer."""
+    open_above: Bools
+
+    @classmethod
+    def of(cls, parameters: Sequence[Parameter], settings: Mapping[str, Setting]) -> Self:
+        lowest, highest, scale, near, far = np.array(
+            [(each.lower, each.upper, each.scale, *each.horizon) for each in parameters]
+        ).T
+        box = cls(
+            np.maximum(lowest, near),
+            np.minimum(highest, far),
+            scale,
+            np.full(len(scale), np.nan),
+            near > lowest,
+            far < highest,
+        )
+        for selector in broad_to_narrow(settings):
+            for index in positions(selector, parameters):
+                box._constrain(index, parameters[index], settings[selector])
+        return box
+
+    def _constrain(self, index: int, parameter: Parameter, setting: Setting) -> None:
+        low, high = setting.bounds
+        if low > parameter.upper or high < parameter.lower:
+            raise InputError(
+                f"parameters: {parameter.label} can only lie between {parameter.lower:g} and "
+                f"{parameter.upper:g}. Give it a value or bounds in that range."
+            )
+        if math.isfinite(low) or high <= self.lower[index]:
+            self.lower[index], self.open_below[index] = max(low, parameter.lower), False
+        if math.isfinite(high) or low >= self.upper[index]:
+            self.upper[index], self.open_above[index] = min(high, parameter.upper), False
+        if setting.start is not None:
+            self.start[index] = setting.start
+
+    @property
+    def fixed(self) -> Bools:
+        return np.asarray(self.lower == self.upper)
+
+    def clip(self, theta: Floats) -> Floats:
+        return np.minimum(np.maximum(theta, self.lower), self.upper)
+
+    def touching(self, theta: Floats) -> tuple[Bools, Bools]:
+        """Which values are on their lower bound, and which on their upper."""
+        reach = NEAR_BOUND * self.scale
+        return theta <= self.lower + reach, theta >= self.upper - reach
+
+    def free(self, theta: Floats, gradient: Floats) -> Bools:
+        """Which parameters can move downhill."""
+        low, high = self.touching(theta)
+        return ~(self.fixed | (low & (gradient > 0)) | (high & (gradient < 0)))
+
+    def holding(self, index: int, value: float) -> "Box":
+        """The same box with one more parameter fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[index] = upper[index] = value
+        return replace(self, lower=lower, upper=upper)

@@ -1,0 +1,17 @@
+"""Every model, by the name that a spec gives it. Each is imported only when it is used."""
+
+from pkgutil import resolve_name
+
+from vbfit.errors import InputError, suggestion
+from vbfit.models.model import Model
+
+MODELS = {
+    "cohort": "vbfit.models.cohort.model:Cohort",
+}
+
+
+def model_class(name: str) -> type[Model]:
+    if name not in MODELS:
+        raise InputError(f"There is no model '{name}'. {suggestion(name, MODELS)}")
+    found: type[Model] = resolve_name(MODELS[name])
+    return found

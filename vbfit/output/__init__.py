@@ -1,0 +1,1 @@
+"""Tables, result.json, exports, figures and the report."""

@@ -1,0 +1,124 @@
+"""Data frames with the output's column types, and their CSV and JSON forms."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vbfit.models.parameters import Label
+
+Block = Mapping[str, Any]
+"""Some rows of a table: each column is a sequence, or one value for all the rows."""
+
+ROWS_AT_ONCE = 100_000
+LABEL_COLUMNS = ("parameter", "group", "year", "age")
+WHOLE_COLUMNS = frozenset(["year", "n", "k", "df", "replicate", "used", "failed", "sample", "line"])
+TEXT_COLUMNS = frozenset(
+    ["fit", "model", "parameter", "group", "status", "simpler", "fuller", "omitted", "shifted_by"]
+)
+# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def stratum_columns(stratum: Mapping[str, str]) -> dict[str, str]:
+    return {f"by_{name}": label for name, label in stratum.items()}
+
+
+def label_columns(labels: Sequence[Label]) -> dict[str, Any]:
+    return dict(zip(LABEL_COLUMNS, zip(*labels, strict=True), strict=False))
+
+
+def frame(names: Iterable[str], blocks: Sequence[Block]) -> pd.DataFrame:
+    """Stack blocks into a table. A column that a block leaves out is empty in its rows."""
+    sizes = [
+        next((len(v) for v in block.values() if isinstance(v, list | tuple | np.ndarray)), 1)
+        for block in blocks
+    ]
+    columns = {}
+    for name in names:
+        parts = [_column(name, b.get(name), size) for b, size in zip(blocks, sizes, strict=True)]
+        columns[name] = _typed(name, np.concatenate(parts) if parts else _column(name, None, 0))
+    return pd.DataFrame(columns, copy=False)
+
+
+def _is_text(name: str) -> bool:
+    return name in TEXT_COLUMNS or name.startswith("by_")
+
+
+def _column(name: str, values: Any, size: int) -> np.ndarray:
+    column = np.asarray(values, dtype=object if _is_text(name) else None)
+    if not _is_text(name) and column.dtype.kind in "OU":
+        words = any(isinstance(value, str) for value in column.flat)
+        column = np.asarray(values, dtype=object if words else float)
+    return column if column.ndim else np.full(size, column)
+
+
+def _typed(name: str, column: np.ndarray) -> Any:
+    if name in WHOLE_COLUMNS and column.dtype.kind in "if":
+        blank = np.isnan(column)
+        return pd.arrays.IntegerArray(np.where(blank, 0, column).round().astype(np.int64), blank)
+    if column.dtype.kind == "f":
+        return np.where(np.isfinite(column), column, np.nan)
+    return column
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    columns = [table[name].to_numpy(dtype=object, na_value=None).tolist() for name in table.columns]
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def from_records(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    return frame(names, [{name: [row[name] for row in rows] for name in names}])
+
+
+def _safe(table: pd.DataFrame) -> pd.DataFrame:
+    safe = table.rename(columns=_as_text)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        risky = {value: _as_text(value) for value in safe[name].unique() if _is_formula(value)}
+        if risky:
+            safe[name] = safe[name].astype(object).replace(risky)
+    return safe
+
+
+def csv_text(table: pd.DataFrame) -> Iterator[str]:
+    """A table as CSV, in pieces, so that a long one is never held twice in memory."""
+    for start in range(0, len(table) or 1, ROWS_AT_ONCE):
+        yield _safe(table.iloc[start : start + ROWS_AT_ONCE]).to_csv(
+            index=False, header=not start, lineterminator="\n"
+        )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    write_text(csv_text(table), path)
+
+
+def write_text(pieces: Iterable[str], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(pieces)
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A table that `write_csv` wrote, with its labels exactly as they were."""
+    text = [name for name in pd.read_csv(path, nrows=0).columns if _is_text(name)]
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(text, object),
+        keep_default_na=False,
+        na_values=[""],
+    )
+    for name in text:
+        table[name] = table[name].replace(
+            {v: v[1:] for v in table[name].unique() if _is_formula(v)}
+        )
+    return pd.DataFrame({name: _typed(name, table[name].to_numpy()) for name in table})
+
+
+def _is_formula(value: object) -> bool:
+    return isinstance(value, str) and _FORMULA.match(value) is not None
+
+
+def _as_text(value: str) -> str:
+    return f"'{value}" if _is_formula(value) else value

@@ -1,0 +1,123 @@
+"""Fits as JSON and back, so that an output folder can predict and simulate without its data."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from vbfit.data.observations import Cells, Points
+from vbfit.errors import InputError
+from vbfit.inference.estimate import Diagnosis, Estimate
+from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.models.parameters import Label
+from vbfit.models.registry import model_class
+
+_SCALARS = ("n", "loglik", "objective", "approximate", "sample", "seconds")
+_CELL_STATISTICS = ("n", "weight", "mean", "squares")
+
+
+def fit_to_json(attempt: Attempt) -> dict[str, Any]:
+    entry = {"fit": attempt.name, "model": attempt.model_name, "by": attempt.stratum}
+    if not isinstance(attempt, Fit):
+        assert isinstance(attempt, Failure)
+        return entry | {"diagnosis": asdict(Diagnosis(False, False, None, [attempt.reason]))}
+    model, estimate = attempt.model, attempt.estimate
+    labels = [parameter.label for parameter in model.parameters]
+    return entry | {
+        "diagnosis": asdict(estimate.diagnosis),
+        "covariance": _public_covariance(labels, estimate),
+        "state": {
+            **{name: getattr(attempt, name) for name in _SCALARS},
+            "options": model.options.model_dump(mode="json"),
+            "cells": _cells_to_json(model.cells),
+            "labels": [list(label) for label in labels],
+            **_estimate_to_json(estimate),
+        },
+    }
+
+
+def fit_from_json(entry: dict[str, Any]) -> Attempt:
+    head = (entry["fit"], entry["model"], entry["by"])
+    if "state" not in entry:
+        return Failure(*head, entry["diagnosis"]["messages"][0])
+    state, kind = entry["state"], model_class(entry["model"])
+    model = kind(kind.Options.model_validate(state["options"]), _cells_from_json(state["cells"]))
+    labels = [Label(*label) for label in state["labels"]]
+    if labels != [parameter.label for parameter in model.parameters]:
+        raise InputError(
+            f"The stored parameters of {head[0]} do not match its model. Fit it again."
+        )
+    estimate = Estimate(
+        np.array(state["theta"]),
+        state["value"],
+        state["k"],
+        Diagnosis(**entry["diagnosis"]),
+        np.array(state["at_bound"]),
+        np.array(state["ridge"]),
+        _whole_covariance(labels, entry),
+        state["degrees_of_freedom"] or np.inf,
+        _array(state["draws"]),
+    )
+    return Fit(*head, model, estimate, **{name: state[name] for name in _SCALARS})
+
+
+def _estimate_to_json(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "theta": estimate.theta.tolist(),
+        "value": estimate.value,
+        "k": estimate.k,
+        "at_bound": estimate.at_bound.tolist(),
+        "ridge": estimate.ridge.tolist(),
+        # Predictions can rest on parameters that the public covariance has to leave out.
+        "covariance": _list(estimate.covariance) if estimate.ridge.any() else None,
+        "degrees_of_freedom": estimate.degrees_of_freedom,
+        "draws": _list(estimate.draws),
+    }
+
+
+def _public_covariance(labels: list[Label], estimate: Estimate) -> dict[str, Any] | None:
+    if estimate.covariance is None:
+        return None
+    known = np.flatnonzero((estimate.covariance.diagonal() > 0) & (estimate.ridge == 0))
+    return {
+        "parameters": [labels[index]._asdict() for index in known],
+        "matrix": estimate.covariance[np.ix_(known, known)].tolist(),
+    }
+
+
+def _whole_covariance(labels: list[Label], entry: dict[str, Any]) -> np.ndarray | None:
+    public = entry["covariance"]
+    if public is None or entry["state"]["covariance"] is not None:
+        return _array(entry["state"]["covariance"])
+    known = np.array([labels.index(Label(**label)) for label in public["parameters"]], dtype=int)
+    whole = np.zeros((len(labels), len(labels)))
+    whole[np.ix_(known, known)] = public["matrix"]
+    return whole
+
+
+def points_to_json(points: Points) -> dict[str, Any]:
+    arrays = {name: _list(getattr(points, name)) for name in ("age", "year", "group")}
+    return arrays | {"groups": list(points.groups)}
+
+
+def points_from_json(stored: dict[str, Any]) -> Points:
+    age = np.array(stored["age"], dtype=float)
+    return Points(age, _array(stored["year"]), _array(stored["group"]), tuple(stored["groups"]))
+
+
+def _cells_to_json(cells: Cells) -> dict[str, Any]:
+    statistics = {name: getattr(cells, name).tolist() for name in _CELL_STATISTICS}
+    return points_to_json(cells.points) | statistics
+
+
+def _cells_from_json(stored: dict[str, Any]) -> Cells:
+    statistics = (np.array(stored[name], dtype=float) for name in _CELL_STATISTICS)
+    return Cells(points_from_json(stored), *statistics)
+
+
+def _list(array: np.ndarray | None) -> Any:
+    return None if array is None else array.tolist()
+
+
+def _array(values: list[Any] | None) -> Any:
+    return None if values is None else np.array(values)

@@ -1,0 +1,114 @@
+"""The tables that describe a set of fits."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Cells, Points
+from vbfit.inference.comparison import Criteria, best_fit, criteria, ratio_tests
+from vbfit.inference.fit import Attempt, Fit, Rows
+from vbfit.output.frames import LABEL_COLUMNS, Block, frame, label_columns, stratum_columns
+
+PARAMETERS = ("fit", *LABEL_COLUMNS, "estimate", "se", "lower", "upper", "status")
+COMPARISON = (
+    *("fit", "model", "n", "k", "loglik", *Criteria._fields, "objective", "converged", "seconds"),
+    *("approximate", "sample"),
+)
+TESTS = ("simpler", "fuller", "statistic", "df", "p", "approximate")
+PREDICTIONS = (
+    *("fit", "group", "year", "age", "n", "observed_mean", "observed_sd"),
+    *("mean", "sd", "lower", "upper"),
+)
+
+
+def made(attempts: Sequence[Attempt]) -> list[Fit]:
+    return [attempt for attempt in attempts if isinstance(attempt, Fit)]
+
+
+def by_stratum(attempts: Sequence[Attempt]) -> list[list[Fit]]:
+    return [list(fits) for _, fits in groupby(made(attempts), lambda fit: fit.stratum)]
+
+
+def best_fits(attempts: Sequence[Attempt]) -> list[Fit]:
+    return [best_fit(fits) for fits in by_stratum(attempts)]
+
+
+def identity(attempt: Attempt) -> dict[str, Any]:
+    """The columns that say which fit a row belongs to."""
+    return {**stratum_columns(attempt.stratum), "fit": attempt.name}
+
+
+def table(
+    names: Sequence[str], attempts: Sequence[Attempt], blocks: Sequence[Block]
+) -> pd.DataFrame:
+    return frame([*stratum_columns(attempts[0].stratum), *names], blocks)
+
+
+def point_columns(points: Points) -> dict[str, Any]:
+    groups = None if points.group is None else np.array(points.groups, dtype=object)[points.group]
+    return {"group": groups, "year": points.year, "age": points.age}
+
+
+def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
+    blocks = []
+    for fit in made(attempts):
+        rows, found = Rows.of(fit.model), fit.quantities(confidence)
+        blocks.append(
+            identity(fit)
+            | label_columns(rows.labels)
+            | {name: column[rows.source] for name, column in found._asdict().items()}
+            | {"status": rows.statuses(found.estimate, fit.estimate.at_bound)}
+        )
+    return table(PARAMETERS, attempts, blocks)
+
+
+def comparison(attempts: Sequence[Attempt]) -> pd.DataFrame:
+    blocks, fits = [], made(attempts)
+    for attempt in attempts:
+        block = identity(attempt) | {"model": attempt.model_name}
+        block |= {"converged": False, "approximate": False}
+        if isinstance(attempt, Fit):
+            block |= criteria(attempt, fits)._asdict() | {"k": attempt.estimate.k}
+            own = ("n", "loglik", "objective", "converged", "seconds", "approximate", "sample")
+            block |= {name: getattr(attempt, name) for name in own}
+        blocks.append(block)
+    return table(COMPARISON, attempts, blocks)
+
+
+def tests(attempts: Sequence[Attempt]) -> pd.DataFrame:
+    blocks = [
+        {
+            **stratum_columns(test.simpler.stratum),
+            "simpler": test.simpler.name,
+            "fuller": test.fuller.name,
+            "statistic": test.statistic,
+            "df": test.df,
+            "p": test.p,
+            "approximate": test.simpler.approximate or test.fuller.approximate,
+        }
+        for test in ratio_tests(made(attempts))
+    ]
+    return table(TESTS, attempts, blocks)
+
+
+def predictions(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
+    blocks = []
+    for fit in made(attempts):
+        seen = fit.model.prediction_cells()
+        mean = fit.mean_at(seen.points, confidence)
+        blocks.append(
+            identity(fit)
+            | point_columns(seen.points)
+            | {"n": seen.n, "observed_mean": _observed_mean(seen), "observed_sd": seen.sd}
+            | {"mean": mean.estimate, "sd": fit.sd_at(seen.points)}
+            | {"lower": mean.lower, "upper": mean.upper}
+        )
+    return table(PREDICTIONS, attempts, blocks)
+
+
+def _observed_mean(cells: Cells) -> Floats:
+    return np.where(cells.n > 0, cells.mean, np.nan)

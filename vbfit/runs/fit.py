@@ -1,0 +1,71 @@
+"""Fit every model in a spec, and compare them."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from vbfit.errors import InputError
+from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.output import tables
+from vbfit.output.result import Result, Tables
+from vbfit.runs.executor import Executor
+from vbfit.runs.plan import DataFacts, DataLike, Plan, open_dataset, resolve
+from vbfit.runs.tasks import FitTask
+from vbfit.spec.loading import SpecLike
+
+# A plain fit needs no luck, so it gives the same numbers every time even with no seed.
+DEFAULT_SEED = 0
+
+
+def fit(
+    spec: SpecLike,
+    data: DataLike = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Fit and compare the models of a spec. Nothing is printed, and nothing written until asked.
+
+    `spec` is a path or a dict. `data` is a data frame or a path, in place of the spec's own.
+    `overrides` maps dotted keys to values, as `--set` does. Raises `InputError` for a wrong spec
+    or data; a fit that does not converge is marked in the result instead.
+    """
+    checked = resolve(spec, data, overrides, seed=seed)
+    plan = Plan(checked, open_dataset(checked, data), checked.seed or DEFAULT_SEED)
+    return carry_out(plan, executor or Executor())
+
+
+def carry_out(plan: Plan, executor: Executor) -> Result:
+    tasks = [task for task in plan.tasks if isinstance(task, FitTask)]
+    finished = iter(executor.results(tasks, "Fitting"))
+    fits: list[Attempt] = [next(finished) if isinstance(t, FitTask) else t for t in plan.tasks]
+    if not any(isinstance(each, Fit) for each in fits):
+        reasons = dict.fromkeys(each.reason for each in fits if isinstance(each, Failure))
+        raise InputError("\n".join(list(reasons)[:3] + plan.dataset.warnings()))
+    confidence, dataset = plan.spec.confidence, plan.dataset
+    builders: dict[str, Callable[[], pd.DataFrame]] = {
+        "comparison": partial(tables.comparison, fits),
+        "parameters": partial(tables.parameters, fits, confidence),
+        "tests": partial(tables.tests, fits),
+        "predictions": partial(tables.predictions, fits, confidence),
+        "flagged": dataset.flags.frame,
+    }
+    notes = dataset.notes() + _fit_notes(tables.made(fits))
+    return Result(
+        plan.spec, plan.seed, fits, Tables(builders), notes, dataset.warnings(), DataFacts(plan)
+    )
+
+
+def _fit_notes(fits: list[Fit]) -> list[str]:
+    notes = list(dict.fromkeys(note for each in fits for note in each.model.notes()))
+    if any(each.approximate for each in fits):
+        notes.append("Some fish are weighted, so AIC and likelihood-ratio tests are approximate.")
+    if len({each.sample for each in fits}) > len(tables.by_stratum(fits)):
+        notes.append(
+            "The fits do not all use the same observations. Only those with the same `sample` "
+            "number in comparison.csv are ranked together."
+        )
+    return notes

@@ -1,0 +1,127 @@
+"""From a spec and its data to the fits to be made."""
+
+import os
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Ints
+from vbfit.data.dataset import Dataset, Stratum
+from vbfit.data.observations import Needs
+from vbfit.data.reading import read_table
+from vbfit.data.selection import NoUsableRows, Selection, select
+from vbfit.data.table import table_from_frame
+from vbfit.errors import InputError
+from vbfit.inference.fit import Failure
+from vbfit.runs.tasks import FitTask
+from vbfit.spec.loading import SpecLike, load_spec
+from vbfit.spec.sections import Spec
+
+DataLike: TypeAlias = (
+    pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+)
+
+
+def resolve(
+    spec: SpecLike, data: DataLike, overrides: Mapping[str, Any] | None, **named: Any
+) -> Spec:
+    """The spec with a call's arguments applied. In `named`, `__` stands for a dot."""
+    changes = dict(overrides or {})
+    changes |= {key.replace("__", "."): value for key, value in named.items() if value is not None}
+    if data is not None:
+        changes["data.path"] = [] if isinstance(data, pd.DataFrame) else data
+    return load_spec(spec, changes)
+
+
+def chosen_seed(spec: Spec) -> int:
+    """The spec's seed, or a fresh one that R and JavaScript can read back exactly."""
+    return secrets.randbits(31) if spec.seed is None else spec.seed
+
+
+def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
+    table = table_from_frame(data) if isinstance(data, pd.DataFrame) else read_table(spec.data)
+    return Dataset(table, spec.data, spec.weights)
+
+
+class Plan:
+    """One task for each model in each stratum, with the rows that it uses."""
+
+    def __init__(self, spec: Spec, dataset: Dataset, seed: int) -> None:
+        if not spec.models:
+            raise InputError("The spec names no model. Add `model: vb`; `vbfit models` lists them.")
+        self.spec, self.dataset, self.seed = spec, dataset, seed
+        self.tasks: list[FitTask | Failure] = []
+        self.selections: dict[int, Selection] = {}
+        self._samples = 0
+        for stratum, rows in dataset.strata(spec.by):
+            self._add_stratum(stratum, rows)
+
+    def _add_stratum(self, stratum: Stratum, rows: Ints) -> None:
+        chosen: dict[Needs, tuple[Selection, int]] = {}
+        for options in self.spec.fits():
+            needs, head = options.needs(), (options.fit_name, options.model, stratum)
+            try:
+                if needs not in chosen:
+                    selection = select(self.dataset, needs, rows)
+                    chosen[needs] = selection, self._sample_number(needs, selection, chosen)
+            except NoUsableRows as error:
+                self.tasks.append(Failure(*head, str(error)))
+                continue
+            selection, sample = chosen[needs]
+            self.selections[len(self.tasks)] = selection
+            self.tasks.append(
+                FitTask(
+                    *head,
+                    options,
+                    selection.observations,
+                    self.spec.optimiser,
+                    self.seed,
+                    sample,
+                    selection.weight_scale,
+                )
+            )
+
+    def _sample_number(
+        self, needs: Needs, selection: Selection, earlier: dict[Needs, tuple[Selection, int]]
+    ) -> int:
+        for other_needs, (other, number) in earlier.items():
+            if other_needs.response == needs.response and np.array_equal(
+                other.rows, selection.rows
+            ):
+                return number
+        self._samples += 1
+        return self._samples
+
+
+class DataFacts(Mapping[str, Any]):
+    """What a result records of its data. The hash is worked out only when it is wanted."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        dataset = self._plan.dataset
+        return {
+            "source": dataset.table.source,
+            "sha256": dataset.table.digest(),
+            "rows": len(dataset.table.frame),
+            "columns": dataset.columns.used,
+            "units": {role: dataset.unit(role) for role in ("length", "mass", "age")},
+        }
+
+    def __getitem__(self, key: str) -> Any:
+        return self._facts[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._facts)
+
+    def __len__(self) -> int:
+        return len(self._facts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._facts,)

@@ -1,0 +1,171 @@
+"""A model with known parameters on a design, from which surveys can be drawn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vbfit import limits
+from vbfit.arrays import Floats, Ints, distinct_rows
+from vbfit.data.observations import Cells, Points
+from vbfit.errors import InputError, listing
+from vbfit.models.model import Model
+from vbfit.models.registry import model_class
+from vbfit.spec.simulation import Design, Sampling, SimulateOptions, Span
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Population:
+    model: Model
+    theta: Floats
+    fish: Points
+    """A point for each fish, which may have a year even if the model does not."""
+
+    @classmethod
+    def fitted(cls, model: Model, theta: Floats) -> "Population":
+        """On the design of the data that the model was fitted to."""
+        return cls(model, theta, _repeated(model.cells.points, model.cells.n))
+
+    @classmethod
+    def stated(
+        cls,
+        options: SimulateOptions,
+        design_rng: np.random.Generator,
+        truth_rng: np.random.Generator,
+    ) -> "Population":
+        assert options.design is not None
+        model_options = options.options()
+        needs, fish = model_options.needs(), _design_points(options.design, design_rng)
+        if needs.year and fish.year is None:
+            raise InputError(
+                f"{options.model} needs years: add simulate.design.year: {{min, max}}."
+            )
+        if bool(needs.group) != bool(fish.groups):
+            raise InputError(
+                "simulate.groups and the labels in simulate.design.groups go together."
+            )
+        points, cell = (fish if needs.year else replace(fish, year=None)).distinct()
+        cells = Cells.planned(points, np.bincount(cell).astype(float))
+        model = model_class(model_options.model)(model_options, cells)
+        theta = model.vector(options.parameters, truth_rng)
+        _require_possible(model, theta)
+        return cls(model, theta, fish)
+
+    @np.errstate(all="ignore")
+    def survey(self, options: SimulateOptions, rng: np.random.Generator) -> Columns:
+        """One simulated data set, by role, with ages in years."""
+        fish, needs, columns = self.fish, self.model.options.needs(), {}
+        if options.individuals:
+            fish, columns["fish"] = _as_individuals(fish)
+            value = self.model.follow(self.theta, fish, columns["fish"], rng)
+        else:
+            value = self.model.draw(self.theta, fish, rng)
+        if not np.isfinite(value).all():
+            age = fish.age[~np.isfinite(value)][0]
+            raise InputError(
+                f"With these parameters the model has no {needs.response} at age {age:g}. "
+                "Change simulate.parameters or the ages of the design."
+            )
+        if fish.year is not None:
+            columns["year"] = fish.year
+        columns |= {"age": fish.age, needs.response: value}
+        if fish.group is not None:
+            columns[needs.group] = np.array(fish.groups, dtype=object)[fish.group]
+        return _sampled(columns, needs.response, options.sampling, rng)
+
+
+def _require_possible(model: Model, theta: Floats) -> None:
+    pairs = list(zip(model.parameters, theta, strict=True))
+    if missing := dict.fromkeys(p.label.parameter for p, value in pairs if np.isnan(value)):
+        raise InputError(f"simulate.parameters needs a value for {listing(missing)}.")
+    for parameter, value in pairs:
+        if not parameter.lower <= value <= parameter.upper:
+            raise InputError(
+                f"simulate.parameters: {parameter.label} is {value:g}, and must lie between "
+                f"{parameter.lower:g} and {parameter.upper:g}."
+            )
+
+
+def _listed(values: Span | tuple[float, ...]) -> Floats:
+    if isinstance(values, tuple):
+        return np.array(values)
+    limits.SIMULATED_ROWS.enforce(values.max - values.min)
+    return np.arange(values.min, values.max + 1e-9)
+
+
+def _design_points(design: Design, rng: np.random.Generator) -> Points:
+    years = np.zeros(1) if design.year is None else _listed(design.year)
+    labels = tuple(dict.fromkeys(design.groups))
+    groups = np.arange(len(labels) or 1)
+    year: Floats
+    group: Ints
+    if design.per_cell is None:
+        assert design.n is not None
+        limits.SIMULATED_ROWS.enforce(design.n)
+        if isinstance(design.age, Span):
+            age = rng.uniform(design.age.min, design.age.max, design.n)
+        else:
+            age = rng.choice(design.age, design.n)
+        year, group, n = rng.choice(years, design.n), np.resize(groups, design.n), np.ones(design.n)
+    else:
+        ages = _listed(design.age)
+        if len(design.per_cell) not in (1, len(ages)):
+            raise InputError(
+                f"simulate.design.per_cell needs 1 number, or {len(ages)}: one an age."
+            )
+        limits.SIMULATED_ROWS.enforce(len(groups) * len(years) * max(len(ages), *design.per_cell))
+        limits.SIMULATED_ROWS.enforce(len(groups) * len(years) * len(ages))
+        group, year, age = (a.ravel() for a in np.meshgrid(groups, years, ages, indexing="ij"))
+        n = np.resize(np.array(design.per_cell, dtype=float), len(age))
+    whole_year = None if design.year is None else year.astype(np.intp)
+    return _repeated(Points(age.astype(float), whole_year, group if labels else None, labels), n)
+
+
+def _repeated(points: Points, n: Floats) -> Points:
+    limits.SIMULATED_ROWS.enforce(n.sum())
+    return points.take(np.repeat(np.arange(len(points)), n.astype(np.intp)))
+
+
+def _place_within(codes: Ints, order: Ints) -> Ints:
+    """Each row's place among the rows with its code, taking the rows in this order."""
+    order = order[np.argsort(codes[order], kind="stable")]
+    place = np.empty(len(codes), dtype=np.intp)
+    place[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return place
+
+
+def _as_individuals(fish: Points) -> tuple[Points, Ints]:
+    """Take the first fish of each of a cohort's cells as one fish, the second as another."""
+    place = _place_within(fish.distinct()[1], np.arange(len(fish)))
+    cohort = None if fish.year is None else fish.year - np.floor(fish.age)
+    _, number = distinct_rows([key for key in (fish.group, cohort, place) if key is not None])
+    order = np.lexsort((fish.age, number))
+    return fish.take(order), number[order] + 1
+
+
+def _sampled(
+    columns: Columns, response: str, sampling: Sampling, rng: np.random.Generator
+) -> Columns:
+    def keep(chosen: np.ndarray) -> Columns:
+        return {name: column[chosen] for name, column in columns.items()}
+
+    if gear := sampling.selectivity:
+        odds_against = np.exp(-np.log(19) * (columns[response] - gear.l50) / (gear.l95 - gear.l50))
+        columns = keep(rng.random(len(odds_against)) < 1 / (1 + odds_against))
+        if not len(columns[response]):
+            raise InputError(
+                "The simulated gear caught no fish. Change simulate.sampling.selectivity."
+            )
+    if width := sampling.length_class:
+        columns[response] = np.round((np.floor(columns[response] / width) + 0.5) * width, 12)
+    if most := sampling.per_length_class:
+        _, stratum = distinct_rows(
+            [columns[name] for name in ("year", response) if name in columns]
+        )
+        caught = np.bincount(stratum)[stratum]
+        columns["w"] = caught / np.minimum(caught, most)
+        columns = keep(_place_within(stratum, rng.permutation(len(stratum))) < most)
+    if sampling.weight_slope is not None:
+        columns["w"] = 1 + sampling.weight_slope * (columns[response] - columns[response].mean())
+    return columns

@@ -1,0 +1,66 @@
+"""Simulated data, from stated parameters or from a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from vbfit.data.options import UNITS_PER_YEAR
+from vbfit.errors import InputError
+from vbfit.output.result import Result
+from vbfit.runs.executor import Executor
+from vbfit.runs.fit import fit as fit_spec
+from vbfit.runs.plan import DataLike, chosen_seed, resolve
+from vbfit.runs.population import Columns, Population
+from vbfit.runs.stored import chosen_fits, is_stored, opened
+from vbfit.runs.tasks import random_stream
+from vbfit.spec.loading import SpecLike
+from vbfit.spec.sections import Spec
+from vbfit.spec.simulation import SimulateOptions
+
+
+def simulate(
+    source: SpecLike | Result,
+    data: DataLike = None,
+    *,
+    fit: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Draw one data set. The seed, and any warnings of the fit, are in the frame's `attrs`.
+
+    `source` is a spec with a `simulate` block; or a spec to fit, a result or an output folder,
+    whose best fit (or the one named `fit`) is drawn from on the design of its own data.
+    """
+    result = opened(source) if is_stored(source) else None
+    given: Any = source if result is None else result.spec.model_copy(update={"seed": None})
+    spec = resolve(given, data, overrides, seed=seed)
+    options, seed = spec.simulate or SimulateOptions(), chosen_seed(spec)
+    if options.model is not None and result is None:
+        population = Population.stated(
+            options, random_stream(seed, "design"), random_stream(seed, "truth")
+        )
+        parts = [as_file(population.survey(options, random_stream(seed, "simulate")), spec)]
+    else:
+        result = result or fit_spec(spec, data, executor=executor)
+        parts = []
+        for each in chosen_fits(result, fit):
+            if not each.converged:
+                raise InputError(
+                    f"{each.title} did not converge, so it is no basis to simulate from."
+                )
+            population = Population.fitted(each.model, each.estimate.theta)
+            columns = population.survey(options, random_stream(seed, "simulate", each.title))
+            parts.append(as_file(columns, spec).assign(**each.stratum))
+    frame = pd.concat(parts, ignore_index=True)
+    frame.attrs = {"seed": seed, "warnings": result.warnings if result else []}
+    return frame
+
+
+def as_file(columns: Columns, spec: Spec) -> pd.DataFrame:
+    """With the headers and the age unit of the spec's own data, so that the spec can fit it."""
+    age = columns["age"] * UNITS_PER_YEAR[spec.data.age_unit or "year"]
+    whole = age.astype(int)
+    frame = pd.DataFrame(columns | {"age": whole if (whole == age).all() else age})
+    return frame.rename(columns=spec.data.columns)

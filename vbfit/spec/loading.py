@@ -1,0 +1,174 @@
+"""From a file or a dict, with overrides, to a checked `Spec`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from vbfit import limits
+from vbfit.errors import InputError, suggestion
+from vbfit.options import AMERICAN_SPELLINGS, as_list
+from vbfit.spec import yaml_text
+from vbfit.spec.sections import Spec
+from vbfit.spec.yaml_text import Document, KeyPath
+
+SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
+PATH_KEYS = (("data", "path"), ("weights", "cpue", "path"), ("output", "dir"))
+MOST_PROBLEMS = 5
+
+
+def load_spec(given: SpecLike, overrides: Mapping[str, Any] | None = None) -> Spec:
+    """Check a spec. `overrides` maps dotted keys, such as `models.yearly.min_sd`, to values."""
+    if isinstance(given, Spec):
+        if not overrides:
+            return given
+        given = given.model_dump(mode="json")
+    if isinstance(given, Mapping):
+        source, document = "The spec", Document(_plain_copy(given))
+    else:
+        source, document = Path(given).name, _read(Path(given))
+    _expand_shorthand(document, source)
+    for key, value in (overrides or {}).items():
+        path = _override(document.content, key, _plain_copy(value))
+        document.lines = {at: n for at, n in document.lines.items() if at[: len(path)] != path}
+        document.lines[path] = 0
+        _expand_shorthand(document, source)
+    try:
+        return Spec.model_validate(document.content)
+    except ValidationError as error:
+        problems = [_describe(each, source, document) for each in error.errors()[:MOST_PROBLEMS]]
+        raise InputError("\n".join(problems)) from None
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """The overrides written as `key.path=value`, where the value is YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write it as key.path=value.")
+        parsed = "-" if value == "-" else yaml_text.parse(value, f"--set {key}").content
+        overrides[key.strip()] = parsed
+    return overrides
+
+
+def _read(path: Path) -> Document:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.SPEC_BYTES.most + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the spec {path}: {error.strerror}.") from None
+    document = yaml_text.parse(yaml_text.decode(content, path.name), path.name)
+    if not isinstance(document.content, dict):
+        raise InputError(
+            f"{path.name} is not a spec, which has keys such as `data:` and `models:`. "
+            "To fit a data file without one, add --model vb."
+        )
+    # A heading with nothing under it, as when its lines are commented out, says nothing.
+    document.content = {key: value for key, value in document.content.items() if value is not None}
+    _expand_shorthand(document, path.name)
+    for *parents, key in PATH_KEYS:
+        section = document.content
+        for parent in parents:
+            section = section.get(parent) if isinstance(section, dict) else None
+        if isinstance(section, dict) and key in section:
+            section[key] = _beside(path.parent, section[key])
+    return document
+
+
+def _beside(folder: Path, path: Any) -> Any:
+    if isinstance(path, list):
+        return [_beside(folder, each) for each in path]
+    if not isinstance(path, str) or path == "-":
+        return path
+    # A spec written on Windows may separate folders with backslashes.
+    return str(folder / path.replace("\\", "/"))
+
+
+def _plain_copy(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain_copy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain_copy(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _expand_shorthand(document: Document, source: str) -> None:
+    content = document.content
+    if isinstance(content.get("data"), str | list):
+        content["data"] = {"path": content["data"]}
+    if "model" in content and "models" in content:
+        raise InputError(f"{source} has both `model` and `models`. Keep one.")
+    for key in ("model", "models"):
+        if key in content:
+            entries = content.pop(key)
+            new: KeyPath = ("models",) if isinstance(entries, list) else ("models", 0)
+            document.lines |= {
+                (*new, *at[1:]): n for at, n in document.lines.items() if at[:1] == (key,)
+            }
+            content["models"] = [
+                {"model": e} if isinstance(e, str) else e for e in as_list(entries)
+            ]
+
+
+def _override(content: dict[str, Any], key: str, value: Any) -> KeyPath:
+    """Set one dotted key. A list's entry is chosen by its position from 0, or by its name."""
+    parts = key.split(".")
+    limits.SPEC_DEPTH.enforce(len(parts))
+    if parts[0] == "model":
+        parts[:1] = ["models", "0"] if len(parts) > 1 else ["models"]
+    section: Any = content
+    path: list[str | int] = []
+    for depth, part in enumerate(parts, start=1):
+        if isinstance(section, list):
+            path.append(_entry(section, part, key))
+        elif isinstance(section, dict):
+            same = [
+                k
+                for k in section
+                if AMERICAN_SPELLINGS.get(k, k) == AMERICAN_SPELLINGS.get(part, part)
+            ]
+            path.append(same[0] if same else part)
+            if section.get(path[-1]) is None:
+                section[path[-1]] = {}
+        else:
+            raise InputError(f"--set {key}: '{path[-1]}' holds a value, not keys. Set it whole.")
+        if depth == len(parts):
+            section[path[-1]] = value
+        section = section[path[-1]]
+    return tuple(path)
+
+
+def _entry(entries: list[Any], part: str, key: str) -> int:
+    names = [str(e.get("name") or e.get("model")) if isinstance(e, dict) else "" for e in entries]
+    if part in names:
+        return names.index(part)
+    positions = [str(position) for position in range(len(entries))]
+    if part in positions:
+        return int(part)
+    raise InputError(
+        f"--set {key}: no entry '{part}'. {suggestion(part, [*filter(None, names), *positions])}"
+    )
+
+
+def _describe(problem: ErrorDetails, source: str, document: Document) -> str:
+    context = problem.get("ctx", {})
+    path = tuple(part for part in problem["loc"] if part != "[key]")
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "key":
+        path = (*path, context["key"])
+    elif problem["type"] == "missing":
+        message = "this key is required"
+    elif problem["type"] in ("model_type", "dict_type"):
+        message = f"expected keys and values, as in {{key: value}}, not {problem['input']!r:.60}"
+    elif problem["type"] != "value_error":
+        message = f"{message.replace('Input should be', 'expected')}, not {problem['input']!r:.60}"
+    known = [path[:size] for size in range(len(path), 0, -1) if path[:size] in document.lines]
+    if known:
+        line = document.lines[known[0]]
+        source = f"{source}, line {line}" if line else "The command line"
+    key = ".".join(map(str, path))
+    return f"{source}: {key}{': ' * bool(key)}{message}{'' if message[-1] in '.?' else '.'}"

@@ -1,0 +1,77 @@
+"""The spec: what to fit, to which data, and how."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    SerializeAsAny,
+    model_validator,
+)
+
+from vbfit.data.options import DataOptions, WeightOptions
+from vbfit.models.model import ModelOptions
+from vbfit.options import Names, Section, key_error
+from vbfit.spec.entries import model_options
+from vbfit.spec.simulation import SimulateOptions, StudyOptions
+
+Method = Literal["auto", "lbfgsb", "nelder-mead", "sbplx", "bootstrap-restart"]
+
+
+class OptimiserOptions(Section):
+    """How to search for the optimum."""
+
+    method: Method = Field(
+        "auto", description="`auto` is the model's best. `sbplx` needs the extra `vbfit[nlopt]`."
+    )
+    tolerance: PositiveFloat = Field(
+        1e-8, description="Stop when the log-likelihood can rise by less than this."
+    )
+    max_iterations: int | None = Field(
+        None, ge=1, le=10**7, description="For each start: 500 for `auto`, otherwise 5,000."
+    )
+    starts: int | None = Field(
+        None, ge=1, le=1000, description="How many starting points; the model chooses if unset."
+    )
+
+
+class OutputOptions(Section):
+    """Where the results go."""
+
+    dir: str | None = Field(
+        None, description="Relative to the spec; the default is results/<spec name>, from here."
+    )
+
+
+class Spec(Section):
+    """A vbfit spec."""
+
+    data: DataOptions = Field(default_factory=DataOptions, description="The data to fit.")
+    weights: WeightOptions = Field(default_factory=WeightOptions, description="Sampling weights.")
+    by: Names = Field((), description="Fit each combination of these columns on its own.")
+    models: tuple[Annotated[SerializeAsAny[ModelOptions], BeforeValidator(model_options)], ...] = (
+        Field((), description="The fits to make and compare. `model: vb` is short for one.")
+    )
+    optimiser: OptimiserOptions = Field(
+        default_factory=OptimiserOptions, description="The method of search and its limits."
+    )
+    simulate: SimulateOptions | None = Field(None, description="What `simulate` and `study` draw.")
+    study: StudyOptions = Field(default_factory=StudyOptions, description="The scenarios to study.")
+    confidence: float = Field(0.95, gt=0, lt=1, description="The level of every interval.")
+    seed: NonNegativeInt | None = Field(
+        None, description="Makes random draws repeatable. One is drawn and recorded if needed."
+    )
+    output: OutputOptions = Field(default_factory=OutputOptions, description="Where results go.")
+
+    @model_validator(mode="after")
+    def _names_each_fit_once(self) -> Self:
+        names = [options.fit_name for options in self.fits()]
+        for name in names:
+            if names.count(name) > 1:
+                raise key_error("models", f"two fits are called '{name}'. Give each its own name.")
+        return self
+
+    def fits(self) -> list[ModelOptions]:
+        return [variant for options in self.models for variant in options.variants()]

@@ -1,0 +1,156 @@
+"""The `simulate` and `study` sections of a spec."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
+
+from vbfit.data.options import Range
+from vbfit.errors import suggestion
+from vbfit.models.model import ModelOptions
+from vbfit.models.registry import MODELS, model_class
+from vbfit.options import Names, Section, as_list, key_error
+from vbfit.spec.entries import model_options
+
+
+class Span(Range):
+    """A closed range with both its ends."""
+
+    min: float = Field(description="The lower end.")
+    max: float = Field(description="The upper end.")
+
+
+def _span_or_list(given: Any) -> Any:
+    return Span.model_validate(given) if isinstance(given, dict | Span) else as_list(given)
+
+
+class Design(Section):
+    """Which fish a simulated survey measures."""
+
+    age: Annotated[Span | tuple[NonNegativeFloat, ...], BeforeValidator(_span_or_list)] = Field(
+        description="A list, or a range: uniform with `n`, and a year apart with `per_cell`."
+    )
+    year: Annotated[Span | tuple[int, ...], BeforeValidator(_span_or_list)] | None = Field(
+        None, description="A range or a list of years."
+    )
+    groups: Names = Field((), description="The labels of a grouped model's groups.")
+    n: PositiveInt | None = Field(None, description="The number of fish, at random ages.")
+    per_cell: Annotated[tuple[NonNegativeInt, ...], BeforeValidator(as_list)] | None = Field(
+        None, description="The number of fish at each age in each year and group, or a list by age."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if (self.n is None) == (self.per_cell is None):
+            raise ValueError("give either n or per_cell")
+        if () in (self.age, self.year, self.per_cell) or not any(self.per_cell or [1]):
+            raise ValueError("the design has no fish")
+        if isinstance(self.age, Span) and self.age.min < 0:
+            raise key_error("age", "ages cannot be negative.")
+        return self
+
+
+class Selectivity(Section):
+    """A logistic chance of being caught. With l95 below l50, the gear favours small fish."""
+
+    l50: float = Field(description="The length at which half of the fish are caught.")
+    l95: float = Field(description="The length at which 95% are.")
+
+    @model_validator(mode="after")
+    def _has_a_slope(self) -> Self:
+        if self.l50 == self.l95:
+            raise ValueError("l50 and l95 must differ")
+        return self
+
+
+class Sampling(Section):
+    """What a survey does to the fish between the sea and the file."""
+
+    selectivity: Selectivity | None = Field(None, description="Catch fish by their length.")
+    length_class: PositiveFloat | None = Field(
+        None, description="Report each length as the midpoint of a class this wide."
+    )
+    per_length_class: PositiveInt | None = Field(
+        None,
+        description="Age at most this many fish in each class and year, and write each one's "
+        "raising factor in a column `w`.",
+    )
+    weight_slope: float | None = Field(
+        None, description="Write a column `w` of 1 + slope × (length − mean length), as Croll does."
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.per_length_class and not self.length_class:
+            raise ValueError("per_length_class needs a length_class")
+        if self.per_length_class and self.weight_slope is not None:
+            raise ValueError("per_length_class and weight_slope both write `w`. Keep one")
+        return self
+
+
+class SimulateOptions(Section):
+    """What to simulate. The model's own options go beside these keys."""
+
+    model_config = ConfigDict(extra="allow")
+
+    model: str | None = Field(None, description="The model to draw from; the best fit if unset.")
+    parameters: dict[str, Annotated[Span | tuple[float, ...], BeforeValidator(_span_or_list)]] = (
+        Field(
+            {},
+            description="For each parameter a number, a list by year or group, or a range "
+            "`{min, max}` from which each value is drawn once.",
+        )
+    )
+    design: Design | None = Field(None, description="Which fish to measure.")
+    sampling: Sampling = Field(default_factory=Sampling, description="Rounding and bias.")
+    individuals: bool = Field(
+        False, description="Follow the same fish from age to age, and number them in `fish`."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known, name = list(cls.model_fields), given.get("model")
+            if isinstance(name, str) and name not in MODELS:
+                return given
+            known += list(model_class(name).Options.model_fields) if isinstance(name, str) else []
+            for key in given:
+                if key not in known:
+                    raise key_error(key, f"unknown key. {suggestion(key, known)}")
+        return given
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.model is None and (self.parameters or self.design):
+            raise ValueError("stated parameters and a design need a model, as in model: vb")
+        if self.model is not None:
+            self.options()
+            if self.design is None:
+                raise ValueError("add a design, such as design: {n: 200, age: {min: 0, max: 5}}")
+        return self
+
+    def options(self) -> ModelOptions:
+        named: dict[str, Any] = {
+            "model": self.model,
+            "parameters": {selector: {} for selector in self.parameters},
+        }
+        options: ModelOptions = model_options(named | (self.model_extra or {}))
+        return options
+
+
+class StudyOptions(Section):
+    """Simulating and refitting over a grid of scenarios."""
+
+    replicates: int = Field(100, ge=2, le=10**6, description="Data sets for each scenario.")
+    grid: dict[str, Annotated[tuple[Any, ...], BeforeValidator(as_list), Field(min_length=1)]] = (
+        Field({}, description="Dotted keys of the spec and their values; every combination runs.")
+    )
