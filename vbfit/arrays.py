@@ -40,7 +40,9 @@ def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     levels, codes = distinct(columns[0])
     for column in columns[1:]:
         more_levels, more_codes = distinct(column)
-        levels, codes = distinct(codes * len(more_levels) + more_codes)
+        codes *= len(more_levels)
+        codes += more_codes
+        levels, codes = distinct(codes)
     examples = np.empty(len(levels), dtype=np.intp)
     examples[codes] = np.arange(len(codes))
     return examples, codes

@@ -35,7 +35,7 @@ class Points:
 
     def take(self, index: Ints) -> "Points":
         return Points(
-            self.age[index],
+            self.age[index].astype(float, copy=False),
             None if self.year is None else self.year[index],
             None if self.group is None else self.group[index],
             self.groups,
@@ -112,7 +112,8 @@ class Observations:
     ) -> Self:
         """Observations from one point for each row."""
         points, cell = where.distinct()
-        return cls(points, cell, value, np.ones(len(cell)) if count is None else count, weight, sd)
+        count = np.ones(len(cell)) if count is None else np.asarray(count, dtype=float)
+        return cls(points, cell, np.asarray(value, dtype=float), count, weight, sd)
 
     def __len__(self) -> int:
         return len(self.cell)
@@ -135,7 +136,8 @@ class Observations:
         n = self.sum_by_cell(self.count)
         weight = n if self.weight is None else self.sum_by_cell(row_weight)
         mean = self.sum_by_cell(row_weight * self.value) / np.where(weight > 0, weight, 1)
-        squares = self.value - mean[..., self.cell]
+        squares = mean[..., self.cell]
+        squares -= self.value
         squares *= squares
         if self.sd is not None:
             squares += self._spread_within_rows()

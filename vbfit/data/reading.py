@@ -3,6 +3,7 @@
 import hashlib
 import io
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -25,10 +26,9 @@ def read_table(options: DataOptions) -> Table:
     try:
         headers = list(pd.read_csv(io.BytesIO(content), header=None, nrows=1, dtype=str).iloc[0])
         refuse_repeated_headers(headers, source)
-        labels = {name: object for name in headers if not holds_numbers(str(name), options)}
-        frame = pd.read_csv(
-            io.BytesIO(content), dtype=labels, skip_blank_lines=False, low_memory=False
-        )
+        labels = {name: "category" for name in headers if not holds_numbers(str(name), options)}
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(io.BytesIO(content), dtype=labels, skip_blank_lines=False)
     except ValueError as error:
         raise InputError(f"{source} is not a readable CSV file: {error}") from None
     frame.index += 2

@@ -44,7 +44,7 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
         raise NoUsableRows("No usable row is left to fit.")
 
     values = {role: dataset.numbers(header, rows) for role, header in headers.items()}
-    count = values.get("count", np.ones(len(rows)))
+    count = values["count"] if "count" in values else np.ones(len(rows))
     if "count" in values:
         remedy = "A count is a number of fish; give raising factors as weights: {column: HEADER}."
         _require_whole(dataset, headers["count"], rows, count, remedy)
@@ -112,7 +112,7 @@ def _years(dataset: Dataset, header: str, rows: Ints, year: Floats) -> Ints:
             f"is far from the other years, which centre on {typical:.0f}",
             "Correct it, or leave it out with data.where: {year: {min: ..., max: ...}}.",
         )
-    return year.astype(np.intp)
+    return year.astype(np.intp, copy=False)
 
 
 def _spread(dataset: Dataset, needs: Needs, rows: Ints, count: Floats) -> Floats | None:
@@ -132,7 +132,8 @@ def _spread(dataset: Dataset, needs: Needs, rows: Ints, count: Floats) -> Floats
 
 
 def _require_whole(dataset: Dataset, header: str, rows: Ints, values: Floats, remedy: str) -> None:
-    _refuse(dataset, header, rows, values != np.floor(values), "is not a whole number", remedy)
+    if values.dtype.kind == "f":
+        _refuse(dataset, header, rows, values != np.floor(values), "is not a whole number", remedy)
 
 
 def _refuse(

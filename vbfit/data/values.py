@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 
 class Numbers(NamedTuple):
     values: Floats
-    """NaN where the entry is blank or unreadable."""
+    """NaN where the entry is blank or unreadable. Whole numbers with no blank stay integers."""
     unreadable: Bools | None = None
 
 
@@ -59,6 +59,8 @@ def distinct_texts(column: pd.Series, missing: tuple[str, ...]) -> tuple[Ints, l
 
 
 def parse_numbers(column: pd.Series, missing: tuple[str, ...]) -> Numbers:
+    if column.dtype == np.int64 and not missing and column.min() > MISSING_CODE:
+        return Numbers(column.to_numpy())
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
         infinite = np.isinf(values)

@@ -85,7 +85,12 @@ def _descend(
     damping, idle = np.full(len(ends), first_damping), np.zeros(len(ends))
     for _ in range(most_steps):
         if not going.all():
-            members, theta, damping, idle = members[going], theta[going], damping[going], idle[going]
+            members, theta, damping, idle = (
+                members[going],
+                theta[going],
+                damping[going],
+                idle[going],
+            )
             here = Derivatives(*(array[going] for array in here))
             problem, going = problem.take(np.flatnonzero(going)), going[going]
             if not len(members):

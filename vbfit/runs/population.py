@@ -100,6 +100,7 @@ def _design_points(design: Design, rng: np.random.Generator) -> Points:
     groups = np.arange(len(labels) or 1)
     year: Floats
     group: Ints
+    age: Floats
     if design.per_cell is None:
         assert design.n is not None
         limits.SIMULATED_ROWS.enforce(design.n)
