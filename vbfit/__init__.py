@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from vbfit.output.result import Result, load
     from vbfit.runs.executor import Executor
     from vbfit.runs.fit import fit
+    from vbfit.runs.predict import predict
+    from vbfit.runs.profile import profile
     from vbfit.runs.simulate import simulate
 
 __all__ = [
@@ -21,6 +23,8 @@ __all__ = [
     "__version__",
     "fit",
     "load",
+    "predict",
+    "profile",
     "simulate",
 ]
 

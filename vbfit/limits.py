@@ -27,3 +27,4 @@ PARAMETERS = Limit(
 )
 STRATA = Limit(1_000, "strata", "Give `by` columns with fewer distinct values, or use data.where.")
 SIMULATED_ROWS = Limit(20_000_000, "fish to simulate", "Give a smaller design.")
+PREDICTIONS = Limit(1_000_000, "predictions to make", "Ask for fewer ages or lengths.")

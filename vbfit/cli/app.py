@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vbfit.cli import fitting, reference, simulating
+from vbfit.cli import fitting, predicting, reference, simulating
 from vbfit.version import __version__
 
 app = typer.Typer(
@@ -35,5 +35,12 @@ def _vbfit(
     """
 
 
-for command in (fitting.fit, simulating.simulate, reference.models, reference.schema):
+for command in (
+    fitting.fit,
+    fitting.profile,
+    simulating.simulate,
+    predicting.predict,
+    reference.models,
+    reference.schema,
+):
     app.command()(command)

@@ -1,5 +1,9 @@
 """The commands that fit a spec. Each imports its machinery only when it runs."""
 
+from typing import Annotated
+
+from typer import Option
+
 from vbfit.cli import flags
 
 
@@ -25,3 +29,32 @@ def fit(
 
     call = Invocation(given)
     call.deliver(fit(call.spec, executor=call.executor()), "parameters", fit_summary)
+
+
+def profile(
+    source: flags.Source,
+    parameter: Annotated[
+        list[str], Option(metavar="NAME", help="Such as K or 'Linf[2005]'. Repeatable.")
+    ],
+    fit: flags.OnlyFit = None,
+    models: flags.Models = None,
+    by: flags.By = None,
+    data: flags.Data = None,
+    out: flags.Out = None,
+    assignments: flags.Set = None,
+    style: flags.Style = flags.Format.table,
+    seed: flags.Seed = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Find profile-likelihood intervals, which may be lopsided or open.
+
+    Example: vbfit profile configs/sexes.yaml --parameter Linf
+    """
+    given = dict(locals())
+    from vbfit.cli.invocation import Invocation
+    from vbfit.cli.summary import profile_summary
+    from vbfit.runs.profile import profile
+
+    call = Invocation(given)
+    result = profile(call.spec, parameter=parameter, fit=fit, executor=call.executor())
+    call.deliver(result, "profile_summary", profile_summary)

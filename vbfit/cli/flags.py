@@ -40,3 +40,10 @@ Quiet = Annotated[bool, Option("--quiet", help="Leave out notes and progress; wa
 FitName = Annotated[
     str | None, Option("--fit", metavar="NAME", help="Which fit to use. Default: the best.")
 ]
+Stored = Annotated[Path, Argument(metavar="DIR", help="The output folder of an earlier run.")]
+OutFile = Annotated[
+    Path | None, Option("--out", metavar="FILE", help="Where to write. Default: standard output.")
+]
+OnlyFit = Annotated[
+    str | None, Option("--fit", metavar="NAME", help="Work on this fit alone. Default: all.")
+]

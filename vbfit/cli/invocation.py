@@ -1,16 +1,18 @@
 """What the commands that take a spec have in common: finding it, and delivering the result."""
 
+import json
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import typer
 
 from vbfit.cli.flags import Format
 from vbfit.cli.terminal import say, standard_output
 from vbfit.output.folder import Folder, write_file
-from vbfit.output.frames import csv_text, write_text
+from vbfit.output.frames import csv_text, records, write_text
 from vbfit.output.result import RESULT_FILE, Result
 from vbfit.runs.executor import Executor
 from vbfit.spec.loading import SpecLike, load_spec, parse_overrides
@@ -65,6 +67,18 @@ class Invocation:
     def note(self, *notes: str) -> None:
         for note in () if self.flags["quiet"] else notes:
             say(note)
+
+
+def deliver_table(table: pd.DataFrame, title: str, style: Format, path: Path | None) -> None:
+    if style == Format.json:
+        emit([json.dumps(records(table)), "\n"], path)
+    elif style == Format.csv or path is not None:
+        emit(csv_text(table), path)
+    else:
+        from vbfit.cli.display import grid, show
+
+        show([grid(title, records(table))])
+    warn(table.attrs.get("warnings", []))
 
 
 def emit(pieces: Iterable[str], path: Path | None = None) -> None:

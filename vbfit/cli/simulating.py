@@ -1,9 +1,8 @@
 """The commands that simulate."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from vbfit.cli import flags
 
@@ -12,10 +11,7 @@ def simulate(
     source: Annotated[str, Argument(metavar="SPEC|DIR", help="A spec, or an output folder.")],
     fit: flags.FitName = None,
     data: flags.Data = None,
-    out: Annotated[
-        Path | None,
-        Option("--out", metavar="FILE", help="Where to write. Default: standard output."),
-    ] = None,
+    out: flags.OutFile = None,
     assignments: flags.Set = None,
     seed: flags.Seed = None,
     quiet: flags.Quiet = False,

@@ -19,13 +19,11 @@ MOST_VALUES = 4
 
 
 def fit_summary(result: Result) -> list[list[Any]]:
-    level = f"{100 * result.spec.confidence:g}% interval"
-
     def parameter(row: Row) -> Row:
         return {
             "estimate": number(row["estimate"]),
             "se": number(row["se"], 3),
-            level: span(row["lower"], row["upper"]),
+            interval_heading(result): span(row["lower"], row["upper"]),
             "status": row["status"].replace("estimated", ""),
         }
 
@@ -36,6 +34,20 @@ def fit_summary(result: Result) -> list[list[Any]]:
         grid("Likelihood-ratio tests", tests) if len(tests) <= MOST_TESTS else [],
         *by_best_fit(result, "parameters", "Parameters", parameter),
     ]
+
+
+def profile_summary(result: Result) -> list[list[Any]]:
+    rows = [
+        strata_of(row)
+        | {"fit": row["fit"], "parameter": label_of(row), "estimate": number(row["estimate"])}
+        | {interval_heading(result): span(row["lower"], row["upper"]) or Figure("open")}
+        for row in records(result.profile_summary)
+    ]
+    return [grid("Profile likelihood", rows, "in profile_summary.csv")]
+
+
+def interval_heading(result: Result) -> str:
+    return f"{100 * result.spec.confidence:g}% interval"
 
 
 def by_best_fit(

@@ -47,6 +47,11 @@ class Points:
         examples, index = distinct_rows(keys)
         return self.take(examples).without_empty_groups(), index
 
+    def like(self, design: "Points") -> "Points":
+        """Without the groups or years that a design does not have."""
+        year = None if design.year is None else self.year
+        return replace(self, year=year) if design.groups else Points(self.age, year)
+
     def without_empty_groups(self) -> "Points":
         if self.group is None:
             return self

@@ -61,6 +61,12 @@ class Fit(Attempt):
         )
         lowest = np.where(box.open_below, [p.lower for p in model.parameters], box.lower)
         highest = np.where(box.open_above, [p.upper for p in model.parameters], box.upper)
+        # A phase is reported within one period, and its interval runs on from there.
+        period = np.array([p.period or np.inf for p in (*model.parameters, *model.derived)])
+        turns = np.where(np.isinf(period), 0, np.floor(found.estimate / period) * period)
+        found = Intervals(
+            found.estimate - turns, found.se, found.lower - turns, found.upper - turns
+        )
         return found.clipped(
             np.append(lowest, [p.lower for p in model.derived]),
             np.append(highest, [p.upper for p in model.derived]),

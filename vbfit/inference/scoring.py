@@ -16,6 +16,7 @@ from vbfit.models.problem import Derivatives, Problem
 SCORING_STEPS = 30
 FIRST_DAMPING, MOST_DAMPING = 1e-7, 1e12
 MOST_IDLE_STEPS = 12
+MOST_RIVALS = 4
 BOUND_PASSES = 3
 # Two sums of many terms that differ by less than this share cannot be told apart.
 ROUNDING = 1e-14
@@ -26,6 +27,9 @@ Evaluate = Callable[[Problem, Floats], Derivatives]
 def fisher_scoring(problem: Problem, starts: Floats, tolerance: float, most_steps: int) -> Floats:
     steps = min(most_steps, SCORING_STEPS)
     theta, unfinished = _descend(problem, starts, tolerance, steps, _expected)
+    if len(unfinished) > MOST_RIVALS and problem.take(unfinished) is problem:
+        # These are rival starts on one sample, and only the most promising could still win.
+        unfinished = unfinished[np.argsort(problem.objective(theta[unfinished]))[:MOST_RIVALS]]
     if len(unfinished) and most_steps > steps:
         rest = problem.take(unfinished)
         theta[unfinished], _ = _descend(

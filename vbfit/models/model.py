@@ -17,6 +17,7 @@ from pydantic import Field
 from vbfit.arrays import Floats, Ints, central_differences
 from vbfit.data.observations import Cells, Needs, Observations, Points
 from vbfit.errors import InputError
+from vbfit.models import normal
 from vbfit.models.parameters import (
     Box,
     Label,
@@ -117,6 +118,10 @@ class Model(ABC):
         """Quantiles of the response, a row for each probability. The default is normal."""
         mean, sd = self.moments(theta[None], points)
         return mean + sd * np.array([[NormalDist().inv_cdf(p)] for p in probabilities])
+
+    def density(self, theta: Floats, points: Points, values: Floats) -> Floats:
+        """The density of the response, a row for each value. The default is normal."""
+        return normal.density(values[:, None], *self.moments(theta[None], points))
 
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         """One simulated response at each point. The default is normal."""

@@ -29,6 +29,10 @@ class Prediction(NamedTuple):
     variance_jacobian: Floats
 
 
+def density(value: Floats, mean: Floats, sd: Floats) -> Floats:
+    return np.exp(-(((value - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+
+
 def negative_loglik(sums: Sums, mean: Floats, variance: Floats) -> Floats:
     squares = sums.squares + sums.weight * (sums.mean - mean) ** 2
     return (sums.weight * np.log(2 * np.pi * variance) + squares / variance).sum(axis=-1) / 2

@@ -42,6 +42,8 @@ class Problem(ABC):
     """Whether the objective is the whole negative log-likelihood, constants included."""
     smooth: ClassVar[bool] = True
     """If not, `derivatives` is never called: restarts search, judge and give the intervals."""
+    stacks: ClassVar[bool] = False
+    """Whether the sample may be a stack of replicates, each fitted by its own row of a batch."""
     approximate = False
     """Whether AIC and likelihood-ratio tests hold only roughly, sampling weights aside."""
 

@@ -6,6 +6,13 @@ from vbfit.errors import InputError, suggestion
 from vbfit.models.model import Model
 
 MODELS = {
+    "vb": "vbfit.models.curves.family:VonBertalanffy",
+    "gompertz": "vbfit.models.curves.family:Gompertz",
+    "logistic": "vbfit.models.curves.family:Logistic",
+    "richards": "vbfit.models.curves.family:Richards",
+    "schnute": "vbfit.models.curves.family:SchnuteModel",
+    "somers": "vbfit.models.curves.family:Somers",
+    "pauly": "vbfit.models.curves.family:Pauly",
     "cohort": "vbfit.models.cohort.model:Cohort",
 }
 

@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -61,9 +61,11 @@ class Tables(Mapping[str, pd.DataFrame]):
 class Analysis:
     """Something done with the fits, such as a bootstrap."""
 
-    tables: list[str]
     settings: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
+    converged: bool = True
+    """False if so many refits failed that the analysis cannot be used."""
+    tables: list[str] = field(default_factory=list)
 
 
 @dataclass(repr=False)
@@ -91,10 +93,16 @@ class Result:
     def __repr__(self) -> str:
         return f"<vbfit.Result with the tables {', '.join(self.tables)}>"
 
+    def add(self, name: str, analysis: Analysis, **builders: Callable[[], pd.DataFrame]) -> None:
+        self.analyses[name] = replace(analysis, tables=list(builders))
+        for table, builder in builders.items():
+            self.tables.add(table, builder)
+
     @property
     def converged(self) -> bool:
-        """Whether every fit was made and converged."""
-        return all(isinstance(fit, Fit) and fit.converged for fit in self.fits)
+        """Whether every fit was made and converged, and most replicates did."""
+        fits = all(isinstance(fit, Fit) and fit.converged for fit in self.fits)
+        return fits and all(analysis.converged for analysis in self.analyses.values())
 
     @property
     def warnings(self) -> list[str]:

@@ -15,8 +15,9 @@ from vbfit.data.observations import Needs
 from vbfit.data.reading import read_table
 from vbfit.data.selection import NoUsableRows, Selection, select
 from vbfit.data.table import table_from_frame
-from vbfit.errors import InputError
-from vbfit.inference.fit import Failure
+from vbfit.errors import InputError, suggestion
+from vbfit.inference.fit import Failure, Fit
+from vbfit.output.result import Result
 from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec
@@ -59,6 +60,17 @@ class Plan:
         self._samples = 0
         for stratum, rows in dataset.strata(spec.by):
             self._add_stratum(stratum, rows)
+
+    def made(self, result: Result, name: str | None = None) -> list[tuple[Fit, Selection]]:
+        """The fits that this plan led to, or those of one name, each with its rows."""
+        names = [task.name for task in self.tasks]
+        if name is not None and name not in names:
+            raise InputError(f"There is no fit '{name}'. {suggestion(name, names)}")
+        return [
+            (fit, self.selections[index])
+            for index, fit in enumerate(result.fits)
+            if isinstance(fit, Fit) and name in (None, fit.name)
+        ]
 
     def _add_stratum(self, stratum: Stratum, rows: Ints) -> None:
         chosen: dict[Needs, tuple[Selection, int]] = {}

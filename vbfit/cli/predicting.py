@@ -1,0 +1,78 @@
+"""The commands that work from the output folder of an earlier run."""
+
+import math
+from typing import Annotated
+
+from typer import Option
+
+from vbfit import limits
+from vbfit.cli import flags
+from vbfit.errors import InputError
+
+
+def numbers(text: str | None, flag: str) -> list[float] | None:
+    """A list such as 1,2,5, in which an entry may be a range FROM:TO or FROM:TO:STEP.
+
+    >>> numbers("0:1:0.5,4:6", "--ages")
+    [0.0, 0.5, 1.0, 4.0, 5.0, 6.0]
+    """
+    if text is None:
+        return None
+    found = []
+    for entry in text.replace(",", " ").split():
+        try:
+            first, *rest = map(float, entry.split(":"))
+            last, step = [*rest, 1.0] if len(rest) == 1 else rest or [first, 1.0]
+            count = math.floor((last - first) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f"{flag}: write '{entry}' as numbers, like 1,2,3 or 0:10:0.5."
+            ) from None
+        limits.PREDICTIONS.enforce(count)
+        found += [round(first + index * step, 12) for index in range(count)]
+    return found
+
+
+def predict(
+    folder: flags.Stored,
+    ages: Annotated[
+        str | None, Option(metavar="LIST", help="Ages in years, like 1,2,3 or 0:10:0.5.")
+    ] = None,
+    lengths: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Lengths to find the ages of; with --ages, their densities."),
+    ] = None,
+    quantiles: Annotated[
+        str | None, Option(metavar="LIST", help="With --ages, quantiles such as 0.05,0.5,0.95.")
+    ] = None,
+    years: Annotated[
+        str | None, Option(metavar="LIST", help="For models with years. Default: those sampled.")
+    ] = None,
+    fit: flags.FitName = None,
+    average: Annotated[bool, Option("--average", help="Average the fits by AIC weight.")] = False,
+    confidence: Annotated[
+        float | None, Option(metavar="LEVEL", help="The intervals' level. Default: the spec's.")
+    ] = None,
+    out: flags.OutFile = None,
+    style: flags.Style = flags.Format.table,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Predict lengths at ages, or ages at lengths, with intervals.
+
+    Example: vbfit predict results/sexes --ages 1:10 --average
+    """
+    from vbfit.cli.invocation import deliver_table
+    from vbfit.runs.predict import predict
+
+    listed_years = numbers(years, "--years")
+    table = predict(
+        folder,
+        ages=numbers(ages, "--ages"),
+        lengths=numbers(lengths, "--lengths"),
+        quantiles=numbers(quantiles, "--quantiles"),
+        years=[round(year) for year in listed_years] if listed_years else None,
+        fit=fit,
+        average=average,
+        confidence=confidence,
+    )
+    deliver_table(table, "Predictions", style, out)

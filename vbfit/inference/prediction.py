@@ -1,0 +1,126 @@
+"""Predictions from one fit, or from several averaged by their AIC weights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import UNASSIGNED, Points
+from vbfit.errors import InputError
+from vbfit.inference.estimate import Intervals, critical_value, tails
+from vbfit.inference.fit import Fit
+
+SEARCH_POINTS, ZOOM_POINTS, ZOOMS = 1500, 40, 2
+
+
+class Spread(NamedTuple):
+    sd: Floats
+    prediction_lower: Floats
+    prediction_upper: Floats
+
+
+@dataclass(frozen=True)
+class Predictor:
+    fits: Sequence[Fit]
+    weights: Floats
+    confidence: float
+
+    def places(self, years: Sequence[int] | None = None) -> Points:
+        """Each group and year that a prediction is made for, at a nominal age."""
+        designs = [fit.model.cells.points for fit in self.fits]
+        groupings = {tuple(g for g in d.groups if g != UNASSIGNED) for d in designs} - {()}
+        if len(groupings) > 1:
+            raise InputError("These fits have different groups, so choose one with --fit.")
+        groups = next(iter(groupings), ())
+        sampled = [design.year for design in designs if design.year is not None]
+        if not sampled:
+            years = None
+        elif years is None:
+            years = np.unique(np.concatenate(sampled)).tolist()
+        group, year = np.meshgrid(np.arange(len(groups) or 1), years or [0], indexing="ij")
+        return Points(
+            np.zeros(group.size),
+            year.ravel() if years else None,
+            group.ravel() if groups else None,
+            groups,
+        )
+
+    def _each(self, points: Points) -> list[tuple[Fit, Points]]:
+        """Each fit, with the points stripped of the groups and years that it knows nothing of."""
+        return [(fit, points.like(fit.model.cells.points)) for fit in self.fits]
+
+    @np.errstate(all="ignore")
+    def mean(self, points: Points) -> Intervals:
+        """Averaged with Buckland's standard error, which adds the disagreement between models."""
+        each = [fit.mean_at(own, self.confidence) for fit, own in self._each(points)]
+        if len(each) == 1:
+            return each[0]
+        means, errors = np.array([one.estimate for one in each]), np.array([one.se for one in each])
+        mean = self.weights @ means
+        se = self.weights @ np.hypot(np.nan_to_num(errors), means - mean)
+        freedom = min(fit.estimate.degrees_of_freedom for fit in self.fits)
+        reach = critical_value(self.confidence, freedom) * se
+        return Intervals(mean, se, mean - reach, mean + reach)
+
+    @np.errstate(all="ignore")
+    def spread(self, points: Points, mean: Intervals) -> Spread:
+        """Where a new fish will lie: the model's quantiles, widened by the doubt in its mean."""
+        variance, offsets = np.zeros(len(points)), np.zeros((2, len(points)))
+        for weight, (fit, own) in zip(self.weights, self._each(points), strict=True):
+            theta, freedom = fit.estimate.theta, fit.estimate.degrees_of_freedom
+            centre, sd = fit.model.moments(theta[None], own)[0][0], fit.sd_at(own)
+            # As for a regression, the residual variance is unbiased and the quantile is Student's.
+            widening = critical_value(self.confidence, freedom) / critical_value(self.confidence)
+            widening *= (
+                np.sqrt(fit.n / freedom) if fit.loglik is not None and freedom < fit.n else 1
+            )
+            offsets += (
+                weight
+                * widening
+                * (fit.model.quantiles(theta, own, tails(self.confidence)) - centre)
+            )
+            variance += weight * (sd**2 + (centre - mean.estimate) ** 2)
+        doubt = np.nan_to_num(np.array([mean.lower, mean.upper]) - mean.estimate)
+        lower, upper = mean.estimate + np.copysign(np.hypot(offsets, doubt), offsets) + 0 * variance
+        return Spread(np.sqrt(variance), lower, upper)
+
+    @np.errstate(all="ignore")
+    def age_at(self, place: Points, length: float) -> Intervals:
+        """The age at which the mean first reaches a length, and at which its limits do."""
+
+        def mean(ages: Floats) -> Intervals:
+            return self.mean(replace(place.take(np.zeros(len(ages), dtype=int)), age=ages))
+
+        oldest = max(float(fit.model.cells.points.age.max()) for fit in self.fits)
+        ages = np.union1d(
+            np.linspace(0, oldest, SEARCH_POINTS),
+            np.append(
+                np.arange(min(oldest, SEARCH_POINTS) // 1 + 1),
+                np.geomspace(oldest, 10 * oldest, 200),
+            ),
+        )
+        age, slope = _first_crossing(lambda at: mean(at).estimate, ages, length)
+        earliest, _ = _first_crossing(lambda at: mean(at).upper, ages, length)
+        latest, _ = _first_crossing(lambda at: mean(at).lower, ages, length)
+        errors = mean(ages).se
+        known = np.isfinite(errors)
+        se = np.interp(age, ages[known], errors[known]) / slope if known.any() else np.nan
+        return Intervals(*(np.array([value]) for value in (age, se, earliest, latest)))
+
+
+def _first_crossing(
+    curve: Callable[[Floats], Floats], ages: Floats, level: float
+) -> tuple[float, float]:
+    """The age and the slope. A model that has only whole ages is taken as straight between them."""
+    for _ in range(ZOOMS + 1):
+        values = curve(ages)
+        ages, values = ages[np.isfinite(values)], values[np.isfinite(values)]
+        crossings = np.flatnonzero((values[:-1] <= level) & (values[1:] >= level))
+        if not len(crossings):
+            return np.nan, np.nan
+        (young, old), (short, long) = ages[crossings[0] :][:2], values[crossings[0] :][:2]
+        ages = np.linspace(young, old, ZOOM_POINTS)
+    slope = (long - short) / (old - young)
+    return young + (level - short) / slope, slope

@@ -1,0 +1,1 @@
+"""Curves of mean length at age, with the seasonal ones."""

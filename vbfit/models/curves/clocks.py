@@ -1,0 +1,132 @@
+"""Growth time: age itself, or age slowed or stopped each winter."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.models.curves.curve import Limits, Values, axis, named
+from vbfit.models.parameters import Parameter
+
+TURN = 2 * np.pi
+PHASES = (np.arange(24) + 0.5) / 24
+MOST_NEWTON_STEPS = 40
+
+
+class Clock:
+    """Age as it is. `origin` is the growth time at the curve's location parameter."""
+
+    def declare(self) -> list[Parameter]:
+        return []
+
+    def time(self, p: Values, age: Floats) -> Floats:
+        return age
+
+    def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        return age, {}
+
+    def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats | float, Values]:
+        """With its derivatives in the location and in the clock's own parameters."""
+        return location, 1.0, {}
+
+    def location(self, p: Values, origin: Floats) -> Floats:
+        return origin
+
+    def grid(self, limits: Limits) -> Values:
+        return {}
+
+    def canonical(self, p: Values) -> Values:
+        return p
+
+    def needs_bounded_phase(self, constrained: Collection[str]) -> bool:
+        return False
+
+
+class Oscillating(Clock):
+    """Somers: the rate of growth follows a sine wave."""
+
+    def declare(self) -> list[Parameter]:
+        return [named("ts", 1.0, period=1.0), named("C", 1.0, 0.0, horizon=(0.0, 100.0))]
+
+    def time(self, p: Values, age: Floats) -> Floats:
+        return age + p["C"] / TURN * np.sin(TURN * (age - p["ts"]))
+
+    def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        phase = TURN * (age - p["ts"])
+        swing = np.sin(phase) / TURN
+        return age + p["C"] * swing, {"ts": -p["C"] * np.cos(phase), "C": swing}
+
+    def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats, Values]:
+        time, slopes = self.time_slopes(p, location)
+        return time, 1 - slopes["ts"], slopes
+
+    def location(self, p: Values, origin: Floats) -> Floats:
+        return p["ts"] + _unwind(origin - p["ts"], p["C"])
+
+    def grid(self, limits: Limits) -> Values:
+        amplitudes = np.array([0.15, 0.5, 0.9, 1.5, 3.0, 8.0, 25.0])
+        return {"ts": axis(PHASES, limits["ts"], 2), "C": axis(amplitudes, limits["C"], 3)}
+
+    def canonical(self, p: Values) -> Values:
+        return p | {"ts": p["ts"] - np.floor(p["ts"])}
+
+
+class Pausing(Clock):
+    """Pauly: growth stops for NGT of each year, and rises and falls as a sine in the rest."""
+
+    def declare(self) -> list[Parameter]:
+        return [named("ts", 1.0, period=1.0), named("NGT", 1.0, 0.0, 0.999, horizon=(0.0, 0.95))]
+
+    def _growing_time(self, p: Values, age: Floats) -> tuple[Floats, Floats]:
+        """Ogle's t′, and the number of winters that it leaves out."""
+        pause_starts = p["ts"] + (1 - p["NGT"]) / 2
+        years = np.floor(age - pause_starts)
+        since_pause = np.maximum(age - pause_starts - years - p["NGT"], 0)
+        return pause_starts + years * (1 - p["NGT"]) + since_pause, years + 1
+
+    def time(self, p: Values, age: Floats) -> Floats:
+        growing, season = self._growing_time(p, age)[0], 1 - p["NGT"]
+        return growing + season / TURN * np.sin(TURN / season * (growing - p["ts"]))
+
+    def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        growing, winters = self._growing_time(p, age)
+        time, rate, slopes = self.origin(p, growing)
+        # The rate is zero throughout a pause, so how t′ moves there is of no account.
+        return time, slopes | {"NGT": slopes["NGT"] - rate * winters}
+
+    def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats, Values]:
+        season = 1 - p["NGT"]
+        phase = TURN / season * (location - p["ts"])
+        sine, cosine = np.sin(phase), np.cos(phase)
+        slopes = {"ts": -cosine, "NGT": (phase * cosine - sine) / TURN}
+        return location + season / TURN * sine, 1 + cosine, slopes
+
+    def location(self, p: Values, origin: Floats) -> Floats:
+        season = 1 - p["NGT"]
+        return p["ts"] + season * _unwind((origin - p["ts"]) / season, np.array(1.0))
+
+    def grid(self, limits: Limits) -> Values:
+        pauses = np.array([0.02, 0.15, 0.3, 0.45, 0.6, 0.75, 0.88])
+        return {"ts": axis(PHASES, limits["ts"], 2), "NGT": axis(pauses, limits["NGT"], 3)}
+
+    def canonical(self, p: Values) -> Values:
+        turns = np.floor(p["ts"])
+        moved = {"t0": p["t0"] - turns * p["NGT"]} if "t0" in p else {}
+        return p | moved | {"ts": p["ts"] - turns}
+
+    def needs_bounded_phase(self, constrained: Collection[str]) -> bool:
+        return "t0" in constrained
+
+
+def _unwind(time: Floats, amplitude: Floats) -> Floats:
+    """Solve x + amplitude·sin(2πx)/2π = time, which is Kepler's equation, where it is rising."""
+    turns = np.round(time)
+    target = TURN * (time - turns)
+    # The left side is concave away from zero, so Newton's steps approach from one side.
+    phase = target / (1 + amplitude)
+    for _ in range(MOST_NEWTON_STEPS):
+        short = target - phase - amplitude * np.sin(phase)
+        if not (np.abs(short) > 1e-14).any():
+            break
+        phase = phase + short / np.maximum(1 + amplitude * np.cos(phase), 1e-12)
+    return turns + phase / TURN

@@ -1,0 +1,76 @@
+"""The share of the asymptote reached, as a function of u = exp(-K·growth time).
+
+All are Richards's (1 + b·u)^(-1/b): b is -1 for von Bertalanffy, 0 for Gompertz, 1 for logistic.
+"""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.models.curves.curve import Limits, Values, axis, logrel, logrel_slope, named
+from vbfit.models.parameters import Parameter
+
+SHAPE_HORIZON = (-200.0, 200.0)
+SHAPES = np.array([-60, -15, -8, -4, -2.5, -1.6, -1, -0.5, 0, 0.5, 1, 2, 4, 8, 15, 40, 150])
+
+
+class Shape:
+    def __init__(self, b: float) -> None:
+        self._b = np.array(b)
+
+    def b(self, p: Values) -> Floats:
+        return self._b
+
+    def declare(self) -> list[Parameter]:
+        return []
+
+    def grid(self, limits: Limits) -> Values:
+        return {}
+
+    def haste(self, b: Floats | float) -> Floats | float:
+        """How much larger K must be with this b, for much the same growth."""
+        return 1.0
+
+    def share(self, p: Values, u: Floats) -> Floats:
+        bu = self.b(p) * u
+        # Before a curve with b < 0 leaves the age axis, length is zero.
+        return np.where(bu <= -1, 0.0, np.exp(-u * logrel(bu)))
+
+    def share_slopes(self, p: Values, u: Floats) -> tuple[Floats, Floats, Values]:
+        """With its derivatives in -ln u and in the shape's own parameters."""
+        share = self.share(p, u)
+        return share, np.where(share > 0, share * u / (1 + self.b(p) * u), 0), {}
+
+
+class Bertalanffy(Shape):
+    """The one shape that goes on below zero, as it does before t0."""
+
+    def __init__(self) -> None:
+        super().__init__(-1.0)
+
+    def share(self, p: Values, u: Floats) -> Floats:
+        return 1 - u
+
+    def share_slopes(self, p: Values, u: Floats) -> tuple[Floats, Floats, Values]:
+        return 1 - u, u, {}
+
+
+class FreeShape(Shape):
+    def __init__(self) -> None:
+        super().__init__(np.nan)
+
+    def b(self, p: Values) -> Floats:
+        return p["b"]
+
+    def declare(self) -> list[Parameter]:
+        return [named("b", 1.0, horizon=SHAPE_HORIZON)]
+
+    def haste(self, b: Floats | float) -> Floats | float:
+        return np.maximum(b / 4, 1)
+
+    def grid(self, limits: Limits) -> Values:
+        return {"b": axis(SHAPES, limits["b"], 2)}
+
+    def share_slopes(self, p: Values, u: Floats) -> tuple[Floats, Floats, Values]:
+        share, slope, _ = super().share_slopes(p, u)
+        by_b = np.where(share > 0, -share * u**2 * logrel_slope(p["b"] * u), 0)
+        return share, slope, {"b": by_b}

@@ -1,0 +1,151 @@
+"""Predictions from a result or an output folder."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vbfit import limits
+from vbfit.arrays import Floats
+from vbfit.data.observations import Points
+from vbfit.errors import InputError, counted
+from vbfit.inference.comparison import best_fit, criteria, rivals
+from vbfit.inference.prediction import Predictor
+from vbfit.output import tables
+from vbfit.output.frames import Block, frame
+from vbfit.output.result import Result
+from vbfit.runs.stored import ResultLike, chosen_fits, opened
+
+Numbers = Sequence[float] | float | None
+
+
+def predict(
+    source: ResultLike,
+    *,
+    ages: Numbers = None,
+    lengths: Numbers = None,
+    quantiles: Numbers = None,
+    years: Sequence[int] | None = None,
+    fit: str | None = None,
+    average: bool = False,
+    confidence: float | None = None,
+) -> pd.DataFrame:
+    """Predict from the best fit, the one named `fit`, or the AIC-weighted `average` of all.
+
+    With `ages` (in years): the mean, its confidence interval and a new fish's prediction
+    interval. With `lengths`: the age at which the mean reaches each. With both: the density of
+    each length at each age. With `ages` and `quantiles`: those quantiles. Warnings are in the
+    frame's `attrs`.
+    """
+    result = opened(source)
+    at_ages, at_lengths, levels = map(_checked, (ages, lengths, quantiles))
+    if (at_ages is None and at_lengths is None) or (levels is not None and at_ages is None):
+        raise InputError("Say what to predict: give --ages 1,2,3 or --lengths 200,300.")
+    if levels is not None and (at_lengths is not None or not ((levels > 0) & (levels < 1)).all()):
+        raise InputError("--quantiles takes numbers between 0 and 1, and goes with --ages alone.")
+    if confidence is not None and not 0 < confidence < 1:
+        raise InputError("--confidence is a number between 0 and 1, such as 0.9.")
+
+    blocks: list[Block] = []
+    warnings = []
+    for predictor in _predictors(result, fit, average, confidence or result.spec.confidence):
+        first = predictor.fits[0]
+        identity = tables.identity(first) | ({"fit": "average"} if average else {})
+        places = predictor.places(None if years is None else list(years))
+        if at_ages is None:
+            assert at_lengths is not None
+            found = list(_ages_at(predictor, places, at_lengths))
+        else:
+            found = [_at_ages(predictor, _crossed(places, at_ages), at_lengths, levels)]
+        blocks += [identity | block for block in found]
+        if not first.converged:
+            warnings.append(
+                f"{first.title} did not converge, so its predictions have no intervals."
+            )
+    table = frame(blocks[0], blocks)
+    answer = "age" if at_ages is None else "mean" if "mean" in table else table.columns[-1]
+    if empty := table[answer].isna().sum():
+        warnings.append(
+            f"The fit has no {answer} for {counted(empty, 'row')}, which are left empty."
+        )
+    table.attrs["warnings"] = warnings
+    return table
+
+
+def _checked(numbers: Numbers) -> Floats | None:
+    if numbers is None:
+        return None
+    array = np.ravel(np.asarray(numbers, dtype=float))
+    if not len(array) or not np.isfinite(array).all():
+        raise InputError("Ages, lengths and quantiles must be numbers, and at least one.")
+    return array
+
+
+def _predictors(
+    result: Result, name: str | None, average: bool, confidence: float
+) -> list[Predictor]:
+    if not average:
+        return [Predictor([fit], np.ones(1), confidence) for fit in chosen_fits(result, name)]
+    if name is not None:
+        raise InputError("Give --fit or --average, not both.")
+    predictors = []
+    for fits in tables.by_stratum(result.fits):
+        ranked = rivals(best_fit(fits), fits)
+        if not ranked:
+            raise InputError(f"{fits[0].title} has no converged likelihood fit to average.")
+        weights = np.array([criteria(fit, fits).aic_weight for fit in ranked])
+        # A fit of no weight must not blank the ages at which it has no prediction.
+        kept = np.flatnonzero(weights > 1e-12).tolist()
+        predictors.append(Predictor([ranked[i] for i in kept], weights[kept], confidence))
+    return predictors
+
+
+def _crossed(places: Points, ages: Floats) -> Points:
+    limits.PREDICTIONS.enforce(len(places) * len(ages))
+    repeated = places.take(np.repeat(np.arange(len(places)), len(ages)))
+    return replace(repeated, age=np.tile(ages, len(places)))
+
+
+@np.errstate(all="ignore")
+def _at_ages(
+    predictor: Predictor, points: Points, lengths: Floats | None, levels: Floats | None
+) -> dict[str, Any]:
+    mean = predictor.mean(points)
+    across = lengths if levels is None else levels
+    if across is None:
+        of_mean = {"mean": mean.estimate, "se": mean.se, "lower": mean.lower, "upper": mean.upper}
+        return tables.point_columns(points) | of_mean | predictor.spread(points, mean)._asdict()
+    if len(predictor.fits) > 1:
+        raise InputError("Densities and quantiles come from one fit. Choose it with --fit.")
+    limits.PREDICTIONS.enforce(len(points) * len(across))
+    (fit,) = predictor.fits
+    model, own = fit.model, points.like(fit.model.cells.points)
+    response = model.options.needs().response
+    if levels is None:
+        names, values = (response, "density"), model.density(fit.estimate.theta, own, across)
+    else:
+        names, values = (
+            ("probability", response),
+            model.quantiles(fit.estimate.theta, own, levels.tolist()),
+        )
+    values = np.where(np.isnan(mean.estimate + fit.sd_at(own)), np.nan, values)
+    rows = points.take(np.repeat(np.arange(len(points)), len(across)))
+    return tables.point_columns(rows) | {
+        names[0]: np.tile(across, len(points)),
+        names[1]: values.T.ravel(),
+    }
+
+
+def _ages_at(predictor: Predictor, places: Points, lengths: Floats) -> Iterator[dict[str, Any]]:
+    limits.PREDICTIONS.enforce(100 * len(places) * len(lengths))
+    response = predictor.fits[0].model.options.needs().response
+    for index in range(len(places)):
+        place = places.take(np.array([index]))
+        where = {
+            name: column for name, column in tables.point_columns(place).items() if name != "age"
+        }
+        for length in lengths.tolist():
+            age, se, lower, upper = predictor.age_at(place, length)
+            yield where | {response: length, "age": age, "se": se, "lower": lower, "upper": upper}

@@ -1,0 +1,153 @@
+"""Profile-likelihood intervals for chosen parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vbfit.data.observations import Observations
+from vbfit.errors import InputError, listing
+from vbfit.inference.comparison import CONVERGENCE_SLACK
+from vbfit.inference.fit import Fit
+from vbfit.inference.profile import Profile
+from vbfit.inference.profile import profile as profile_one
+from vbfit.models.parameters import positions
+from vbfit.options import as_list
+from vbfit.output import tables
+from vbfit.output.frames import LABEL_COLUMNS
+from vbfit.output.result import Analysis, Result
+from vbfit.runs.executor import Executor
+from vbfit.runs.fit import DEFAULT_SEED, carry_out
+from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
+from vbfit.runs.tasks import random_stream
+from vbfit.spec.loading import SpecLike
+from vbfit.spec.sections import Spec
+
+POINTS = ("fit", *LABEL_COLUMNS, "value", "loglik", "delta_loglik", "converged")
+SUMMARY = ("fit", *LABEL_COLUMNS, "estimate", "lower", "upper", "lower_open", "upper_open")
+
+
+@dataclass(frozen=True)
+class ProfileTask:
+    fit: Fit
+    index: int
+    observations: Observations
+    spec: Spec
+    seed: int
+
+    def __call__(self) -> Profile:
+        problem, rng = (
+            self.fit.model.problem(self.observations),
+            random_stream(self.seed, "profile"),
+        )
+        return profile_one(
+            problem, self.fit.estimate, self.index, self.spec.confidence, self.spec.optimiser, rng
+        )
+
+
+def profile(
+    spec: SpecLike,
+    data: DataLike = None,
+    *,
+    parameter: str | Sequence[str],
+    fit: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Fit the spec, then profile `parameter` (such as "K" or "Linf[2005]") in each fit that has it.
+
+    The result gains the tables `profile` and `profile_summary`.
+    """
+    checked, executor = resolve(spec, data, overrides, seed=seed), executor or Executor()
+    plan = Plan(checked, open_dataset(checked, data), checked.seed or DEFAULT_SEED)
+    result = carry_out(plan, executor)
+    tasks = []
+    for selector in dict.fromkeys(as_list(parameter)):
+        found, reasons = [], []
+        for each, selection in plan.made(result, fit):
+            try:
+                indices = _profilable(each, selector)
+            except InputError as error:
+                reasons.append(f"{each.title} was not profiled. {error}")
+                continue
+            found += [
+                ProfileTask(each, i, selection.observations, checked, plan.seed) for i in indices
+            ]
+        if not found:
+            raise InputError("\n".join(reasons[:3]))
+        result.notes += reasons
+        tasks += found
+    done = list(zip(tasks, executor.results(tasks, "Profiling"), strict=True))
+    result.add(
+        "profile",
+        Analysis(
+            {"parameter": list(as_list(parameter))}, [w for pair in done for w in _warnings(*pair)]
+        ),
+        profile=partial(tables.table, POINTS, result.fits, [_points(*pair) for pair in done]),
+        profile_summary=partial(tables.table, SUMMARY, result.fits, [_summary(*p) for p in done]),
+    )
+    return result
+
+
+def _profilable(fit: Fit, selector: str) -> list[int]:
+    if fit.loglik is None:
+        raise InputError("It has no likelihood; vbfit bootstrap gives its intervals.")
+    if any(each.label.parameter == selector for each in fit.model.derived):
+        raise InputError(f"{selector} is derived, not fitted; vbfit bootstrap gives its interval.")
+    free = [i for i in positions(selector, fit.model.parameters) if not fit.model.box.fixed[i]]
+    if not free:
+        raise InputError(f"{selector} is fixed.")
+    return free
+
+
+def _identity(task: ProfileTask) -> dict[str, Any]:
+    return tables.identity(task.fit) | task.fit.model.parameters[task.index].label._asdict()
+
+
+def _points(task: ProfileTask, found: Profile) -> dict[str, Any]:
+    rise = np.array([point.rise for point in found.points])
+    return _identity(task) | {
+        "value": [point.held for point in found.points],
+        "loglik": -(task.fit.estimate.value + rise),
+        "delta_loglik": -rise,
+        "converged": [point.converged for point in found.points],
+    }
+
+
+def _summary(task: ProfileTask, found: Profile) -> dict[str, Any]:
+    estimate = task.fit.estimate
+    return _identity(task) | {
+        "estimate": None if estimate.ridge[task.index] else estimate.theta[task.index],
+        "lower": found.lower,
+        "upper": found.upper,
+        "lower_open": found.lower is None,
+        "upper_open": found.upper is None,
+    }
+
+
+def _warnings(task: ProfileTask, found: Profile) -> list[str]:
+    subject = f"{task.fit.title}: the profile of {task.fit.model.parameters[task.index].label}"
+    warnings = []
+    if sides := [
+        side for side, limit in (("below", found.lower), ("above", found.upper)) if limit is None
+    ]:
+        warnings.append(f"{subject} is open {' and '.join(sides)}: the data set no limit there.")
+    best = min(found.points, key=lambda point: point.rise)
+    if best.rise < -CONVERGENCE_SLACK:
+        warnings.append(f"{subject} found a better fit at {best.held:.5g}. Give that as its start.")
+    if stuck := [
+        f"{p.held:.4g}"
+        for p in found.points
+        if not (p.converged or p.ran_away) and 0 < p.rise < np.inf
+    ]:
+        warnings.append(
+            f"{subject} did not converge at {listing(stuck, 4)}, so it may be too narrow."
+        )
+    if task.fit.approximate:
+        warnings.append(
+            f"{subject} ignores the extra variance that weights bring; prefer a bootstrap."
+        )
+    return warnings
