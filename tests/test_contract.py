@@ -120,3 +120,40 @@ def test_a_stored_fit_predicts_as_it_did(case, tmp_path):
     np.testing.assert_allclose(
         stored.mean_at(points, 0.9), case.fit.mean_at(points, 0.9), rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("method", ["case", "residual", "parametric"])
+def test_it_can_be_bootstrapped(case, method):
+    result = vbfit.bootstrap(case.spec, case.data, replicates=6, method=method, seed=1)
+    summary = result.bootstrap_summary[result.parameters.status == "estimated"]
+    assert result.converged and (summary.used >= 4).all()
+    ratio = summary.se / result.parameters.se[summary.index]
+    assert 0.3 < ratio.median() < 3
+
+
+def test_it_can_be_jackknifed(case):
+    data = case.data.assign(part=np.random.default_rng(1).integers(4, size=len(case.data)))
+    result = vbfit.jackknife(case.spec, data, unit="part", seed=1)
+    assert result.converged and set(result.jackknife.omitted) == set("0123")
+    assert result.jackknife_summary.largest_shift.abs().max() > 0
+
+
+def test_it_can_be_studied(case):
+    block = {"model": case.name, **model_class(case.name).example}
+    table = vbfit.study({"simulate": block}, replicates=2, seed=1).study.set_index("parameter")
+    first = case.truth.model.parameters[0].label
+    assert table.truth[str(first)] == case.truth.theta[0] and table.used[str(first)] == 2
+
+
+def test_it_predicts_a_distribution(case):
+    points = case.fit.model.cells.points
+    middle = len(points) // 2
+    where = {
+        "ages": points.age[middle],
+        "years": None if points.year is None else [points.year[middle]],
+    }
+    found = vbfit.predict(case.result, **where).iloc[0]
+    assert found.prediction_lower < found["mean"] < found.prediction_upper
+    values = found["mean"] + found.sd * np.linspace(-8, 8, 801)
+    density = vbfit.predict(case.result, **where, lengths=values).density[: len(values)]
+    assert np.trapezoid(density, values) == pytest.approx(1, abs=2e-3)

@@ -99,7 +99,11 @@ def test_a_profile_limit_costs_half_the_chi_squared_quantile(model, parameter):
 
 
 def test_a_profile_that_never_closes_is_open():
-    young = example("vb", 3, design={"n": 25, "age": {"min": 0.5, "max": 1.5}})
+    young = example(
+        "vb",
+        parameters={"Linf": 60, "K": 0.1, "t0": -2, "sigma": 2},
+        design={"n": 25, "age": {"min": 0.5, "max": 3}},
+    )
     result = vbfit.profile({"model": "vb"}, young, parameter=["Linf", "K"])
     linf, k = (row(result, name, "profile_summary") for name in ("Linf", "K"))
     assert linf.upper_open and np.isnan(linf.upper) and not linf.lower_open

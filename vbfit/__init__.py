@@ -8,11 +8,14 @@ from vbfit.version import __version__
 
 if TYPE_CHECKING:
     from vbfit.output.result import Result, load
+    from vbfit.runs.bootstrap import bootstrap
     from vbfit.runs.executor import Executor
     from vbfit.runs.fit import fit
+    from vbfit.runs.jackknife import jackknife
     from vbfit.runs.predict import predict
     from vbfit.runs.profile import profile
     from vbfit.runs.simulate import simulate
+    from vbfit.runs.study import study
 
 __all__ = [
     "EnvironmentFailure",
@@ -21,11 +24,14 @@ __all__ = [
     "Result",
     "VbfitError",
     "__version__",
+    "bootstrap",
     "fit",
+    "jackknife",
     "load",
     "predict",
     "profile",
     "simulate",
+    "study",
 ]
 
 # Importing pandas takes longer than most fits, so each name is loaded when it is first used.

@@ -28,3 +28,7 @@ PARAMETERS = Limit(
 STRATA = Limit(1_000, "strata", "Give `by` columns with fewer distinct values, or use data.where.")
 SIMULATED_ROWS = Limit(20_000_000, "fish to simulate", "Give a smaller design.")
 PREDICTIONS = Limit(1_000_000, "predictions to make", "Ask for fewer ages or lengths.")
+REPLICATE_VALUES = Limit(
+    20_000_000, "estimates to keep over all replicates", "Use fewer replicates or a coarser --unit."
+)
+SCENARIOS = Limit(1_000, "scenarios in study.grid", "Split the study into several.")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vbfit.cli import fitting, predicting, reference, simulating
+from vbfit.cli import fitting, predicting, reference, resampling, simulating
 from vbfit.version import __version__
 
 app = typer.Typer(
@@ -35,12 +35,16 @@ def _vbfit(
     """
 
 
-for command in (
+COMMANDS = (
     fitting.fit,
+    resampling.jackknife,
+    resampling.bootstrap,
     fitting.profile,
     simulating.simulate,
+    simulating.study,
     predicting.predict,
     reference.models,
     reference.schema,
-):
+)
+for command in COMMANDS:
     app.command()(command)

@@ -16,6 +16,8 @@ def fit(
     assignments: flags.Set = None,
     style: flags.Style = flags.Format.table,
     seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Fit every model in the spec, and compare them.
@@ -44,6 +46,8 @@ def profile(
     assignments: flags.Set = None,
     style: flags.Style = flags.Format.table,
     seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     quiet: flags.Quiet = False,
 ) -> None:
     """Find profile-likelihood intervals, which may be lopsided or open.

@@ -47,3 +47,11 @@ OutFile = Annotated[
 OnlyFit = Annotated[
     str | None, Option("--fit", metavar="NAME", help="Work on this fit alone. Default: all.")
 ]
+Jobs = Annotated[
+    int | None,
+    Option("--jobs", metavar="N", help="The most processes to use. Default: every core."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+Replicates = Annotated[int | None, Option("--replicates", metavar="N", help="How many to run.")]

@@ -1,7 +1,9 @@
 """What the commands that take a spec have in common: finding it, and delivering the result."""
 
 import json
+import sys
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from vbfit.cli.terminal import say, standard_output
 from vbfit.output.folder import Folder, write_file
 from vbfit.output.frames import csv_text, records, write_text
 from vbfit.output.result import RESULT_FILE, Result
+from vbfit.runs.checkpoint import clear
 from vbfit.runs.executor import Executor
 from vbfit.spec.loading import SpecLike, load_spec, parse_overrides
 
@@ -25,7 +28,7 @@ SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 class Invocation:
     """One command line. `flags` holds the command's arguments by name."""
 
-    def __init__(self, flags: dict[str, Any], **spec_keys: Any) -> None:
+    def __init__(self, flags: dict[str, Any]) -> None:
         self.flags, source = flags, flags["source"]
         given: SpecLike = source
         if flags.get("models") and Path(source).suffix.lower() not in SPEC_SUFFIXES:
@@ -33,7 +36,6 @@ class Invocation:
         named = {"data.path": flags.get("data")} | {
             k: flags.get(k) for k in ("models", "by", "seed")
         }
-        named |= {key.replace("__", "."): value for key, value in spec_keys.items()}
         stated = {key: value for key, value in named.items() if value not in (None, [], ())}
         self.spec = load_spec(given, stated | parse_overrides(flags.get("assignments") or []))
         self.name = "stdin" if source == "-" else Path(source).name.split(".")[0] or "fit"
@@ -42,15 +44,26 @@ class Invocation:
     def directory(self) -> Path:
         return Path(self.flags.get("out") or self.spec.output.dir or Path("results", self.name))
 
+    @property
+    def checkpoint(self) -> Path:
+        return self.directory / ".vbfit-resume"
+
     def executor(self) -> Executor:
         # Refusing the folder now is better than after an hour of replicates.
         Folder(self.directory).require_room_for([RESULT_FILE, "parameters.csv"])
-        return Executor()
+        executor = Executor(self.flags["jobs"], self.flags["scheduler"])
+        if self.flags["quiet"] or not sys.stderr.isatty():
+            return executor
+        from vbfit.cli.progress import progress_bar
+
+        return replace(executor, progress=progress_bar)
 
     def deliver(
         self, result: Result, main_table: str, summary: Callable[[Result], list[list[Any]]]
     ) -> None:
         result.write(self.directory)
+        if result.analyses.keys() - {"profile"}:
+            clear(self.checkpoint)
         self.note(*result.notes)
         style = self.flags["style"]
         if style == Format.table:

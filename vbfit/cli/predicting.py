@@ -53,6 +53,10 @@ def predict(
     confidence: Annotated[
         float | None, Option(metavar="LEVEL", help="The intervals' level. Default: the spec's.")
     ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a model's option for forecasts."),
+    ] = None,
     out: flags.OutFile = None,
     style: flags.Style = flags.Format.table,
     quiet: flags.Quiet = False,
@@ -63,6 +67,7 @@ def predict(
     """
     from vbfit.cli.invocation import deliver_table
     from vbfit.runs.predict import predict
+    from vbfit.spec.loading import parse_overrides
 
     listed_years = numbers(years, "--years")
     table = predict(
@@ -74,5 +79,6 @@ def predict(
         fit=fit,
         average=average,
         confidence=confidence,
+        overrides=parse_overrides(assignments or []),
     )
     deliver_table(table, "Predictions", style, out)

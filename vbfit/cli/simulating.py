@@ -33,3 +33,30 @@ def simulate(
     warn(frame.attrs["warnings"])
     if not quiet:
         say(f"Simulated {len(frame):,} rows with seed {frame.attrs['seed']}.")
+
+
+def study(
+    source: Annotated[str, Argument(metavar="SPEC", help="A spec with `simulate` and `study`.")],
+    replicates: flags.Replicates = None,
+    out: flags.Out = None,
+    assignments: flags.Set = None,
+    style: flags.Style = flags.Format.table,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Simulate and refit over a grid of scenarios: bias, RMSE and coverage.
+
+    Example: vbfit study configs/studies/ogle.yaml --replicates 20
+    """
+    given = dict(locals())
+    from vbfit.cli.invocation import Invocation
+    from vbfit.cli.summary import study_summary
+    from vbfit.runs.study import study
+
+    call = Invocation(given)
+    result = study(
+        call.spec, replicates=replicates, executor=call.executor(), checkpoint=call.checkpoint
+    )
+    call.deliver(result, "study", study_summary)

@@ -1,6 +1,7 @@
 """A result at a glance: the comparison, then the best fit's parameters in a few lines."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 from statistics import median
 from typing import Any
@@ -24,7 +25,7 @@ def fit_summary(result: Result) -> list[list[Any]]:
             "estimate": number(row["estimate"]),
             "se": number(row["se"], 3),
             interval_heading(result): span(row["lower"], row["upper"]),
-            "status": row["status"].replace("estimated", ""),
+            "note": row["status"].replace("estimated", ""),
         }
 
     comparison = [_comparison_row(row) for row in records(result.comparison)]
@@ -50,15 +51,68 @@ def interval_heading(result: Result) -> str:
     return f"{100 * result.spec.confidence:g}% interval"
 
 
+def bootstrap_summary(result: Result) -> list[list[Any]]:
+    settings = result.analyses["bootstrap"].settings
+    title = (
+        f"Bootstrap ({settings['replicates']:,} by {settings['method']}, seed {settings['seed']})"
+    )
+    return by_best_fit(result, "bootstrap_summary", title, partial(_resampled_row, result))
+
+
+def jackknife_summary(result: Result) -> list[list[Any]]:
+    def describe(row: Row) -> Row:
+        return _resampled_row(result, row) | _shift(row)
+
+    def widest(rows: list[Row]) -> Row:
+        return _shift(max(rows, key=lambda row: abs(row["largest_shift"] or 0)))
+
+    title = f"Jackknife by {result.analyses['jackknife'].settings['unit']}"
+    return by_best_fit(result, "jackknife_summary", title, describe, widest)
+
+
+def study_summary(result: Result) -> list[list[Any]]:
+    rows = [row for row in records(result.study) if row["truth"] is not None or not row["used"]]
+    # Parameters that come a dozen at a time would bury the rest.
+    single = [row for row in rows if "[" not in (row["parameter"] or "")] or rows
+    lines = [
+        {key.rpartition(".")[2]: row[key] for key in result.spec.study.scenarios()[0]}
+        | {name: row[name] for name in ("fit", "parameter", "truth")}
+        | {name: number(row[name], 3) for name in ("bias", "rmse", "coverage")}
+        | {"failed": row["failed"] or None}
+        for row in single
+    ]
+    return [grid(f"Study (seed {result.seed})", lines, "in study.csv")]
+
+
+def _resampled_row(result: Result, row: Row) -> Row:
+    return {
+        "estimate": number(row["estimate"]),
+        "se": number(row["se"], 3),
+        "bias": number(row["bias"], 2),
+        interval_heading(result): span(row["lower"], row["upper"]),
+        "failed": row["failed"] or None,
+    }
+
+
+def _shift(row: Row) -> Row:
+    return {"largest shift": number(row["largest_shift"] or None, 3), "without": row["shifted_by"]}
+
+
 def by_best_fit(
-    result: Result, table: str, title: str, describe: Callable[[Row], Row]
+    result: Result,
+    table: str,
+    title: str,
+    describe: Callable[[Row], Row],
+    together: Callable[[list[Row]], Row] = lambda rows: {},
 ) -> list[list[Any]]:
-    """The rows of a table of parameters that belong to each stratum's best fit."""
-    rows, best = records(result.tables[table]), best_fits(result.fits)
+    """Of the fits in a table of parameters, the rows of each stratum's best."""
+    rows = records(result.tables[table])
+    names = {row["fit"] for row in rows}
+    best = best_fits([fit for fit in result.fits if fit.name in names])
     sections = [
         grid(
             f"{title} of {fit.title}" + ("" if fit.converged else ", which did NOT converge"),
-            _condensed(rows_of(fit, rows), describe),
+            _condensed(rows_of(fit, rows), describe, together),
             f"in {table}.csv",
         )
         for fit in best[:MOST_STRATA]
@@ -79,7 +133,9 @@ def strata_of(row: Row) -> Row:
     return {name[3:]: label for name, label in row.items() if name.startswith("by_")}
 
 
-def _condensed(rows: list[Row], describe: Callable[[Row], Row]) -> list[Row]:
+def _condensed(
+    rows: list[Row], describe: Callable[[Row], Row], together: Callable[[list[Row]], Row]
+) -> list[Row]:
     lines = []
     for (name, group), members in groupby(rows, lambda row: (row["parameter"], row["group"])):
         same = list(members)
@@ -91,7 +147,8 @@ def _condensed(rows: list[Row], describe: Callable[[Row], Row]) -> list[Row]:
             {
                 "parameter": str(Label(name, group)),
                 "estimate": number(median(values)),
-                "status": f"median of {len(same)}: {span(min(values), max(values))}",
+                **together(same),
+                "note": f"median of {len(same)}: {span(min(values), max(values))}",
             }
         )
     return lines

@@ -47,6 +47,22 @@ class Dataset:
     def has(self, role: str) -> bool:
         return bool(self.columns.candidates(role))
 
+    def is_role(self, name: str, role: str) -> bool:
+        """Whether a name from the spec is this role, or its column."""
+        return name == role or bool(
+            set(self.columns.matching(name)) & set(self.columns.candidates(role))
+        )
+
+    def spans_years(self) -> bool:
+        if not self.has("year"):
+            return False
+        years = self.labels(self.columns.for_role("year"))
+        return sum(bool(years.levels[code]) for code in np.unique(years.codes[self.rows])) > 1
+
+    def digest(self) -> str:
+        """The SHA-256 of the data."""
+        return self.table.digest()
+
     def note(self, text: str) -> None:
         self._notes[text] = None
 
@@ -134,9 +150,11 @@ class Dataset:
             self.note(f"data.where left out {counted(excluded.sum(), 'row')}.")
         return rows
 
-    def strata(self, by: tuple[str, ...]) -> list[tuple[Stratum, Ints]]:
-        """Each combination of the `by` columns, with its rows."""
-        rows = self.rows
+    def strata(
+        self, by: tuple[str, ...], required: str | None = None
+    ) -> list[tuple[Stratum, Ints]]:
+        """Each combination of the `by` columns, with its rows that have a `required` label."""
+        rows = self.rows if required is None else self.with_label(required, self.rows)
         if not by:
             return [({}, rows)]
         headers = [self.columns.find(name, "by") for name in by]

@@ -19,6 +19,8 @@ class Needs(NamedTuple):
     group: str | None = None
     unassigned_labels: tuple[str, ...] = ()
     keep_unassigned: bool = False
+    rows_are_means: bool = False
+    """Whether a row is one observation whatever its count, so that resampling keeps it whole."""
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,15 @@ class Observations:
         """As many fish again, drawn with replacement, on the same points."""
         total = self.count.sum()
         return replace(self, count=rng.multinomial(int(total), self.count / total).astype(float))
+
+    def thinned(self, most: int) -> "Observations":
+        """The rows of at most this many evenly spaced fish, on the same points."""
+        if len(self) <= most:
+            return Observations(self.points, self.cell, self.value, self.count, sd=self.sd)
+        passed = np.cumsum(self.count)
+        rows = np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)
+        sd = None if self.sd is None else self.sd[rows]
+        return Observations(self.points, self.cell[rows], self.value[rows], np.ones(most), sd=sd)
 
     def take(self, rows: Ints) -> "Observations":
         """These rows alone, with the points and groups that they leave empty removed."""

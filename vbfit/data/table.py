@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from vbfit.arrays import Ints
 from vbfit.errors import InputError, listing
 
 
@@ -19,6 +20,9 @@ class Table:
     """The SHA-256 of the data, worked out only if a result is stored."""
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
+
+    def lines(self, rows: Ints) -> np.ndarray:
+        return np.asarray(self.frame.index[rows])
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""

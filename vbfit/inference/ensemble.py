@@ -5,14 +5,14 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.inference.diagnosis import runaway_message
 from vbfit.inference.estimate import Diagnosis, Estimate
-from vbfit.inference.optimise import minimise
+from vbfit.inference.optimise import minimise, ranked
 from vbfit.inference.verdict import Verdict, with_bounds
 from vbfit.models.problem import Problem
 from vbfit.spec.sections import OptimiserOptions
 
 # Two searches agree if their objectives differ by less than this share.
 AGREEMENT = 0.01
-REFITS = 40
+REFITS, REFIT_STARTS, NEARBY = 40, 4, 0.02
 
 
 def judge_by_agreement(problem: Problem, ends: Floats) -> Verdict:
@@ -21,6 +21,16 @@ def judge_by_agreement(problem: Problem, ends: Floats) -> Verdict:
     agree = len(ends) > 1 and values[1] - values[0] <= AGREEMENT * abs(values[0]) + 1e-9
     distance, rank = np.array([0 if agree else np.inf]), np.array([(~problem.box.fixed).sum()])
     return with_bounds(problem, ends[:1], values[:1], distance, rank, np.zeros_like(ends[:1]))
+
+
+def refit_by_agreement(
+    problem: Problem, warm: Floats, options: OptimiserOptions, rng: np.random.Generator
+) -> tuple[Floats, Verdict]:
+    """One replicate's optimum, as a batch of one, from the main fit's and from points near it."""
+    nearby = warm + NEARBY * problem.box.scale * rng.standard_normal((REFIT_STARTS - 1, len(warm)))
+    ends, _ = ranked(problem, minimise(problem, np.vstack([warm, nearby]), options, rng))
+    ends = ends if len(ends) else warm[None]
+    return ends[:1], judge_by_agreement(problem, ends)
 
 
 def ensemble_estimate(

@@ -1,15 +1,18 @@
 """A named fit to one stratum: the model, its estimate, and what follows from them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, central_differences
-from vbfit.data.observations import Points
+from vbfit.data.observations import Observations, Points
 from vbfit.inference.estimate import Estimate, Intervals
 from vbfit.models.model import Model
 from vbfit.models.parameters import Label, Parameter
+
+STATUSES = np.array(["estimated", "fixed", "derived", "pooled", "at_bound", "undetermined"], object)
+ESTIMATED, FIXED, DERIVED, POOLED, AT_BOUND, UNDETERMINED = np.arange(len(STATUSES), dtype=np.uint8)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class Fit(Attempt):
     sample: int
     """Fits with the same number here describe the same observations."""
     seconds: float
+    tables: dict[str, dict[str, list[Any]]]
+    """The model's own further tables."""
+    fish: Observations
+    """Enough of the observations to draw."""
 
     @property
     def converged(self) -> bool:
@@ -53,24 +60,31 @@ class Fit(Attempt):
     @np.errstate(all="ignore")
     def quantities(self, confidence: float) -> Intervals:
         """The parameters and then the derived quantities, with intervals inside their bounds."""
-        model, box = self.model, self.model.box
+        model = self.model
         found = self.estimate.intervals(
             lambda batch: all_values(model, batch),
             values_jacobian(model, self.estimate.theta),
             confidence,
         )
-        lowest = np.where(box.open_below, [p.lower for p in model.parameters], box.lower)
-        highest = np.where(box.open_above, [p.upper for p in model.parameters], box.upper)
         # A phase is reported within one period, and its interval runs on from there.
         period = np.array([p.period or np.inf for p in (*model.parameters, *model.derived)])
         turns = np.where(np.isinf(period), 0, np.floor(found.estimate / period) * period)
         found = Intervals(
             found.estimate - turns, found.se, found.lower - turns, found.upper - turns
         )
-        return found.clipped(
-            np.append(lowest, [p.lower for p in model.derived]),
-            np.append(highest, [p.upper for p in model.derived]),
-        )
+        return found.clipped(*self.limits)
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The least and the most that each parameter and derived quantity can be."""
+        model, box = self.model, self.model.box
+        lowest, highest = np.array(
+            [(p.lower, p.upper) for p in (*model.parameters, *model.derived)]
+        ).T
+        size = len(box.scale)
+        lowest[:size] = np.where(box.open_below, lowest[:size], box.lower)
+        highest[:size] = np.where(box.open_above, highest[:size], box.upper)
+        return lowest, highest
 
     @np.errstate(all="ignore")
     def mean_at(self, points: Points, confidence: float) -> Intervals:
@@ -115,9 +129,9 @@ class Rows(NamedTuple):
     def of(cls, model: Model) -> "Rows":
         declared = [*model.parameters, *model.derived]
         usual = [
-            "fixed" if fixed else "pooled" if parameter.pooled_with else "estimated"
+            FIXED if fixed else POOLED if parameter.pooled_with else ESTIMATED
             for parameter, fixed in zip(model.parameters, model.box.fixed.tolist(), strict=True)
-        ] + ["derived"] * len(model.derived)
+        ] + [DERIVED] * len(model.derived)
         place = {name: position for position, name in enumerate(model.glossary)}
         groups: dict[str | None, int] = {}
         lines = sorted(
@@ -137,12 +151,12 @@ class Rows(NamedTuple):
             [line[-1] for line in lines],
             source,
             [declared[index] for index in source],
-            np.array(usual, dtype=object)[source],
+            np.array(usual)[source],
         )
 
     def statuses(self, values: Floats, at_bound: np.ndarray) -> np.ndarray:
-        """Each line's status, from all the values (NaN if undetermined) and the bounds met."""
+        """Each line's place in `STATUSES`, from the values (NaN if undetermined) and bounds met."""
         padding = np.zeros((*values.shape[:-1], values.shape[-1] - at_bound.shape[-1]), dtype=bool)
         bounded = np.concatenate([at_bound, padding], axis=-1)[..., self.source]
-        status = np.where(bounded, "at_bound", self.status)
-        return np.where(np.isnan(values[..., self.source]), "undetermined", status)
+        status = np.where(bounded, AT_BOUND, self.status)
+        return np.where(np.isnan(values[..., self.source]), UNDETERMINED, status)

@@ -18,6 +18,7 @@ from vbfit.arrays import Floats, Ints, central_differences
 from vbfit.data.observations import Cells, Needs, Observations, Points
 from vbfit.errors import InputError
 from vbfit.models import normal
+from vbfit.models.charts import Chart, Findings
 from vbfit.models.parameters import (
     Box,
     Label,
@@ -43,6 +44,9 @@ class ModelOptions(Section):
         {},
         description="Fix, bound or start parameters by name, such as `K` or `Linf[2005]`.",
     )
+
+    after_fitting: ClassVar[tuple[str, ...]] = ()
+    """The options that play no part in fitting, which `vbfit predict --set` may change."""
 
     @property
     def fit_name(self) -> str:
@@ -142,6 +146,10 @@ class Model(ABC):
             chosen = positions(selector, self.parameters)
             theta[chosen] = stated_values(selector, stated[selector], len(chosen), rng)
         return theta
+
+    def charts(self, findings: Findings) -> list[Chart]:
+        """The model's own figures. The report draws data, bands and residuals for any model."""
+        return []
 
     def notes(self) -> list[str]:
         """What a reader of any fit of this model should know."""

@@ -107,25 +107,27 @@ def split_selector(selector: str) -> tuple[str, list[str]]:
     return match[1].strip(), [part.strip() for part in match[2].split(",")]
 
 
-def positions(selector: str, parameters: Sequence[Parameter]) -> list[int]:
+def matches(selector: str, parameters: Sequence[Parameter]) -> list[int]:
     """The parameters that a selector such as `Linf` or `Linf[2005]` stands for."""
     name, qualifiers = split_selector(selector)
-    named = [index for index, each in enumerate(parameters) if each.label.parameter == name]
-    if not named:
-        names = dict.fromkeys(each.label.parameter for each in parameters)
-        raise InputError(f"This fit has no parameter '{name}'. {suggestion(name, names)}")
     wanted = {qualifier.casefold() for qualifier in qualifiers}
-    chosen = [
+    return [
         index
-        for index in named
-        if any(
-            wanted <= {q.casefold() for q in label.qualifiers} for label in parameters[index].labels
-        )
+        for index, each in enumerate(parameters)
+        if each.label.parameter == name
+        and any(wanted <= {q.casefold() for q in label.qualifiers} for label in each.labels)
     ]
-    if not chosen:
-        found = listing(parameters[index].label for index in named)
-        raise InputError(f"This fit has no parameter {selector}. It has {found}.")
-    return chosen
+
+
+def positions(selector: str, parameters: Sequence[Parameter]) -> list[int]:
+    """The same, where it is a mistake that there are none."""
+    if chosen := matches(selector, parameters):
+        return chosen
+    name, _ = split_selector(selector)
+    if named := [each.label for each in parameters if each.label.parameter == name]:
+        raise InputError(f"This fit has no parameter {selector}. It has {listing(named)}.")
+    names = dict.fromkeys(each.label.parameter for each in parameters)
+    raise InputError(f"This fit has no parameter '{name}'. {suggestion(name, names)}")
 
 
 def broad_to_narrow(selectors: Iterable[str]) -> list[str]:

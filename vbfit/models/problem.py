@@ -8,6 +8,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, central_differences
 from vbfit.data.observations import Observations
+from vbfit.models.charts import Columns
 
 if TYPE_CHECKING:
     from vbfit.models.model import Model
@@ -106,6 +107,10 @@ class Problem(ABC):
     def take(self, members: Ints) -> Self:
         """For a problem on a stack of samples, the problem on these members of the stack."""
         return self
+
+    def tables(self, theta: Floats, draws: Floats | None) -> dict[str, Columns]:
+        """Further tables for the output folder, by name. `draws` are the refits, if any."""
+        return {}
 
     def reported_objective(self, theta: Floats) -> float:
         """The objective as the model's authors define it, such as a sum of squares."""

@@ -27,8 +27,9 @@ def stratum_columns(stratum: Mapping[str, str]) -> dict[str, str]:
     return {f"by_{name}": label for name, label in stratum.items()}
 
 
-def label_columns(labels: Sequence[Label]) -> dict[str, Any]:
-    return dict(zip(LABEL_COLUMNS, zip(*labels, strict=True), strict=False))
+def label_columns(labels: Sequence[Label]) -> dict[str, np.ndarray]:
+    columns = zip(LABEL_COLUMNS, zip(*labels, strict=True), strict=True)
+    return {name: _column(name, values, len(labels)) for name, values in columns}
 
 
 def frame(names: Iterable[str], blocks: Sequence[Block]) -> pd.DataFrame:

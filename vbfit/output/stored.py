@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError
 from vbfit.inference.estimate import Diagnosis, Estimate
 from vbfit.inference.fit import Attempt, Failure, Fit
@@ -13,6 +13,7 @@ from vbfit.models.parameters import Label
 from vbfit.models.registry import model_class
 
 _SCALARS = ("n", "loglik", "objective", "approximate", "sample", "seconds")
+_FISH_COLUMNS = ("cell", "value", "count", "sd")
 _CELL_STATISTICS = ("n", "weight", "mean", "squares")
 
 
@@ -30,6 +31,8 @@ def fit_to_json(attempt: Attempt) -> dict[str, Any]:
             **{name: getattr(attempt, name) for name in _SCALARS},
             "options": model.options.model_dump(mode="json"),
             "cells": _cells_to_json(model.cells),
+            "fish": {name: _list(getattr(attempt.fish, name)) for name in _FISH_COLUMNS},
+            "tables": attempt.tables,
             "labels": [list(label) for label in labels],
             **_estimate_to_json(estimate),
         },
@@ -58,7 +61,9 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
         state["degrees_of_freedom"] or np.inf,
         _array(state["draws"]),
     )
-    return Fit(*head, model, estimate, **{name: state[name] for name in _SCALARS})
+    fish = Observations(model.cells.points, **{n: _array(state["fish"][n]) for n in _FISH_COLUMNS})
+    scalars = {name: state[name] for name in _SCALARS}
+    return Fit(*head, model, estimate, **scalars, tables=state["tables"], fish=fish)
 
 
 def _estimate_to_json(estimate: Estimate) -> dict[str, Any]:
@@ -95,24 +100,24 @@ def _whole_covariance(labels: list[Label], entry: dict[str, Any]) -> np.ndarray 
     return whole
 
 
-def points_to_json(points: Points) -> dict[str, Any]:
+def _points_to_json(points: Points) -> dict[str, Any]:
     arrays = {name: _list(getattr(points, name)) for name in ("age", "year", "group")}
     return arrays | {"groups": list(points.groups)}
 
 
-def points_from_json(stored: dict[str, Any]) -> Points:
+def _points_from_json(stored: dict[str, Any]) -> Points:
     age = np.array(stored["age"], dtype=float)
     return Points(age, _array(stored["year"]), _array(stored["group"]), tuple(stored["groups"]))
 
 
 def _cells_to_json(cells: Cells) -> dict[str, Any]:
     statistics = {name: getattr(cells, name).tolist() for name in _CELL_STATISTICS}
-    return points_to_json(cells.points) | statistics
+    return _points_to_json(cells.points) | statistics
 
 
 def _cells_from_json(stored: dict[str, Any]) -> Cells:
     statistics = (np.array(stored[name], dtype=float) for name in _CELL_STATISTICS)
-    return Cells(points_from_json(stored), *statistics)
+    return Cells(_points_from_json(stored), *statistics)
 
 
 def _list(array: np.ndarray | None) -> Any:

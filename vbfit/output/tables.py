@@ -10,7 +10,7 @@ import pandas as pd
 from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Points
 from vbfit.inference.comparison import Criteria, best_fit, criteria, ratio_tests
-from vbfit.inference.fit import Attempt, Fit, Rows
+from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
 from vbfit.output.frames import LABEL_COLUMNS, Block, frame, label_columns, stratum_columns
 
 PARAMETERS = ("fit", *LABEL_COLUMNS, "estimate", "se", "lower", "upper", "status")
@@ -61,7 +61,7 @@ def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
             identity(fit)
             | label_columns(rows.labels)
             | {name: column[rows.source] for name, column in found._asdict().items()}
-            | {"status": rows.statuses(found.estimate, fit.estimate.at_bound)}
+            | {"status": STATUSES[rows.statuses(found.estimate, fit.estimate.at_bound)]}
         )
     return table(PARAMETERS, attempts, blocks)
 
@@ -108,6 +108,13 @@ def predictions(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
             | {"lower": mean.lower, "upper": mean.upper}
         )
     return table(PREDICTIONS, attempts, blocks)
+
+
+def further(name: str, attempts: Sequence[Attempt]) -> pd.DataFrame:
+    """A table that some models add of their own."""
+    blocks = [identity(fit) | fit.tables[name] for fit in made(attempts) if name in fit.tables]
+    names = dict.fromkeys(column for block in blocks for column in block)
+    return frame(names, blocks)
 
 
 def _observed_mean(cells: Cells) -> Floats:

@@ -1,14 +1,85 @@
-"""Runs strata, models and replicates: in this process, on workers, or on a cluster."""
+"""Runs strata, models and replicates: in this process, on workers, or on a Dask cluster."""
 
+import os
+import signal
+import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from vbfit.errors import EnvironmentFailure, InputError
+
 T = TypeVar("T")
+Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
+"""Given a label and a number of tasks, a context with a function to call as each finishes."""
+
+# The pace of a job is judged only after this share of the patience, once its caches are warm.
+TRIAL_SHARE = 0.05
+
+
+@contextmanager
+def _no_progress(label: str, total: int) -> Iterator[Callable[[], None]]:
+    yield lambda: None
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Where work runs. The results are the same wherever that is.
+
+    `jobs` is the most worker processes to use; the default is every core. Work stays in this
+    process while it promises to end within `patience` seconds, since workers are slow to start.
+    `scheduler` is the address of a Dask scheduler, which then runs everything.
+    """
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    patience: float = 2.0
+    progress: Progress = _no_progress
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError("--jobs must be 1 or more. Leave it out to use every core.")
+
+    def run(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[tuple[int, T]]:
+        """Each task's position and result, in whatever order they finish."""
+        if self.scheduler is None:
+            finished = self._nearby(tasks)
+        else:
+            from vbfit.runs.cluster import on_cluster
+
+            finished = on_cluster(self.scheduler, perform, tasks)
+        with self.progress(label, len(tasks)) as advance:
+            for outcome in finished:
+                advance()
+                yield outcome
+
+    def results(self, tasks: Sequence[Callable[[], T]], label: str) -> list[T]:
+        finished = dict(self.run(tasks, label))
+        return [finished[index] for index in range(len(tasks))]
+
+    def _nearby(self, tasks: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+        began = time.perf_counter()
+        for done, task in enumerate(tasks):
+            spent, left = time.perf_counter() - began, len(tasks) - done
+            long = spent >= TRIAL_SHARE * self.patience and spent * left >= self.patience * done
+            if long and left > 1 and (workers := min(self.jobs or _cores(), _cores(), left)) > 1:
+                yield from _on_workers(tasks, done, workers)
+                return
+            yield perform(done, task)
+
+
+@cache
+def _cores() -> int:
+    """The cores that this process may use, which a container or a batch system may limit."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 @cache
@@ -16,24 +87,45 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Small matrices are fastest on one BLAS thread, which also makes sums repeat exactly."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
-    return limit
-
-
 def perform(index: int, task: Callable[[], T]) -> tuple[int, T]:
-    with one_thread():
+    # Small matrices are fastest on one BLAS thread, which also makes sums repeat exactly.
+    with _thread_pools().limit(limits=1):
         return index, task()
 
 
-@dataclass(frozen=True)
-class Executor:
-    def run(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[tuple[int, T]]:
-        """Each task's position and result, in whatever order they finish."""
-        for index, task in enumerate(tasks):
-            yield perform(index, task)
+def _on_workers(tasks: Sequence[Callable[[], T]], first: int, workers: int) -> Iterator[Any]:
+    from concurrent.futures import BrokenExecutor
 
-    def results(self, tasks: Sequence[Callable[[], T]], label: str) -> list[T]:
-        finished = dict(self.run(tasks, label))
-        return [finished[index] for index in range(len(tasks))]
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(
+        workers,
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+    )
+    finished = parallel(delayed(perform)(index, tasks[index]) for index in range(first, len(tasks)))
+    try:
+        for outcome in finished:  # noqa: UP028, as `yield from` would close it before the finally
+            yield outcome
+    except BrokenExecutor:
+        raise EnvironmentFailure(
+            "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
+        ) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            finished.close()
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

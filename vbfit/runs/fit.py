@@ -53,6 +53,8 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
         "predictions": partial(tables.predictions, fits, confidence),
         "flagged": dataset.flags.frame,
     }
+    for each in tables.made(fits):
+        builders |= {name: partial(tables.further, name, fits) for name in each.tables}
     notes = dataset.notes() + _fit_notes(tables.made(fits))
     return Result(
         plan.spec, plan.seed, fits, Tables(builders), notes, dataset.warnings(), DataFacts(plan)

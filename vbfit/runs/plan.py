@@ -27,6 +27,10 @@ DataLike: TypeAlias = (
 )
 
 
+# A result keeps some of the fish for its figures, but must stay small.
+FISH_KEPT_IN_ALL, FISH_KEPT_FOR_A_FIT = 30_000, (400, 3_000)
+
+
 def resolve(
     spec: SpecLike, data: DataLike, overrides: Mapping[str, Any] | None, **named: Any
 ) -> Spec:
@@ -51,14 +55,19 @@ def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
 class Plan:
     """One task for each model in each stratum, with the rows that it uses."""
 
-    def __init__(self, spec: Spec, dataset: Dataset, seed: int) -> None:
+    def __init__(
+        self, spec: Spec, dataset: Dataset, seed: int, required: str | None = None
+    ) -> None:
         if not spec.models:
             raise InputError("The spec names no model. Add `model: vb`; `vbfit models` lists them.")
         self.spec, self.dataset, self.seed = spec, dataset, seed
         self.tasks: list[FitTask | Failure] = []
         self.selections: dict[int, Selection] = {}
         self._samples = 0
-        for stratum, rows in dataset.strata(spec.by):
+        strata = dataset.strata(spec.by, required)
+        each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
+        self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
+        for stratum, rows in strata:
             self._add_stratum(stratum, rows)
 
     def made(self, result: Result, name: str | None = None) -> list[tuple[Fit, Selection]]:
@@ -94,6 +103,7 @@ class Plan:
                     self.seed,
                     sample,
                     selection.weight_scale,
+                    self._fish_to_keep,
                 )
             )
 
@@ -120,7 +130,7 @@ class DataFacts(Mapping[str, Any]):
         dataset = self._plan.dataset
         return {
             "source": dataset.table.source,
-            "sha256": dataset.table.digest(),
+            "sha256": dataset.digest(),
             "rows": len(dataset.table.frame),
             "columns": dataset.columns.used,
             "units": {role: dataset.unit(role) for role in ("length", "mass", "age")},

@@ -1,6 +1,6 @@
 """Predictions from a result or an output folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,15 @@ import pandas as pd
 from vbfit import limits
 from vbfit.arrays import Floats
 from vbfit.data.observations import Points
-from vbfit.errors import InputError, counted
+from vbfit.errors import InputError, counted, listing
 from vbfit.inference.comparison import best_fit, criteria, rivals
+from vbfit.inference.fit import Fit
 from vbfit.inference.prediction import Predictor
 from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
 from vbfit.runs.stored import ResultLike, chosen_fits, opened
+from vbfit.spec.loading import load_spec
 
 Numbers = Sequence[float] | float | None
 
@@ -31,15 +33,20 @@ def predict(
     fit: str | None = None,
     average: bool = False,
     confidence: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Predict from the best fit, the one named `fit`, or the AIC-weighted `average` of all.
 
     With `ages` (in years): the mean, its confidence interval and a new fish's prediction
     interval. With `lengths`: the age at which the mean reaches each. With both: the density of
-    each length at each age. With `ages` and `quantiles`: those quantiles. Warnings are in the
-    frame's `attrs`.
+    each length at each age. With `ages` and `quantiles`: those quantiles. `overrides` changes
+    options of the model that play no part in fitting. Warnings are in the frame's `attrs`.
     """
     result = opened(source)
+    if overrides:
+        result = replace(
+            result, fits=[_altered(each, overrides) for each in chosen_fits(result, fit)]
+        )
     at_ages, at_lengths, levels = map(_checked, (ages, lengths, quantiles))
     if (at_ages is None and at_lengths is None) or (levels is not None and at_ages is None):
         raise InputError("Say what to predict: give --ages 1,2,3 or --lengths 200,300.")
@@ -72,6 +79,20 @@ def predict(
         )
     table.attrs["warnings"] = warnings
     return table
+
+
+def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:
+    allowed = fit.model.options.after_fitting
+    if refused := [key for key in overrides if key.partition(".")[0] not in allowed]:
+        raise InputError(
+            f"--set {listing(refused)} needs a new fit. "
+            f"Here {fit.name} can change {listing(allowed) or 'nothing'}."
+        )
+    stored = {"model": fit.model.options.model_dump(mode="json")}
+    (options,) = load_spec(
+        stored, {f"model.{key}": value for key, value in overrides.items()}
+    ).models
+    return replace(fit, model=type(fit.model)(options, fit.model.cells))
 
 
 def _checked(numbers: Numbers) -> Floats | None:

@@ -31,14 +31,17 @@ class FitTask(Attempt):
     observations: Observations
     optimiser: OptimiserOptions
     seed: int
-    sample: int = 1
-    weight_scale: float = 1.0
+    sample: int
+    weight_scale: float
+    fish_to_keep: int
 
     def __call__(self) -> Fit | Failure:
         head, began = (self.name, self.model_name, self.stratum), time.perf_counter()
         try:
             problem = build_model(self.options, self.observations).problem(self.observations)
             found = estimate(problem, self.optimiser, random_stream(self.seed, "fit"))
+            with np.errstate(all="ignore"):
+                further = problem.tables(found.theta, found.draws)
         except InputError as error:
             return Failure(*head, str(error))
         loglik = -found.value * self.weight_scale if problem.likelihood else None
@@ -53,4 +56,9 @@ class FitTask(Attempt):
             and (problem.approximate or self.observations.weight is not None),
             sample=self.sample,
             seconds=time.perf_counter() - began,
+            tables={
+                name: {column: np.asarray(values).tolist() for column, values in table.items()}
+                for name, table in further.items()
+            },
+            fish=self.observations.thinned(self.fish_to_keep),
         )

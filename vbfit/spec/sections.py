@@ -37,6 +37,33 @@ class OptimiserOptions(Section):
     )
 
 
+class JackknifeOptions(Section):
+    """What `vbfit jackknife` leaves out."""
+
+    unit: str | None = Field(
+        None, description="`year`, `cohort`, `row` or a column. The default is year, or else row."
+    )
+
+
+class BootstrapOptions(Section):
+    """How `vbfit bootstrap` resamples."""
+
+    replicates: int = Field(1000, ge=2, le=10**6, description="How many resamples to refit.")
+    method: Literal["case", "residual", "parametric"] = Field(
+        "case", description="Resample the fish, or their residuals, or simulate from the fit."
+    )
+    unit: str | None = Field(None, description="A column, such as haul, whose clusters stay whole.")
+    interval: Literal["percentile", "bca"] = Field(
+        "percentile", description="BCa corrects for bias and skew, at the cost of a jackknife."
+    )
+
+    @model_validator(mode="after")
+    def _resamples_clusters_by_case(self) -> Self:
+        if self.unit not in (None, "row") and self.method != "case":
+            raise key_error("unit", "clusters are resampled whole, which needs method: case.")
+        return self
+
+
 class OutputOptions(Section):
     """Where the results go."""
 
@@ -56,6 +83,12 @@ class Spec(Section):
     )
     optimiser: OptimiserOptions = Field(
         default_factory=OptimiserOptions, description="The method of search and its limits."
+    )
+    jackknife: JackknifeOptions = Field(
+        default_factory=JackknifeOptions, description="The jackknife."
+    )
+    bootstrap: BootstrapOptions = Field(
+        default_factory=BootstrapOptions, description="The bootstrap."
     )
     simulate: SimulateOptions | None = Field(None, description="What `simulate` and `study` draw.")
     study: StudyOptions = Field(default_factory=StudyOptions, description="The scenarios to study.")

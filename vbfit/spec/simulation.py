@@ -1,5 +1,7 @@
 """The `simulate` and `study` sections of a spec."""
 
+import math
+from itertools import chain, product
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -13,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from vbfit import limits
 from vbfit.data.options import Range
 from vbfit.errors import suggestion
 from vbfit.models.model import ModelOptions
@@ -152,5 +155,28 @@ class StudyOptions(Section):
 
     replicates: int = Field(100, ge=2, le=10**6, description="Data sets for each scenario.")
     grid: dict[str, Annotated[tuple[Any, ...], BeforeValidator(as_list), Field(min_length=1)]] = (
-        Field({}, description="Dotted keys of the spec and their values; every combination runs.")
+        Field(
+            {},
+            description="Dotted keys of the spec and their values; every combination runs. "
+            "Keys joined by a comma change together, and take a list of lists.",
+        )
     )
+
+    @model_validator(mode="after")
+    def _joined_keys_have_a_value_each(self) -> Self:
+        for key, values in self.grid.items():
+            size = key.count(",") + 1
+            if size > 1 and not all(isinstance(v, list) and len(v) == size for v in values):
+                raise key_error("grid", f"each entry for '{key}' must be a list of {size} values.")
+        return self
+
+    def scenarios(self) -> list[dict[str, Any]]:
+        """The overrides of the spec for each combination."""
+        limits.SCENARIOS.enforce(math.prod(map(len, self.grid.values())))
+        axes = [[_assigned(key, value) for value in values] for key, values in self.grid.items()]
+        return [dict(chain(*parts)) for parts in product(*axes)]
+
+
+def _assigned(key: str, value: Any) -> list[tuple[str, Any]]:
+    keys = [each.strip() for each in key.split(",")]
+    return list(zip(keys, value if len(keys) > 1 else [value], strict=True))

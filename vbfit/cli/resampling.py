@@ -1,0 +1,88 @@
+"""The commands that refit resampled data."""
+
+from typing import Annotated
+
+from typer import Option
+
+from vbfit.cli import flags
+
+
+def jackknife(
+    source: flags.Source,
+    unit: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="year, cohort, row or a column. Default: year if there are years."
+        ),
+    ] = None,
+    fit: flags.OnlyFit = None,
+    models: flags.Models = None,
+    by: flags.By = None,
+    data: flags.Data = None,
+    out: flags.Out = None,
+    assignments: flags.Set = None,
+    style: flags.Style = flags.Format.table,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Refit, leaving out one unit at a time.
+
+    Example: vbfit jackknife configs/plaice.yaml --fit yearly
+    """
+    given = dict(locals())
+    from vbfit.cli.invocation import Invocation
+    from vbfit.cli.summary import jackknife_summary
+    from vbfit.runs.jackknife import jackknife
+
+    call = Invocation(given)
+    result = jackknife(
+        call.spec, unit=unit, fit=fit, executor=call.executor(), checkpoint=call.checkpoint
+    )
+    call.deliver(result, "jackknife_summary", jackknife_summary)
+
+
+def bootstrap(
+    source: flags.Source,
+    replicates: flags.Replicates = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="case, residual or parametric.")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(metavar="COLUMN", help="Resample whole clusters, such as hauls.")
+    ] = None,
+    interval: Annotated[str | None, Option(metavar="NAME", help="percentile or bca.")] = None,
+    fit: flags.OnlyFit = None,
+    models: flags.Models = None,
+    by: flags.By = None,
+    data: flags.Data = None,
+    out: flags.Out = None,
+    assignments: flags.Set = None,
+    style: flags.Style = flags.Format.table,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Refit resamples of the data, for intervals that assume less.
+
+    Example: vbfit bootstrap configs/seasonal.yaml --fit pauly --replicates 500 --interval bca
+    """
+    given = dict(locals())
+    from vbfit.cli.invocation import Invocation
+    from vbfit.cli.summary import bootstrap_summary
+    from vbfit.runs.bootstrap import bootstrap
+
+    call = Invocation(given)
+    result = bootstrap(
+        call.spec,
+        replicates=replicates,
+        method=method,
+        unit=unit,
+        interval=interval,
+        fit=fit,
+        executor=call.executor(),
+        checkpoint=call.checkpoint,
+    )
+    call.deliver(result, "bootstrap_summary", bootstrap_summary)

@@ -1,0 +1,181 @@
+"""The tables of a jackknife and of a bootstrap."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Floats, Ints
+from vbfit.inference import resampled
+from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
+from vbfit.inference.replicates import Batch, aligned
+from vbfit.output.frames import LABEL_COLUMNS, label_columns
+from vbfit.output.tables import identity, point_columns, table
+
+REPLICATES = (*LABEL_COLUMNS, "estimate", "status", "converged")
+SUMMARY = ("fit", *LABEL_COLUMNS, "estimate", "se", "bias", "lower", "upper", "used", "failed")
+BANDS = ("fit", "group", "year", "age", "mean", "se", "lower", "upper", "used")
+VALUES_AT_ONCE = 2_000_000
+
+
+class Jackknife(NamedTuple):
+    fit: Fit
+    batches: list[Batch]
+    names: np.ndarray
+    named: Ints
+    stands_for: Floats
+    by_year: bool
+
+
+class Bootstrap(NamedTuple):
+    fit: Fit
+    batches: list[Batch]
+    left_out: list[Batch]
+    """For BCa, the jackknife that gives its acceleration."""
+
+
+def _replicate_rows(fit: Fit, batch: Batch, members: Ints) -> dict[str, Any]:
+    """A line for each label of each of these members, or one line for one that was not fitted."""
+    converged = np.repeat(batch.converged[members], len(batch.labels) or 1)
+    if not batch.labels:
+        return identity(fit) | {"converged": converged}
+    periods = {p.label.parameter: p.period for p in (*fit.model.parameters, *fit.model.derived)}
+    period = np.array([periods.get(label.parameter) or np.nan for label in batch.labels])
+    values = batch.columns["estimate"][members]
+    labels = label_columns(batch.labels)
+    return identity(fit) | {
+        **{name: np.tile(column, len(members)) for name, column in labels.items()},
+        "estimate": np.where(np.isnan(period), values, values % period).ravel(),
+        "status": STATUSES[batch.columns["status"][members]].ravel(),
+        "converged": converged,
+    }
+
+
+def jackknife(attempts: Sequence[Attempt], found: Sequence[Jackknife]) -> pd.DataFrame:
+    blocks = []
+    for each in found:
+        for batch in each.batches:
+            mine = np.flatnonzero(np.isin(each.named, batch.numbers))
+            rows = _replicate_rows(each.fit, batch, each.named[mine] - batch.numbers[0])
+            blocks.append(rows | {"omitted": np.repeat(each.names[mine], len(batch.labels) or 1)})
+    return table(("fit", "omitted", *REPLICATES), attempts, blocks)
+
+
+def bootstrap(attempts: Sequence[Attempt], found: Sequence[Bootstrap]) -> pd.DataFrame:
+    blocks = [
+        _replicate_rows(each.fit, batch, np.arange(len(batch.numbers)))
+        | {"replicate": np.repeat(batch.numbers + 1, len(batch.labels) or 1)}
+        for each in found
+        for batch in each.batches
+    ]
+    return table(("fit", "replicate", *REPLICATES), attempts, blocks)
+
+
+class _Compared:
+    """A fit's lines beside the same lines of its replicates."""
+
+    def __init__(self, fit: Fit, batches: Sequence[Batch], confidence: float) -> None:
+        self.fit, self.rows = fit, Rows.of(fit.model)
+        self.estimate = fit.quantities(confidence).estimate[self.rows.source]
+        self.period = np.array([each.period or np.inf for each in self.rows.declared])
+        self.values, self.lacking = aligned(batches, self.rows.labels, "estimate")
+
+    def block(self, summary: resampled.Summary, units: Floats) -> dict[str, Any]:
+        # What never varies, being fixed, has no interval rather than one of no width.
+        varies = np.isfinite(self.estimate) & (summary.se > 1e-13 * np.abs(self.estimate))
+        columns = {
+            name: np.where(varies, column, np.nan) for name, column in summary._asdict().items()
+        }
+        present = np.isfinite(self.values)
+        return (
+            identity(self.fit)
+            | label_columns(self.rows.labels)
+            | columns
+            | {
+                "estimate": self.estimate,
+                "used": units @ present,
+                "failed": units @ (~present & ~self.lacking),
+            }
+        )
+
+
+@np.errstate(all="ignore")
+def jackknife_summary(
+    attempts: Sequence[Attempt], found: Sequence[Jackknife], confidence: float
+) -> pd.DataFrame:
+    blocks = []
+    for each in found:
+        lines = _Compared(each.fit, each.batches, confidence)
+        summary = resampled.jackknife_summary(
+            lines.values, lines.estimate, lines.period, confidence, each.stands_for
+        )
+        # A parameter that belongs to one unit is not a mean over units, and has no jackknife error.
+        converged = np.concatenate([batch.converged for batch in each.batches])
+        local = np.isnan(lines.values[converged]).any(axis=0)
+        local |= [each.by_year and label.year is not None for label in lines.rows.labels]
+        lowest, highest = (bound[lines.rows.source] for bound in each.fit.limits)
+        summary = summary._replace(
+            se=np.where(local, np.nan, summary.se),
+            lower=np.maximum(summary.lower, lowest),
+            upper=np.minimum(summary.upper, highest),
+        )
+        shifts = resampled.deviations(lines.values, lines.estimate, lines.period)
+        largest = np.nan_to_num(np.abs(shifts), nan=-1).argmax(axis=0)
+        shift = np.take_along_axis(shifts, largest[None], 0)[0]
+        name_of = each.names[np.unique(each.named, return_index=True)[1]]
+        blocks.append(
+            lines.block(summary, each.stands_for)
+            | {
+                "largest_shift": shift,
+                "shifted_by": np.where(np.abs(shift) > 0, name_of[largest], None),
+            }
+        )
+    return table((*SUMMARY, "largest_shift", "shifted_by"), attempts, blocks)
+
+
+def bootstrap_summary(
+    attempts: Sequence[Attempt], found: Sequence[Bootstrap], confidence: float
+) -> pd.DataFrame:
+    blocks = []
+    for each in found:
+        lines = _Compared(each.fit, each.batches, confidence)
+        left_out = (
+            aligned(each.left_out, lines.rows.labels, "estimate")[0] if each.left_out else None
+        )
+        summary = resampled.bootstrap_summary(
+            lines.values, lines.estimate, lines.period, confidence, left_out
+        )
+        blocks.append(lines.block(summary, np.ones(len(lines.values))))
+    return table(SUMMARY, attempts, blocks)
+
+
+@np.errstate(all="ignore")
+def bootstrap_predictions(
+    attempts: Sequence[Attempt], found: Sequence[Bootstrap], confidence: float
+) -> pd.DataFrame:
+    """Percentile bands for the mean, at the points of the table of predictions."""
+    blocks = []
+    for fit, batches, _ in found:
+        model, points = fit.model, fit.model.prediction_cells().points
+        theta, _ = aligned(batches, [each.label for each in model.parameters], "estimate")
+        theta = theta[np.concatenate([batch.converged for batch in batches])]
+        if not len(theta):
+            continue
+        for part in np.array_split(
+            np.arange(len(points)), 1 + len(points) * len(theta) // VALUES_AT_ONCE
+        ):
+            some = points.take(part)
+            mean, drawn = fit.mean_at(some, confidence).estimate, model.moments(theta, some)[0]
+            se, _, lower, upper = resampled.bootstrap_summary(
+                drawn, mean, np.array(np.inf), confidence, None
+            )
+            band = {
+                "mean": mean,
+                "se": se,
+                "lower": lower,
+                "upper": upper,
+                "used": np.isfinite(drawn).sum(axis=0),
+            }
+            blocks.append(identity(fit) | point_columns(some) | band)
+    return table(BANDS, attempts, blocks)

@@ -1,0 +1,127 @@
+"""Refit resamples of the data."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from vbfit import limits
+from vbfit.errors import InputError
+from vbfit.output import replicate_tables
+from vbfit.output.result import Result
+from vbfit.runs.executor import Executor
+from vbfit.runs.plan import DataLike, open_dataset, resolve
+from vbfit.runs.refits import BootstrapTask, omission_tasks
+from vbfit.runs.resampling import ROW, Resampled, Resampling, Task
+from vbfit.runs.tasks import random_stream
+from vbfit.spec.loading import SpecLike
+from vbfit.spec.sections import BootstrapOptions
+
+# BCa's acceleration needs a jackknife, and leaving out this many random groups is close enough.
+ACCELERATION_GROUPS = 200
+FEW_CLUSTERS = 20
+
+
+def bootstrap(
+    spec: SpecLike,
+    data: DataLike = None,
+    *,
+    replicates: int | None = None,
+    method: str | None = None,
+    unit: str | None = None,
+    interval: str | None = None,
+    fit: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Fit the spec, then refit resamples by case, cluster (`unit`), residual or simulation.
+
+    The result gains the tables `bootstrap`, `bootstrap_summary` and `bootstrap_predictions`.
+    With a `checkpoint` folder, finished replicates are saved there, and the same call resumes.
+    """
+    given = {"replicates": replicates, "method": method, "unit": unit, "interval": interval}
+    checked = resolve(
+        spec, data, overrides, seed=seed, **{f"bootstrap__{k}": v for k, v in given.items()}
+    )
+    options, folder = checked.bootstrap, None if checkpoint is None else Path(checkpoint)
+    dataset = open_dataset(checked, data)
+    run = Resampling(
+        "bootstrap", checked, dataset, options.unit or ROW, fit, executor or Executor(), folder
+    )
+    limits.REPLICATE_VALUES.enforce(
+        options.replicates * sum(len(e.subject.theta) for e in run.fits)
+    )
+
+    groups = []
+    for each in run.fits:
+        run.warnings += _checked(each, options)
+        groups += [_replicate_tasks(each, options), _acceleration_tasks(each, options)]
+    finished = run.run(groups, "Bootstrap")
+    found = []
+    for each, batches, left_out in zip(run.fits, finished[::2], finished[1::2], strict=True):
+        run.count_failures(each.fit, batches)
+        found.append(replicate_tables.Bootstrap(each.fit, batches, left_out))
+    fits, confidence = run.result.fits, checked.confidence
+    run.result.add(
+        "bootstrap",
+        run.analysis(**options.model_dump()),
+        bootstrap=partial(replicate_tables.bootstrap, fits, found),
+        bootstrap_summary=partial(replicate_tables.bootstrap_summary, fits, found, confidence),
+        bootstrap_predictions=partial(
+            replicate_tables.bootstrap_predictions, fits, found, confidence
+        ),
+    )
+    return run.result
+
+
+def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
+    """Refuse a method that would give wrong intervals here, and warn of a doubtful one."""
+    units, title = each.subject.units, each.fit.title
+    rows = units.observations
+    if options.method != "case" and rows.weight is not None:
+        raise InputError(
+            f"A {options.method} bootstrap draws a random sample, which weighted data are not. "
+            "Use --method case."
+        )
+    if options.method != "parametric" and rows.sd is not None and options.unit in (None, ROW):
+        raise InputError("These rows are means, with no fish to resample. Use --method parametric.")
+    if options.method != "case":
+        limits.SIMULATED_ROWS.enforce(rows.count.sum())
+    if options.unit in (None, ROW):
+        return []
+    sizes = [unit.max() + 1 for _, unit in units.strata]
+    if max(sizes) == 1:
+        raise InputError(
+            f"{title} is resampled within years, and no year has more than one {options.unit}. "
+            "Choose another --unit."
+        )
+    if min(sizes) >= FEW_CLUSTERS:
+        return []
+    where = " in some years" * (len(sizes) > 1)
+    return [
+        f"{title}: with only {min(sizes)} of {options.unit}{where}, intervals will be too narrow."
+    ]
+
+
+def _replicate_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:
+    subject = each.subject
+    rows = subject.units.observations if options.method == "case" else subject.units.fish
+    return [
+        BootstrapTask(subject, options.method, c)
+        for c in subject.chunks(options.replicates, len(rows))
+    ]
+
+
+def _acceleration_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:
+    if options.interval != "bca":
+        return []
+    subject = each.subject
+    rng = random_stream(subject.seed, "acceleration", subject.title)
+    return [
+        *omission_tasks(
+            subject, subject.units.random_omissions(ACCELERATION_GROUPS, rng), anew=False
+        )
+    ]

@@ -1,0 +1,69 @@
+"""Refit with one unit left out at a time."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from vbfit import limits
+from vbfit.output import replicate_tables
+from vbfit.output.result import Result
+from vbfit.runs.executor import Executor
+from vbfit.runs.plan import DataLike, open_dataset, resolve
+from vbfit.runs.refits import omission_tasks
+from vbfit.runs.resampling import ROW, Resampling
+from vbfit.spec.loading import SpecLike
+
+
+def jackknife(
+    spec: SpecLike,
+    data: DataLike = None,
+    *,
+    unit: str | None = None,
+    fit: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Fit the spec, then refit without each year, cohort, row or label of a column.
+
+    The result gains the tables `jackknife` and `jackknife_summary`. With a `checkpoint` folder,
+    finished replicates are saved there, and the same call resumes from them.
+    """
+    checked = resolve(spec, data, overrides, seed=seed, jackknife__unit=unit)
+    dataset = open_dataset(checked, data)
+    unit = checked.jackknife.unit or ("year" if dataset.spans_years() else ROW)
+    folder = None if checkpoint is None else Path(checkpoint)
+    run = Resampling("jackknife", checked, dataset, unit, fit, executor or Executor(), folder)
+    limits.REPLICATE_VALUES.enforce(
+        sum(len(each.names) * len(each.subject.theta) for each in run.fits)
+    )
+
+    omissions = [each.subject.units.omissions() for each in run.fits]
+    tasks = [
+        omission_tasks(each.subject, left, anew=True)
+        for each, (left, _) in zip(run.fits, omissions, strict=True)
+    ]
+    by_year = dataset.is_role(unit, "year")
+    found = []
+    for each, (_, stands_for), batches in zip(
+        run.fits, omissions, run.run(tasks, "Jackknife"), strict=True
+    ):
+        run.count_failures(each.fit, batches)
+        found.append(
+            replicate_tables.Jackknife(
+                each.fit, batches, each.names, each.named, stands_for, by_year
+            )
+        )
+    fits = run.result.fits
+    run.result.add(
+        "jackknife",
+        run.analysis(),
+        jackknife=partial(replicate_tables.jackknife, fits, found),
+        jackknife_summary=partial(
+            replicate_tables.jackknife_summary, fits, found, checked.confidence
+        ),
+    )
+    return run.result

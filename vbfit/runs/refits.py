@@ -1,0 +1,119 @@
+"""Chunks of replicates, as tasks. Their size depends on the data alone, so results never vary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Observations
+from vbfit.data.resampling import Omission, Units
+from vbfit.inference.replicates import Batch, Refitter, merged
+from vbfit.models.model import Model
+from vbfit.runs.tasks import random_stream
+from vbfit.spec.sections import OptimiserOptions
+
+# A stack is as large as fits in the processor's cache; other replicates go a few to a task.
+STACK_VALUES, LARGEST_STACK = 250_000, 500
+SMOOTH_CHUNK, ROUGH_CHUNK = 10, 2
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A fit to be resampled."""
+
+    title: str
+    model: Model
+    theta: Floats
+    units: Units
+    optimiser: OptimiserOptions
+    seed: int
+
+    @cached_property
+    def stacks(self) -> bool:
+        return self.model.problem(self.units.observations).stacks
+
+    def chunks(self, replicates: int, rows: int) -> list[range]:
+        size = SMOOTH_CHUNK if self.model.problem(self.units.observations).smooth else ROUGH_CHUNK
+        if self.stacks:
+            width = max(rows, len(self.model.cells.points) * len(self.theta))
+            size = int(np.clip(STACK_VALUES // width, 1, LARGEST_STACK))
+        return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
+
+    def refit(
+        self,
+        template: Observations,
+        varying: str,
+        rows: Sequence[Floats],
+        numbers: range,
+        anew: bool = False,
+    ) -> list[Batch]:
+        """Refit the template with each of these rows as its `count` or its `value`."""
+        refitter = Refitter(self.model, self.theta, self.optimiser)
+
+        def sample(values: Floats) -> Observations:
+            return (
+                replace(template, count=values)
+                if varying == "count"
+                else replace(template, value=values)
+            )
+
+        if self.stacks and self.optimiser.method == "auto":
+            rng = random_stream(self.seed, "search", numbers[0])
+            return [refitter.stacked(sample(np.array(rows)), np.array(numbers), rng)]
+        one = refitter.laid_out_anew if anew and not self.stacks else refitter.single
+        return merged(
+            one(sample(values), number, random_stream(self.seed, "search", number))
+            for number, values in zip(numbers, rows, strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class BootstrapTask:
+    subject: Subject
+    method: str
+    numbers: range
+
+    def __call__(self) -> list[Batch]:
+        subject, units = self.subject, self.subject.units
+        streams = [random_stream(subject.seed, "bootstrap", subject.title, n) for n in self.numbers]
+        if self.method == "case":
+            counts = [units.drawn_counts(rng) for rng in streams]
+            return subject.refit(units.observations, "count", counts, self.numbers)
+        fish, model, theta = units.fish, subject.model, subject.theta
+        with np.errstate(all="ignore"):
+            if self.method == "parametric":
+                where = fish.points.take(fish.cell)
+                values = [model.draw(theta, where, rng) for rng in streams]
+            else:
+                mean, sd = (
+                    moment[0, fish.cell] for moment in model.moments(theta[None], fish.points)
+                )
+                residuals = (fish.value - mean) / sd
+                residuals = residuals[np.isfinite(residuals)]
+                residuals -= residuals.mean()
+                values = [mean + sd * rng.choice(residuals, len(fish)) for rng in streams]
+        # A value that the model takes as given, and does not predict, stays as it was observed.
+        values = [np.where(np.isfinite(drawn), drawn, fish.value) for drawn in values]
+        return subject.refit(fish, "value", values, self.numbers)
+
+
+@dataclass(frozen=True)
+class OmissionTask:
+    subject: Subject
+    omissions: Sequence[Omission]
+    numbers: range
+    anew: bool
+
+    def __call__(self) -> list[Batch]:
+        rows = self.subject.units.observations
+        counts = [omission.counts_left(rows.count) for omission in self.omissions]
+        return self.subject.refit(rows, "count", counts, self.numbers, self.anew)
+
+
+def omission_tasks(
+    subject: Subject, omissions: Sequence[Omission], anew: bool
+) -> list[OmissionTask]:
+    chunks = subject.chunks(len(omissions), len(subject.units.observations))
+    return [OmissionTask(subject, omissions[c.start : c.stop], c, anew) for c in chunks]

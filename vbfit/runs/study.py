@@ -1,0 +1,205 @@
+"""Simulate and refit over a grid of scenarios."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vbfit import limits
+from vbfit.data.dataset import Dataset
+from vbfit.data.table import table_from_frame
+from vbfit.errors import InputError, counted
+from vbfit.inference import resampled
+from vbfit.inference.fit import Attempt, Fit, Rows, all_values
+from vbfit.inference.replicates import Batch, aligned, merged
+from vbfit.models.parameters import Label
+from vbfit.output.frames import Block, frame
+from vbfit.output.result import Analysis, Result, Tables
+from vbfit.runs.checkpoint import Checkpoint
+from vbfit.runs.executor import Executor
+from vbfit.runs.plan import Plan, resolve
+from vbfit.runs.population import Population
+from vbfit.runs.simulate import as_file
+from vbfit.runs.tasks import FitTask, random_stream
+from vbfit.spec.loading import SpecLike, load_spec
+from vbfit.spec.sections import Spec
+
+COLUMNS = ("fit", "parameter", "truth", "mean", "bias", "rmse", "coverage", "used", "failed")
+CHUNK = 10
+
+
+def study(
+    spec: SpecLike,
+    *,
+    replicates: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Measure bias, RMSE and coverage in each scenario of `study.grid`, in the table `study`."""
+    checked = resolve(spec, None, overrides, seed=seed, study__replicates=replicates)
+    scenarios = checked.study.scenarios()
+    specs = [_runnable(load_spec(checked, scenario)) for scenario in scenarios]
+    limits.REPLICATE_VALUES.enforce(10 * sum(each.study.replicates for each in specs))
+    saved = Checkpoint(None if checkpoint is None else Path(checkpoint), checked, "study")
+    groups = [
+        [
+            StudyTask(
+                each, saved.seed, index, range(first, min(first + CHUNK, each.study.replicates))
+            )
+            for first in range(0, each.study.replicates, CHUNK)
+        ]
+        for index, each in enumerate(specs)
+    ]
+    for group in groups:
+        group[0].population(0)  # A wrong scenario is refused now, not after those before it.
+    finished = iter(saved.complete(list(chain(*groups)), executor or Executor(), "Study"))
+
+    blocks: list[Block] = []
+    analysis = Analysis({"replicates": checked.study.replicates, "seed": saved.seed})
+    for scenario, group in zip(scenarios, groups, strict=True):
+        batches = list(chain(*islice(finished, len(group))))
+        where = {key: _cell(value) for key, value in scenario.items()}
+        for title in dict.fromkeys(batch.key for batch in batches):
+            own = [batch for batch in batches if batch.key == title]
+            blocks.append(where | {"fit": title} | _performance(own))
+            _count_failures(analysis, title, where, own)
+    result = Result(checked, saved.seed, [], Tables({}), saved.notes())
+    table = frame([*scenarios[0], *COLUMNS], blocks)
+    result.add("study", analysis, study=lambda: table)
+    return result
+
+
+def _runnable(spec: Spec) -> Spec:
+    if spec.simulate is None or spec.simulate.model is None:
+        raise InputError("A study needs a `simulate` block with a model, parameters and a design.")
+    if spec.models:
+        return spec
+    return spec.model_copy(update={"models": (spec.simulate.options(),)})
+
+
+def _cell(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else json.dumps(value)
+
+
+@dataclass(frozen=True)
+class StudyTask:
+    spec: Spec
+    seed: int
+    scenario: int
+    numbers: range
+
+    def population(self, number: int) -> Population:
+        assert self.spec.simulate is not None
+        design = random_stream(self.seed, "design", self.scenario, number)
+        return Population.stated(self.spec.simulate, design, random_stream(self.seed, "truth"))
+
+    def __call__(self) -> list[Batch]:
+        spec, batches = self.spec, []
+        assert spec.simulate is not None
+        for number in self.numbers:
+            population = self.population(number)
+            columns = population.survey(
+                spec.simulate, random_stream(self.seed, "study", self.scenario, number)
+            )
+            dataset = Dataset(table_from_frame(as_file(columns, spec)), spec.data, spec.weights)
+            for task in Plan(spec, dataset, self.seed).tasks:
+                attempt = task() if isinstance(task, FitTask) else task
+                batches.append(_scored(attempt, population, number, spec.confidence))
+        return merged(sorted(batches, key=lambda batch: [b.key for b in batches].index(batch.key)))
+
+
+@np.errstate(all="ignore")
+def _scored(attempt: Attempt, population: Population, number: int, confidence: float) -> Batch:
+    """One fit beside the truth, with each phase taken the short way round from it."""
+    if not isinstance(attempt, Fit):
+        return Batch.failed(attempt.title, number)
+    rows = Rows.of(attempt.model)
+    estimate, _, lower, upper = (column[rows.source] for column in attempt.quantities(confidence))
+    truth = _truth_of(rows.labels, attempt, population)
+    period = np.array([each.period or np.inf for each in rows.declared])
+    truth = np.where(np.isinf(period), truth, truth % period)
+    error = resampled.deviations(estimate, truth, period)
+    turn = np.nan_to_num(truth + error - estimate)
+    covered = (lower + turn <= truth) & (truth <= upper + turn)
+    columns = {
+        "estimate": estimate + turn,
+        "truth": truth,
+        "covered": covered,
+        "interval": np.isfinite(lower),
+    }
+    by_replicate = {name: column[None].astype(float) for name, column in columns.items()}
+    return Batch(
+        attempt.title, rows.labels, np.array([number]), np.array([attempt.converged]), by_replicate
+    )
+
+
+def _truth_of(labels: Sequence[Label], fit: Fit, population: Population) -> np.ndarray:
+    """A name has a true value only if it means the same in the fitted and the simulated model."""
+    model = population.model
+    rows = Rows.of(model)
+    values = all_values(model, model.canonical(population.theta[None]))[0, rows.source]
+    same = {
+        name for name, meaning in model.glossary.items() if fit.model.glossary.get(name) == meaning
+    }
+    known = {
+        label: value
+        for label, value in zip(rows.labels, values, strict=True)
+        if label.parameter in same
+    }
+
+    def lookup(label: Label) -> float:
+        general = [
+            label._replace(year=y, group=g) for y in (label.year, None) for g in (label.group, None)
+        ]
+        return next((known[each] for each in general if each in known), np.nan)
+
+    return np.array([lookup(label) for label in labels])
+
+
+@np.errstate(all="ignore")
+def _performance(batches: Sequence[Batch]) -> dict[str, Any]:
+    total = sum(len(batch.numbers) for batch in batches)
+    fitted = [batch for batch in batches if batch.labels]
+    if not fitted:
+        return {"used": 0, "failed": total}
+    # Labels that follow a random design, such as the oldest age, are not one quantity.
+    common = set.intersection(*(set(batch.labels) for batch in fitted))
+    labels = [label for label in fitted[0].labels if label in common]
+    estimate, covered, interval = (
+        aligned(fitted, labels, name)[0] for name in ("estimate", "covered", "interval")
+    )
+    truth = aligned(
+        [b._replace(converged=np.ones(len(b.numbers), bool)) for b in fitted], labels, "truth"
+    )[0]
+    used, error = np.isfinite(estimate).sum(axis=0), estimate - truth
+    coverage = resampled.column_means(covered + 0 * error)
+    return {
+        "parameter": [str(label) for label in labels],
+        "truth": np.where(np.ptp(truth, axis=0) == 0, truth[0], truth.mean(axis=0)),
+        "mean": resampled.column_means(estimate),
+        "bias": resampled.column_means(error),
+        "rmse": np.sqrt(resampled.column_means(error**2)),
+        "coverage": np.where(np.nansum(interval, axis=0) > 0, coverage, np.nan),
+        "used": used,
+        "failed": total - used,
+    }
+
+
+def _count_failures(
+    analysis: Analysis, title: str, where: Mapping[str, Any], batches: Sequence[Batch]
+) -> None:
+    converged = np.concatenate([batch.converged for batch in batches])
+    if failed := int((~converged).sum()):
+        scenario = "".join(f", {key} = {value}" for key, value in where.items())
+        analysis.warnings.append(
+            f"{title}{scenario}: {failed:,} of {counted(len(converged), 'replicate')} failed, and "
+            "the figures describe the rest. To see why, fit the output of vbfit simulate."
+        )
+        analysis.converged &= failed < len(converged)
