@@ -165,7 +165,7 @@ def test_a_phase_at_the_new_year_is_summarised_on_the_circle():
 
 def test_failed_replicates_are_counted_and_listed():
     truth = {"Linf": 60, "K": 0.15, "t0": -1, "sigma": 2}
-    data = example("vb", 2, parameters=truth, design={"n": 40, "age": {"min": 1, "max": 6}})
+    data = example("vb", 2, parameters=truth, design={"n": 40, "age": {"min": 1, "max": 4}})
     result = vbfit.bootstrap(VB, data, replicates=200, seed=1)
     listed, summary = rows(result, "Linf", "bootstrap"), row(result, "Linf", "bootstrap_summary")
     assert (

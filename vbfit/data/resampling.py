@@ -9,6 +9,9 @@ import numpy as np
 from vbfit.arrays import Floats, Ints, distinct, distinct_rows, sum_by
 from vbfit.data.observations import Observations
 
+# Drawing a row's count at once costs about as much as drawing this many fish one by one.
+FISH_PER_BINOMIAL = 8
+
 
 class Omission(NamedTuple):
     """The fish that one jackknife replicate leaves out: so many from each of these rows."""
@@ -65,8 +68,7 @@ class Units:
         drawn = np.empty(len(count))
         for rows, unit in self.strata:
             if self.cluster is None:
-                total = count[rows].sum()
-                drawn[rows] = rng.multinomial(round(total), count[rows] / total)
+                drawn[rows] = _redrawn(count[rows].astype(np.intp), rng)
             else:
                 size = unit.max() + 1
                 drawn[rows] = (
@@ -99,6 +101,14 @@ class Units:
             return rows
         each = np.repeat(np.arange(len(rows)), rows.count.astype(np.intp))
         return replace(rows.take(each), count=np.ones(len(each)), sd=None)
+
+
+def _redrawn(count: Ints, rng: np.random.Generator) -> Ints:
+    total = count.sum()
+    if total > FISH_PER_BINOMIAL * len(count):
+        return rng.multinomial(total, count / total)
+    times_drawn = np.bincount(rng.integers(total, size=total), minlength=total)
+    return np.add.reduceat(times_drawn, np.cumsum(count) - count)
 
 
 def _split(rows: Ints, fish: Floats, group: Ints) -> list[Omission]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from vbfit.spec.sections import BootstrapOptions
 # BCa's acceleration needs a jackknife, and leaving out this many random groups is close enough.
 ACCELERATION_GROUPS = 200
 FEW_CLUSTERS = 20
+# This leaves a replicate within 0.005 standard errors of its optimum, far inside their scatter.
+REPLICATE_TOLERANCE = 1e-5
 
 
 def bootstrap(
@@ -107,7 +110,11 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
 
 
 def _replicate_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:
-    subject = each.subject
+    optimiser = each.subject.optimiser
+    loose = optimiser.model_copy(
+        update={"tolerance": max(optimiser.tolerance, REPLICATE_TOLERANCE)}
+    )
+    subject = replace(each.subject, optimiser=loose)
     rows = subject.units.observations if options.method == "case" else subject.units.fish
     return [
         BootstrapTask(subject, options.method, c)

@@ -64,7 +64,7 @@ class Oscillating(Clock):
         return p["ts"] + _unwind(origin - p["ts"], p["C"])
 
     def grid(self, limits: Limits) -> Values:
-        amplitudes = np.array([0.15, 0.5, 0.9, 1.5, 3.0, 8.0, 25.0])
+        amplitudes = np.array([0.15, 0.5, 0.9, 1.5, 3.0, 8.0, 20.0, 50.0])
         return {"ts": axis(PHASES, limits["ts"], 2), "C": axis(amplitudes, limits["C"], 3)}
 
     def canonical(self, p: Values) -> Values:
