@@ -32,3 +32,11 @@ REPLICATE_VALUES = Limit(
     20_000_000, "estimates to keep over all replicates", "Use fewer replicates or a coarser --unit."
 )
 SCENARIOS = Limit(1_000, "scenarios in study.grid", "Split the study into several.")
+UNPACKED_BYTES = Limit(
+    750_000_000, "bytes in the archive once unpacked", "If it is real data, unpack it first."
+)
+COLUMNS = Limit(1_000, "columns in the data", "vbfit needs a row for each fish, not a column.")
+GROUPS = Limit(100, "groups in one fit", "Fit them one by one with `by`.")
+CELLS = Limit(
+    20_000, "year-by-age cells", "Check the ages and years, or narrow them with data.where."
+)

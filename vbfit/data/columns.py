@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-from vbfit.data.options import DataOptions
+from vbfit.data.options import FileOptions
 from vbfit.errors import InputError, listing, suggestion
 
 # A header is matched without its case, accents, punctuation and unit.
@@ -33,6 +33,8 @@ UNITS = {
     },
 }
 UNITS["sd"] = UNITS["length"]
+LONGEST_HEADER = 80
+NO_AGES = "vbfit fits aged fish, and cannot estimate growth from a length-frequency table alone."
 
 
 def plain(header: str) -> str:
@@ -63,17 +65,24 @@ def recognise(header: str) -> tuple[str | None, str | None]:
     return ROLE_OF_NAME.get(without_brackets), None
 
 
-def holds_numbers(header: str, options: DataOptions) -> bool:
+def holds_numbers(header: str, options: FileOptions) -> bool:
     """Whether to parse a column as numbers. Others stay text, so station 007 keeps its name."""
     roles = [role for role, name in options.columns.items() if plain(name) == plain(header)]
     return (roles[0] if roles else recognise(header)[0]) not in (None, "date")
+
+
+def roles_among(names: Sequence[str], options: FileOptions) -> int:
+    """How many roles a line names, which is the mark of a header."""
+    stated = {plain(header): role for role, header in options.columns.items()}
+    short = [name for name in names if 0 < len(name) <= LONGEST_HEADER and not name[0].isdigit()]
+    return len({stated.get(plain(name)) or recognise(name)[0] for name in short} - {None})
 
 
 class Columns:
     """The headers of one table, looked up by role or by name."""
 
     def __init__(
-        self, headers: Sequence[str], options: DataOptions, source: str, reserved: str | None = None
+        self, headers: Sequence[str], options: FileOptions, source: str, reserved: str | None = None
     ) -> None:
         self.headers, self.source = list(headers), source
         self._stated: dict[str, str] = {
@@ -90,8 +99,17 @@ class Columns:
             return [self._stated[role]]
         return [h for h in self.headers if recognise(h)[0] == role and h not in self._taken]
 
+    def has(self, name: str) -> bool:
+        """Whether there is a column with this role or this header."""
+        return bool(self.matching(name) or (name in USUAL_NAMES and self.candidates(name)))
+
     def for_role(self, role: str) -> str:
         found = self.candidates(role)
+        if not found and role == "age" and self.candidates("length"):
+            raise InputError(
+                f"{self.source} has lengths but no ages among {listing(self.headers, most=20)}. "
+                f"{NO_AGES} If a column does hold ages, name it: data.columns: {{age: HEADER}}."
+            )
         if not found:
             raise InputError(
                 f"{self.source} has no {role} column among {listing(self.headers, most=20)}. "

@@ -7,20 +7,22 @@ import pandas as pd
 
 from vbfit import limits
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows
-from vbfit.data.columns import Columns, recognise
-from vbfit.data.dates import calendar_year, parse_dates
+from vbfit.data.columns import NO_AGES, USUAL_NAMES, Columns, plain, recognise
+from vbfit.data.cpue import CpueWeights, cpue_weights
+from vbfit.data.dates import parse_dates
 from vbfit.data.flags import Flags
+from vbfit.data.numerals import is_ambiguous, number_in
 from vbfit.data.observations import UNASSIGNED
 from vbfit.data.options import Condition, DataOptions, Range, WeightOptions
-from vbfit.data.table import Table
+from vbfit.data.table import DOUBTFUL, UNUSABLE, Table
 from vbfit.data.values import (
     Labels,
     Numbers,
     as_text,
     label_key,
-    number_in,
     parse_labels,
     parse_numbers,
+    plus_group,
 )
 from vbfit.errors import InputError, counted, listing
 
@@ -31,11 +33,10 @@ YEAR_OF_DATE = "year (of the date)"
 class Dataset:
     def __init__(self, table: Table, options: DataOptions, weights: WeightOptions) -> None:
         if table.frame.empty:
-            raise InputError(
-                f"{table.source} has no rows of data. Check that it is the right file."
-            )
+            explanation = NO_AGES if table.catches else "Check that it is the right file."
+            raise InputError(f"{table.source} has no rows of data. {explanation}")
         self.table, self.options, self.weights = table, options, weights
-        self.columns = Columns(list(table.frame.columns), options, table.source, weights.column)
+        self.columns = Columns(table.headers, options, table.source, weights.column)
         self.flags = Flags(table)
         self._notes = dict.fromkeys(table.notes)
         self._warnings: dict[str, None] = {}
@@ -47,11 +48,11 @@ class Dataset:
     def has(self, role: str) -> bool:
         return bool(self.columns.candidates(role))
 
-    def is_role(self, name: str, role: str) -> bool:
-        """Whether a name from the spec is this role, or its column."""
-        return name == role or bool(
-            set(self.columns.matching(name)) & set(self.columns.candidates(role))
-        )
+    def meaning(self, name: str) -> str:
+        """The role that a name from the spec stands for, or else the name in its plainest form."""
+        headers = set(self.columns.matching(name))
+        roles = (role for role in USUAL_NAMES if headers & set(self.columns.candidates(role)))
+        return next(roles, plain(name))
 
     def spans_years(self) -> bool:
         if not self.has("year"):
@@ -59,9 +60,15 @@ class Dataset:
         years = self.labels(self.columns.for_role("year"))
         return sum(bool(years.levels[code]) for code in np.unique(years.codes[self.rows])) > 1
 
-    def digest(self) -> str:
-        """The SHA-256 of the data."""
-        return self.table.digest()
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of the data, and of the table of CPUE if there is one."""
+        return {"sha256": self.table.digest()} | (
+            {"cpue_sha256": self.cpue.digest} if self.cpue else {}
+        )
+
+    @cached_property
+    def cpue(self) -> CpueWeights | None:
+        return cpue_weights(self, self.weights.cpue) if self.weights.cpue else None
 
     def note(self, text: str) -> None:
         self._notes[text] = None
@@ -85,31 +92,46 @@ class Dataset:
         """The unit of a role, from the spec or else the header."""
         stated = getattr(self.options, f"{role}_unit", None)
         found = self.columns.candidates(role)
-        in_header = recognise(found[0])[1] if found else None
+        in_header = self.table.units.get(role) or (recognise(found[0])[1] if found else None)
         if stated and in_header and stated != in_header:
             raise InputError(
-                f"data.{role}_unit is {stated}, but the column is headed '{found[0]}'. "
+                f"data.{role}_unit is {stated}, but '{found[0]}' is in {in_header}. "
                 "Correct the one that is wrong."
             )
         return stated or in_header
+
+    def values(self, header: str) -> Floats:
+        """A whole column as numbers, NaN where it holds anything else."""
+        return self._parsed(header).values
 
     def numbers(self, header: str, rows: Ints) -> Floats:
         """A column's values in these rows, NaN where blank. Text among them is an error."""
         values, unreadable = self._parsed(header)
         if unreadable is not None and unreadable[rows].any():
-            bad = rows[unreadable[rows]]
-            text = as_text(self.table.frame[header].iloc[bad[0]])[:60]
-            others = f" ({counted(len(bad), 'row')} like this)" if len(bad) > 1 else ""
-            kind = "date" if header in self.columns.candidates("date") else "number"
-            raise InputError(
-                f"{self.table.place(bad[0])}, column '{header}': '{text}' is not a {kind}{others}. "
-                f"Correct it, or have it read as a blank: data.missing: ['{text}']."
-            )
+            raise self._unreadable(header, rows[unreadable[rows]])
         return values if len(rows) == len(values) else values[rows]
+
+    def _unreadable(self, header: str, rows: Ints) -> InputError:
+        header = self.columns.for_role("date") if header == YEAR_OF_DATE else header
+        text = as_text(self.table.frame[header].iloc[rows[0]])[:60]
+        subject = f"{self.table.place(rows[0])}, column '{header}': '{text}'"
+        others = f" ({counted(len(rows), 'row')} like this)" if len(rows) > 1 else ""
+        if is_ambiguous(text):
+            return InputError(
+                f"{subject} could have a decimal mark or a thousands separator{others}. "
+                "State the decimal mark with data.decimal: point or comma."
+            )
+        kind = "date" if header in self.columns.candidates("date") else "number"
+        return InputError(
+            f"{subject} is not a {kind}{others}. "
+            f"Correct it, or have it read as a blank: data.missing: ['{text}']."
+        )
 
     def labels(self, header: str) -> Labels:
         if header not in self._labels:
-            labels = parse_labels(self._column(header), self.options.missing)
+            numeric = self.meaning(header) in ("year", "age")
+            column = pd.Series(self.values(header)) if numeric else self.table.frame[header]
+            labels = parse_labels(column, self.options.missing)
             if labels.merged:
                 self.note(f"In '{header}', read {listing(labels.merged)}.")
             self._labels[header] = labels
@@ -128,27 +150,49 @@ class Dataset:
 
     @cached_property
     def rows(self) -> Ints:
-        """The rows that pass `where`."""
-        total = len(self.table.frame)
-        excluded = np.zeros(total, dtype=bool)
-        undecided: dict[str, Bools] = {}
-        for name, condition in self.options.where.items():
-            header = self.columns.find(name, "data.where")
-            passes, undecided[header] = self._test(header, condition)
-            if not passes.any():
-                found = listing(level for level in self.labels(header).levels if level)
-                raise InputError(f"data.where.{name} keeps no row. '{header}' holds {found}.")
-            excluded |= ~passes & ~undecided[header]
+        """The rows that pass `where`, less those that the file itself shows to be unusable."""
+        excluded, undecided = self._filter(list(self.options.where))
         rows: Ints = np.flatnonzero(~excluded)
+        for kind in (UNUSABLE, DOUBTFUL):
+            if kind in self.table.frame:
+                rows = self._marked(kind, rows)
         for header, blank in undecided.items():
             if header in self._numbers:
                 self.numbers(header, rows[blank[rows]])
             rows = self.without(rows, blank[rows], f"blank {header}")
         if not len(rows):
-            raise InputError("No row meets all the conditions of data.where together. Relax one.")
+            raise InputError("No usable row meets all the conditions of data.where. Relax one.")
         if excluded.any():
             self.note(f"data.where left out {counted(excluded.sum(), 'row')}.")
+        is_plus = plus_group(self.table.frame[self.columns.for_role("age")])
+        if is_plus is not None and self.options.plus_group == "drop":
+            reason = "a plus group, which has only a least age; data.plus_group: keep would fit it"
+            rows = self.without(rows, is_plus[rows], reason)
         return rows
+
+    def passing(self, names: list[str]) -> Ints:
+        """The rows that pass these conditions of `where` alone."""
+        excluded, undecided = self._filter(names)
+        return np.flatnonzero(~np.logical_or.reduce([excluded, *undecided.values()]))
+
+    def _filter(self, names: list[str]) -> tuple[Bools, dict[str, Bools]]:
+        """The rows that fail a condition, and by column those that are blank where one applies."""
+        excluded, undecided = np.zeros(len(self.table.frame), dtype=bool), {}
+        for name in names:
+            header = self.columns.find(name, "data.where")
+            passes, undecided[header] = self._test(header, self.options.where[name])
+            if not passes.any():
+                found = listing(level for level in self.labels(header).levels if level)
+                raise InputError(f"data.where.{name} keeps no row. '{header}' holds {found}.")
+            excluded |= ~passes & ~undecided[header]
+        return excluded, undecided
+
+    def _marked(self, kind: str, rows: Ints) -> Ints:
+        reasons = self.table.frame[kind].iloc[rows]
+        for reason in reasons.dropna().unique():
+            verdict = "dropped" if kind == UNUSABLE else "kept"
+            self.flags.add(rows[(reasons == reason).to_numpy()], f"{verdict}: {reason}")
+        return rows[reasons.isna().to_numpy()] if kind == UNUSABLE else rows
 
     def strata(
         self, by: tuple[str, ...], required: str | None = None
@@ -173,8 +217,15 @@ class Dataset:
 
     def _parsed(self, header: str) -> Numbers:
         if header not in self._numbers:
-            parse = parse_dates if header in self.columns.candidates("date") else parse_numbers
-            self._numbers[header] = parse(self._column(header), self.options.missing)
+            frame, options, years_only = self.table.frame, self.options, header == YEAR_OF_DATE
+            if years_only or header in self.columns.candidates("date"):
+                dates = frame[self.columns.for_role("date")]
+                numbers = parse_dates(dates, options.missing, options.date_order, years_only)
+            else:
+                suffix = "+" * (header in self.columns.candidates("age"))
+                decimal = options.decimal or self.table.decimal
+                numbers = parse_numbers(frame[header], options.missing, decimal, suffix)
+            self._numbers[header] = numbers
         return self._numbers[header]
 
     def _test(self, header: str, condition: Condition) -> tuple[Bools, Bools]:
@@ -186,17 +237,16 @@ class Dataset:
             return (values >= low) & (values <= high), np.isnan(values)
         labels = self.labels(header)
         numbers = {value for value in condition if not isinstance(value, str | bool)}
-        wanted = {as_text(value) for value in condition}
+        synonyms = self.table.synonyms.get(header, {})
+        wanted = {synonyms.get(as_text(value), as_text(value)) for value in condition}
         wanted |= {level for level in labels.levels if number_in(level) in numbers}
         present = {label_key(level) for level in labels.levels}
-        absent = [v for v in condition if isinstance(v, str) and label_key(v) not in present]
+        absent = [
+            v
+            for v in condition
+            if isinstance(v, str) and label_key(synonyms.get(v, v)) not in present
+        ]
         if absent:
             self.warn(f"data.where asks for {listing(absent)}, which '{header}' never holds.")
         passes = labels.among(wanted)
         return passes, labels.among({UNASSIGNED}) & ~passes
-
-    def _column(self, header: str) -> pd.Series:
-        if header != YEAR_OF_DATE:
-            return self.table.frame[header]
-        everything = np.arange(len(self.table.frame))
-        return pd.Series(calendar_year(self.numbers(self.columns.for_role("date"), everything)))

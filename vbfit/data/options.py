@@ -3,12 +3,20 @@
 import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from vbfit.options import Names, Section, as_list
 
 Role = Literal["age", "length", "year", "date", "count", "mass", "sd"]
 Value = bool | int | float | str
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 UNITS_PER_YEAR = {"year": 1.0, "month": 12.0, "day": 365.25}
 
 
@@ -43,15 +51,47 @@ Condition = Annotated[
 ]
 
 
-class DataOptions(Section):
-    """Where the data are, and which rows and columns to use."""
+class FileOptions(Section):
+    """Where a table is, and whatever about its layout vbfit cannot tell for itself."""
 
     path: Names = Field(
-        (), description="The data file, relative to the spec; `-` is standard input."
+        (), description="A file or a list of files, relative to the spec; `-` is standard input."
     )
     columns: dict[Role, str] = Field(
         {}, description="Role: header. Needed only where a header is not a usual name."
     )
+    sheet: str | None = Field(None, description="A workbook's sheet, by name or by number from 1.")
+    member: str | None = Field(None, description="The file to read in a zip that holds several.")
+    encoding: str | None = Field(
+        None, description="Such as cp1250. The default is UTF-8 or UTF-16, and else Windows-1252."
+    )
+    separator: Literal["comma", "semicolon", "tab", "bar", "space"] | None = Field(
+        None, description="What separates the fields. Detected if unset."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, which settles whether 1,234 is over a thousand."
+    )
+
+    @field_validator("separator", "decimal", mode="before")
+    @classmethod
+    def _by_sign_or_by_name(cls, given: Any, info: ValidationInfo) -> Any:
+        separators = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+        other = separators if info.field_name == "separator" else {"comma": ",", "point": "."}
+        return other.get(given, given) if isinstance(given, str) else given
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, given: str | None) -> str | None:
+        try:
+            "a".encode(given or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"'{given}' is not an encoding; try cp1252 or latin-1") from None
+        return given
+
+
+class DataOptions(FileOptions):
+    """Where the data are, and which rows and columns to use."""
+
     where: dict[str, Condition] = Field(
         {}, description="Keep rows by role or header: a value, a list, or `{min, max}`."
     )
@@ -69,6 +109,18 @@ class DataOptions(Section):
         description="The day on which every fish turns a year older, as MM-DD. With it, whole "
         "ages and a capture date give decimal ages.",
     )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order within dates such as 01/02/2024, which is never guessed."
+    )
+    plus_group: Literal["drop", "keep"] = Field(
+        "drop", description="What to do with an oldest age written like 10+, a lower bound only."
+    )
+    outliers: Literal["keep", "drop"] = Field(
+        "keep", description="What to do with gross outliers, which are flagged either way."
+    )
+    cells: Literal["mass", "length"] = Field(
+        "mass", description="What the cells of a year-by-age or Lowestoft table hold."
+    )
 
     @field_validator("birthday")
     @classmethod
@@ -79,10 +131,30 @@ class DataOptions(Section):
             raise ValueError("write the month and day as MM-DD, such as 04-01") from None
 
 
+class CpueOptions(FileOptions):
+    """Catch per unit effort by year and length class. An Exchange file needs no path."""
+
+    method: Literal["raise", "inverse"] = Field(
+        "raise",
+        description="`raise` weights a fish by CPUE over the number aged in its class; `inverse` "
+        "by 1/CPUE, as Croll does.",
+    )
+    width: PositiveFloat | None = Field(
+        None, description="The width of a length class. The default is the CPUE's own."
+    )
+
+
 class WeightOptions(Section):
     """Sampling weights, which correct a biased sample."""
 
     column: str | None = Field(None, description="The column that holds each fish's weight.")
+    cpue: CpueOptions | None = Field(None, description="Weights from catch per unit effort.")
     normalise: bool = Field(
         True, description="Rescale the weights to sum to the number of fish; VBGfit does not."
     )
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.column and self.cpue:
+            raise ValueError("give column or cpue, not both")
+        return self

@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints, distinct
+from vbfit.data.columns import NO_AGES, plain
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
 from vbfit.data.options import UNITS_PER_YEAR
-from vbfit.errors import InputError, counted
+from vbfit.data.outliers import gross_outliers
+from vbfit.errors import InputError, counted, listing
 
 # No survey runs this long, so a year this far from the others is a slip of the keys.
 LONGEST_SURVEY = 150
 # Squares of squares must stay within floating point.
 SMALLEST, LARGEST = 1e-15, 1e15
+DIMENSION = {"length": 1, "mass": 3}
 
 
 class NoUsableRows(InputError):
@@ -37,26 +40,77 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
     headers = {role: dataset.columns.for_role(role) for role in roles}
     if dataset.weights.column:
         headers["weight"] = dataset.columns.find(dataset.weights.column, "weights.column")
+    _check_mixing(dataset, needs, rows)
     for role, header in headers.items():
         rows = _usable(dataset, role, header, rows)
+    if dataset.cpue:
+        rows = _with_cpue(dataset, dataset.cpue.weight, headers.get("count"), rows)
+    selection = _assembled(dataset, needs, headers, rows)
+
+    outlying = gross_outliers(selection.observations, DIMENSION[needs.response])
+    reason = f"{headers[needs.response]} far from that of other fish of the age"
+    if outlying.any() and dataset.options.outliers == "drop":
+        return _assembled(
+            dataset, needs, headers, dataset.without(selection.rows, outlying, reason)
+        )
+    dataset.flags.add(
+        selection.rows[outlying], f"kept: {reason}; data.outliers: drop would drop it"
+    )
+    return selection
+
+
+def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: Ints) -> Selection:
     rows, group, groups = _groups(dataset, needs, rows)
     if not len(rows):
-        raise NoUsableRows("No usable row is left to fit.")
-
+        no_ages = np.isnan(dataset.values(headers["age"])).all()
+        raise NoUsableRows("No usable row is left to fit." + f" {NO_AGES}" * bool(no_ages))
     values = {role: dataset.numbers(header, rows) for role, header in headers.items()}
     count = values["count"] if "count" in values else np.ones(len(rows))
     if "count" in values:
         remedy = "A count is a number of fish; give raising factors as weights: {column: HEADER}."
         _require_whole(dataset, headers["count"], rows, count, remedy)
     year = _years(dataset, headers["year"], rows, values["year"]) if needs.year else None
-    weight, scale = values.get("weight"), 1.0
+    weight, scale = dataset.cpue.weight[rows] if dataset.cpue else values.get("weight"), 1.0
     if weight is not None:
-        scale = float(count @ weight / count.sum())
+        scale = float(count @ weight.astype(float) / count.sum())
         weight = weight / scale
     where = Points(_ages(dataset, headers["age"], rows, values), year, group, groups)
     sd = _spread(dataset, needs, rows, count)
     observations = Observations.of(where, values[needs.response], count, weight, sd)
     return Selection(observations, rows, 1.0 if dataset.weights.normalise else scale)
+
+
+def _check_mixing(dataset: Dataset, needs: Needs, rows: Ints) -> None:
+    """Refuse several species in one fit, and warn of several quarters in a yearly one."""
+
+    def found_in(name: str) -> list[str]:
+        headers = dataset.columns.matching(name)
+        if not headers or name == plain(needs.group or ""):
+            return []
+        labels = dataset.labels(headers[0])
+        return [level for code in distinct(labels.codes[rows])[0] if (level := labels.levels[code])]
+
+    chosen = any(dataset.meaning(name) == "species" for name in dataset.options.where)
+    if not chosen and len(species := found_in("species")) > 1:
+        raise InputError(
+            f"The data hold {len(species)} species: {listing(species, most=30)}. Choose one with "
+            f"data.where: {{species: {species[0]}}}, or fit each with by: species."
+        )
+    if needs.year and len(quarters := found_in("quarter")) > 1:
+        dataset.warn(
+            f"Quarters {listing(quarters)} are pooled in a model that takes one survey a year. "
+            f"Choose one with data.where: {{quarter: {quarters[0]}}}."
+        )
+
+
+def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows: Ints) -> Ints:
+    lacking = np.isnan(weight[rows])
+    if lacking.any():
+        fish = dataset.numbers(count_header, rows[lacking]).sum() if count_header else lacking.sum()
+        dataset.warn(
+            f"{fish:,.0f} aged fish are in length classes with no CPUE, and were left out."
+        )
+    return dataset.without(rows, lacking, "no CPUE in its length class")
 
 
 def _usable(dataset: Dataset, role: str, header: str, rows: Ints) -> Ints:

@@ -1,14 +1,36 @@
-"""A data file as read: its columns untouched, and the line that each row came from."""
+"""A data file as read: its columns, and the line that each row came from."""
 
 import hashlib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Ints
+from vbfit import limits
+from vbfit.arrays import Bools, Ints
+from vbfit.data.columns import plain, recognise
 from vbfit.errors import InputError, listing
+
+# Columns that vbfit adds, named so as to meet no header of the user's.
+FILE, CLASS_WIDTH = "data file", "class width (mm)"
+UNUSABLE, DOUBTFUL = "\0unusable", "\0doubtful"
+
+
+class Catches(NamedTuple):
+    """A survey's hauls, the empty ones included, and their `cpue` by `haul` and `length` in mm."""
+
+    hauls: pd.DataFrame
+    at_length: pd.DataFrame
+
+    @classmethod
+    def joined(cls, parts: Sequence["Catches"]) -> "Catches":
+        hauls, at_length = (
+            pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)
+        )
+        return cls(hauls.drop_duplicates("haul"), at_length)
 
 
 @dataclass
@@ -16,33 +38,119 @@ class Table:
     frame: pd.DataFrame
     """Indexed by line number."""
     source: str
-    digest: Callable[[], str]
-    """The SHA-256 of the data, worked out only if a result is stored."""
+    digest: Callable[[], str] = str
+    """The SHA-256 of the data, which for a data frame is worked out only if it is wanted."""
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
+    decimal: str | None = "."
+    """None if a number such as 1,234 could be read either way."""
+    units: dict[str, str] = field(default_factory=dict)
+    synonyms: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For a column, other names by which `where` may ask for its labels."""
+    catches: Catches | None = None
+
+    def mark(self, kind: str, reason: str, rows: Bools) -> None:
+        """Record that rows are UNUSABLE or DOUBTFUL. They are flagged if `where` keeps them."""
+        if rows.any():
+            self.frame[kind] = np.where(rows, reason, self.frame.get(kind, None))
+
+    @property
+    def headers(self) -> list[str]:
+        return [header for header in self.frame.columns if header not in (UNUSABLE, DOUBTFUL)]
 
     def lines(self, rows: Ints) -> np.ndarray:
-        return np.asarray(self.frame.index[rows])
+        """Each row's line, after its file's name if there are several."""
+        lines = np.asarray(self.frame.index[rows]).astype(str).astype(object)
+        return (
+            self.frame[FILE].iloc[rows].to_numpy(object) + ":" + lines
+            if FILE in self.frame
+            else lines
+        )
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
-        return f"{self.source}, {self.row_word} {self.frame.index[row]}"
+        source = self.frame[FILE].iloc[row] if FILE in self.frame else self.source
+        return f"{source}, {self.row_word} {self.frame.index[row]}"
+
+    @classmethod
+    def joined(cls, tables: Sequence["Table"]) -> "Table":
+        """Several files as one data set, with their columns matched by name or role."""
+        if len(tables) == 1:
+            return tables[0]
+        filled = [table for table in tables if len(table.frame)] or tables[:1]
+        frames = [table.frame.rename(columns=_matching(table, filled[0])) for table in filled]
+        sources = list(dict.fromkeys(table.source for table in tables))
+        if len(sources) > 1:
+            frames = [
+                f.assign(**{FILE: table.source}) for f, table in zip(frames, filled, strict=True)
+            ]
+        marks = {table.decimal for table in filled}
+        catches = [table.catches for table in tables if table.catches]
+        return cls(
+            pd.concat(frames),
+            listing(sources, most=3),
+            lambda: hashlib.sha256(
+                "".join(table.digest() for table in tables).encode()
+            ).hexdigest(),
+            [note for table in tables for note in table.notes],
+            decimal=marks.pop() if len(marks) == 1 else None,
+            units=filled[0].units,
+            synonyms={
+                header: {
+                    old: new for t in filled for old, new in t.synonyms.get(header, {}).items()
+                }
+                for header in filled[0].synonyms
+            },
+            catches=Catches.joined(catches) if catches else None,
+        )
+
+
+def _matching(table: Table, first: Table) -> dict[str, str]:
+    """The first file's header for each of this one's, having checked that they can be stacked."""
+    ours, theirs = (_by_role(each) for each in (table, first))
+    for role in ("age", "length", "count"):
+        if (role in ours) != (role in theirs):
+            has, lacks = (table, first) if role in ours else (first, table)
+            raise InputError(
+                f"{has.source} has one {role} column and {lacks.source} has not. Make them alike."
+            )
+    for role in ours.keys() & theirs.keys():
+        units = [
+            t.units.get(role) or recognise(h[role])[1] for t, h in ((table, ours), (first, theirs))
+        ]
+        if all(units) and units[0] != units[1]:
+            raise InputError(
+                f"{table.source} gives {role} in {units[0]}, and {first.source} in {units[1]}. "
+                "Convert one."
+            )
+    by_name = {plain(header): header for header in first.headers}
+    names = {h: by_name.get(plain(h), h) for h in table.headers if h not in first.headers}
+    names |= {ours[role]: theirs[role] for role in ours.keys() & theirs.keys()}
+    refuse_repeated_headers([names.get(header, header) for header in table.headers], table.source)
+    return names
+
+
+def _by_role(table: Table) -> dict[str, str]:
+    roles = {header: recognise(header)[0] for header in table.headers}
+    uses = Counter(roles.values())
+    return {role: header for header, role in roles.items() if role and uses[role] == 1}
 
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
+    limits.COLUMNS.enforce(frame.shape[1])
     rows = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).rename(columns=str)
     refuse_repeated_headers(list(rows.columns), "the data frame")
 
     def digest() -> str:
-        hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy(np.uint64)
+        plain_values = rows.astype({name: str for name in rows if rows[name].dtype == object})
+        hashes = pd.util.hash_pandas_object(plain_values, index=False).to_numpy(np.uint64)
         return hashlib.sha256(repr(list(rows.columns)).encode() + hashes.tobytes()).hexdigest()
 
-    return Table(rows, "the data frame", digest, row_word="row")
+    return Table(rows.copy(deep=False), "the data frame", digest, row_word="row")
 
 
 def refuse_repeated_headers(headers: list[str], source: str) -> None:
-    repeated = sorted({header for header in headers if headers.count(header) > 1})
-    if repeated:
+    if repeated := [header for header, uses in Counter(headers).items() if uses > 1]:
         raise InputError(
             f"{source} has more than one column called {listing(map(repr, repeated))}. "
             "Rename or remove one."

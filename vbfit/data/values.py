@@ -1,6 +1,6 @@
 """Columns as numbers or labels, with blanks and unreadable text told apart."""
 
-import re
+import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.numerals import marks_shown, number_in
 from vbfit.data.observations import UNASSIGNED
 
-BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", ".", "-9", "-9.0", "<na>"])
+BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", ".", "-", "<na>", "nat"])
 MISSING_CODE = -9
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 
 
 class Numbers(NamedTuple):
@@ -33,13 +33,9 @@ class Labels(NamedTuple):
         return np.array([label_key(level) in keys for level in self.levels], dtype=bool)[self.codes]
 
 
-def number_in(text: str) -> float | None:
-    return float(text) if _NUMBER.fullmatch(text) else None
-
-
 def label_key(label: str) -> str:
     """What two spellings of one label have in common."""
-    return " ".join(label.split()).casefold()
+    return unicodedata.normalize("NFC", " ".join(label.split())).casefold()
 
 
 def as_text(value: object) -> str:
@@ -54,11 +50,36 @@ def distinct_texts(column: pd.Series, missing: tuple[str, ...]) -> tuple[Ints, l
     codes, values = pd.factorize(column)
     blanks = BLANKS | {label_key(spelling) for spelling in missing}
     texts = [as_text(value) for value in values]
-    texts = ["" if label_key(text) in blanks else text for text in texts]
+    texts = ["" if label_key(text) in blanks or _is_missing_code(text) else text for text in texts]
     return np.where(codes < 0, len(texts), codes), [*texts, ""]
 
 
-def parse_numbers(column: pd.Series, missing: tuple[str, ...]) -> Numbers:
+def _is_missing_code(text: str) -> bool:
+    return text.startswith("-9") and number_in(text) == MISSING_CODE
+
+
+def texts_of(column: pd.Series) -> np.ndarray:
+    codes, texts = distinct_texts(column, ())
+    return np.array(texts, dtype=object)[codes]
+
+
+def plus_group(column: pd.Series) -> Bools | None:
+    """The rows of an oldest age written like 10+. If younger ages have a + too, it is a style."""
+    if column.dtype.kind in "iuf":
+        return None
+    codes, texts = distinct_texts(column, ())
+    ages = np.array([number_in(text.removesuffix("+").rstrip()) for text in texts], dtype=float)
+    marked = np.array([text.endswith("+") for text in texts])
+    oldest = np.unique(ages[np.isfinite(ages)])[-2:]
+    if len(oldest) < 2 or marked[ages == oldest[0]].any():
+        return None
+    return (marked & (ages == oldest[1]))[codes]
+
+
+def parse_numbers(
+    column: pd.Series, missing: tuple[str, ...], decimal: str | None, suffix: str = ""
+) -> Numbers:
+    """`suffix` may follow any number, as + may follow an age."""
     if column.dtype == np.int64 and not missing and column.min() > MISSING_CODE:
         return Numbers(column.to_numpy())
     if column.dtype.kind in "iuf":
@@ -66,7 +87,10 @@ def parse_numbers(column: pd.Series, missing: tuple[str, ...]) -> Numbers:
         infinite = np.isinf(values)
     else:
         codes, texts = distinct_texts(column, missing)
-        numbers = np.array([number_in(text) for text in texts], dtype=float)
+        own = marks_shown(texts) if decimal is None else {decimal}
+        mark = own.pop() if len(own) == 1 else None
+        bare = [text.removesuffix(suffix).rstrip() for text in texts]
+        numbers = np.array([number_in(text, mark) for text in bare], dtype=float)
         values = numbers[codes]
         infinite = (~np.isfinite(numbers) & np.array([bool(text) for text in texts]))[codes]
     blank = infinite | (values == MISSING_CODE)

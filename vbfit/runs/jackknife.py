@@ -46,7 +46,7 @@ def jackknife(
         omission_tasks(each.subject, left, anew=True)
         for each, (left, _) in zip(run.fits, omissions, strict=True)
     ]
-    by_year = dataset.is_role(unit, "year")
+    by_year = dataset.meaning(unit) == "year"
     found = []
     for each, (_, stands_for), batches in zip(
         run.fits, omissions, run.run(tasks, "Jackknife"), strict=True

@@ -12,9 +12,8 @@ import pandas as pd
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset, Stratum
 from vbfit.data.observations import Needs
-from vbfit.data.reading import read_table
+from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select
-from vbfit.data.table import table_from_frame
 from vbfit.errors import InputError, suggestion
 from vbfit.inference.fit import Failure, Fit
 from vbfit.output.result import Result
@@ -48,7 +47,7 @@ def chosen_seed(spec: Spec) -> int:
 
 
 def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
-    table = table_from_frame(data) if isinstance(data, pd.DataFrame) else read_table(spec.data)
+    table = read_fish(spec.data, data if isinstance(data, pd.DataFrame) else None)
     return Dataset(table, spec.data, spec.weights)
 
 
@@ -130,7 +129,7 @@ class DataFacts(Mapping[str, Any]):
         dataset = self._plan.dataset
         return {
             "source": dataset.table.source,
-            "sha256": dataset.digest(),
+            **dataset.digests(),
             "rows": len(dataset.table.frame),
             "columns": dataset.columns.used,
             "units": {role: dataset.unit(role) for role in ("length", "mass", "age")},

@@ -50,7 +50,7 @@ class Resampling:
     ) -> None:
         self._dataset, self._unit, self._executor = dataset, unit, executor
         self._header = self._unit_header()
-        digests = [] if checkpoint is None else [dataset.digest()]
+        digests = [] if checkpoint is None else [dataset.digests()]
         self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
         plan = Plan(spec, dataset, self._checkpoint.seed, required=self._header)
         self.result = carry_out(plan, executor)

@@ -100,6 +100,8 @@ def _expand_shorthand(document: Document, source: str) -> None:
     content = document.content
     if isinstance(content.get("data"), str | list):
         content["data"] = {"path": content["data"]}
+    if "outliers" in content and isinstance(content.setdefault("data", {}), dict):
+        content["data"]["outliers"] = content.pop("outliers")
     if "model" in content and "models" in content:
         raise InputError(f"{source} has both `model` and `models`. Keep one.")
     for key in ("model", "models"):

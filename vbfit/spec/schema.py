@@ -27,6 +27,7 @@ def json_schema() -> dict[str, Any]:
     keys = definitions["Spec"]["properties"]
     keys["models"]["items"] = entry
     keys["model"] = {**entry, "description": "Short for `models` with one entry."}
+    keys["outliers"] = definitions["DataOptions"]["properties"]["outliers"]
     for definition in definitions.values():
         properties = definition.get("properties", {})
         for american, british in AMERICAN_SPELLINGS.items():

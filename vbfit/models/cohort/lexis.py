@@ -15,7 +15,7 @@ class Lexis:
         self.sampled_years = sampled = np.unique(_years(points))
         youngest, oldest = int(points.age.min()), int(points.age.max())
         _require_steps(points, sampled, oldest - youngest)
-        limits.PARAMETERS.enforce(2 * (oldest - youngest))
+        limits.CELLS.enforce((oldest - youngest + 1) * int(np.ptp(sampled) + 1))
 
         births = np.arange(sampled[0] - oldest, sampled[-1] - youngest + 1)
         entry_years = sampled[np.searchsorted(sampled, births + youngest)]

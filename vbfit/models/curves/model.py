@@ -50,6 +50,7 @@ class CurveModel(Model):
                 f"groups.by needs two groups or more, and '{options.groups.by}' has {found}. "
                 "Remove `groups`, or relax data.where."
             )
+        limits.GROUPS.enforce(len(self.groups))
         self._lay_out()
 
     @abstractmethod

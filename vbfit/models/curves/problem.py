@@ -17,6 +17,9 @@ from vbfit.models.problem import Curvature, Derivatives, Problem
 if TYPE_CHECKING:
     from vbfit.models.curves.model import CurveModel
 
+# A batch whose Jacobians would hold more than this is worked in parts, to bound the memory.
+JACOBIAN_VALUES = 2_000_000
+
 
 class CurveProblem(Problem):
     """Its terms are the cells, group by group. A cell in no group is a part of a term in each."""
@@ -108,6 +111,10 @@ class CurveProblem(Problem):
         return normal.Prediction(mean, variance, of_mean, of_variance)
 
     def derivatives(self, theta: Floats) -> Derivatives:
+        if len(theta) > 1 and theta.size * len(self.age) > JACOBIAN_VALUES:
+            halves = np.array_split(np.arange(len(theta)), 2)
+            parts = [self.take(members).derivatives(theta[members]) for members in halves]
+            return Derivatives(*map(np.concatenate, zip(*parts, strict=True)))
         found = normal.derivatives(self.sums, self._prediction(theta), theta.shape[1])
         return found._replace(value=found.value + self._change_of_variable())
 

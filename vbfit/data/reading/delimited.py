@@ -1,0 +1,253 @@
+"""Delimited text to a table. pandas parses it; the care here is that no row is lost or shifted."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from vbfit import limits
+from vbfit.data.columns import holds_numbers, recognise
+from vbfit.data.numerals import decimal_mark, looks_numeric, needs_care
+from vbfit.data.options import FileOptions
+from vbfit.data.reading.dialect import Dialect, is_comment, sniff, words
+from vbfit.data.table import DOUBTFUL, UNUSABLE, Table, refuse_repeated_headers
+from vbfit.data.values import texts_of
+from vbfit.errors import InputError, counted
+
+_COMMENT = re.compile(rb'^[ \t"]*(?:#(?!N/A)|//).*', re.MULTILINE)
+_WORDS = re.compile(r"[^\W\d]{3}")
+_UNNAMED = "unnamed column "
+
+
+def read_delimited(text: bytes, source: str, options: FileOptions, lines_before: int = 0) -> Table:
+    dialect = sniff(text, source, options)
+    start = 0
+    for _ in range(dialect.header_line):
+        start = text.find(b"\n", start) + 1 or len(text)
+    reader = _Reader(text[start:], source, dialect, options, lines_before + dialect.header_line + 1)
+    table = reader.table()
+    if any(
+        is_data_like(line, dialect)
+        for line in text[:start].decode().split("\n")[: dialect.header_line - 1]
+    ):
+        raise InputError(
+            f"{source} has rows of numbers above its header on line {dialect.header_line}. "
+            "Move the header to the top."
+        )
+    return table
+
+
+def is_data_like(line: str, dialect: Dialect) -> bool:
+    cells = words(line) if dialect.separator == " " else line.split(dialect.separator)
+    numbers = sum(looks_numeric(cell.strip()) for cell in cells)
+    return not is_comment(line) and len(cells) >= len(dialect.headers) and numbers > 1
+
+
+class _Reader:
+    def __init__(
+        self, body: bytes, source: str, dialect: Dialect, options: FileOptions, first_line: int
+    ) -> None:
+        self._body, self._source, self._options, self._first = body, source, options, first_line
+        self._dialect, self._separator = dialect, dialect.separator
+        self._notes: list[str] = []
+        self._names = self._column_names()
+        self._numeric = [name for name in self._names if holds_numbers(name, options)]
+
+    def _refuse(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self._source}, line {line}: {problem}")
+
+    def _column_names(self) -> list[str]:
+        headers, sample = (
+            [" ".join(name.split()) for name in self._dialect.headers],
+            self._dialect.sample,
+        )
+        wider = [row for row in sample if len(row) == len(headers) + 1]
+        distinct = len({row[0] for row in wider}) == len(sample) > 0 and any(
+            row[-1] for row in wider
+        )
+        # Under commas, a field too many could be a decimal comma, unless R has quoted it.
+        if distinct and (self._separator != "," or self._body.startswith(b'"')):
+            headers.insert(0, "")
+        width = max(map(len, [headers, *sample]))
+        limits.COLUMNS.enforce(width)
+        self._declared = len(headers)
+        headers += [""] * (width - len(headers))
+        names = [name or f"{_UNNAMED}{place}" for place, name in enumerate(headers, start=1)]
+        refuse_repeated_headers(names, self._source)
+        return names
+
+    def table(self) -> Table:
+        self._blank_comments()
+        if self._separator == " ":
+            self._spaces_to_tabs()
+        sampled = [
+            [row[place] for row in self._dialect.sample if place < len(row)]
+            for place, name in enumerate(self._names)
+            if name in self._numeric
+        ]
+        careful = (
+            self._options.decimal == "," or self._separator == ";" or any(map(needs_care, sampled))
+        )
+        frame = self._parsed(numbers_as_text=careful)
+        decimal = self._decimal(frame)
+        if decimal == "," and not careful:
+            frame = self._parsed(numbers_as_text=True)
+        table = Table(frame, self._source, notes=self._notes, decimal=decimal)
+        self._number_lines(table)
+        self._tidy(table)
+        return table
+
+    def _decimal(self, frame: pd.DataFrame) -> str | None:
+        return self._options.decimal or decimal_mark(
+            [frame[n] for n in self._numeric], self._separator
+        )
+
+    def _blank_comments(self) -> None:
+        if b"#" not in self._body and b"//" not in self._body:
+            return
+        blanked, found = _COMMENT.subn(b"", self._body)
+        # Where most lines start with #, it is part of the first column's labels.
+        if found and (2 * found <= self._body.count(b"\n") or self._names[0] in self._numeric):
+            first = self._first + self._body.count(
+                b"\n", 0, next(_COMMENT.finditer(self._body)).start()
+            )
+            self._notes.append(
+                f"Skipped {counted(found, 'comment line')} in {self._source}, from line {first}."
+            )
+            self._body = blanked
+
+    def _spaces_to_tabs(self) -> None:
+        """Between spaces a missing value leaves no mark, and would shift its neighbours unseen."""
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+        for number, line in enumerate(self._body.decode().split("\n"), start=self._first):
+            cells = words(line)
+            if cells and len(cells) != self._declared:
+                cells = line.split(" ")
+            if len(cells) != self._declared and any(map(looks_numeric, cells)):
+                raise self._refuse(
+                    number,
+                    f"{counted(len(words(line)), 'value')} stand under {self._declared} headers. "
+                    "Write NA for a missing value, and put quotes round text with spaces.",
+                )
+            writer.writerow(cells if len(cells) in (0, self._declared) else [line.strip()])
+        self._body, self._separator = text.getvalue().encode(), "\t"
+
+    def _parsed(self, numbers_as_text: bool) -> pd.DataFrame:
+        numeric = [] if numbers_as_text else self._numeric
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return pd.read_csv(
+                    io.BytesIO(self._body),
+                    sep=self._separator,
+                    names=self._names,
+                    index_col=False,
+                    dtype={name: "category" for name in self._names if name not in numeric},
+                    keep_default_na=False,
+                    na_values={name: ["", "NA"] for name in numeric},
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                )
+        except pd.errors.EmptyDataError:
+            return pd.DataFrame(columns=self._names)
+        except (ValueError, OverflowError) as error:
+            # Reading it again slowly finds the line at fault, and says what is wrong with it.
+            self._records()
+            raise InputError(
+                f"{self._source} cannot be read ({error}). Look for a stray quote."
+            ) from None
+
+    def _records(self) -> tuple[list[int], list[int]]:
+        """The first line and the number of fields of each row, having checked its shape."""
+        reader = csv.reader(
+            io.StringIO(self._body.decode()), delimiter=self._separator, skipinitialspace=True
+        )
+        lines, widths, line = [], [], self._first
+        try:
+            for row in reader:
+                if any(cell.strip() for cell in row[self._declared :]):
+                    raise self._too_wide(line, len(row))
+                if any(self._swallows_rows(cell) for cell in row if "\n" in cell):
+                    raise self._refuse(
+                        line, "a quote opens here and swallows the rows below. Close it."
+                    )
+                lines.append(line)
+                widths.append(len(row))
+                line = self._first + reader.line_num
+        except csv.Error:
+            raise self._refuse(line, "a quote opens here and is never closed. Close it.") from None
+        return lines, widths
+
+    def _swallows_rows(self, cell: str) -> bool:
+        return any(is_data_like(line, self._dialect) for line in cell.split("\n")[1:])
+
+    def _too_wide(self, line: int, fields: int) -> InputError:
+        return self._refuse(
+            line,
+            f"{fields} fields stand under {self._declared} headers. Put quotes round a value that "
+            "holds the separator, such as a decimal comma, or give every column a header.",
+        )
+
+    def _number_lines(self, table: Table) -> None:
+        frame, body = table.frame, self._body
+        frame.index = pd.RangeIndex(self._first, self._first + len(frame))
+        lines = body.count(b"\n") + (not body.endswith(b"\n"))
+        separators = body.count(self._separator.encode())
+        if len(self._names) == self._declared and (lines, separators) == (
+            len(frame),
+            lines * (self._declared - 1),
+        ):
+            return
+        numbers, widths = self._records()
+        if len(numbers) != len(frame):
+            raise InputError(
+                f"The rows of {self._source} cannot be told apart. Look for a stray quote."
+            )
+        frame.index = pd.Index(numbers, dtype=int)
+        usual = min(Counter(widths).most_common(1)[0][0], self._declared) if widths else 0
+        short = (np.array(widths) < usual) & (np.array(widths) > 1)
+        table.mark(DOUBTFUL, "fewer fields than the other rows", short)
+
+    def _tidy(self, table: Table) -> None:
+        """Remove what holds no data, and mark lines of text among the data."""
+        frame = table.frame
+        probe = frame[(self._numeric or self._names)[0]]
+        if probe.dtype.kind not in "iu" and len(odd := np.flatnonzero(~_numeric_cells(probe))):
+            cells = np.column_stack([texts_of(frame[name].iloc[odd]) for name in self._names])
+            written = (frame[self._names].iloc[odd].astype(object).fillna("") != "").sum(axis=1)
+            repeated = (cells == np.array(self._names, dtype=object)).sum(axis=1) > 1
+            remark = (written.to_numpy() == 1) & [bool(_WORDS.search(cell)) for cell in cells[:, 0]]
+            table.mark(
+                UNUSABLE, "a line of text, not of data", np.isin(np.arange(len(frame)), odd[remark])
+            )
+            units = self._units(cells[0]) if odd[0] == 0 else {}
+            gone = odd[(written.to_numpy() == 0) | repeated | ((odd == 0) & bool(units))]
+            frame = frame.drop(frame.index[gone]).rename(columns=units)
+        unnamed = [name for name in self._names if name.startswith(_UNNAMED)]
+        table.frame = frame.drop(
+            columns=[name for name in unnamed if not texts_of(frame[name]).any()]
+        )
+
+    def _units(self, first_row: np.ndarray) -> dict[str, str]:
+        """The headers with their units, if the row below them holds units."""
+        if any(map(looks_numeric, first_row)):
+            return {}
+        joined = {
+            n: f"{n} ({u.strip('()[] ')})" for n, u in zip(self._names, first_row, strict=True)
+        }
+        return {
+            name: header
+            for name, header in joined.items()
+            if recognise(header)[1] and recognise(name)[1] is None
+        }
+
+
+def _numeric_cells(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind == "f":
+        return np.asarray(column.notna())
+    codes, values = pd.factorize(column)
+    return np.array([looks_numeric(str(value).strip()) for value in values] + [False])[codes]
