@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from vbfit.output.result import Result, load
     from vbfit.runs.bootstrap import bootstrap
     from vbfit.runs.executor import Executor
+    from vbfit.runs.export import export
     from vbfit.runs.fit import fit
     from vbfit.runs.jackknife import jackknife
     from vbfit.runs.predict import predict
@@ -25,6 +26,7 @@ __all__ = [
     "VbfitError",
     "__version__",
     "bootstrap",
+    "export",
     "fit",
     "jackknife",
     "load",

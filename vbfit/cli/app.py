@@ -43,6 +43,7 @@ COMMANDS = (
     simulating.simulate,
     simulating.study,
     predicting.predict,
+    predicting.export,
     reference.models,
     reference.schema,
 )

@@ -82,3 +82,55 @@ def predict(
         overrides=parse_overrides(assignments or []),
     )
     deliver_table(table, "Predictions", style, out)
+
+
+def export(
+    folder: flags.Stored,
+    to: Annotated[str, Option(metavar="FORMAT", help="ss3, lowestoft or alk.")],
+    fit: flags.FitName = None,
+    group: Annotated[
+        str | None, Option(metavar="LABEL", help="One group or stratum, such as F or north,F.")
+    ] = None,
+    ages: Annotated[
+        str | None, Option(metavar="LIST", help="A1,A2 for ss3; otherwise the ages, like 1:10.")
+    ] = None,
+    years: Annotated[str | None, Option(metavar="LIST", help="The years, like 1990:2020.")] = None,
+    bins: Annotated[
+        str | None, Option(metavar="LIST", help="For alk, the bins' lower edges, like 10:60:2.")
+    ] = None,
+    quantity: Annotated[
+        str | None, Option(metavar="NAME", help="For lowestoft, length or mass.")
+    ] = None,
+    a: Annotated[float | None, Option("--a", help="Of mass = a·length^b. Default: fitted.")] = None,
+    b: Annotated[float | None, Option("--b", help="Of mass = a·length^b. Default: fitted.")] = None,
+    length_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="mm, cm, m or in, if the spec did not say.")
+    ] = None,
+    out: flags.OutFile = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Write a fit for Stock Synthesis, as a Lowestoft table, or as an age-length matrix.
+
+    Example: vbfit export results/sexes --to ss3 --ages 1,12
+    """
+    from vbfit.cli.invocation import emit, warn
+    from vbfit.cli.terminal import say
+    from vbfit.runs.export import export
+
+    text, notes, warnings = export(
+        folder,
+        to,
+        fit=fit,
+        group=group,
+        ages=numbers(ages, "--ages"),
+        years=numbers(years, "--years"),
+        bins=numbers(bins, "--bins"),
+        quantity=quantity,
+        a=a,
+        b=b,
+        length_unit=length_unit,
+    )
+    emit([text], out)
+    for note in () if quiet else notes:
+        say(note)
+    warn(warnings)

@@ -58,6 +58,9 @@ def recognise(header: str) -> tuple[str | None, str | None]:
         return ROLE_OF_NAME[name], None
     for role, units in UNITS.items():
         for suffix, unit in units.items():
+            # A unit of one letter must stand apart, or "aged" would be an age in days.
+            if len(suffix) == 1 and not re.search(rf"(?i)[\W_]{suffix}\W*$", header):
+                continue
             stem = name.removesuffix(suffix)
             if role in (ROLE_OF_NAME.get(stem), ROLE_OF_NAME.get(stem.removesuffix("in"))):
                 return role, unit

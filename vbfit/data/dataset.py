@@ -54,11 +54,17 @@ class Dataset:
         roles = (role for role in USUAL_NAMES if headers & set(self.columns.candidates(role)))
         return next(roles, plain(name))
 
-    def spans_years(self) -> bool:
-        if not self.has("year"):
-            return False
-        years = self.labels(self.columns.for_role("year"))
-        return sum(bool(years.levels[code]) for code in np.unique(years.codes[self.rows])) > 1
+    def year_range(self) -> tuple[int, int] | None:
+        """The first and last years of the rows kept, if one column clearly holds years."""
+        headers = self.columns.candidates("year")
+        if len(headers) != 1:
+            return None
+        try:
+            years = self.values(headers[0])[self.rows]
+        except InputError:
+            return None
+        years = years[np.isfinite(years)]
+        return (int(years.min()), int(years.max())) if len(years) else None
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of the data, and of the table of CPUE if there is one."""

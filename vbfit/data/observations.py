@@ -35,6 +35,10 @@ class Points:
     def __len__(self) -> int:
         return len(self.age)
 
+    @property
+    def named_groups(self) -> tuple[str, ...]:
+        return tuple(label for label in self.groups if label != UNASSIGNED)
+
     def take(self, index: Ints) -> "Points":
         return Points(
             self.age[index].astype(float, copy=False),

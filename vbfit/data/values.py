@@ -35,7 +35,7 @@ class Labels(NamedTuple):
 
 def label_key(label: str) -> str:
     """What two spellings of one label have in common."""
-    return unicodedata.normalize("NFC", " ".join(label.split())).casefold()
+    return " ".join(unicodedata.normalize("NFKC", label).split()).casefold()
 
 
 def as_text(value: object) -> str:

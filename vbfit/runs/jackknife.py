@@ -34,7 +34,7 @@ def jackknife(
     """
     checked = resolve(spec, data, overrides, seed=seed, jackknife__unit=unit)
     dataset = open_dataset(checked, data)
-    unit = checked.jackknife.unit or ("year" if dataset.spans_years() else ROW)
+    unit = checked.jackknife.unit or ("year" if len(set(dataset.year_range() or ())) > 1 else ROW)
     folder = None if checkpoint is None else Path(checkpoint)
     run = Resampling("jackknife", checked, dataset, unit, fit, executor or Executor(), folder)
     limits.REPLICATE_VALUES.enforce(

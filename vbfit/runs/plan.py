@@ -11,6 +11,7 @@ import pandas as pd
 
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset, Stratum
+from vbfit.data.length_mass import length_mass
 from vbfit.data.observations import Needs
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select
@@ -133,7 +134,18 @@ class DataFacts(Mapping[str, Any]):
             "rows": len(dataset.table.frame),
             "columns": dataset.columns.used,
             "units": {role: dataset.unit(role) for role in ("length", "mass", "age")},
+            "years": dataset.year_range(),
+            "length_mass": self._length_mass(),
         }
+
+    def _length_mass(self) -> list[dict[str, Any]]:
+        plan = self._plan
+        strata = {tuple(plan.tasks[index].stratum.values()): index for index in plan.selections}
+        found = {
+            index: length_mass(plan.dataset, plan.selections[index].rows)
+            for index in strata.values()
+        }
+        return [{"by": plan.tasks[index].stratum, **each} for index, each in found.items() if each]
 
     def __getitem__(self, key: str) -> Any:
         return self._facts[key]

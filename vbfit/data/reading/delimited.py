@@ -146,7 +146,7 @@ class _Reader:
                     sep=self._separator,
                     names=self._names,
                     index_col=False,
-                    dtype={name: "category" for name in self._names if name not in numeric},
+                    dtype={name: object for name in self._names if name not in numeric},
                     keep_default_na=False,
                     na_values={name: ["", "NA"] for name in numeric},
                     skip_blank_lines=False,

@@ -42,7 +42,7 @@ class CurveModel(Model):
         first_gap = ages[min(1, len(ages) - 1)] - ages[0]
         self.curve = self.make_curve(Extent(ages[0], ages[-1], first_gap, cells.scale))
         self.error = ERRORS[options.error](self.curve, cells, self.reference_ages, options.min_sd)
-        labels: list[str | None] = [label for label in cells.points.groups if label != UNASSIGNED]
+        labels: list[str | None] = [*cells.points.named_groups]
         self.groups = labels or [None]
         if options.groups and len(self.groups) < 2:
             found = listing(filter(None, self.groups)) or "none"

@@ -1,0 +1,55 @@
+"""Time and memory grow no faster than the file."""
+
+import re
+import tracemalloc
+import zipfile
+
+import pandas as pd
+
+import vbfit
+from tests.benchmarks.harness import Figure, data_file, seconds
+
+
+def peak_megabytes(action):
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def growth(what, texts, spec, folder):
+    measured = []
+    for text in texts:
+        (folder / "file").write_text(text)
+
+        def action():
+            return vbfit.fit(spec, folder / "file").parameters
+
+        measured.append((seconds(action), peak_megabytes(action)))
+    (small_time, small_memory), (time, memory) = measured
+    yield Figure(f"{what}, time at ten times the size / once", time, small_time, 10)
+    yield Figure(f"{what}, memory at ten times the size / once", memory, small_memory, 10, "MB")
+
+
+def bench_csv(folder):
+    once = pd.read_csv(data_file("plaice_bts.csv"))
+    frames = once, pd.concat([once] * 10)
+    yield from growth("clean CSV", [f.to_csv(index=False) for f in frames], {"model": "vb"}, folder)
+    texts = [
+        f.assign(length=f.length / 10).to_csv(index=False, sep=";", decimal=",") for f in frames
+    ]
+    yield from growth("semicolons and decimal commas", texts, {"model": "vb"}, folder)
+
+
+def bench_exchange(folder):
+    """The larger file holds the same survey in ten different years."""
+    with zipfile.ZipFile(data_file("datras_ibts_2005.zip")) as archive:
+        once = archive.read(archive.namelist()[0]).decode()
+    blocks = [block.partition("\n") for block in re.split(r"(?m)^(?=RecordType)", once)[1:]]
+    tenfold = "".join(
+        f"{header}\n" + "".join(body.replace(",2005,", f",{year},") for year in range(2005, 2015))
+        for header, _, body in blocks
+    )
+    spec = {"model": "vb", "data": {"where": {"species": 126417}}, "weights": {"cpue": {}}}
+    yield from growth("Exchange file, raised", [once, tenfold], spec, folder)

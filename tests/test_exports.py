@@ -1,0 +1,112 @@
+"""Exports, checked by reading them as the receiving programs do."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import vbfit
+from tests import sweep
+from tests.support import example, fit_one, run, value
+from vbfit.data.options import DataOptions
+from vbfit.data.reading.files import read_fish
+
+IN_MM = {"data": {"length_unit": "mm"}}
+
+
+@pytest.fixture
+def fish():
+    truth = {"Linf": [520, 620], "K": 0.3, "t0": 0.2, "cv": 0.08}
+    design = {"groups": ["M", "F"], "age": {"min": 1, "max": 9}, "per_cell": 40}
+    return example("vb", error="cv", groups={"by": "sex"}, parameters=truth, design=design)
+
+
+def initial_values(text):
+    lines = [line.split() for line in text.splitlines() if not line.startswith("#")]
+    assert all(len(line) == 16 and line[14] == "#" for line in lines)
+    assert all(float(line[0]) < float(line[2]) < float(line[1]) for line in lines)
+    return {line[15]: float(line[2]) for line in lines}
+
+
+def read_back(text, tmp_path, cells):
+    (tmp_path / "table.dat").write_text(text)
+    return read_fish(DataOptions(path=str(tmp_path / "table.dat"), cells=cells)).frame
+
+
+def test_stock_synthesis_rebuilds_the_fitted_means_and_sds(fish):
+    result = fit_one(
+        fish, "vb", IN_MM, error="linear-cv", groups={"by": "sex"}, reference_ages=[2, 8]
+    )
+    text, _, warnings = vbfit.export(result, "ss3")
+    found = initial_values(text)
+    assert list(found)[::5] == ["L_at_Amin_Fem_GP_1", "L_at_Amin_Mal_GP_1"] and not warnings
+    l1, l2, k, *cvs = list(found.values())[:5]
+    linf = l1 + (l2 - l1) / (1 - np.exp(-k * 6))
+    females = result.predictions.query("group == 'F'")
+    mean = linf + (l1 - linf) * np.exp(-k * (females.age.to_numpy() - 2))
+    assert mean == pytest.approx(females["mean"] / 10)
+    assert mean * np.interp(mean, [l1, l2], cvs) == pytest.approx(females.sd / 10)
+
+
+def test_999_stands_for_linf_and_another_error_model_is_pointed_out(fish):
+    result = fit_one(fish, "vb", IN_MM)
+    text, _, warnings = vbfit.export(result, "ss3", ages=[1, 999])
+    assert initial_values(text)["L_at_Amax_Fem_GP_1"] == pytest.approx(value(result, "Linf") / 10)
+    assert "linear-cv" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "spec", "ages", "message"),
+    [
+        ("vb", IN_MM, [0, 9], "negative length at age 0.*--ages 1,9"),
+        ("vb", {}, None, "--length-unit"),
+        ("gompertz", IN_MM, None, "needs one von Bertalanffy curve"),
+    ],
+)
+def test_what_stock_synthesis_cannot_use_is_refused(fish, model, spec, ages, message):
+    with pytest.raises(vbfit.InputError, match=message):
+        vbfit.export(fit_one(fish, model, spec), "ss3", ages=ages)
+
+
+def test_a_lowestoft_table_reads_back_equal(survey, tmp_path):
+    result = fit_one(survey, "cohort", environment="yearly")
+    text = vbfit.export(result, "lowestoft").text
+    assert text.splitlines()[1:5] == ["1 4", "2000 2005", "1 6", "1"]
+    table = read_back(text, tmp_path, "length")
+    assert table.values.tolist() == result.predictions[["year", "age", "mean"]].values.tolist()
+
+
+def test_mass_is_averaged_over_the_lengths(fish, tmp_path):
+    result = fit_one(fish, "vb", error="cv", groups={"by": "sex"})
+    with pytest.raises(vbfit.InputError, match="--group: F, M"):
+        vbfit.export(result, "lowestoft", years=[2001, 2002])
+    text = vbfit.export(result, "lowestoft", group="f", years=[2001, 2002], a=1e-5, b=3).text
+    mean, sd = result.predictions.query("group == 'F'")[["mean", "sd"]].to_numpy().T
+    assert read_back(text, tmp_path, "mass").mass.tolist() == pytest.approx(
+        np.tile(1e-5 * (mean**3 + 3 * mean * sd**2), 2)
+    )
+
+
+def test_the_mass_relation_is_fitted_when_the_data_have_masses(fish, tmp_path):
+    noise = np.random.default_rng(1).lognormal(-0.02, 0.2, len(fish))
+    data = fish.assign(year=2001, weight=2e-6 * fish.length**3.2 * noise)
+    folder = fit_one(data, "vb", error="cv").write(tmp_path / "out")
+    done = run("export", folder, "--to", "lowestoft", "--quantity", "mass", cwd=tmp_path)
+    assert "to 720 fish" in done.stderr
+    assert read_back(done.stdout, tmp_path, "mass").mass.mean() == pytest.approx(
+        data.weight.mean(), rel=0.02
+    )
+
+
+def test_the_age_length_matrix(fish):
+    result = fit_one(fish, "vb")
+    table = pd.read_csv(io.StringIO(vbfit.export(result, "alk", bins=[100, 300, 400]).text))
+    mean = sweep.vb(3, *(value(result, name) for name in ("Linf", "K", "t0")))
+    below = norm.cdf([300, 400], mean, value(result, "sigma"))
+    assert table.query("age == 3")[["100", "300", "400"]].values[0] == pytest.approx(
+        np.diff([0, *below, 1])
+    )
+    usual = pd.read_csv(io.StringIO(vbfit.export(result, "alk").text)).iloc[:, 4:]
+    assert usual.sum(axis=1).tolist() == pytest.approx([1] * 9) and 20 < usual.shape[1] < 80

@@ -1,0 +1,1 @@
+"""A fit in the formats that stock-assessment models read."""

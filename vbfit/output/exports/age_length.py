@@ -1,0 +1,52 @@
+"""The age-length matrix: the share of each age that falls in each length bin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from vbfit import limits
+from vbfit.arrays import Floats
+from vbfit.errors import InputError
+from vbfit.output.exports.curves import Growth
+from vbfit.output.frames import frame
+from vbfit.output.tables import identity, point_columns
+
+USUAL_BINS, REACH_IN_SDS = 40, 3.5
+
+
+def matrix(
+    curves: Sequence[Growth], ages: Floats, years: Floats | None, bins: Floats | None
+) -> pd.DataFrame:
+    """A row for each age, and a column for each bin's lower edge. The end bins take the tails."""
+    from scipy.special import ndtr
+
+    where = [
+        curve.points(ages, curve.years if years is None or curve.years is None else years)
+        for curve in curves
+    ]
+    moments = [curve.moments(points) for curve, points in zip(curves, where, strict=True)]
+    edges = _usual_edges(*np.hstack(moments)) if bins is None else bins
+    if len(edges) < 2 or not (np.diff(edges) > 0).all():
+        raise InputError("--bins needs two or more rising lower edges, such as 10:60:2.")
+    limits.COLUMNS.enforce(len(edges))
+    blocks = []
+    for curve, points, (mean, sd) in zip(curves, where, moments, strict=True):
+        below = ndtr((np.array([-np.inf, *edges[1:], np.inf])[:, None] - mean) / sd)
+        shares = dict(zip((f"{edge:.10g}" for edge in edges), np.diff(below, axis=0), strict=True))
+        blocks.append(identity(curve.fit) | point_columns(points) | shares)
+    return frame(blocks[0], blocks)
+
+
+def _usual_edges(mean: Floats, sd: Floats) -> Floats:
+    known = np.isfinite(mean + sd)
+    if not known.any():
+        raise InputError("The fit has no lengths at these ages. Choose others with --ages.")
+    low, high = (
+        max((mean - REACH_IN_SDS * sd)[known].min(), 0),
+        (mean + REACH_IN_SDS * sd)[known].max(),
+    )
+    rough = (high - low) / USUAL_BINS
+    widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
+    width = widths[np.abs(np.log(widths / rough)).argmin()]
+    return width * np.arange(low // width, high // width + 1)

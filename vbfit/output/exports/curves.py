@@ -1,0 +1,71 @@
+"""The growth curves in a set of fits: one for each stratum and group."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Points
+from vbfit.data.values import label_key
+from vbfit.errors import InputError, suggestion
+from vbfit.inference.fit import Fit
+
+
+class Growth(NamedTuple):
+    fit: Fit
+    group: str | None
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.fit.stratum.values(), *filter(None, [self.group])]
+
+    @property
+    def title(self) -> str:
+        """On one line, whatever the labels hold."""
+        return " ".join(" ".join([self.fit.title, self.group or ""]).split())
+
+    @property
+    def years(self) -> Floats | None:
+        years = self.fit.model.cells.points.year
+        return None if years is None else np.unique(years)
+
+    def points(self, ages: Floats, years: Floats | None = None) -> Points:
+        """Every age in every year, for a model that has years."""
+        year, age = (
+            a.ravel() for a in np.meshgrid([0] if years is None else years, ages, indexing="ij")
+        )
+        groups = () if self.group is None else (self.group,)
+        points = Points(
+            age.astype(float), year.astype(np.intp), np.zeros(len(age), np.intp), groups
+        )
+        return points.like(self.fit.model.cells.points)
+
+    def moments(self, points: Points) -> tuple[Floats, Floats]:
+        """NaN where the data do not determine them."""
+        return self.fit.mean_at(points, 0.95).estimate, self.fit.sd_at(points)
+
+
+def growth_curves(fits: Sequence[Fit], label: str | None) -> list[Growth]:
+    """Those with this label, of a group or of a stratum, or else all."""
+    curves = [
+        Growth(fit, group)
+        for fit in fits
+        for group in fit.model.cells.points.named_groups or (None,)
+    ]
+    for part in filter(None, map(label_key, (label or "").split(","))):
+        known = [each for curve in curves for each in curve.labels]
+        curves = [curve for curve in curves if part in map(label_key, curve.labels)]
+        if not curves:
+            raise InputError(f"There is no group or stratum '{part}'. {suggestion(part, known)}")
+    for curve in curves:
+        if not curve.fit.converged:
+            raise InputError(f"{curve.fit.title} did not converge, so it is not fit to export.")
+    return curves
+
+
+def whole_ages(curves: Sequence[Growth]) -> Floats:
+    """A year apart across the sampled ages, and at the time of sampling if that is always one."""
+    ages = np.concatenate([curve.fit.model.cells.points.age for curve in curves])
+    first = ages.min() if np.ptp((ages - ages.min() + 0.5) % 1) < 1e-6 else np.ceil(ages.min())
+    return np.arange(first, max(first, ages.max()) + 1e-6)

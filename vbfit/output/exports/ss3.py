@@ -1,0 +1,108 @@
+"""The growth lines of a Stock Synthesis control file."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.options import MILLIMETRES
+from vbfit.errors import InputError
+from vbfit.output.exports.curves import Growth
+
+AS_LINF = 999
+FEMALE, MALE = {"f", "female", "females"}, {"m", "male", "males"}
+SHAPE_TOLERANCE, CV_TOLERANCE = 1e-6, 0.02
+# Negative phases hold the values fixed, as for growth estimated outside the assessment.
+PHASES = {"L_at_Amin": -2, "L_at_Amax": -4, "VonBert_K": -4, "CV_young": -3, "CV_old": -3}
+COLUMNS = (
+    "#_LO HI INIT PRIOR PR_SD PR_type PHASE env_var&link dev_link dev_minyr dev_maxyr dev_PH "
+    "Block Block_Fxn"
+)
+
+
+def growth_lines(
+    curves: Sequence[Growth], ages: Floats | None, length_unit: str | None, warnings: list[str]
+) -> str:
+    if length_unit is None:
+        raise InputError(
+            "Stock Synthesis takes lengths in cm, and the unit of these is unknown. "
+            "Give --length-unit, or set data.length_unit in the spec."
+        )
+    ends = _reference_ages(curves) if ages is None else ages
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+        raise InputError("For ss3, --ages is A1,A2, such as 1,10. An A2 of 999 stands for Linf.")
+    lines = [
+        f"# Growth_Age_for_L1 {ends[0]:g}; Growth_Age_for_L2 {ends[1]:g}; "
+        "GrowthModel 1; CV_Growth_Pattern 0",
+        COLUMNS,
+    ]
+    for suffix, curve in _in_control_file_order(curves):
+        lines.append(f"# {curve.title}")
+        for name, value in _parameters(
+            curve, ends, MILLIMETRES[length_unit] / 10, warnings
+        ).items():
+            lowest, highest = value / 4, value * 4
+            fields = f"{lowest:.4g} {highest:.4g} {value:.8g} {value:.8g} 99 0 {PHASES[name]}"
+            lines.append(f"{fields} 0 0 0 0 0 0 0 # {name}_{suffix}")
+    return "\n".join(lines) + "\n"
+
+
+def _reference_ages(curves: Sequence[Growth]) -> Floats:
+    """The youngest and oldest ages that the fits name, or else that they were fitted to."""
+    models = [curve.fit.model for curve in curves]
+    named = [p.label.age for model in models for p in model.derived if p.label.age is not None]
+    ages = named if len(set(named)) > 1 else np.concatenate([m.cells.points.age for m in models])
+    return np.array([min(ages), max(ages)])
+
+
+def _in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, Growth]]:
+    """Females before males, and a growth pattern for each combination of the other labels."""
+    patterns: dict[tuple[str, ...], int] = {}
+    placed = []
+    for curve in curves:
+        labels = [label.casefold() for label in curve.labels]
+        others = tuple(label for label in labels if label not in FEMALE | MALE)
+        pattern = patterns.setdefault(others, len(patterns) + 1)
+        placed.append(("Mal" if MALE & set(labels) else "Fem", pattern, curve))
+    return [
+        (f"{sex}_GP_{pattern}", curve)
+        for sex, pattern, curve in sorted(placed, key=lambda p: p[:2])
+    ]
+
+
+@np.errstate(all="ignore")
+def _parameters(curve: Growth, ends: Floats, to_cm: float, warnings: list[str]) -> dict[str, float]:
+    """Read off the fit's predictions, so that any model whose mean is von Bertalanffy's will do."""
+    sampled = curve.fit.model.cells.points.age
+    grid = np.linspace(sampled.min(), sampled.max(), 41)
+    is_curve = curve.years is None and curve.fit.model.options.needs().response == "length"
+    mean, sd = curve.moments(curve.points(grid)) if is_curve else (grid * np.nan, grid)
+    k = np.log((mean[20] - mean[0]) / (mean[40] - mean[20])) / (grid[20] - grid[0])
+    linf = mean[0] + (mean[40] - mean[0]) / -np.expm1(-k * np.ptp(grid))
+
+    def length(age: Floats) -> Floats:
+        return linf + (mean[0] - linf) * np.exp(-k * (age - grid[0]))
+
+    if not (k > 0 and np.abs(length(grid) - mean).max() < SHAPE_TOLERANCE * linf):
+        raise InputError(
+            f"Stock Synthesis needs one von Bertalanffy curve of length, and {curve.title} is not "
+            "one. Choose another with --fit; vb with error: linear-cv matches it exactly."
+        )
+    lengths = np.where(ends == AS_LINF, linf, length(ends))
+    if lengths[0] <= 0:
+        zero = grid[0] - np.log(linf / (linf - mean[0])) / k
+        raise InputError(
+            f"{curve.title} has a negative length at age {ends[0]:g}, which Stock Synthesis cannot "
+            f"use. Choose a later A1, such as --ages {np.floor(zero) + 1:g},{ends[1]:g}."
+        )
+    cv = curve.moments(curve.points(ends))[1] / lengths
+    if not np.isfinite(cv).all():
+        raise InputError(
+            f"{curve.title} has no spread of length at age {ends[0]:g}. Choose a later A1."
+        )
+    if (worst := np.abs(np.interp(mean, lengths, cv) * mean / sd - 1).max()) > CV_TOLERANCE:
+        warnings.append(
+            f"Between A1 and A2 Stock Synthesis will use SDs up to {worst:.0%} from those of "
+            f"{curve.title}. Fitting with error: linear-cv and these reference_ages avoids that."
+        )
+    return dict(zip(PHASES, [*lengths * to_cm, k, *cv], strict=True))

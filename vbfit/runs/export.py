@@ -1,0 +1,103 @@
+"""A result in the format of an assessment model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.options import MILLIMETRES
+from vbfit.errors import InputError, suggestion
+from vbfit.output.exports import age_length, lowestoft, ss3
+from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
+from vbfit.output.frames import csv_text
+from vbfit.output.result import Result
+from vbfit.runs.stored import ResultLike, chosen_fits, opened
+
+FORMATS, QUANTITIES = ("ss3", "lowestoft", "alk"), ("length", "mass")
+
+
+class Export(NamedTuple):
+    text: str
+    notes: list[str]
+    warnings: list[str]
+
+
+def export(
+    source: ResultLike,
+    to: str,
+    *,
+    fit: str | None = None,
+    group: str | None = None,
+    ages: Sequence[float] | None = None,
+    years: Sequence[float] | None = None,
+    bins: Sequence[float] | None = None,
+    quantity: str | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    length_unit: str | None = None,
+) -> Export:
+    """The text of Stock Synthesis growth lines, a Lowestoft table or an age-length matrix.
+
+    `ages` are A1 and A2 for "ss3", and otherwise the ages to tabulate. For "lowestoft", `quantity`
+    is "length" or "mass"; mass = a·length^b is fitted to the data unless `a` and `b` are given.
+    """
+    for given, choices in ((to, FORMATS), (quantity, QUANTITIES), (length_unit, MILLIMETRES)):
+        if given is not None and given not in choices:
+            raise InputError(f"Cannot export with '{given}'. {suggestion(given, choices)}")
+    result = opened(source)
+    curves = growth_curves(chosen_fits(result, fit), group)
+    at_ages, in_years, edges = (
+        None if v is None else np.array(v, float) for v in (ages, years, bins)
+    )
+    if any(values is not None and not len(values) for values in (at_ages, in_years, edges)):
+        raise InputError("--ages, --years and --bins each need at least one number.")
+    notes: list[str] = []
+    warnings: list[str] = []
+    if to == "ss3":
+        text = ss3.growth_lines(
+            curves, at_ages, length_unit or result.data["units"]["length"], warnings
+        )
+        return Export(text, notes, warnings)
+    at_ages = whole_ages(curves) if at_ages is None else at_ages
+    if to == "alk":
+        text = "".join(csv_text(age_length.matrix(curves, at_ages, in_years, edges)))
+        return Export(text, notes, warnings)
+
+    response = curves[0].fit.model.options.needs().response
+    quantity = quantity or ("mass" if (a, b) != (None, None) else response)
+    if (quantity, response) == ("length", "mass"):
+        raise InputError(f"{curves[0].title} is a model of mass, and has no lengths to export.")
+    relation = None if quantity == response else _mass_relation(result, curves[0], a, b, notes)
+    in_years = _all_years(result, curves[0]) if in_years is None else in_years
+    return Export(
+        lowestoft.table_text(curves, at_ages, in_years, quantity, relation), notes, warnings
+    )
+
+
+def _all_years(result: Result, curve: Growth) -> Floats:
+    years = result.data["years"] if curve.years is None else curve.years
+    if years is None:
+        raise InputError(
+            "The data have no years. Say which the table is for, as in --years 1990:2020."
+        )
+    return np.arange(years[0], years[-1] + 1.0)
+
+
+def _mass_relation(
+    result: Result, curve: Growth, a: float | None, b: float | None, notes: list[str]
+) -> tuple[float, float]:
+    if a is not None and b is not None and a > 0 and b > 0:
+        return a, b
+    fitted = [each for each in result.data["length_mass"] if each["by"] == curve.fit.stratum]
+    if (a, b) != (None, None) or not fitted:
+        raise InputError(
+            "Masses need positive --a and --b, for mass = a·length^b with lengths in the data's "
+            "unit; or neither, and data with a mass column to fit them to."
+        )
+    notes.append(
+        "Fitted mass = {a:.5g}·length^{b:.5g} to {n:,} fish, in the data's units.".format(
+            **fitted[0]
+        )
+    )
+    return fitted[0]["a"], fitted[0]["b"]
