@@ -97,7 +97,7 @@ UNTIDY = {
     "ages with a plus": FISH.assign(age=FISH.age.map("{}+".format)).to_csv(index=False),
     "blanks": CLEAN + "".join(f"3,{blank},007\n" for blank in ("NA", "NULL", ".", "-9", "-9.0")),
     "a footer": CLEAN + "\nSource: our survey\n",
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "zip": zipped(fish_csv=CLEAN, disclaimer_txt="No warranty"),
     "workbook": workbook(fish=FISH),
 }
@@ -149,7 +149,7 @@ def test_a_separator_that_could_be_either_is_not_guessed(fit, thousands, separat
         ("age,length,length\n1,2,3\n", "more than one column"),
         ("age,length\n", "no rows"),
         ("\n\n", "is empty"),
-        (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "cannot be unpacked"),
         (b"\xd0\xcf\x11\xe0", r"\.xlsx or CSV"),
         ("age,length," + ",".join(f"c{i}" for i in range(1000)) + "\n", "1,000 columns"),
     ],
@@ -165,8 +165,10 @@ def test_labels_that_look_like_numbers_stay_as_written(fit):
 
 
 def test_lines_are_those_of_the_file_whatever_lies_between(fit):
-    content = "Title\n" + CLEAN.replace(",007\n", ',007\n\n# note\n1,NA,"two\nlines"\n2,0,007\n', 1)
-    assert fit(content).flagged.line.tolist() == [7, 9]
+    content = "Title\n" + CLEAN.replace(
+        ",007\n", ',007\n\n# note\n1,NA,"two\nlines"\n2,0,007\n#2,900,007\n', 1
+    )
+    assert fit(content).flagged.line.tolist() == [7, 9, 10]
 
 
 def test_a_plus_group_is_dropped_unless_it_is_asked_for(fit):

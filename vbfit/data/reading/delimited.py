@@ -31,7 +31,7 @@ def read_delimited(text: bytes, source: str, options: FileOptions, lines_before:
     reader = _Reader(text[start:], source, dialect, options, lines_before + dialect.header_line + 1)
     table = reader.table()
     if any(
-        is_data_like(line, dialect)
+        _is_data_like(line, dialect)
         for line in text[:start].decode().split("\n")[: dialect.header_line - 1]
     ):
         raise InputError(
@@ -41,7 +41,7 @@ def read_delimited(text: bytes, source: str, options: FileOptions, lines_before:
     return table
 
 
-def is_data_like(line: str, dialect: Dialect) -> bool:
+def _is_data_like(line: str, dialect: Dialect) -> bool:
     cells = words(line) if dialect.separator == " " else line.split(dialect.separator)
     numbers = sum(looks_numeric(cell.strip()) for cell in cells)
     return not is_comment(line) and len(cells) >= len(dialect.headers) and numbers > 1
@@ -53,7 +53,6 @@ class _Reader:
     ) -> None:
         self._body, self._source, self._options, self._first = body, source, options, first_line
         self._dialect, self._separator = dialect, dialect.separator
-        self._notes: list[str] = []
         self._names = self._column_names()
         self._numeric = [name for name in self._names if holds_numbers(name, options)]
 
@@ -81,7 +80,7 @@ class _Reader:
         return names
 
     def table(self) -> Table:
-        self._blank_comments()
+        has_comments = self._blank_comments()
         if self._separator == " ":
             self._spaces_to_tabs()
         sampled = [
@@ -96,8 +95,13 @@ class _Reader:
         decimal = self._decimal(frame)
         if decimal == "," and not careful:
             frame = self._parsed(numbers_as_text=True)
-        table = Table(frame, self._source, notes=self._notes, decimal=decimal)
+        table = Table(frame, self._source, decimal=decimal)
         self._number_lines(table)
+        if has_comments:
+            first_cells = texts_of(frame[self._names[0]])
+            table.mark(
+                UNUSABLE, "it starts with # or //", np.array([*map(is_comment, first_cells)])
+            )
         self._tidy(table)
         return table
 
@@ -106,19 +110,22 @@ class _Reader:
             [frame[n] for n in self._numeric], self._separator
         )
 
-    def _blank_comments(self) -> None:
+    def _blank_comments(self) -> bool:
+        """Whether there are comments. A row of data that is commented out stays, to be flagged."""
         if b"#" not in self._body and b"//" not in self._body:
-            return
-        blanked, found = _COMMENT.subn(b"", self._body)
+            return False
+        found = len(_COMMENT.findall(self._body))
         # Where most lines start with #, it is part of the first column's labels.
-        if found and (2 * found <= self._body.count(b"\n") or self._names[0] in self._numeric):
-            first = self._first + self._body.count(
-                b"\n", 0, next(_COMMENT.finditer(self._body)).start()
-            )
-            self._notes.append(
-                f"Skipped {counted(found, 'comment line')} in {self._source}, from line {first}."
-            )
-            self._body = blanked
+        if 2 * found > self._body.count(b"\n") and self._names[0] not in self._numeric:
+            return False
+
+        def kept(comment: re.Match[bytes]) -> bytes:
+            cells = comment[0].decode().split(self._separator)
+            is_row = len(cells) == self._declared and any(map(looks_numeric, cells))
+            return comment[0] if is_row and self._separator != " " else b""
+
+        self._body = _COMMENT.sub(kept, self._body)
+        return found > 0
 
     def _spaces_to_tabs(self) -> None:
         """Between spaces a missing value leaves no mark, and would shift its neighbours unseen."""
@@ -183,7 +190,7 @@ class _Reader:
         return lines, widths
 
     def _swallows_rows(self, cell: str) -> bool:
-        return any(is_data_like(line, self._dialect) for line in cell.split("\n")[1:])
+        return any(_is_data_like(line, self._dialect) for line in cell.split("\n")[1:])
 
     def _too_wide(self, line: int, fields: int) -> InputError:
         return self._refuse(
