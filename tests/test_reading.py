@@ -250,6 +250,7 @@ def test_any_way_of_writing_a_number_reads_back(hundredths, thousands, mark):
     [
         "year,1,2\n2000,0.5,\n2001,0.6,1.5\n",
         "Year;Age 1;Age 2\n2000;0,5;NA\n2001;0,6;1,5\n",
+        '"","1","2"\n"2000",0.5,NA\n"2001",0.6,1.5\n',
         "age,2000,2001\n1,0.5,0.6\n2,,1.5\n",
         "Cod\n1 4\n2000 2001\n1 2\n1\n0.5 NA\n0.6\t1.5 # checked\n",
     ],

@@ -9,12 +9,16 @@ from vbfit.version import __version__
 if TYPE_CHECKING:
     from vbfit.output.result import Result, load
     from vbfit.runs.bootstrap import bootstrap
+    from vbfit.runs.check import check
+    from vbfit.runs.examples import examples
     from vbfit.runs.executor import Executor
     from vbfit.runs.export import export
     from vbfit.runs.fit import fit
+    from vbfit.runs.init import init
     from vbfit.runs.jackknife import jackknife
     from vbfit.runs.predict import predict
     from vbfit.runs.profile import profile
+    from vbfit.runs.report import report
     from vbfit.runs.simulate import simulate
     from vbfit.runs.study import study
 
@@ -26,12 +30,16 @@ __all__ = [
     "VbfitError",
     "__version__",
     "bootstrap",
+    "check",
+    "examples",
     "export",
     "fit",
+    "init",
     "jackknife",
     "load",
     "predict",
     "profile",
+    "report",
     "simulate",
     "study",
 ]

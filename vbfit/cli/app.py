@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vbfit.cli import fitting, predicting, reference, resampling, simulating
+from vbfit.cli import fitting, predicting, reference, resampling, simulating, starting
 from vbfit.version import __version__
 
 app = typer.Typer(
@@ -44,6 +44,10 @@ COMMANDS = (
     simulating.study,
     predicting.predict,
     predicting.export,
+    predicting.report,
+    starting.init,
+    starting.check,
+    starting.examples,
     reference.models,
     reference.schema,
 )

@@ -18,6 +18,7 @@ def fit(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    report: flags.Report = False,
     quiet: flags.Quiet = False,
 ) -> None:
     """Fit every model in the spec, and compare them.
@@ -26,11 +27,10 @@ def fit(
     """
     given = dict(locals())
     from vbfit.cli.invocation import Invocation
-    from vbfit.cli.summary import fit_summary
     from vbfit.runs.fit import fit
 
     call = Invocation(given)
-    call.deliver(fit(call.spec, executor=call.executor()), "parameters", fit_summary)
+    call.deliver(fit(call.spec, executor=call.executor()), "parameters")
 
 
 def profile(
@@ -48,17 +48,17 @@ def profile(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    report: flags.Report = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Find profile-likelihood intervals, which may be lopsided or open.
+    """Find profile-likelihood intervals.
 
     Example: vbfit profile configs/sexes.yaml --parameter Linf
     """
     given = dict(locals())
     from vbfit.cli.invocation import Invocation
-    from vbfit.cli.summary import profile_summary
     from vbfit.runs.profile import profile
 
     call = Invocation(given)
     result = profile(call.spec, parameter=parameter, fit=fit, executor=call.executor())
-    call.deliver(result, "profile_summary", profile_summary)
+    call.deliver(result, "profile_summary")

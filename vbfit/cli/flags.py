@@ -55,3 +55,4 @@ Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
 Replicates = Annotated[int | None, Option("--replicates", metavar="N", help="How many to run.")]
+Report = Annotated[bool, Option("--report", help="Write report.html and the figures too.")]

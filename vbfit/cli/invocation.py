@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,13 +15,14 @@ from vbfit.cli.flags import Format
 from vbfit.cli.terminal import say, standard_output
 from vbfit.output.folder import Folder, write_file
 from vbfit.output.frames import csv_text, records, write_text
+from vbfit.output.listing import Listing
 from vbfit.output.result import RESULT_FILE, Result
 from vbfit.runs.checkpoint import clear
 from vbfit.runs.executor import Executor
 from vbfit.spec.loading import SpecLike, load_spec, parse_overrides
 
 NOT_CONVERGED = 3
-MOST_WARNINGS = 20
+MOST_WARNINGS, MOST_STRATA, MOST_TESTS = 20, 6, 8
 SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 
 
@@ -58,22 +59,22 @@ class Invocation:
 
         return replace(executor, progress=progress_bar)
 
-    def deliver(
-        self, result: Result, main_table: str, summary: Callable[[Result], list[list[Any]]]
-    ) -> None:
+    def deliver(self, result: Result, main_table: str) -> None:
         result.write(self.directory)
         if result.analyses.keys() - {"profile"}:
             clear(self.checkpoint)
         self.note(*result.notes)
         style = self.flags["style"]
         if style == Format.table:
-            from vbfit.cli.display import show
-
-            show(summary(result))
+            _show_summary(result)
         else:
             emit(csv_text(result.tables[main_table]) if style == Format.csv else [result.to_json()])
         warn(result.warnings)
         self.note(f"Results are in {self.directory}")
+        if self.flags["report"]:
+            from vbfit.runs.report import report
+
+            self.note(f"The report is {report(self.directory)}")
         if not result.converged:
             raise typer.Exit(NOT_CONVERGED)
 
@@ -82,15 +83,42 @@ class Invocation:
             say(note)
 
 
+def _show_summary(result: Result) -> None:
+    from vbfit.cli.display import show
+    from vbfit.output import summary
+
+    head: list[Listing | str]
+    if result.analyses:
+        head, details = (
+            [],
+            [each for name in result.analyses for each in summary.ANALYSES[name](result)],
+        )
+    else:
+        fits, tests = summary.comparison_listings(result)
+        head = [
+            fits,
+            tests
+            if len(tests.rows) <= MOST_TESTS
+            else f"{len(tests.rows):,} likelihood-ratio tests are in {tests.file}",
+        ]
+        details = summary.parameter_listings(result)
+    rest = (
+        [f"… and {len(details) - MOST_STRATA:,} more strata in {details[0].file}"]
+        if details[MOST_STRATA:]
+        else []
+    )
+    show([*head, *details[:MOST_STRATA], *rest])
+
+
 def deliver_table(table: pd.DataFrame, title: str, style: Format, path: Path | None) -> None:
     if style == Format.json:
         emit([json.dumps(records(table)), "\n"], path)
     elif style == Format.csv or path is not None:
         emit(csv_text(table), path)
     else:
-        from vbfit.cli.display import grid, show
+        from vbfit.cli.display import show
 
-        show([grid(title, records(table))])
+        show([Listing(title, records(table))])
     warn(table.attrs.get("warnings", []))
 
 

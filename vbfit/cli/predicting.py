@@ -109,7 +109,7 @@ def export(
     out: flags.OutFile = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Write a fit for Stock Synthesis, as a Lowestoft table, or as an age-length matrix.
+    """Write a fit in the format of an assessment model.
 
     Example: vbfit export results/sexes --to ss3 --ages 1,12
     """
@@ -134,3 +134,15 @@ def export(
     for note in () if quiet else notes:
         say(note)
     warn(warnings)
+
+
+def report(folder: flags.Stored, quiet: flags.Quiet = False) -> None:
+    """Write a self-contained HTML page, and its figures.
+
+    Example: vbfit report results/plaice
+    """
+    from vbfit.cli.invocation import emit
+    from vbfit.runs.report import report
+
+    page = report(folder)
+    emit([] if quiet else [f"{page}\n"])

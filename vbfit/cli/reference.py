@@ -13,27 +13,28 @@ def models(
         str | None, typer.Argument(metavar="[NAME]", help="A model to describe.")
     ] = None,
 ) -> None:
-    """List the models, or show one's equation, parameters and options.
+    """List the models, or describe one in full.
 
     Example: vbfit models cohort
     """
-    from vbfit.cli.display import grid, show
+    from vbfit.cli.display import show
     from vbfit.models.registry import MODELS, model_class
+    from vbfit.output.listing import Listing
     from vbfit.spec.schema import described_keys
 
     if name is None:
         rows = [{"model": each, "what it is": model_class(each).summary} for each in MODELS]
-        show([grid("Models", rows, wrap="what it is")])
+        show([Listing("Models", rows)])
         return
     model = model_class(name)
     glossary = [{"name": key, "meaning": meaning} for key, meaning in model.glossary.items()]
     keys = [key._asdict() for key in described_keys(model.Options) if key.key != "model"]
     show(
         [
-            [f"{name}: {model.summary}"],
-            [model.equation],
-            grid("Parameters", glossary, wrap="meaning"),
-            grid("Options", keys),
+            f"{name}: {model.summary}",
+            model.equation,
+            Listing("Parameters", glossary),
+            Listing("Options", keys),
         ]
     )
 

@@ -25,6 +25,7 @@ def jackknife(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    report: flags.Report = False,
     quiet: flags.Quiet = False,
 ) -> None:
     """Refit, leaving out one unit at a time.
@@ -33,14 +34,13 @@ def jackknife(
     """
     given = dict(locals())
     from vbfit.cli.invocation import Invocation
-    from vbfit.cli.summary import jackknife_summary
     from vbfit.runs.jackknife import jackknife
 
     call = Invocation(given)
     result = jackknife(
         call.spec, unit=unit, fit=fit, executor=call.executor(), checkpoint=call.checkpoint
     )
-    call.deliver(result, "jackknife_summary", jackknife_summary)
+    call.deliver(result, "jackknife_summary")
 
 
 def bootstrap(
@@ -63,6 +63,7 @@ def bootstrap(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    report: flags.Report = False,
     quiet: flags.Quiet = False,
 ) -> None:
     """Refit resamples of the data, for intervals that assume less.
@@ -71,7 +72,6 @@ def bootstrap(
     """
     given = dict(locals())
     from vbfit.cli.invocation import Invocation
-    from vbfit.cli.summary import bootstrap_summary
     from vbfit.runs.bootstrap import bootstrap
 
     call = Invocation(given)
@@ -85,4 +85,4 @@ def bootstrap(
         executor=call.executor(),
         checkpoint=call.checkpoint,
     )
-    call.deliver(result, "bootstrap_summary", bootstrap_summary)
+    call.deliver(result, "bootstrap_summary")

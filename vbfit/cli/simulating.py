@@ -16,7 +16,7 @@ def simulate(
     seed: flags.Seed = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Write simulated data as CSV, from stated parameters or from a fit.
+    """Write simulated data as CSV, from parameters or a fit.
 
     Example: vbfit simulate configs/simulate/plaice.yaml --seed 7 --out survey.csv
     """
@@ -44,19 +44,19 @@ def study(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
+    report: flags.Report = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Simulate and refit over a grid of scenarios: bias, RMSE and coverage.
+    """Measure bias, RMSE and coverage in simulated scenarios.
 
     Example: vbfit study configs/studies/ogle.yaml --replicates 20
     """
     given = dict(locals())
     from vbfit.cli.invocation import Invocation
-    from vbfit.cli.summary import study_summary
     from vbfit.runs.study import study
 
     call = Invocation(given)
     result = study(
         call.spec, replicates=replicates, executor=call.executor(), checkpoint=call.checkpoint
     )
-    call.deliver(result, "study", study_summary)
+    call.deliver(result, "study")

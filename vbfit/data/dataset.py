@@ -39,7 +39,7 @@ class Dataset:
         self.columns = Columns(table.headers, options, table.source, weights.column)
         self.flags = Flags(table)
         self._notes = dict.fromkeys(table.notes)
-        self._warnings: dict[str, None] = {}
+        self._warnings = dict.fromkeys(table.warnings)
         self._numbers: dict[str, Numbers] = {}
         self._labels: dict[str, Labels] = {}
         if not self.has("year") and self.has("date"):

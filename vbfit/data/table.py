@@ -41,6 +41,7 @@ class Table:
     digest: Callable[[], str] = str
     """The SHA-256 of the data, which for a data frame is worked out only if it is wanted."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     row_word: str = "line"
     decimal: str | None = "."
     """None if a number such as 1,234 could be read either way."""
@@ -93,6 +94,7 @@ class Table:
                 "".join(table.digest() for table in tables).encode()
             ).hexdigest(),
             [note for table in tables for note in table.notes],
+            [warning for table in tables for warning in table.warnings],
             decimal=marks.pop() if len(marks) == 1 else None,
             units=filled[0].units,
             synonyms={

@@ -15,15 +15,28 @@ class Layer(NamedTuple):
     """`band` and `limits` span from `y` to `y2`. `level` is a horizontal line at each `y`.
 
     `bars` is a histogram with edges `x`. `shade` covers the whole height from each `x` to `y`.
+    `trace` is a thin line. `map` colours the cell at each whole `x` and `y` by the residual `y2`.
     """
 
-    kind: Literal["line", "dashed", "points", "cloud", "band", "limits", "bars", "level", "shade"]
+    kind: Literal[
+        "line",
+        "dashed",
+        "trace",
+        "points",
+        "cloud",
+        "band",
+        "limits",
+        "bars",
+        "level",
+        "shade",
+        "map",
+    ]
     x: Floats
     y: Floats
     y2: Floats | None = None
     label: str | None = None
-    colour: int | None = 0
-    """A place in the palette, or None for grey."""
+    colour: int | float | None = 0
+    """A place in the palette, a share of the way along a ramp, or None for grey."""
 
 
 class Panel(NamedTuple):
@@ -33,6 +46,8 @@ class Panel(NamedTuple):
     y_label: str
     layers: Sequence[Layer]
     title: str = ""
+    x_names: Sequence[str] = ()
+    """Names for 0, 1, 2 and so on, when the axis is of categories."""
 
 
 class Chart(NamedTuple):

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -60,6 +60,13 @@ class ModelOptions(Section):
         return [self]
 
 
+class Suggestion(NamedTuple):
+    """An entry for `models` that `vbfit init` offers, and a sentence that says why."""
+
+    entry: dict[str, Any]
+    reason: str
+
+
 class Model(ABC):
     """A model laid out on a design: its parameters, and what any values of them predict.
 
@@ -72,6 +79,8 @@ class Model(ABC):
     equation: ClassVar[str]
     glossary: ClassVar[dict[str, str]]
     """The meaning of every parameter and derived quantity, in the order of the output."""
+    units: ClassVar[dict[str, str]] = {}
+    """The unit of each parameter that has one, where `{unit}` is that of length or mass."""
     example: ClassVar[dict[str, Any]]
     """A `simulate` block with realistic values, on which the tests check the model's contract."""
 
@@ -80,6 +89,13 @@ class Model(ABC):
 
     def __init__(self, options: Any, cells: Cells) -> None:
         self.options, self.cells = options, cells
+
+    @classmethod
+    def suggestions(
+        cls, name: str, cells: Cells, response: str, grouping: dict[str, Any] | None
+    ) -> list[Suggestion]:
+        """First fits to try on such data. `grouping` is a curve's `groups` for two sexes."""
+        return []
 
     @cached_property
     def box(self) -> Box:

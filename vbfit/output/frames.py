@@ -15,9 +15,22 @@ Block = Mapping[str, Any]
 
 ROWS_AT_ONCE = 100_000
 LABEL_COLUMNS = ("parameter", "group", "year", "age")
-WHOLE_COLUMNS = frozenset(["year", "n", "k", "df", "replicate", "used", "failed", "sample", "line"])
+WHOLE_COLUMNS = frozenset(
+    ["year", "n", "k", "df", "replicate", "used", "failed", "sample", "line", "rows", "parameters"]
+)
 TEXT_COLUMNS = frozenset(
-    ["fit", "model", "parameter", "group", "status", "simpler", "fuller", "omitted", "shifted_by"]
+    [
+        "fit",
+        "model",
+        "parameter",
+        "group",
+        "status",
+        "simpler",
+        "fuller",
+        "omitted",
+        "shifted_by",
+        "problem",
+    ]
 )
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

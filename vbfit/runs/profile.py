@@ -84,7 +84,8 @@ def profile(
     result.add(
         "profile",
         Analysis(
-            {"parameter": list(as_list(parameter))}, [w for pair in done for w in _warnings(*pair)]
+            {"parameter": list(as_list(parameter)), "fit": fit},
+            [w for pair in done for w in _warnings(*pair)],
         ),
         profile=partial(tables.table, POINTS, result.fits, [_points(*pair) for pair in done]),
         profile_summary=partial(tables.table, SUMMARY, result.fits, [_summary(*p) for p in done]),

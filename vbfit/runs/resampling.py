@@ -49,7 +49,7 @@ class Resampling:
         checkpoint: Path | None,
     ) -> None:
         self._dataset, self._unit, self._executor = dataset, unit, executor
-        self._header = self._unit_header()
+        self._header, self._only = self._unit_header(), only
         digests = [] if checkpoint is None else [dataset.digests()]
         self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
         plan = Plan(spec, dataset, self._checkpoint.seed, required=self._header)
@@ -110,5 +110,5 @@ class Resampling:
             self._mostly_converged &= 2 * failed < len(converged)
 
     def analysis(self, **settings: object) -> Analysis:
-        settings |= {"unit": self._unit, "seed": self._checkpoint.seed}
+        settings |= {"unit": self._unit, "fit": self._only, "seed": self._checkpoint.seed}
         return Analysis(settings, self.warnings, self._mostly_converged)

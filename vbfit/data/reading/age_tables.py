@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from vbfit.data.columns import recognise
-from vbfit.data.numerals import number_in
-from vbfit.data.table import Table
-from vbfit.data.values import distinct_texts
-from vbfit.errors import InputError
+from vbfit.data.numerals import looks_numeric, number_in
+from vbfit.data.table import UNUSABLE, Table
+from vbfit.data.values import distinct_texts, texts_of
+from vbfit.errors import InputError, listing
 
-_AGE_HEADER = re.compile(r"(?:age|a|x)?[ _.]?(\d+(?:\.\d+)?\+?)", re.IGNORECASE)
+_AGE_HEADER = re.compile(r"(?:age|a|x)?[ _.]?(\d+(?:\.\d+)?\+?)", re.IGNORECASE | re.ASCII)
 _LOWESTOFT = re.compile(
     rb"[^\n]*\n"
     + 3 * rb"[ \t]*\d+[ \t,]+\d+[^\n]*\n"
-    + rb"[ \t]*[1235][ \t,]*(?:[^\d.\s,][^\n]*)?\n"
+    + rb"[ \t]*[1235](?:[ \t,]+(?:[^\d.\s,][^\n]*)?)?\n"
 )
 FIRST_YEAR, OLDEST_AGE = 1800, 250
 # What each layout code lists: a value for each year, for each age, or both.
@@ -45,9 +45,9 @@ def numbered_headers(table: Table) -> dict[str, str]:
 def from_grid(table: Table, cells: str) -> Table:
     """A year-by-age grid, either way round, as a row for each cell; any other table as it is."""
     numbered = numbered_headers(table)
-    others = [header for header in table.frame.columns if header not in numbered]
+    others = [header for header in table.headers if header not in numbered]
     roles = {recognise(header)[0] for header in others}
-    if len(numbered) < 2 or not others or roles & {"length", "mass"}:
+    if len(numbered) < 2 or table.frame.empty or not others or roles & {"length", "mass"}:
         return table
     years_across = all(float(number.rstrip("+")) >= FIRST_YEAR for number in numbered.values())
     across, down = ("year", "age") if years_across else ("age", "year")
@@ -55,6 +55,16 @@ def from_grid(table: Table, cells: str) -> Table:
         return table
     if down not in roles:
         table.frame = table.frame.rename(columns={others[0]: down})
+        others[0] = down
+    key = next(header for header in others if recognise(header)[0] == down)
+    numeric = {
+        header: np.array([*map(looks_numeric, texts_of(table.frame[header]))]) for header in others
+    }
+    table.mark(UNUSABLE, f"no number in '{key}'", ~numeric.pop(key))
+    if unread := [header for header, found in numeric.items() if found.mean() > 0.5]:
+        table.warnings.append(
+            f"These columns of numbers name no {across}, and were not fitted: {listing(unread)}."
+        )
     table.notes.append(
         f"Read {table.source} as a table of mean {cells} by year and age (see data.cells)."
     )
@@ -64,8 +74,8 @@ def from_grid(table: Table, cells: str) -> Table:
 def is_lowestoft(text: bytes) -> bool:
     if not _LOWESTOFT.match(text[:4096]):
         return False
-    (first, last), (youngest, oldest) = (
-        _numbers(line)[:2] for line in text[:4096].split(b"\n")[2:4]
+    (first, last, *_), (youngest, oldest, *_) = (
+        [*_numbers(line), np.nan, np.nan] for line in text[:4096].split(b"\n")[2:4]
     )
     return first <= last < first + 1000 and youngest <= oldest <= OLDEST_AGE
 

@@ -55,7 +55,8 @@ def sniff(text: bytes, source: str, options: FileOptions) -> Dialect:
         (_best_header(lines, s, options) for s in separators), key=lambda pair: pair[0]
     )
     limits.COLUMNS.enforce(len(dialect.headers))
-    if all(map(looks_numeric, filter(None, dialect.headers))):
+    # A grid saved from R has an empty corner, and then its ages.
+    if all(map(looks_numeric, [*dialect.headers[:1], *filter(None, dialect.headers)])):
         raise InputError(f"{source} has no header. Add a first line that names the columns.")
     return dialect
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from vbfit import limits
 from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError
+from vbfit.models.charts import Chart, Findings
 from vbfit.models.cohort import simulation
+from vbfit.models.cohort.charts import environment_chart
 from vbfit.models.cohort.kernel import Kernel, Regime, split
 from vbfit.models.cohort.lexis import Lexis
 from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.cohort.problem import CohortProblem
 from vbfit.models.cohort.switching import SwitchingProblem
-from vbfit.models.model import Model
+from vbfit.models.model import Model, Suggestion
 from vbfit.models.parameters import Label, Parameter, Stated
 
 DEFAULT_MIN_SD = 0.01
@@ -43,6 +46,11 @@ class Cohort(Model):
         "limitation_var": "derived: Linf_var / max_length²",
         "entry_mean": "a cohort's mean length in the year and at the age where it enters",
         "entry_var": "its variance of length there",
+    }
+    units = {
+        "K": "per year",
+        **dict.fromkeys(["Linf", "asymptotic_sd", "entry_mean"], "{unit}"),
+        **dict.fromkeys(["Linf_var", "entry_var"], "{unit}²"),
     }
     example = {
         "environment": "yearly",
@@ -71,6 +79,18 @@ class Cohort(Model):
             p for name in ["asymptotic_sd", *scaled] for p in self._by_environment(name)
         ]
         self.base_kernel = self.kernel_for(self._base_regime())
+
+    @classmethod
+    def suggestions(
+        cls, name: str, cells: Cells, response: str, grouping: dict[str, Any] | None
+    ) -> list[Suggestion]:
+        year, age = cells.points.year, cells.points.age
+        if response != "length" or year is None or len(np.unique(year)) < 3 or (age % 1).any():
+            return []
+        entry = {"name": "yearly", "model": name, "environment": "yearly"}
+        return [
+            Suggestion(entry, "Cohorts followed through the years, with an Linf for each year.")
+        ]
 
     @property
     def switches(self) -> bool:
@@ -190,6 +210,9 @@ class Cohort(Model):
 
     def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
         return simulation.follow(self, theta, points, fish, rng)
+
+    def charts(self, findings: Findings) -> list[Chart]:
+        return [environment_chart(self, findings)]
 
     def notes(self) -> list[str]:
         return [

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from vbfit.data.observations import Observations
+from vbfit.data.observations import Cells, Observations
 from vbfit.errors import InputError
 from vbfit.models.curves.asymptotic import Asymptotic, Form, FromBirth
 from vbfit.models.curves.clocks import Clock, Oscillating, Pausing
@@ -13,8 +13,11 @@ from vbfit.models.curves.model import COMMON_GLOSSARY, CurveModel
 from vbfit.models.curves.problem import CurveProblem
 from vbfit.models.curves.schnute import Schnute
 from vbfit.models.curves.shapes import Bertalanffy, FreeShape, Shape
+from vbfit.models.model import Suggestion
 from vbfit.models.parameters import Parameter
 
+# The mean resultant of the times of year: 1 if all are alike, and 0 if they are spread evenly.
+ALL_YEAR_ROUND = 0.6
 LINF = {"Linf": "the asymptotic length"}
 RATE = {"K": "how fast length approaches it, per year"}
 T0 = {"t0": "the age at which the curve has length zero"}
@@ -75,6 +78,34 @@ class VonBertalanffy(AsymptoticModel):
     example = _example(Linf=60, K=0.35, t0=-0.6, sigma=2.5)
     kind, form = UsualForms, Form(Bertalanffy(), Clock())
     within = ("richards", "schnute", "somers")
+
+    @classmethod
+    def suggestions(
+        cls, name: str, cells: Cells, response: str, grouping: dict[str, Any] | None
+    ) -> list[Suggestion]:
+        found = [
+            Suggestion({"model": name}, "The von Bertalanffy curve, with one SD for all ages."),
+            Suggestion(
+                {"name": "vb_cv", "model": name, "error": "cv"},
+                "The same, with an SD that grows with length.",
+            ),
+            Suggestion({"model": "gompertz"}, "A rival shape, to see how much the choice matters."),
+        ]
+        if grouping:
+            entry = {"name": "vb_by_sex", "model": name, "groups": grouping}
+            found.append(
+                Suggestion(
+                    entry, "A curve for each sex; add `shared: compare` to test each parameter."
+                )
+            )
+        if abs(np.average(np.exp(2j * np.pi * cells.points.age), weights=cells.n)) < ALL_YEAR_ROUND:
+            found.append(
+                Suggestion(
+                    {"model": "somers"},
+                    "Ages fall all round the year, so growth may show a season.",
+                )
+            )
+        return found if response == "length" else []
 
 
 class Gompertz(AsymptoticModel):

@@ -31,6 +31,11 @@ COMMON_GLOSSARY = {
 
 class CurveModel(Model):
     Options = CurveOptions
+    units = {
+        **dict.fromkeys(["Linf", "L0", "L1", "L2", "length_at"], "{unit}"),
+        **dict.fromkeys(["K", "Kprime", "a"], "per year"),
+        **dict.fromkeys(["t0", "ti", "t50", "ts", "WP", "NGT"], "years"),
+    }
     within: ClassVar[tuple[str, ...]] = ()
     """The other curves that this one is a special case of."""
     options: CurveOptions

@@ -1,4 +1,4 @@
-"""A result at a glance: the comparison, then the best fit's parameters in a few lines."""
+"""A result at a glance: its tables cut down and formatted for people."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,60 +6,71 @@ from itertools import groupby
 from statistics import median
 from typing import Any
 
-from vbfit.cli.display import Figure, decimals, grid, number, span
+import pandas as pd
+
 from vbfit.inference.fit import Fit
 from vbfit.models.parameters import Label
 from vbfit.output.frames import LABEL_COLUMNS, records
+from vbfit.output.listing import Figure, Listing, Row, decimals, number, span
 from vbfit.output.result import Result
-from vbfit.output.tables import best_fits, identity
+from vbfit.output.tables import best_fits, identity, made
 
-Row = dict[str, Any]
-MOST_STRATA, MOST_TESTS = 6, 8
 # A parameter with more values than this is summed up in one line for each group.
 MOST_VALUES = 4
+MOST_AGE_COLUMNS = 16
 
 
-def fit_summary(result: Result) -> list[list[Any]]:
-    def parameter(row: Row) -> Row:
-        return {
-            "estimate": number(row["estimate"]),
-            "se": number(row["se"], 3),
-            interval_heading(result): span(row["lower"], row["upper"]),
-            "note": row["status"].replace("estimated", ""),
-        }
-
-    comparison = [_comparison_row(row) for row in records(result.comparison)]
-    tests = [_test_row(row) for row in records(result.tests)]
+def comparison_listings(result: Result) -> list[Listing]:
     return [
-        grid("Fits", comparison, "in comparison.csv"),
-        grid("Likelihood-ratio tests", tests) if len(tests) <= MOST_TESTS else [],
-        *by_best_fit(result, "parameters", "Parameters", parameter),
+        Listing(
+            "Fits", [_comparison_row(row) for row in records(result.comparison)], "comparison.csv"
+        ),
+        Listing(
+            "Likelihood-ratio tests", [_test_row(row) for row in records(result.tests)], "tests.csv"
+        ),
     ]
 
 
-def profile_summary(result: Result) -> list[list[Any]]:
+def parameter_listings(result: Result) -> list[Listing]:
+    return _by_best_fit(result, "parameters", "Parameters", partial(_parameter_row, result))
+
+
+def every_parameter(result: Result) -> list[Listing]:
+    rows = records(result.parameters)
+    return [
+        Listing(
+            fit.title,
+            [
+                {"parameter": label_of(row)} | _parameter_row(result, row)
+                for row in rows_of(fit, rows)
+            ],
+            "parameters.csv",
+        )
+        for fit in made(result.fits)
+    ]
+
+
+def profile_listings(result: Result) -> list[Listing]:
     rows = [
-        strata_of(row)
+        _strata_of(row)
         | {"fit": row["fit"], "parameter": label_of(row), "estimate": number(row["estimate"])}
-        | {interval_heading(result): span(row["lower"], row["upper"]) or Figure("open")}
+        | {_interval_heading(result): span(row["lower"], row["upper"]) or Figure("open")}
         for row in records(result.profile_summary)
     ]
-    return [grid("Profile likelihood", rows, "in profile_summary.csv")]
+    return [Listing("Profile likelihood", rows, "profile_summary.csv")]
 
 
-def interval_heading(result: Result) -> str:
-    return f"{100 * result.spec.confidence:g}% interval"
-
-
-def bootstrap_summary(result: Result) -> list[list[Any]]:
+def bootstrap_listings(result: Result) -> list[Listing]:
     settings = result.analyses["bootstrap"].settings
+    by = settings["method"] if settings["unit"] == "row" else settings["unit"]
     title = (
-        f"Bootstrap ({settings['replicates']:,} by {settings['method']}, seed {settings['seed']})"
+        f"Bootstrap ({settings['replicates']:,} by {by}, "
+        f"{settings['interval']}, seed {settings['seed']})"
     )
-    return by_best_fit(result, "bootstrap_summary", title, partial(_resampled_row, result))
+    return _by_best_fit(result, "bootstrap_summary", title, partial(_resampled_row, result))
 
 
-def jackknife_summary(result: Result) -> list[list[Any]]:
+def jackknife_listings(result: Result) -> list[Listing]:
     def describe(row: Row) -> Row:
         return _resampled_row(result, row) | _shift(row)
 
@@ -67,21 +78,77 @@ def jackknife_summary(result: Result) -> list[list[Any]]:
         return _shift(max(rows, key=lambda row: abs(row["largest_shift"] or 0)))
 
     title = f"Jackknife by {result.analyses['jackknife'].settings['unit']}"
-    return by_best_fit(result, "jackknife_summary", title, describe, widest)
+    return _by_best_fit(result, "jackknife_summary", title, describe, widest)
 
 
-def study_summary(result: Result) -> list[list[Any]]:
+def study_listings(result: Result) -> list[Listing]:
     rows = [row for row in records(result.study) if row["truth"] is not None or not row["used"]]
     # Parameters that come a dozen at a time would bury the rest.
     single = [row for row in rows if "[" not in (row["parameter"] or "")] or rows
+    keys, numbers = list(result.spec.study.scenarios()[0]), dict[tuple[Any, ...], int]()
     lines = [
-        {key.rpartition(".")[2]: row[key] for key in result.spec.study.scenarios()[0]}
+        {"scenario": numbers.setdefault(tuple(row[key] for key in keys), len(numbers) + 1)}
         | {name: row[name] for name in ("fit", "parameter", "truth")}
         | {name: number(row[name], 3) for name in ("bias", "rmse", "coverage")}
         | {"failed": row["failed"] or None}
         for row in single
     ]
-    return [grid(f"Study (seed {result.seed})", lines, "in study.csv")]
+    scenarios = [
+        {"scenario": n} | dict(zip(keys, values, strict=True)) for values, n in numbers.items()
+    ]
+    return [
+        Listing("Scenarios", scenarios if keys else []),
+        Listing(f"Study (seed {result.seed})", lines, "study.csv"),
+    ]
+
+
+ANALYSES = {
+    "profile": profile_listings,
+    "jackknife": jackknife_listings,
+    "bootstrap": bootstrap_listings,
+    "study": study_listings,
+}
+
+
+def check_listings(
+    columns: pd.DataFrame, fits: pd.DataFrame, counts: pd.DataFrame
+) -> list[Listing]:
+    ages = sorted(set(counts["age"]))
+    oldest = ages[:MOST_AGE_COLUMNS][-1:]
+    names = {age: f"{age:g}" for age in ages} | {
+        age: f"{oldest[0]:g}+"
+        for age in ages[MOST_AGE_COLUMNS - 1 :]
+        if len(ages) > MOST_AGE_COLUMNS
+    }
+    years: dict[Any, Row] = {}
+    for cell in records(counts):
+        row = years.setdefault(cell["year"], {"year": cell["year"]} | dict.fromkeys(names.values()))
+        row[names[cell["age"]]] = (row[names[cell["age"]]] or 0) + cell["n"]
+    sizes = [
+        _strata_of(row)
+        | {"fit": row["fit"]}
+        | {n: decimals(row[n], 0) for n in ("rows", "n", "parameters")}
+        | {"ready": "NO" if row["problem"] else "yes"}
+        for row in records(fits)
+    ]
+    return [
+        Listing("Columns", records(columns)),
+        Listing("Fits", sizes),
+        Listing("Fish by age", list(years.values())),
+    ]
+
+
+def _interval_heading(result: Result) -> str:
+    return f"{100 * result.spec.confidence:g}% interval"
+
+
+def _parameter_row(result: Result, row: Row) -> Row:
+    return {
+        "estimate": number(row["estimate"]),
+        "se": number(row["se"], 3),
+        _interval_heading(result): span(row["lower"], row["upper"]),
+        "note": row["status"].replace("estimated", ""),
+    }
 
 
 def _resampled_row(result: Result, row: Row) -> Row:
@@ -89,7 +156,7 @@ def _resampled_row(result: Result, row: Row) -> Row:
         "estimate": number(row["estimate"]),
         "se": number(row["se"], 3),
         "bias": number(row["bias"], 2),
-        interval_heading(result): span(row["lower"], row["upper"]),
+        _interval_heading(result): span(row["lower"], row["upper"]),
         "failed": row["failed"] or None,
     }
 
@@ -98,27 +165,25 @@ def _shift(row: Row) -> Row:
     return {"largest shift": number(row["largest_shift"] or None, 3), "without": row["shifted_by"]}
 
 
-def by_best_fit(
+def _by_best_fit(
     result: Result,
     table: str,
     title: str,
     describe: Callable[[Row], Row],
     together: Callable[[list[Row]], Row] = lambda rows: {},
-) -> list[list[Any]]:
+) -> list[Listing]:
     """Of the fits in a table of parameters, the rows of each stratum's best."""
     rows = records(result.tables[table])
     names = {row["fit"] for row in rows}
     best = best_fits([fit for fit in result.fits if fit.name in names])
-    sections = [
-        grid(
+    return [
+        Listing(
             f"{title} of {fit.title}" + ("" if fit.converged else ", which did NOT converge"),
             _condensed(rows_of(fit, rows), describe, together),
-            f"in {table}.csv",
+            f"{table}.csv",
         )
-        for fit in best[:MOST_STRATA]
+        for fit in best
     ]
-    rest = len(best) - MOST_STRATA
-    return sections + [[f"… and {rest:,} more strata in {table}.csv"]] * (rest > 0)
 
 
 def rows_of(fit: Fit, rows: list[Row]) -> list[Row]:
@@ -129,7 +194,7 @@ def label_of(row: Row) -> str:
     return str(Label(*(row[name] for name in LABEL_COLUMNS)))
 
 
-def strata_of(row: Row) -> Row:
+def _strata_of(row: Row) -> Row:
     return {name[3:]: label for name, label in row.items() if name.startswith("by_")}
 
 
@@ -156,7 +221,7 @@ def _condensed(
 
 def _comparison_row(row: Row) -> Row:
     rough = "≈" * bool(row["approximate"])
-    return strata_of(row) | {
+    return _strata_of(row) | {
         "fit": row["fit"],
         "n": decimals(row["n"], 0),
         "k": decimals(row["k"], 0),
@@ -171,7 +236,7 @@ def _comparison_row(row: Row) -> Row:
 
 def _test_row(row: Row) -> Row:
     tiny = row["p"] is not None and row["p"] < 1e-4
-    return strata_of(row) | {
+    return _strata_of(row) | {
         "simpler": row["simpler"],
         "fuller": row["fuller"],
         "χ²": decimals(row["statistic"], 2),

@@ -1,0 +1,76 @@
+"""`init`, `check` and `examples`, and the help."""
+
+import numpy as np
+import pytest
+import yaml
+
+import vbfit
+from tests.support import ROOT, real, run
+from vbfit.cli.app import COMMANDS
+
+
+def suggested(path):
+    text = vbfit.init(path)
+    return text, yaml.safe_load(text)
+
+
+def test_a_suggested_spec_runs_as_it_stands_from_anywhere(project):
+    (project / "elsewhere").mkdir()
+    (project / "elsewhere/spec.yaml").write_text(run("init", "survey.csv", cwd=project).stdout)
+    assert "Parameters of yearly" in run("fit", "elsewhere/spec.yaml", cwd=project).stdout
+
+
+def test_choices_are_made_and_marked(survey, tmp_path):
+    data = survey.rename(columns={"length": "TL (mm)"}).assign(
+        FL=1, sex=np.resize([*"FMFMFMFMFMFMU"], len(survey))
+    )
+    data.assign(species=np.resize(["cod", "cod", "ling"], len(data))).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    text, spec = suggested(tmp_path / "a.csv")
+    assert "could also be FL" in text and "also has species ling" in text
+    assert spec["data"]["length_unit"] == "mm" and spec["data"]["where"] == {"species": "cod"}
+    result = vbfit.fit(spec)
+    assert result.converged and "vb_by_sex" in set(result.comparison.fit)
+    assert result.comparison["sample"].nunique() == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("bonito.csv", "somers"),
+        ("catfish.csv", "vb"),
+        ("hake_acoustic.csv", "cohort"),
+        ("datras_ibts_2005.zip", "vb"),
+    ],
+)
+def test_suggestions_for_real_files_converge(name, model):
+    result = vbfit.fit(suggested(real(name))[1])
+    assert result.converged and model in set(result.comparison.model)
+
+
+def test_check_shows_columns_rows_and_counts_and_writes_nothing(project):
+    done = run("check", "spec.yaml", "--set", "data.where.age.min=2", cwd=project)
+    lines = [line.split() for line in done.stdout.splitlines()]
+    assert ["length", "length"] in lines and ["yearly", "1,800", "1,800", "31", "yes"] in lines
+    assert ["year", *"23456"] in lines and ["2003", *["60"] * 5] in lines
+    assert not (project / "results").exists()
+
+
+def test_check_fails_if_a_model_cannot_be_laid_out(project):
+    done = run("check", "spec.yaml", "--set", "data.where.year=2001", cwd=project, code=2)
+    assert "one year only" in done.stderr and "Fish by age" in done.stdout
+
+
+def test_examples_are_copied_and_never_replace_an_edit(tmp_path):
+    vbfit.examples(tmp_path)
+    spec = tmp_path / "configs/plaice.yaml"
+    assert spec.read_text() == (ROOT / "configs/plaice.yaml").read_text() and vbfit.check(spec).ok
+    spec.write_text("mine")
+    with pytest.raises(vbfit.InputError, match="would be replaced"):
+        vbfit.examples(tmp_path)
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.__name__)
+def test_each_commands_help_has_an_example(command):
+    assert f"Example: vbfit {command.__name__}" in command.__doc__

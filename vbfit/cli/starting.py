@@ -1,0 +1,78 @@
+"""The commands that help to get a first spec right."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vbfit.cli import flags
+from vbfit.cli.terminal import say
+from vbfit.errors import InputError
+
+
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The data file.")],
+    out: flags.OutFile = None,
+    assignments: flags.Set = None,
+) -> None:
+    """Print a commented spec that suits a data file.
+
+    Example: vbfit init sample_data/sexes.csv > mine.yaml
+    """
+    from vbfit.cli.invocation import emit
+    from vbfit.runs.init import init
+    from vbfit.spec.loading import parse_overrides
+
+    if out is not None and out.is_file():
+        raise InputError(f"{out} exists already. Remove it, or choose another name.")
+    folder = None if out is None else out.parent
+    emit([init(data, overrides=parse_overrides(assignments or []), relative_to=folder)], out)
+
+
+def check(
+    source: flags.Source,
+    models: flags.Models = None,
+    by: flags.By = None,
+    data: flags.Data = None,
+    assignments: flags.Set = None,
+    style: flags.Style = flags.Format.table,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Validate a spec, and describe the data as they were understood.
+
+    Example: vbfit check configs/plaice.yaml
+    """
+    given = dict(locals())
+    from vbfit.cli.display import show
+    from vbfit.cli.invocation import Invocation, emit, warn
+    from vbfit.output.frames import csv_text, records
+    from vbfit.output.summary import check_listings
+    from vbfit.runs.check import check
+
+    call = Invocation(given)
+    found = check(call.spec)
+    call.note(*found.notes)
+    if style == flags.Format.table:
+        show(check_listings(found.columns, found.fits, found.counts))
+    elif style == flags.Format.csv:
+        emit(csv_text(found.counts))
+    else:
+        parts = {k: v if isinstance(v, list) else records(v) for k, v in found._asdict().items()}
+        emit([json.dumps(parts), "\n"])
+    warn(found.warnings)
+    if not found.ok:
+        raise InputError("\n".join(found.fits["problem"].dropna().unique()[:3]))
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put them.")] = Path(),
+) -> None:
+    """Copy the example specs and their data into a folder.
+
+    Example: vbfit examples demo
+    """
+    from vbfit.runs.examples import examples
+
+    copies = examples(folder)
+    say(f"Copied {len(copies)} files. Try: vbfit fit {folder / 'configs/plaice.yaml'} --report")

@@ -1,0 +1,45 @@
+"""The paper's first figure: the environment, year by year."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vbfit.models.charts import Chart, Findings, Layer, Panel
+
+if TYPE_CHECKING:
+    from vbfit.models.cohort.model import Cohort
+
+
+def environment_chart(model: "Cohort", findings: Findings) -> Chart:
+    longest = model.options.max_length
+    labels, mean, lower, upper = findings.series["limitation" if longest else "Linf"]
+    sd = findings.series["asymptotic_sd"].estimate / (longest or 1)
+    groups = list(dict.fromkeys(label.group for label in labels))
+    steps = model.lexis.sampled_years[[0, -1]] - [0, 1]
+    layers = []
+    for colour, group in enumerate(groups):
+        own = np.flatnonzero([label.group == group for label in labels])
+        year = np.array([labels[index].year for index in own.tolist()])
+        if model.options.environment == "constant":
+            own, year = np.repeat(own, 2), steps
+        layers += [
+            Layer(
+                "line" if len(year) > 1 else "points",
+                year,
+                mean[own],
+                None,
+                group or "mean",
+                colour,
+            ),
+            Layer("band", year, lower[own], upper[own], "interval" * (group is None), colour),
+        ]
+        if group is None:
+            spread = [mean[own] + side * 2 * sd[own] for side in (-1, 1)]
+            layers += [Layer("dashed", year, limit, label="± 2 asymptotic SD") for limit in spread]
+    return Chart(
+        "environment",
+        "The asymptotic length that cohorts grew towards in the step from each year, or its "
+        "share of the maximum length, with its confidence band. "
+        "Dashes span the asymptotes of individual fish.",
+        [Panel("Year", "Limitation" if longest else "Linf ({unit})", layers)],
+    )

@@ -1,0 +1,181 @@
+"""Figures of strata, profiles, jackknives, bootstraps and studies, from their tables."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from vbfit.data.values import as_text
+from vbfit.inference.estimate import critical_value
+from vbfit.inference.fit import Fit
+from vbfit.inference.resampled import deviations
+from vbfit.models.charts import Layer, Panel
+from vbfit.models.parameters import Label
+from vbfit.output.frames import LABEL_COLUMNS
+from vbfit.output.report.growth_charts import panel_title
+from vbfit.output.result import Result
+from vbfit.output.tables import identity
+
+MOST_PARAMETERS, MOST_TRACED, MOST_TRACES, HISTOGRAM_BINS = 5, 3, 80, 30
+
+
+def rows_of(table: pd.DataFrame, fit: Fit, label: Label | None = None) -> pd.DataFrame:
+    wanted = identity(fit) | ({} if label is None else label._asdict())
+    for column, value in wanted.items():
+        table = table[
+            table[column].isna() if value is None else (table[column] == value).fillna(False)
+        ]
+    return table
+
+
+def _main_labels(fit: Fit) -> list[Label]:
+    """The estimated parameters that belong to no one year, which are the ones people quote."""
+    pairs = zip(fit.model.parameters, fit.model.box.fixed, strict=True)
+    return [p.label for p, fixed in pairs if not fixed and p.label.year is None][:MOST_PARAMETERS]
+
+
+def _axis(fit: Fit, label: Label) -> str:
+    unit = fit.model.units.get(label.parameter)
+    return f"{label} ({unit})" if unit else str(label)
+
+
+def _level(*levels: float, label: str | None = None) -> Layer:
+    return Layer("level", np.zeros(1), np.array(levels), label=label, colour=None)
+
+
+def strata_panels(result: Result, fits: Sequence[Fit]) -> Iterator[Panel]:
+    """One model's parameters along the first `by` column, coloured by the others."""
+    places = list(dict.fromkeys(next(iter(fit.stratum.values())) for fit in fits))
+    series: dict[str, list[tuple[int, Fit, pd.DataFrame]]] = {}
+    for fit in fits:
+        first, *others = fit.stratum.values()
+        own = series.setdefault(" ".join(others), [])
+        own.append((places.index(first), fit, rows_of(result.parameters, fit)))
+    for label in _main_labels(fits[0]):
+        layers = []
+        for colour, (name, own) in enumerate(series.items()):
+            found = pd.concat(
+                [rows_of(rows, fit, label).assign(x=place) for place, fit, rows in own]
+            )
+            x = found["x"] + 0.4 * colour / len(series)
+            layers.append(Layer("limits", x, found["lower"], found["upper"], colour=colour))
+            layers.append(Layer("points", x, found["estimate"], None, name, colour))
+        yield Panel(next(iter(fits[0].stratum)), _axis(fits[0], label), layers, x_names=places)
+
+
+def profile_panels(result: Result, fit: Fit) -> Iterator[Panel]:
+    threshold = -(critical_value(result.spec.confidence) ** 2) / 2
+    table = rows_of(result.profile, fit)
+    for key in table[list(LABEL_COLUMNS)].astype(object).drop_duplicates().itertuples(index=False):
+        label = Label._make(None if pd.isna(part) else part for part in key)
+        points = rows_of(table, fit, label).query("delta_loglik > 4 * @threshold")
+        layers = [
+            Layer("line", points["value"], points["delta_loglik"]),
+            _level(threshold, label=f"{result.spec.confidence:.0%} limit"),
+        ]
+        yield Panel(
+            _axis(fit, label), "Change in log-likelihood", layers, panel_title(fit, fit.name)
+        )
+
+
+def bootstrap_panels(result: Result, fit: Fit) -> Iterator[Panel]:
+    table = rows_of(result.bootstrap, fit)
+    periods = {each.label: each.period or np.inf for each in fit.model.parameters}
+    for label in _main_labels(fit):
+        values = rows_of(table, fit, label)["estimate"].dropna().to_numpy()
+        summary = rows_of(result.bootstrap_summary, fit, label).dropna(subset=["estimate", "lower"])
+        if len(values) < 2 or summary.empty:
+            continue
+        estimate, lower, upper = summary[["estimate", "lower", "upper"]].iloc[0]
+        values = estimate + deviations(values, estimate, np.array(periods[label]))
+        # A long tail would squeeze the rest into one bar.
+        reach = (upper - lower) / 2
+        shown = max(values.min(), lower - reach), min(values.max(), upper + reach)
+        counts, edges = np.histogram(values, HISTOGRAM_BINS, shown)
+        layers = [
+            Layer("bars", edges, counts),
+            Layer(
+                "limits",
+                np.array([estimate]),
+                np.zeros(1),
+                counts.max(keepdims=True),
+                "estimate",
+                6,
+            ),
+            Layer(
+                "limits",
+                np.array([lower, upper]),
+                np.zeros(2),
+                np.full(2, counts.max()),
+                "limits",
+                1,
+            ),
+        ]
+        yield Panel(_axis(fit, label), "Replicates", layers, panel_title(fit, fit.name))
+
+
+def jackknife_panels(result: Result, fit: Fit) -> Iterator[Panel]:
+    table, whole = rows_of(result.jackknife, fit), rows_of(result.parameters, fit)
+    unit, title = result.analyses["jackknife"].settings["unit"], panel_title(fit, fit.name)
+    if table.empty:
+        return
+    by_year = [
+        p.label for p in fit.model.parameters if p.label.year is not None and p.label.age is None
+    ]
+    for group in dict.fromkeys(label.group for label in by_year):
+        label = Label(by_year[0].parameter, group)
+        refits, main = (
+            t[(t["parameter"] == label.parameter) & (t["group"].isna() | (t["group"] == group))]
+            for t in (table, whole)
+        )
+        traces = [rows for _, rows in refits.groupby("omitted", sort=False)][:MOST_TRACES]
+        layers = [
+            Layer("trace", r["year"], r["estimate"], None, f"one {unit} left out", None)
+            for r in traces
+        ]
+        layers.append(Layer("line", main["year"], main["estimate"], label="all the data"))
+        yield Panel("Year", _axis(fit, label), layers, title)
+    for label in _main_labels(fit)[:MOST_TRACED]:
+        refits = rows_of(table, fit, label)
+        omitted = pd.to_numeric(refits["omitted"], errors="coerce")
+        names = () if omitted.notna().all() else refits["omitted"].tolist()
+        x = np.arange(len(refits)) if names else omitted
+        estimate = rows_of(whole, fit, label)["estimate"].iloc[0]
+        layers = [Layer("points" if len(refits) < 200 else "cloud", x, refits["estimate"])]
+        layers += [_level(estimate, label="all the data")] * bool(np.isfinite(estimate))
+        yield Panel(f"The {unit} left out", _axis(fit, label), layers, title, names)
+
+
+def study_panels(result: Result) -> Iterator[Panel]:
+    keys = list(result.spec.study.scenarios()[0])
+    table = result.study.dropna(subset=["truth"])
+    table = table.assign(scenario=table.groupby(keys, sort=False).ngroup() if keys else 0)
+    names = [str(number + 1) for number in table["scenario"].unique()]
+    if len(keys) == 1:
+        names = [as_text(value) for value in table[keys[0]].unique()]
+    across = keys[0].rpartition(".")[2] if len(keys) == 1 else "Scenario"
+    single = table[~table["parameter"].str.contains("[", regex=False)]
+    for parameter, rows in list(
+        (single if len(single) else table).groupby("parameter", sort=False)
+    )[:MOST_PARAMETERS]:
+        bias, coverage = [_level(0)], [_level(result.spec.confidence)]
+        for colour, (fit, own) in enumerate(rows.groupby("fit", sort=False)):
+            x = own["scenario"].to_numpy() + 0.12 * colour
+            error = 2 * np.sqrt(
+                (own["rmse"] ** 2 - own["bias"] ** 2).abs() / own["used"].astype(float)
+            )
+            luck = 2 * np.sqrt(own["coverage"] * (1 - own["coverage"]) / own["used"].astype(float))
+            for layers, value, doubt, most in (
+                (bias, own["bias"], error, np.inf),
+                (coverage, own["coverage"], luck, 1),
+            ):
+                layers.append(
+                    Layer(
+                        "limits", x, value - doubt, np.minimum(value + doubt, most), colour=colour
+                    )
+                )
+                layers.append(Layer("points", x, value, label=str(fit), colour=colour))
+        yield Panel(across, f"Bias (in the unit of {parameter})", bias, f"{parameter}: bias", names)
+        yield Panel(
+            across, "Share of intervals that cover", coverage, f"{parameter}: coverage", names
+        )

@@ -1,0 +1,101 @@
+"""The first lines of the report: what was found, in a sentence and a few numbers."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from operator import itemgetter
+from statistics import median
+from typing import NamedTuple
+
+from vbfit.errors import listing
+from vbfit.inference.comparison import aic, best_fit, rivals
+from vbfit.inference.fit import Fit
+from vbfit.models.parameters import Label
+from vbfit.output import summary
+from vbfit.output.frames import records
+from vbfit.output.listing import number, span
+from vbfit.output.result import Result
+from vbfit.output.tables import best_fits, by_stratum
+
+MOST_STRATA, MOST_HEADLINES = 4, 5
+# The usual rule of thumb: within this, a rival has as much support as the best.
+CLOSE_AIC = 2
+
+
+class Headline(NamedTuple):
+    name: str
+    value: str
+    unit: str
+    spread: str
+
+
+class Answer(NamedTuple):
+    claim: str
+    headlines: Sequence[Headline] = ()
+
+
+def answers(result: Result) -> list[Answer]:
+    if not result.fits:
+        return [_of_study(result)]
+    strata = by_stratum(result.fits)
+    if len(strata) <= MOST_STRATA:
+        return [_of_stratum(result, fits) for fits in strata]
+    wins = Counter(fit.name for fit in best_fits(result.fits) if fit.converged)
+    best = listing(f"{name} in {count}" for name, count in wins.most_common()) or "none"
+    return [Answer(f"Of {len(strata)} strata fitted, the best converged fit is {best}.")]
+
+
+def _of_stratum(result: Result, fits: Sequence[Fit]) -> Answer:
+    best = best_fit(fits)
+    if not best.converged:
+        return Answer(f"{best.title} did not converge, so there is no estimate to quote.")
+    claim = f"{best.title} was fitted to {best.n:,} observations."
+    if others := sorted((fit for fit in rivals(best, fits) if fit is not best), key=aic):
+        gap = aic(others[0]) - aic(best)
+        verdict = "so the data hardly choose between them" if gap < CLOSE_AIC else "the next best"
+        claim = (
+            f"{best.title} is the best of {len(others) + 1} fits to {best.n:,} observations. "
+            f"Its AIC is {gap:,.1f} below that of {others[0].name}, {verdict}."
+        )
+    return Answer(claim, list(islice(_headlines(result, best), MOST_HEADLINES)))
+
+
+def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
+    """The parameters that hold for all years, and then the first that changes by year."""
+    data_unit = result.data["units"].get(fit.model.options.needs().response)
+
+    def unit_of(name: str) -> str:
+        unit = fit.model.units.get(name, "")
+        return unit.replace("{unit}", data_unit or "") if data_unit or "{" not in unit else ""
+
+    rows = [
+        r for r in summary.rows_of(fit, records(result.parameters)) if r["estimate"] is not None
+    ]
+    for row in rows:
+        if row["status"] != "derived" and row["year"] is None:
+            spread = span(row["lower"], row["upper"]) or row["status"].replace("_", " ")
+            yield Headline(
+                summary.label_of(row), number(row["estimate"], 4), unit_of(row["parameter"]), spread
+            )
+    by_year = [row for row in rows if row["year"] is not None and row["age"] is None]
+    for (name, group), members in groupby(by_year, itemgetter("parameter", "group")):
+        values = [row["estimate"] for row in members]
+        if name == by_year[0]["parameter"]:
+            spread = f"from {span(min(values), max(values))} in {len(values)} years"
+            yield Headline(
+                f"Median {Label(name, group)}", number(median(values), 4), unit_of(name), spread
+            )
+
+
+def _of_study(result: Result) -> Answer:
+    table, level = result.study.dropna(subset=["coverage"]), result.spec.confidence
+    claim = (
+        f"{result.spec.study.replicates:,} data sets were simulated and fitted in each scenario."
+    )
+    if len(table):
+        worst = table.loc[table["coverage"].idxmin()]
+        claim += (
+            f" The {level:.0%} intervals covered the truth {table['coverage'].mean():.0%} of the "
+            f"time. The worst was {worst['parameter']} of {worst['fit']}: {worst['coverage']:.0%}."
+        )
+    return Answer(claim)

@@ -1,0 +1,192 @@
+"""The data with the fitted growth, for any model: by age, or by cohort if the model has years."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbfit.arrays import Floats, distinct
+from vbfit.data.observations import UNASSIGNED, Points
+from vbfit.inference.comparison import aic
+from vbfit.inference.fit import Fit
+from vbfit.inference.prediction import Predictor
+from vbfit.models.charts import Layer, Panel
+
+AGE = "Age (years)"
+CURVE_POINTS, POINTS_A_YEAR, MOST_CURVE_POINTS = 60, 40, 700
+MOST_RIVALS, COHORTS_SHOWN, MOST_BANDED_GROUPS = 4, 3, 4
+
+
+def response_label(fit: Fit) -> str:
+    return f"{fit.model.options.needs().response.capitalize()} ({{unit}})"
+
+
+def panel_title(fit: Fit, rest: str = "") -> str:
+    return ", ".join(
+        filter(None, [*(f"{name} {label}" for name, label in fit.stratum.items()), rest])
+    )
+
+
+def shown_fish(fit: Fit, most: int) -> tuple[Points, Floats, Floats]:
+    """Where some of the fish are, their values, and how many fish each value is the mean of."""
+    fish = fit.fish
+    if fish.sd is not None or fit.model.options.needs().rows_are_means:
+        return fish.points.take(fish.cell), fish.value, fish.count
+    passed = np.cumsum(fish.count)
+    size = int(min(most, passed[-1]))
+    rows = np.searchsorted(passed, (np.arange(size) + 0.5) * passed[-1] / size)
+    return fish.points.take(fish.cell[rows]), fish.value[rows], np.ones(size)
+
+
+def jittered(age: Floats) -> Floats:
+    """Fish of one age spread sideways a little, so that they do not hide each other."""
+    ages, _ = distinct(age)
+    if len(ages) < 2 or len(age) < 5 * len(ages):
+        return age
+    return age + 0.3 * np.median(np.diff(ages)) * (np.arange(len(age)) * 0.618034 % 1 - 0.5)
+
+
+def _curve_points(fit: Fit, group: str | None) -> Points:
+    ages = fit.model.cells.points.age
+    # Only ages that fall all round the year can have shown a season, which needs a finer line.
+    detail = POINTS_A_YEAR * np.ptp(ages) * (len(np.unique((ages % 1).round(3))) > 2)
+    size = int(np.clip(detail, CURVE_POINTS, MOST_CURVE_POINTS))
+    grid = np.linspace(ages.min(), ages.max(), size)
+    return Points(grid) if group is None else Points(grid, None, np.zeros(size, np.intp), (group,))
+
+
+def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
+    where, values, _ = shown_fish(fit, most_fish)
+    groups = fit.model.cells.points.named_groups or (None,)
+    label = np.array(where.groups or [UNASSIGNED])[
+        where.group if where.groups else np.zeros(len(where), np.intp)
+    ]
+    x, predictor, level = (
+        jittered(where.age),
+        Predictor([fit], np.ones(1), confidence),
+        f"{confidence:.0%}",
+    )
+    layers = [Layer("cloud", x[label == UNASSIGNED], values[label == UNASSIGNED], colour=None)]
+    for colour, group in enumerate(groups):
+        points = _curve_points(fit, group)
+        mean = predictor.mean(points)
+        spread, alone = predictor.spread(points, mean), group is None
+        layers.append(Layer("cloud", x[label == group], values[label == group], colour=colour))
+        layers.append(
+            Layer("line", points.age, mean.estimate, label=group or fit.name, colour=colour)
+        )
+        if len(groups) <= MOST_BANDED_GROUPS and fit.converged:
+            layers += [
+                Layer(
+                    "band",
+                    points.age,
+                    mean.lower,
+                    mean.upper,
+                    f"{level} confidence" * alone,
+                    colour,
+                ),
+                Layer(
+                    "dashed",
+                    points.age,
+                    spread.prediction_lower,
+                    None,
+                    f"{level} prediction" * alone,
+                    colour,
+                ),
+                Layer("dashed", points.age, spread.prediction_upper, colour=colour),
+            ]
+        if colour == 0:
+            layers += _pauses(points.age, mean.estimate)
+    return Panel(
+        AGE, response_label(fit), layers, panel_title(fit, "" if fit.converged else "NOT converged")
+    )
+
+
+def _pauses(age: Floats, mean: Floats) -> list[Layer]:
+    """The periods in which the mean does not rise, and after which it does again."""
+    still = np.diff(mean) <= 1e-12 * np.abs(mean[1:])
+    change = np.diff(still.astype(int), prepend=0)
+    starts, ends = age[:-1][change > 0], age[:-1][change < 0]
+    return [Layer("shade", starts[: len(ends)], ends, label="no growth", colour=None)] * bool(
+        len(ends)
+    )
+
+
+def rivals_panel(fits: Sequence[Fit], confidence: float, most_fish: int) -> Panel:
+    """The best few of one stratum's fits, over the same fish."""
+    where, values, _ = shown_fish(fits[0], most_fish)
+    layers = [Layer("cloud", jittered(where.age), values, colour=None)]
+    for colour, fit in enumerate(sorted(fits, key=aic)[:MOST_RIVALS]):
+        for group in fit.model.cells.points.named_groups or (None,):
+            points = _curve_points(fit, group)
+            mean = fit.mean_at(points, confidence).estimate
+            layers.append(
+                Layer("trace" if colour else "line", points.age, mean, None, fit.name, colour)
+            )
+    return Panel(AGE, response_label(fits[0]), layers, panel_title(fits[0]))
+
+
+def _cohorts(fit: Fit) -> tuple[Points, Floats]:
+    """The points of the first group's predictions, and the year in which each was born."""
+    points = fit.model.prediction_cells().points
+    if points.group is not None:
+        points = points.take(np.flatnonzero(points.group == points.group[0]))
+    assert points.year is not None
+    return points, points.year - np.floor(points.age)
+
+
+def all_cohorts_panel(fit: Fit, confidence: float) -> Panel:
+    points, born = _cohorts(fit)
+    mean = fit.mean_at(points, confidence).estimate
+    births = np.unique(born[np.isfinite(mean)])
+    named = births[[0, len(births) // 2, -1]] if len(births) else births
+    layers = [
+        Layer(
+            "trace",
+            points.age[born == birth],
+            mean[born == birth],
+            label=f"born {birth:.0f}" * bool(np.isin(birth, named)),
+            colour=float((birth - births[0]) / (np.ptp(births) or 1)),
+        )
+        for birth in births
+    ]
+    return Panel(AGE, response_label(fit), layers, panel_title(fit, f"all cohorts, {fit.name}"))
+
+
+def cohort_panels(fits: Sequence[Fit], confidence: float) -> list[Panel]:
+    """A few of the longest-followed cohorts over their fish. The first of the fits is the best."""
+    best = fits[0]
+    points, born = _cohorts(best)
+    cells = best.model.prediction_cells()
+    n, observed = cells.n[: len(born)], cells.mean[: len(born)]
+    births, ages_seen = np.unique(born[n > 0], return_counts=True)
+    longest = births[ages_seen >= 0.9 * ages_seen.max()]
+    where, values, _ = shown_fish(best, len(best.fish) * 4)
+    assert where.year is not None
+    panels = []
+    for birth in np.unique(
+        np.quantile(longest, np.linspace(0, 1, COHORTS_SHOWN), method="nearest")
+    ):
+        own, fish = (
+            points.take(np.flatnonzero(born == birth)),
+            where.year - np.floor(where.age) == birth,
+        )
+        if where.group is not None and points.group is not None:
+            fish &= where.group == points.group[0]
+        seen = (born == birth) & (n > 0)
+        mean, sd = best.mean_at(own, confidence).estimate, best.sd_at(own)
+        layers = [
+            Layer("cloud", jittered(where.age[fish]), values[fish], colour=None),
+            Layer("band", own.age, mean - 2 * sd, mean + 2 * sd, "± 2 SD"),
+            Layer("points", points.age[seen], observed[seen], None, "observed mean", 6),
+        ]
+        for colour, fit in enumerate(fits[:MOST_RIVALS]):
+            groups = fit.model.cells.points.groups
+            if groups == own.groups or not groups:
+                line = fit.mean_at(own.like(fit.model.cells.points), confidence).estimate
+                layers.append(
+                    Layer("dashed" if colour else "line", own.age, line, None, fit.name, colour)
+                )
+        panels.append(
+            Panel(AGE, response_label(best), layers, panel_title(best, f"born {birth:.0f}"))
+        )
+    return panels

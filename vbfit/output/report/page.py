@@ -1,0 +1,90 @@
+"""The page: the answer and any warning first, then the evidence, then how to repeat the run."""
+
+import base64
+import shlex
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+
+import jinja2
+import yaml
+
+from vbfit.inference.fit import Fit
+from vbfit.models.charts import Chart
+from vbfit.options import as_list
+from vbfit.output import summary
+from vbfit.output.frames import records
+from vbfit.output.listing import Listing
+from vbfit.output.report.answers import answers
+from vbfit.output.report.drawing import rendered
+from vbfit.output.report.selection import charts_of
+from vbfit.output.result import Result
+
+PAGE = "report.html"
+MOST_ROWS, MOST_FLAGGED, MOST_WARNINGS = 400, 30, 8
+
+
+def report_files(result: Result) -> dict[str, bytes]:
+    """The page and each figure, by their paths within the output folder."""
+    units = result.data.get("units", {})
+    responses = [fit.model.options.needs().response for fit in result.fits if isinstance(fit, Fit)]
+    unit = units.get(responses[0]) if len(set(responses)) == 1 else None
+    contents: dict[str, bytes] = {}
+    figures = []
+    for chart in charts_of(result):
+        png, svg = rendered(chart.panels, unit, ["png", "svg"])
+        contents |= {f"figures/{chart.name}.png": png, f"figures/{chart.name}.svg": svg}
+        figures.append({"chart": chart, "images": list(_panel_images(chart, unit, svg))})
+    return contents | {PAGE: _page(result, figures).encode()}
+
+
+def _panel_images(chart: Chart, unit: str | None, whole: bytes) -> Iterator[tuple[str, str]]:
+    """Each panel on its own, so that the page can stack them on a narrow screen."""
+    for panel in chart.panels:
+        (svg,) = [whole] if len(chart.panels) == 1 else rendered([panel], unit, ["svg"])
+        description = f"{panel.title} {panel.y_label} against {panel.x_label}".replace(
+            "{unit}", unit or "data units"
+        )
+        yield description.strip(), base64.b64encode(svg).decode()
+
+
+def _page(result: Result, figures: Sequence[object]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    flagged = records(result.flagged.head(MOST_FLAGGED)) if "flagged" in result.tables else []
+    spec = result.spec.model_dump(mode="json", exclude_defaults=True) | {"seed": result.seed}
+    return template.render(
+        result=result,
+        most_rows=MOST_ROWS,
+        most_warnings=MOST_WARNINGS,
+        title=f"Growth in {result.data['source']}" if result.fits else "A simulation study",
+        answers=answers(result),
+        comparison=summary.comparison_listings(result) if result.fits else [],
+        parameters=summary.parameter_listings(result) if result.fits else [],
+        every_parameter=summary.every_parameter(result) if result.fits else [],
+        analyses=[each for name in result.analyses for each in summary.ANALYSES[name](result)],
+        figures=figures,
+        flagged=Listing(
+            f"The first flagged rows, of {len(result.flagged):,}" if flagged else "", flagged
+        ),
+        spec=yaml.safe_dump(
+            spec, sort_keys=False, allow_unicode=True, default_flow_style=None, width=72
+        ),
+        commands=list(_commands(result)),
+    )
+
+
+def _commands(result: Result) -> Iterator[str]:
+    if not result.analyses:
+        yield "vbfit fit spec.yaml"
+    for name, analysis in result.analyses.items():
+        settings = [
+            (key, v)
+            for key, given in analysis.settings.items()
+            for v in as_list(given)
+            if v is not None
+        ]
+        yield shlex.join(
+            ["vbfit", name, "spec.yaml", *(f"--{key}={value}" for key, value in settings)]
+        )

@@ -1,0 +1,87 @@
+"""Validate a spec against its data, and describe the data as they were understood."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import distinct_rows, sum_by
+from vbfit.data.observations import Needs
+from vbfit.data.selection import select
+from vbfit.errors import InputError
+from vbfit.inference.fit import Failure
+from vbfit.output.frames import frame
+from vbfit.output.tables import identity, table
+from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
+from vbfit.runs.tasks import FitTask, build_model
+from vbfit.spec.loading import SpecLike
+
+
+class Check(NamedTuple):
+    columns: pd.DataFrame
+    """The role, header and unit of each column chosen."""
+    fits: pd.DataFrame
+    """The rows, fish and parameters of each fit, and the problem if it cannot be made."""
+    counts: pd.DataFrame
+    """The fish of each year and whole age."""
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.fits["problem"].isna().all())
+
+
+def check(
+    spec: SpecLike, data: DataLike = None, *, overrides: Mapping[str, Any] | None = None
+) -> Check:
+    """Read the data and lay out every model, without fitting any."""
+    checked = resolve(spec, data, overrides)
+    dataset = open_dataset(checked, data)
+    plan = Plan(checked, dataset, 0)
+    fits = table(
+        ("fit", "rows", "n", "parameters", "problem"), plan.tasks, list(map(_laid_out, plan.tasks))
+    )
+    notes, warnings = dataset.notes(), dataset.warnings()
+    used = [
+        {"role": role, "header": header, "unit": dataset.unit(role)}
+        for role, header in dataset.columns.used.items()
+    ]
+    return Check(pd.DataFrame(used), fits, _counts(plan), notes, warnings)
+
+
+def _laid_out(task: FitTask | Failure) -> dict[str, Any]:
+    if isinstance(task, Failure):
+        return identity(task) | {"problem": task.reason}
+    rows = task.observations
+    sizes = identity(task) | {"rows": len(rows), "n": rows.count.sum()}
+    try:
+        with np.errstate(all="ignore"):
+            box = build_model(task.options, rows).problem(rows).box
+    except InputError as error:
+        return sizes | {"problem": str(error)}
+    return sizes | {"parameters": (~box.fixed).sum()}
+
+
+def _counts(plan: Plan) -> pd.DataFrame:
+    """Of the first model's rows in every stratum, by year too if the data have usable years."""
+    first, dataset = plan.spec.fits()[0], plan.dataset
+    rows = [
+        s.rows for index, s in plan.selections.items() if plan.tasks[index].name == first.fit_name
+    ]
+    if not rows:
+        return frame(("year", "age", "n"), [])
+    response, kept = first.needs().response, np.sort(np.concatenate(rows))
+    try:
+        cells = select(dataset, Needs(response, year=True), kept).observations.cells
+    except InputError:
+        cells = select(dataset, Needs(response), kept).observations.cells
+    year, age = cells.points.year, np.floor(cells.points.age)
+    examples, index = distinct_rows([age] if year is None else [year, age])
+    counts = {
+        "year": None if year is None else year[examples],
+        "age": age[examples],
+        "n": sum_by(index, cells.n, len(examples)),
+    }
+    return frame(counts, [counts])

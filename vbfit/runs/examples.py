@@ -1,0 +1,30 @@
+"""The example specs and their data, for someone who has only the installed package."""
+
+import os
+import shutil
+from pathlib import Path
+
+from vbfit.errors import InputError, listing
+from vbfit.output.folder import explained
+
+FOLDERS = ("configs", "sample_data")
+
+
+def examples(directory: str | os.PathLike[str] = ".") -> list[Path]:
+    """Copy configs/ and sample_data/ into a folder, replacing nothing. Returns the copies."""
+    package = Path(__file__).resolve().parent.parent
+    # A wheel carries them inside the package, and a checkout beside it.
+    root = package / "bundled" if (package / "bundled").is_dir() else package.parent
+    sources = [
+        path for name in FOLDERS for path in sorted((root / name).rglob("*")) if path.is_file()
+    ]
+    copies = {source: Path(directory) / source.relative_to(root) for source in sources}
+    with explained(Path(directory)):
+        changed = [c for s, c in copies.items() if c.exists() and c.read_bytes() != s.read_bytes()]
+        if changed:
+            raise InputError(f"{listing(changed, 3)} would be replaced. Choose another folder.")
+        for source, copy in copies.items():
+            if not copy.exists():
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, copy)
+    return list(copies.values())
