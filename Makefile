@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SAMPLES := $(patsubst configs/simulate/%.yaml,%,$(wildcard configs/simulate/*.yaml))
 
-.PHONY: run test lint bench install-check sample-data
+.PHONY: run test lint bench install-check sample-data docs
 
 run: $(VENV)/.installed
 	$(BIN)/vbfit fit configs/plaice.yaml
@@ -27,6 +27,11 @@ sample-data: $(VENV)/.installed
 	for name in $(SAMPLES); do \
 		$(BIN)/vbfit simulate configs/simulate/$$name.yaml --out sample_data/$$name.csv || exit 1; \
 	done
+
+docs: $(VENV)/.installed
+	$(BIN)/python docs/spec_page.py > docs/spec.md
+	$(BIN)/vbfit fit configs/quick.yaml --quiet --report
+	cp results/quick/figures/growth.png docs/growth.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -76,6 +76,10 @@ def _keys(schema: dict[str, Any], definitions: dict[str, Any], prefix: str) -> I
 
 def _values(form: dict[str, Any]) -> str:
     if "enum" in form or "const" in form:
-        return ", ".join(map(str, form.get("enum") or [form["const"]]))
+        return ", ".join(map(_spelt, form.get("enum") or [form["const"]]))
     words = _TYPE_WORDS | {"array": "list", "object": "mapping", "null": ""}
     return str(words.get(form.get("type", "null"), form.get("type")))
+
+
+def _spelt(value: Any) -> str:
+    return str(value) if str(value)[0].isalnum() else f'"{value}"'

@@ -39,6 +39,7 @@ FIELDS = {
 HAUL_FIELDS = ("year", "quarter", "country", "ship", "gear", "station", "haul")
 # For each length code: millimetres in the unit that it is written in, and in its class.
 LENGTH_CODES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
+TITLE_BYTES = 2000
 PLUS_CODE = "9"
 WORMS_OF_TSN = {"161722": "126417", "172902": "127143"}
 _BLOCK_HEADER = re.compile(rb'^"?Record(?:Type|Header)\b', re.MULTILINE | re.IGNORECASE)
@@ -104,7 +105,7 @@ class Fields(NamedTuple):
 
 
 def is_exchange(text: bytes) -> bool:
-    return _BLOCK_HEADER.match(text.lstrip()[:100]) is not None
+    return _BLOCK_HEADER.search(text[:TITLE_BYTES]) is not None
 
 
 def read_exchange(text: bytes, source: str, options: FileOptions) -> Table:
