@@ -5,7 +5,7 @@ for each row, so that many starts, replicates or finite differences cost one cal
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from statistics import NormalDist
@@ -101,6 +101,11 @@ class Model(ABC):
     def box(self) -> Box:
         return Box.of(self.parameters, self.options.parameters)
 
+    @property
+    def rows_are_means(self) -> bool:
+        """Whether each row of these data is one observation, to resample and simulate whole."""
+        return bool(self.options.needs().rows_are_means)
+
     def holding(self, index: int, value: float) -> Self:
         """The same model with one more parameter fixed."""
         held = copy(self)
@@ -148,6 +153,16 @@ class Model(ABC):
         mean, sd = self.moments(theta[None], points)
         return mean[0] + sd[0] * rng.standard_normal(len(points))
 
+    def residual_sampler(
+        self, theta: Floats, fish: Observations
+    ) -> Callable[[np.random.Generator], Floats]:
+        """A source of new values for these rows, made from their own residuals."""
+        mean, sd = (moment[0, fish.cell] for moment in self.moments(theta[None], fish.points))
+        residuals = (fish.value - mean) / sd
+        residuals = residuals[np.isfinite(residuals)]
+        residuals -= residuals.mean()
+        return lambda rng: mean + sd * rng.choice(residuals, len(fish))
+
     def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
         """Simulated individuals. The rows of each fish are together, youngest first."""
         raise InputError(
@@ -169,6 +184,14 @@ class Model(ABC):
 
     def notes(self) -> list[str]:
         """What a reader of any fit of this model should know."""
+        return []
+
+    def doubts(self, theta: Floats) -> list[str]:
+        """What is implausible about an estimate, even though it is the optimum."""
+        return []
+
+    def caveats(self, points: Points) -> list[str]:
+        """What a reader of predictions at these points should know."""
         return []
 
     def nests_in(self, other: "Model") -> bool:

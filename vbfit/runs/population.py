@@ -21,11 +21,16 @@ class Population:
     theta: Floats
     fish: Points
     """A point for each fish, which may have a year even if the model does not."""
+    count: Ints | None = None
+    """Where each point stands for a mean instead, the number of fish behind it."""
 
     @classmethod
     def fitted(cls, model: Model, theta: Floats) -> "Population":
         """On the design of the data that the model was fitted to."""
-        return cls(model, theta, _repeated(model.cells.points, model.cells.n))
+        points, n = model.cells.points, model.cells.n
+        if model.rows_are_means:
+            return cls(model, theta, points, n.astype(np.intp) if n.max() > 1 else None)
+        return cls(model, theta, _repeated(points, n))
 
     @classmethod
     def stated(
@@ -70,6 +75,8 @@ class Population:
         if fish.year is not None:
             columns["year"] = fish.year
         columns |= {"age": fish.age, needs.response: value}
+        if self.count is not None:
+            columns["count"] = self.count
         if fish.group is not None:
             columns[needs.group] = np.array(fish.groups, dtype=object)[fish.group]
         return _sampled(columns, needs.response, options.sampling, rng)

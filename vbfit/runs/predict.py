@@ -67,6 +67,8 @@ def predict(
         else:
             found = [_at_ages(predictor, _crossed(places, at_ages), at_lengths, levels)]
         blocks += [identity | block for block in found]
+        for each in predictor.fits:
+            warnings += each.model.doubts(each.estimate.theta) + each.model.caveats(places)
         if not first.converged:
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."
@@ -77,7 +79,7 @@ def predict(
         warnings.append(
             f"The fit has no {answer} for {counted(empty, 'row')}, which are left empty."
         )
-    table.attrs["warnings"] = warnings
+    table.attrs["warnings"] = list(dict.fromkeys(warnings))
     return table
 
 

@@ -87,13 +87,8 @@ class BootstrapTask:
                 where = fish.points.take(fish.cell)
                 values = [model.draw(theta, where, rng) for rng in streams]
             else:
-                mean, sd = (
-                    moment[0, fish.cell] for moment in model.moments(theta[None], fish.points)
-                )
-                residuals = (fish.value - mean) / sd
-                residuals = residuals[np.isfinite(residuals)]
-                residuals -= residuals.mean()
-                values = [mean + sd * rng.choice(residuals, len(fish)) for rng in streams]
+                sampler = model.residual_sampler(theta, fish)
+                values = [sampler(rng) for rng in streams]
         # A value that the model takes as given, and does not predict, stays as it was observed.
         values = [np.where(np.isfinite(drawn), drawn, fish.value) for drawn in values]
         return subject.refit(fish, "value", values, self.numbers)

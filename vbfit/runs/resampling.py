@@ -75,7 +75,7 @@ class Resampling:
             names, cluster = self._clusters(self._header, selection)
             if len(names) < 2:
                 raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
-        whole_rows = observations.sd is not None or fit.model.options.needs().rows_are_means
+        whole_rows = observations.sd is not None or fit.model.rows_are_means
         units, went = Units.of(observations, cluster, whole_rows)
         named = np.arange(len(names))
         if cluster is None:
