@@ -14,6 +14,7 @@ MODELS = {
     "somers": "vbfit.models.curves.family:Somers",
     "pauly": "vbfit.models.curves.family:Pauly",
     "cohort": "vbfit.models.cohort.model:Cohort",
+    "reference-growth": "vbfit.models.reference.model:ReferenceGrowth",
 }
 
 

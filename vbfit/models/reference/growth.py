@@ -1,0 +1,79 @@
+"""The growth equations, with their derivatives.
+
+`intake` is A_RF·m_RF^(1/3): a fish of mass m assimilates at the rate intake / m^(1/3).
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats
+
+Steps = int | Literal["exact"]
+# Below this K, a series replaces a difference that rounding would spoil.
+SMALL_K = 1e-4
+
+
+class Grown(NamedTuple):
+    """A mass, and its derivatives by the mass at the start, by the intake and by K."""
+
+    mass: Floats
+    by_start: Floats
+    by_intake: Floats
+    by_k: Floats
+
+
+def size_after(
+    size: Floats | float, intake: Floats | float, k: Floats | float, years: Floats | float
+) -> Floats:
+    """The cube root of mass follows a von Bertalanffy curve with rate K/3.
+
+    >>> round(float(size_after(0, 0.831, 0.3781, 5) ** 3), 3)
+    1.085
+    """
+    return np.asarray(size + _gain(k, years) * (intake - k * size))
+
+
+def _gain(k: Floats | float, years: Floats | float) -> Floats:
+    """(1 - exp(-K·t/3)) / K, with its limit at K = 0."""
+    k = np.maximum(k, 1e-30)
+    return np.asarray(-np.expm1(-k * years / 3) / k)
+
+
+def one_year(mass: Floats, intake: Floats, k: Floats, steps: Steps) -> Grown:
+    if steps == "exact":
+        return _exact_year(mass, intake, k)
+    year = one_step(mass, intake, k, 1 / steps)
+    for _ in range(steps - 1):
+        step = one_step(year.mass, intake, k, 1 / steps)
+        year = Grown(
+            step.mass,
+            step.by_start * year.by_start,
+            step.by_start * year.by_intake + step.by_intake,
+            step.by_start * year.by_k + step.by_k,
+        )
+    return year
+
+
+def one_step(mass: Floats, intake: Floats, k: Floats, dt: float) -> Grown:
+    """Bethke's step. It is NaN where it is so long that a fish would burn more than its mass."""
+    # With a the assimilation rate at the starting mass and A = a·x, the cubic for A becomes
+    # x³ + 3p·x = 2q, whose root is near 1 in any unit and stays finite as the intake goes to 0.
+    size = np.cbrt(mass)
+    p, q = intake / size * (dt / 6), 0.5 + k * (dt / 4)
+    w = np.cbrt(q + np.sqrt(q * q + p * p * p))
+    x = w - p / w
+    squared = x * x
+    ratio = 2 / (squared * x) - 1
+    by_k = -dt * mass / (squared * squared * (squared + p))
+    by_intake = -by_k * x / size
+    by_start = ratio - by_intake * intake / (3 * mass)
+    return Grown(np.where(ratio > 0, mass * ratio, np.nan), by_start, by_intake, by_k)
+
+
+def _exact_year(mass: Floats, intake: Floats, k: Floats) -> Grown:
+    size, kept, gain = np.cbrt(mass), np.exp(-k / 3), _gain(k, 1)
+    end = size_after(size, intake, k, 1)
+    gain_by_k = np.where(k < SMALL_K, k / 81 - 1 / 18, (kept / 3 - gain) / np.maximum(k, SMALL_K))
+    by_size, by_k = 3 * end**2, intake * gain_by_k - kept * size / 3
+    return Grown(end**3, kept * (end / size) ** 2, by_size * gain, by_size * by_k)

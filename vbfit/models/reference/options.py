@@ -1,0 +1,118 @@
+"""What a spec may say about the reference-growth model."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator
+
+from vbfit.data.observations import Needs
+from vbfit.models.model import ModelOptions
+from vbfit.options import Section, as_list
+
+MOST_STEPS = 1000
+
+
+class Areas(Section):
+    """Groups that each have their own A_RF, and share one K."""
+
+    by: str = Field(description="The column that names each row's group, such as area.")
+
+
+class Forecast(Section):
+    """Masses at age in the years after the data."""
+
+    G_RF: float | None = Field(
+        None, description="The reference growth in those years. Default: the fitted mean."
+    )
+    years: int = Field(5, ge=1, le=100, description="How many years forecast.csv covers.")
+    recruit_mass: PositiveFloat | None = Field(
+        None, description="The mass of new cohorts at the youngest age. Default: its observed mean."
+    )
+
+
+class Projection(Section):
+    """A fished stock, at first in equilibrium, whose growth changes (Bethke's figure 5)."""
+
+    capture_mass: PositiveFloat = Field(
+        description="Fish are caught from this mass on, in the unit of the data."
+    )
+    G_RF: Annotated[tuple[float, ...], BeforeValidator(as_list)] = Field(
+        (),
+        max_length=100,
+        description="The reference growth after the change, or a list of scenarios. Default: nine "
+        "values from 0 to twice the growth before it.",
+    )
+    G_RF_before: float | None = Field(
+        None, description="The reference growth in the equilibrium. Default: the fitted mean."
+    )
+    years: int = Field(5, ge=1, le=100, description="How many years to project.")
+    recruits: PositiveFloat = Field(1000, description="The fish that hatch in a year.")
+    M: NonNegativeFloat = Field(0.2, le=10, description="Natural mortality per year.")
+    F: NonNegativeFloat = Field(
+        0.5, le=5, description="Fishing mortality per year in the equilibrium."
+    )
+    hold: Literal["catch", "F"] = Field(
+        "catch", description="What stays as it was in the equilibrium. The paper holds the catch."
+    )
+    oldest_age: int = Field(30, ge=1, le=200, description="The age at which fish leave the stock.")
+
+
+class ReferenceOptions(ModelOptions):
+    """Options of the `reference-growth` model."""
+
+    environment: Literal["constant", "yearly"] = Field(
+        "constant", description="One A_RF for all years, or one for each year."
+    )
+    groups: Areas | None = Field(None, description="Give each area its own A_RF, with one K.")
+    reference_mass: PositiveFloat = Field(
+        1.0, description="The mass of the reference fish, in the unit of the data."
+    )
+    steps: int | Literal["exact"] = Field(
+        12, description="Steps a year of the difference equation, or `exact` for the closed form."
+    )
+    residuals: Literal["relative", "absolute"] = Field(
+        "relative",
+        description="`relative` divides each by the mean of the observed start and end masses.",
+    )
+    start: Literal["observed", "chained"] = Field(
+        "observed",
+        description="Grow each year from the observed mass, or from the previous prediction.",
+    )
+    min_count: int | None = Field(
+        None,
+        ge=0,
+        description="Leave out means of fewer fish. Default: the paper's 6, unless that would "
+        "leave out most of the fish. It does not apply to a table with no counts.",
+    )
+    ignore_years: bool = Field(
+        False, description="Take the mean masses at age as one cohort's. For data with no years."
+    )
+    moving_average: int = Field(
+        5, ge=1, description="The odd number of years in the centred moving average of G_RF."
+    )
+    forecast: Forecast | None = Field(None, description="Forecast mass at age, in forecast.csv.")
+    projection: Projection | None = Field(
+        None, description="Project a fished stock under other growth, in projection.csv."
+    )
+    cv: NonNegativeFloat | None = Field(
+        None, description="Only for simulating from stated parameters: the CV of a fish's mass."
+    )
+
+    after_fitting = ("forecast",)
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _is_a_number_of_steps(cls, given: Any) -> Any:
+        if given != "exact" and given not in range(1, MOST_STEPS + 1):
+            raise ValueError(f"give a whole number from 1 to {MOST_STEPS}, or exact")
+        return given
+
+    @field_validator("moving_average")
+    @classmethod
+    def _has_a_middle(cls, years: int) -> int:
+        if years % 2 == 0:
+            raise ValueError(f"a centred average needs an odd number of years, such as {years + 1}")
+        return years
+
+    def needs(self) -> Needs:
+        group = self.groups.by if self.groups else None
+        return Needs("mass", year=not self.ignore_years, group=group)

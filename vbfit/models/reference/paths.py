@@ -1,0 +1,78 @@
+"""Cohorts grown year by year from a known mass, all at once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.models.reference.growth import Grown, Steps, one_year
+
+NONE = -1
+
+
+class Rates(NamedTuple):
+    """Batch: the intake in each environment, and K as a column."""
+
+    intake: Floats
+    k: Floats
+    steps: Steps
+
+
+class Paths(NamedTuple):
+    """One path to each of some points. Arrays with two axes have a row for each year of growth."""
+
+    origin: Ints
+    """The place of each starting mass among the known masses, or NONE if there is no path."""
+    environment: Ints
+    """NONE once the path has ended."""
+    surveyed: Bools
+    """Whether the year ends in a survey, past or future."""
+
+    def starts(self, known: Floats) -> Floats:
+        return np.where(self.origin == NONE, np.nan, known[..., self.origin])
+
+    def masses(self, known: Floats, rates: Rates) -> Floats:
+        mass = self._batch(known, rates)
+        for _, going, grown in self._years(known, rates):
+            mass[:, going] = grown.mass
+        return mass
+
+    def jacobian(self, known: Floats, rates: Rates) -> Floats:
+        """Batch: the derivatives of `masses` by each intake, and last by K."""
+        jacobian = np.zeros((len(rates.k), len(self.origin), rates.intake.shape[1] + 1))
+        for year, going, grown in self._years(known, rates):
+            if year:
+                jacobian[:, going] *= grown.by_start[..., None]
+            jacobian[:, going, self.environment[year, going]] += grown.by_intake
+            jacobian[:, going, -1] += grown.by_k
+        return jacobian
+
+    def error_gains(
+        self, known: Floats, rates: Rates, relative: bool, carried: bool
+    ) -> tuple[Floats, Floats]:
+        """Batch: the variance at the end for a unit variance of the residuals, and of the start.
+
+        Each survey adds a residual. If they are `carried`, the fish grow on from it.
+        """
+        before = self._batch(known, rates)
+        of_residuals, of_start = np.zeros_like(before), np.ones_like(before)
+        for year, going, grown in self._years(known, rates):
+            surveyed, gain = self.surveyed[year, going], grown.by_start**2
+            unit = (before[:, going] + grown.mass) / 2 if relative else 1.0
+            of_residuals[:, going] = carried * gain * of_residuals[:, going] + surveyed * unit**2
+            of_start[:, going] *= gain
+            before[:, going] = np.where(surveyed, grown.mass, before[:, going])
+        return of_residuals, of_start
+
+    def _batch(self, known: Floats, rates: Rates) -> Floats:
+        return self.starts(known) * np.ones_like(rates.k)
+
+    def _years(self, known: Floats, rates: Rates) -> Iterator[tuple[int, Ints, Grown]]:
+        mass = self._batch(known, rates)
+        for year, environment in enumerate(self.environment):
+            going = np.flatnonzero(environment != NONE)
+            intake = rates.intake[:, environment[going]]
+            grown = one_year(mass[:, going], intake, rates.k, rates.steps)
+            mass[:, going] = grown.mass
+            yield year, going, grown

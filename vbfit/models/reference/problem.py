@@ -1,0 +1,81 @@
+"""Least squares on the mean masses at the end of each cohort's steps."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vbfit.arrays import Floats, sum_by
+from vbfit.data.observations import Observations
+from vbfit.errors import InputError, counted
+from vbfit.models.charts import Columns
+from vbfit.models.least_squares import LeastSquares
+from vbfit.models.reference.growth import size_after
+from vbfit.models.reference.tables import further_tables
+
+if TYPE_CHECKING:
+    from vbfit.models.reference.model import ReferenceGrowth
+
+STARTING_RATES, FEWEST_TRIED = (0.03, 3.0), 8
+
+
+class ReferenceProblem(LeastSquares):
+    """Every step counts once, however many fish are behind it.
+
+    In a resample, a step counts as often as its end was drawn. A mean that was not drawn still
+    starts the next step, so the cases of a table are its steps, each with both its masses.
+    """
+
+    model: "ReferenceGrowth"
+
+    def __init__(self, model: "ReferenceGrowth", sample: Observations) -> None:
+        super().__init__(model, sample)
+        self._require_enough_data()
+        drawn, ends = sample.cells, model.lattice.ends
+        self._masses = np.where(drawn.n > 0, drawn.mean, model.cells.mean)
+        unit = model.residual_unit(self._masses, self._masses[ends])
+        self._factor = np.sqrt(drawn.n[ends] / model.cells.n[ends]) / unit
+        self.residual_scale = float(np.mean(self._masses[ends] / unit))
+
+    def _require_enough_data(self) -> None:
+        lattice, free = self.model.lattice, ~self.box.fixed
+        if free[-1] and len(np.unique(lattice.age[lattice.previous])) < 2:
+            raise InputError(
+                "Too few ages to estimate K: growth is seen from only one age. Give at least "
+                "three ages, or fix K, as in parameters: {K: {fixed: 0.38}}."
+            )
+        if len(lattice.ends) <= free.sum():
+            yearly = self.model.options.environment == "yearly"
+            raise InputError(
+                f"Too few ages or years: {counted(len(lattice.ends), 'step')} of growth cannot "
+                f"give {counted(free.sum(), 'parameter')} with errors. Add ages or years"
+                f"{', or fix K' * bool(free[-1])}{', or use environment: constant' * yearly}."
+            )
+
+    def residuals(self, theta: Floats) -> Floats:
+        model = self.model
+        predicted = model.fitted_paths.masses(self._masses, model.rates(theta))
+        return (self._masses[model.lattice.ends] - predicted) * self._factor
+
+    def jacobian(self, theta: Floats) -> Floats:
+        model = self.model
+        jacobian = model.fitted_paths.jacobian(self._masses, model.rates(theta))
+        jacobian[..., :-1] *= model.reference_size
+        return jacobian * -self._factor[:, None]
+
+    def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
+        """Given K, the cube root of the end mass is linear in A_RF. The best Ks come first."""
+        model, lattice, box = self.model, self.model.lattice, self.box
+        rates = np.geomspace(*STARTING_RATES, max(number or 1, FEWEST_TRIED))
+        k = np.unique(rates.clip(box.lower[-1], box.upper[-1]))[:, None]
+        before, after = np.cbrt(self._masses[[lattice.previous, lattice.ends]])
+        years = lattice.time[lattice.ends] - lattice.time[lattice.previous]
+        slope = size_after(0, model.reference_size, k, years) / after
+        rest = 1 - size_after(before, 0, k, years) / after
+        # A path that crosses several environments is credited to the last, the highest.
+        last, size = model.fitted_paths.environment.max(axis=0), len(lattice.environments)
+        assimilation = sum_by(last, slope * rest, size) / sum_by(last, slope**2, size)
+        starts = box.clip(np.hstack([assimilation, k]))
+        return starts[np.argsort(self.objective(starts), kind="stable")[: number or 1]]
+
+    def tables(self, theta: Floats, draws: Floats | None) -> dict[str, Columns]:
+        return further_tables(self.model, theta)

@@ -1,0 +1,60 @@
+"""What a reader of a fit, or of its predictions, should be told."""
+
+from typing import TYPE_CHECKING
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Points
+from vbfit.errors import listing
+
+if TYPE_CHECKING:
+    from vbfit.models.reference.model import ReferenceGrowth
+
+# A reference fish this many times lighter or heavier than any mean may be in the wrong unit.
+FAR_FROM_DATA = 3
+# A K below this is zero, to within what an optimiser reaches.
+NO_K = 1e-6
+
+
+def notes(model: "ReferenceGrowth") -> list[str]:
+    found, lattice, masses = [], model.lattice, model.cells.mean[model.usable]
+    reference = model.options.reference_mass
+    if not masses.min() / FAR_FROM_DATA <= reference <= masses.max() * FAR_FROM_DATA:
+        found.append(
+            f"A_RF and G_RF describe a fish of mass {reference:g}, but the means run from "
+            f"{masses.min():.4g} to {masses.max():.4g}. Set reference_mass in the unit of the data."
+        )
+    if lattice.first_year is None:
+        found.append("With no years, the masses at age are taken as those of one cohort.")
+    elif unlinked := [
+        f"{model.group_names[group] or ''} {lattice.first_year + time}".strip()
+        for group, times in lattice.unlinked
+        for time in times
+    ]:
+        found.append(
+            f"There is no G_RF for {listing(unlinked)}: the surveys on either side have no cohort "
+            "in common."
+        )
+    return found
+
+
+def doubts(model: "ReferenceGrowth", theta: Floats) -> list[str]:
+    return [
+        "K is at its bound of 0: growth does not slow with size in these data, so there is no "
+        "mass_inf. Add older ages, leave out a plus group, or fix K at a value from elsewhere."
+    ] * bool(theta[-1] <= NO_K and not model.box.fixed[-1])
+
+
+def caveats(model: "ReferenceGrowth", points: Points) -> list[str]:
+    lattice, forecast = model.lattice, model.options.forecast
+    if points.year is None or lattice.first_year is None:
+        return []
+    last = lattice.first_year + int(lattice.last_time.min())
+    chosen = None if forecast is None else forecast.G_RF
+    if points.year.max() <= last:
+        unused = f"forecast.G_RF acts only after {last}. Ask for later years with --years."
+        return [unused] * (chosen is not None)
+    if chosen is not None:
+        return []
+    return [
+        f"Years after {last} take the mean G_RF. Choose another with --set forecast.G_RF=VALUE."
+    ]

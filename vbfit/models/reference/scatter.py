@@ -1,0 +1,103 @@
+"""How masses scatter about the model, and new masses that scatter in the same way.
+
+Least squares has no parameter for this, so it is measured from the cells that were fitted.
+"""
+
+from collections.abc import Callable, Sequence
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vbfit.arrays import Floats, sum_by
+from vbfit.data.observations import Cells, Observations, Points
+from vbfit.models import normal
+from vbfit.models.reference.paths import NONE
+
+if TYPE_CHECKING:
+    from vbfit.models.reference.model import ReferenceGrowth
+
+
+def fish_cv(cells: Cells) -> float:
+    """The CV of fish about the means of their cells. A table of means has none."""
+    squares = np.sum(cells.squares / cells.mean**2 * cells.n / cells.weight)
+    return round(float(np.sqrt(squares / max((cells.n - 1).sum(), 1))), 12)
+
+
+def lognormal(mean: Floats | float, cv: Floats | float, deviates: Floats) -> Floats:
+    variance = np.log1p(np.square(cv))
+    return mean * np.exp(np.sqrt(variance) * deviates - variance / 2)
+
+
+def lognormal_density(values: Floats, mean: Floats, cv: Floats) -> Floats:
+    variance, positive = np.log1p(cv**2), np.where(values > 0, values, 1.0)
+    of_log = normal.density(np.log(positive), np.log(mean) - variance / 2, np.sqrt(variance))
+    return (values > 0) * of_log / positive
+
+
+def normal_deviates(probabilities: Sequence[float]) -> Floats:
+    return np.array([[NormalDist().inv_cdf(p)] for p in probabilities])
+
+
+def residuals(model: "ReferenceGrowth", theta: Floats) -> Floats:
+    """Batch: observed less predicted, as they were fitted."""
+    masses = model.cells.mean
+    observed = masses[model.lattice.ends]
+    predicted = model.fitted_paths.masses(masses, model.rates(theta))
+    return (observed - predicted) / model.residual_unit(masses, observed)
+
+
+def residual_sd(model: "ReferenceGrowth", theta: Floats) -> Floats:
+    """Batch."""
+    left = len(model.lattice.ends) - (~model.box.fixed).sum()
+    return np.sqrt((residuals(model, theta) ** 2).sum(axis=1) / left)
+
+
+class Resimulation:
+    """New cell means. Each cohort enters as observed and grows on from its new masses."""
+
+    def __init__(self, model: "ReferenceGrowth", theta: Floats) -> None:
+        self._model, self._rates = model, model.rates(theta[None])
+        self._sd = residual_sd(model, theta[None])[0]
+
+    def _expected(self, masses: Floats) -> tuple[Floats, Floats]:
+        """The mean and the CV of each step's end."""
+        model = self._model
+        mean = model.fitted_paths.masses(masses, self._rates)[0]
+        unit = model.residual_unit(masses, mean)
+        if model.options.residuals == "relative":
+            # Dividing by observed masses favours the light ones, so the fit runs this far below
+            # the data. Without it, every refit would lie as far again below the fit.
+            mean = mean + self._sd**2 * unit
+        return mean, self._sd * unit / mean
+
+    def means(self, deviates: Floats) -> Floats:
+        masses, ends = self._model.cells.mean.copy(), self._model.lattice.ends
+        # Each pass settles one more step of every cohort.
+        for _ in np.unique(self._model.lattice.age[ends]):
+            masses[ends] = lognormal(*self._expected(masses), deviates)
+        return masses
+
+    def draw(self, points: Points, rng: np.random.Generator) -> Floats:
+        model = self._model
+        cell = model.lattice.locate(points)
+        means = self.means(rng.standard_normal(len(model.lattice.ends)))
+        # The residuals already hold the sampling error of a mean, so the fish add none to it.
+        fish = lognormal(1, fish_cv(model.cells), rng.standard_normal(len(points)))
+        _, place, n = np.unique(cell, return_inverse=True, return_counts=True)
+        fish /= (sum_by(place, fish, len(n)) / n)[place]
+        return np.where(cell == NONE, np.nan, means[cell] * fish)
+
+    def residual_sampler(self, fish: Observations) -> Callable[[np.random.Generator], Floats]:
+        observed = self._model.cells.mean
+        mean, cv = self._expected(observed)
+        variance = np.log1p(cv**2)
+        deviates = np.log(observed[self._model.lattice.ends] / mean) + variance / 2
+        deviates /= np.sqrt(variance)
+        deviates = np.nan_to_num((deviates - deviates.mean()) / deviates.std())
+
+        def values(rng: np.random.Generator) -> Floats:
+            means = self.means(rng.choice(deviates, len(deviates)))
+            return fish.value * (means / observed)[fish.cell]
+
+        return values
