@@ -279,3 +279,15 @@ def test_a_table_is_simulated_as_a_table():
     assert len(drawn) == len(data) and (drawn["count"] == 20).all() and (drawn.mass > 0).all()
     again = fit_one(drawn, MODEL, **PAPERS).comparison.objective.item()
     assert again == pytest.approx(result.comparison.objective.item(), rel=0.35)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [(["year", "age", "mass"], "environment: yearly"), (["age", "mass"], "ignore_years: true")],
+)
+def test_init_suggests_a_fit_in_the_unit_of_the_data(tmp_path, columns, expected):
+    cod().assign(mass=1000 * cod().mass)[columns].to_csv(tmp_path / "grams.csv", index=False)
+    text = vbfit.init(tmp_path / "grams.csv")
+    assert expected in text and "reference_mass: 1000" in text
+    (tmp_path / "spec.yaml").write_text(text)
+    assert vbfit.fit(tmp_path / "spec.yaml").converged

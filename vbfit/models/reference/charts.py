@@ -140,4 +140,8 @@ def _projection(table: dict[str, Floats]) -> Chart:
                 Layer("points", x, y, colour=colour),
             ]
         panels.append(Panel(GROWTH, label, layers))
-    return Chart("projection", "A fished stock after its reference growth has changed.", panels)
+    caption = (
+        "A fished stock after its reference growth has changed. Under very poor growth numbers "
+        "can rise, because few fish reach the mass at first capture."
+    )
+    return Chart("projection", caption, panels)

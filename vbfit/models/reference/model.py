@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Chart, Findings
-from vbfit.models.model import Model
+from vbfit.models.model import Model, Suggestion
 from vbfit.models.parameters import Label, Parameter, Stated
 from vbfit.models.reference import charts, remarks, scatter, simulation, thinning
 from vbfit.models.reference.lattice import Lattice
@@ -43,6 +44,9 @@ class ReferenceGrowth(Model):
         "p_no_growth": "derived: the normal probability of a year with G_RF below zero",
         "longest_run": "derived: the most years in a row with G_RF below its mean",
     }
+    units = {"mass_inf": "{unit}", "longest_run": "years"} | dict.fromkeys(
+        ["K", "A_RF", "G_RF", "G_RF_moving", "G_RF_mean", "G_RF_sd"], "per year"
+    )
     example = {
         "environment": "yearly",
         "cv": 0.15,
@@ -80,6 +84,12 @@ class ReferenceGrowth(Model):
             *self._by_environment("mass_inf"),
             *self._summaries(),
         ]
+
+    @classmethod
+    def suggestions(
+        cls, name: str, cells: Cells, response: str, grouping: dict[str, Any] | None
+    ) -> list[Suggestion]:
+        return [remarks.suggestion(name, cells)] if response == "mass" else []
 
     def _by_environment(self, name: str, scale: float = 1, lower: float = 0) -> list[Parameter]:
         declared, yearly = [], self.options.environment == "yearly"

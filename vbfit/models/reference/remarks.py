@@ -1,10 +1,14 @@
-"""What a reader of a fit, or of its predictions, should be told."""
+"""What a user should be told: of a first fit to try, of a fit, and of its predictions."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.observations import Cells, Points
 from vbfit.errors import listing
+from vbfit.models.model import Suggestion
 
 if TYPE_CHECKING:
     from vbfit.models.reference.model import ReferenceGrowth
@@ -13,6 +17,19 @@ if TYPE_CHECKING:
 FAR_FROM_DATA = 3
 # A K below this is zero, to within what an optimiser reaches.
 NO_K = 1e-6
+
+
+def suggestion(name: str, cells: Cells) -> Suggestion:
+    """With a reference fish of a round mass that the stock's fish pass through."""
+    year, typical = cells.points.year, float(np.median(cells.mean))
+    entry: dict[str, Any] = {"model": name, "reference_mass": 10 ** math.floor(math.log10(typical))}
+    if year is None or np.ptp(year) == 0:
+        return Suggestion(entry | {"ignore_years": True}, "The masses at age, as one cohort's.")
+    ages_a_year = len(year) / len(np.unique(year))
+    if ages_a_year < 3:
+        return Suggestion(entry, "One growth rate of the reference fish for all the years.")
+    reason = "The growth rate of the reference fish in each year."
+    return Suggestion(entry | {"environment": "yearly"}, reason)
 
 
 def notes(model: "ReferenceGrowth") -> list[str]:
