@@ -15,6 +15,8 @@ MODELS = {
     "pauly": "vbfit.models.curves.family:Pauly",
     "cohort": "vbfit.models.cohort.model:Cohort",
     "reference-growth": "vbfit.models.reference.model:ReferenceGrowth",
+    "time-change": "vbfit.models.levy.time_change:TimeChange",
+    "doleans": "vbfit.models.levy.doleans:Doleans",
 }
 
 

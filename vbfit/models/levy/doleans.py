@@ -1,0 +1,218 @@
+"""Each jump closes a share of the gap to the fish's own asymptote (the paper's section 4)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.observations import Cells, Observations, Points
+from vbfit.models.levy import quadrature, search
+from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
+from vbfit.models.levy.mean_curve import MeanCurve
+from vbfit.models.levy.model import NO_EARLY_GROWTH, OWN, T0, LevyModel
+from vbfit.models.levy.moments import TwoStages
+from vbfit.models.levy.natural import DoleansLikelihood
+from vbfit.models.levy.options import DoleansOptions
+from vbfit.models.levy.subordinators import GAMMA, Pair
+from vbfit.models.parameters import Label, Parameter
+from vbfit.models.problem import Problem
+
+# An asymptote this many times the largest mean length is a straight line, not an estimate.
+FARTHEST_ASYMPTOTE = 10.0
+# With no spread in L the density can have a pole, and the likelihood no maximum.
+LEAST_FITTED_CV = 1e-3
+# The narrowest L that the quadrature takes. It stands for a Linf_var of 0.
+LARGEST_SHAPE = 1e12
+
+
+class Doleans(LevyModel):
+    Options = DoleansOptions
+    summary = "Growth in random jumps, with a variance that can fall with age (Russo et al. 2009)"
+    equation = (
+        "length = L·(1 − exp(−drift·s − Z(s))), where s = age − t0, Z is a subordinator and "
+        "L is gamma with mean Linf and variance Linf_var"
+    )
+    glossary = {
+        "Linf": "the asymptotic length",
+        "K": "derived: the rate at which mean length approaches Linf, drift + φ(1), per year",
+        "t0": "the age at which the curve has length zero",
+        "Linf_var": "the variance of the asymptotic length among fish",
+        "drift": "the part of K that is steady, per year",
+        "alpha": "with `gamma`: Z(s) has shape alpha·s, with s in years",
+        "lambda": "with `gamma`: the rate of Z(s); the larger it is, the smaller the jumps",
+        "b": "with `inverse-gaussian`: Z(s) has mean s/b, with s in years",
+        "rho": "with `inverse-gaussian`: Z(s) has variance rho·s/b³, with s in years",
+        "noise": "derived: 2φ(1) − φ(2), about the variance that Z gains in a year",
+    }
+    example = {
+        "parameters": {
+            "Linf": 297.3,
+            "t0": -0.072,
+            "Linf_var": 160,
+            "drift": 0.55,
+            "alpha": 1.3,
+            "lambda": 15,
+        },
+        "design": {"age": [0.5, 0.75, 1, 1.5, 4], "per_cell": [120, 120, 120, 100, 40]},
+    }
+    derived = (Parameter(Label("K"), lower=0.0), Parameter(Label("noise"), lower=0.0))
+    options: DoleansOptions
+
+    def __init__(self, options: DoleansOptions, cells: Cells) -> None:
+        super().__init__(options, cells)
+        self.by_moments, length = options.method == "moments", cells.scale
+        # A design to simulate on has no lengths yet, and so no floor.
+        floor = 0.0 if self.by_moments else (LEAST_FITTED_CV * float(cells.mean.max())) ** 2
+        self.parameters = [
+            Parameter(Label("Linf"), length, 0.0, horizon=(0.0, FARTHEST_ASYMPTOTE * length)),
+            self.declare_t0(),
+            *(
+                Parameter(Label(name), 1e-3, least)
+                for name, least in zip(self.process.names, self.process.least, strict=True)
+            ),
+            Parameter(Label("drift"), 1 / self.span, 0.0),
+            Parameter(Label("Linf_var"), (length / 100) ** 2, floor),
+        ]
+
+    def problem(self, sample: Observations) -> Problem:
+        return TwoStages(self, sample) if self.by_moments else DoleansLikelihood(self, sample)
+
+    def growth(self, theta: Floats) -> Growth:
+        rate, noise = self.process.exponents(self.own(theta))
+        linf, t0, drift, linf_var = (theta[:, [i]] for i in (LINF, T0, DRIFT, LINF_VAR))
+        noise = np.where(noise < NO_NOISE * (drift + rate), 0, noise)
+        return Growth(linf, drift + rate, t0, noise, linf_var)
+
+    def growth_jacobian(self, theta: Floats) -> Floats:
+        """Batch: shaped (vectors, the five quantities, parameters)."""
+        one, two = (np.hstack(self.process.exponent_slopes(self.own(theta), j)) for j in (1, 2))
+        jacobian = np.zeros((len(theta), len(Growth._fields), theta.shape[1]))
+        jacobian[:, [0, 1, 2, 4], [LINF, DRIFT, T0, LINF_VAR]] = 1
+        jacobian[:, 1, OWN] = one
+        jacobian[:, 3, OWN] = np.where(self.growth(theta).noiseless, 0, 2 * one - two)
+        return jacobian
+
+    def vectors(self, growth: Growth, drift: Floats | float) -> Floats:
+        """Batch: the inverse of `growth`, for a given drift."""
+        own = self.process.with_exponents(growth.rate - drift, growth.noise)
+        return np.hstack(np.broadcast_arrays(growth.linf, growth.t0, *own, drift, growth.linf_var))
+
+    def curve(self, theta: Floats) -> MeanCurve:
+        return self.growth(theta).curve
+
+    def curve_limits(self) -> tuple[MeanCurve, MeanCurve]:
+        low, high, fixed = self.box.lower, self.box.upper, self.box.fixed
+        slowest, fastest = low[DRIFT], np.array(np.inf)
+        if fixed[OWN].all():
+            slowest, fastest = self.growth(np.array([low, high])).rate[:, 0]
+        return MeanCurve(low[LINF], slowest, low[T0]), MeanCurve(high[LINF], fastest, high[T0])
+
+    @np.errstate(all="ignore")
+    def moments(self, theta: Floats, points: Points) -> Pair:
+        growth, age = self.growth(theta), points.age + 0 * self.elapsed(theta, points.age)
+        return growth.curve.length(age), np.sqrt(growth.variance(age))
+
+    def derive(self, theta: Floats) -> Floats:
+        growth = self.growth(theta)
+        return np.hstack([growth.rate, growth.noise])
+
+    def canonical(self, theta: Floats) -> Floats:
+        """The least drift, where any would do: in a fit by moments, or one with no noise."""
+        growth = self.growth(theta)
+        noise = np.where(growth.noiseless, growth.without_noise().noise, growth.noise)
+        least = self.vectors(growth._replace(noise=noise), self.box.lower[DRIFT])
+        allowed = (least == self.box.clip(least)).all(axis=1, keepdims=True)
+        return np.where(allowed & (growth.noiseless | self.by_moments), least, theta)
+
+    def _size_shape(self, theta: Floats) -> Floats:
+        return 1 / np.maximum(theta[:, [LINF_VAR]] / theta[:, [LINF]] ** 2, 1 / LARGEST_SHAPE)
+
+    def _terms(self, theta: Floats, age: Floats, log_length: Floats) -> quadrature.Terms:
+        s = self.elapsed(theta, age)
+        relative, law = log_length - np.log(theta[:, [LINF]]), self.process.law(self.own(theta), s)
+        columns = np.broadcast_arrays(
+            relative, theta[:, [DRIFT]] * s, *law, self._size_shape(theta)
+        )
+        return quadrature.Terms(*(column.ravel() for column in columns))
+
+    @np.errstate(all="ignore")
+    def _integrals(self, theta: Floats, age: Floats, log_length: Floats, scores: bool) -> Floats:
+        """The rows of `quadrature.log_density`, each shaped (vectors, pairs)."""
+        terms, growth = self._terms(theta, age, log_length), self.growth(theta)
+        noiseless = np.repeat(growth.noiseless, len(age))
+        found = np.empty((6 if scores else 1, len(noiseless)))
+        found[:, ~noiseless] = quadrature.log_density(self.process, terms.take(~noiseless), scores)
+        if noiseless.any():
+            steady = terms._replace(head=(growth.rate * self.elapsed(theta, age)).ravel())
+            limit = quadrature.log_density_without_jumps(steady.take(noiseless))
+            found[:, noiseless] = limit[: len(found)]
+        return found.reshape(len(found), len(theta), len(age))
+
+    def log_density(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
+        return self._integrals(theta, age, log_length, scores=False)[0]
+
+    def scores(self, theta: Floats, age: Floats, log_length: Floats) -> Pair:
+        value, by_mean, by_shape, by_size, by_size_shape, by_head = self._integrals(
+            theta, age, log_length, scores=True
+        )
+        s, own, growth = self.elapsed(theta, age), self.own(theta), self.growth(theta)
+        # Without noise the jumps are more drift, and act through φ(1) alone.
+        drift = np.where(growth.noiseless, growth.rate, theta[:, [DRIFT]])
+        as_drift = np.array(self.process.exponent_slopes(own, 1)) * growth.noiseless * by_head * s
+        scores = (
+            (by_size + 2 * by_size_shape) / theta[:, [LINF]],
+            -(by_mean + by_shape) / s - by_head * drift,
+            *(np.array(self.process.chain(own, by_mean, by_shape)) + as_drift),
+            by_head * s,
+            -by_size_shape / theta[:, [LINF_VAR]],
+        )
+        return value, np.stack(scores, axis=1)
+
+    @np.errstate(all="ignore")
+    def cdf(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
+        return quadrature.cdf(self.process, self._terms(theta[None], age, log_length))
+
+    def clock(self, theta: Floats, age: Floats) -> Floats:
+        return age - theta[T0]
+
+    def lengths(
+        self, theta: Floats, age: Floats, z: Floats, fish: Ints, rng: np.random.Generator
+    ) -> Floats:
+        size = GAMMA.draw(np.full(fish[-1] + 1, theta[LINF]), self._size_shape(theta[None])[0], rng)
+        return -size[fish] * np.expm1(-theta[DRIFT] * self.clock(theta, age) - z)
+
+    def starts(self, cells: Cells, number: int | None) -> Floats:
+        return search.starts(self, cells, number)
+
+    def move(self, theta: Floats, step: Floats, free: Bools) -> Floats:
+        return search.move(self, theta, step, free)
+
+    def notes(self) -> list[str]:
+        if not self.by_moments or self.box.fixed[OWN].any() or self.box.fixed[DRIFT]:
+            return []
+        return [
+            "Means and variances are the same for any drift. The densities, quantiles and "
+            "simulations of a fit by moments take the least drift allowed."
+        ]
+
+    def advice(self, labels: Sequence[Label]) -> str:
+        names = {label.parameter for label in labels}
+        if "Linf" in names:
+            return (
+                "The lengths do not level off. Fix Linf at a value from the literature, as in "
+                "parameters: {Linf: {fixed: ...}}, add older fish, or fit schnute."
+            )
+        if names == {"t0"}:
+            return NO_EARLY_GROWTH
+        if not names & {"drift", *self.process.names}:
+            return super().advice(labels)
+        if self.box.fixed[DRIFT] or self.box.fixed[OWN].any():
+            return "The lengths say little of the jumps. If noise is near 0, try vb with error: cv."
+        jumps = f"drift, {' and '.join(self.process.names)}"
+        remedy = "Fix one, as in parameters: {drift: {fixed: 0}}"
+        if self.by_moments:
+            return f"Moments give K and noise, which are two numbers for {jumps}. {remedy}."
+        return (
+            f"Only the skew of the lengths tells {jumps} apart. {remedy}. If noise is 0, the data "
+            "show no jumps at all, and vb with error: cv will do."
+        )

@@ -1,0 +1,198 @@
+"""Processes that only rise, and the law of their value Z after a time s.
+
+Each law is written in its mean, its shape (mean²/variance) and the offset ln(Z/mean). That form
+has no singularity at Z = 0, and keeps its digits however large the shape is.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from vbfit.arrays import Floats
+
+Pair = tuple[Floats, Floats]
+
+# Above this shape, Stirling's series is more accurate than a difference of large numbers.
+STIRLING = 40.0
+
+
+class Subordinator(ABC):
+    """`own` is always the pair of parameters in `names`."""
+
+    names: ClassVar[tuple[str, str]]
+    powers: ClassVar[Floats]
+    """The mean (first row) and the shape at time 1 are products of these powers of `own`."""
+    least: ClassVar[tuple[float, float]]
+    """Lower bounds where Z has no unit. Below them one rare jump is the whole of growth."""
+    body: ClassVar[float]
+    """How far below its upper end the log density of the offset may still bend sharply."""
+
+    def law(self, own: Pair, time: Floats | float = 1.0) -> Pair:
+        """The mean and the shape of Z."""
+        mean, shape = (time * own[0] ** first * own[1] ** second for first, second in self.powers)
+        return mean, shape
+
+    def with_law(self, mean: Floats, shape: Floats) -> Pair:
+        """The parameters that give this mean and shape at time 1."""
+        first, second = (mean**a * shape**b for a, b in np.linalg.inv(self.powers))
+        return first, second
+
+    def chain(self, own: Pair, by_mean: Floats, by_shape: Floats) -> Pair:
+        """Derivatives in the parameters, from those in ln mean and ln shape."""
+        first, second = (
+            (a * by_mean + b * by_shape) / value
+            for value, (a, b) in zip(own, self.powers.T, strict=True)
+        )
+        return first, second
+
+    @abstractmethod
+    def exponents(self, own: Pair) -> Pair:
+        """φ(1), which is the jumps' part of K, and the noise 2φ(1) − φ(2)."""
+
+    @abstractmethod
+    def exponent_slopes(self, own: Pair, order: int) -> Pair:
+        """The derivatives of φ(order) in the parameters."""
+
+    @abstractmethod
+    def with_exponents(self, rate: Floats, noise: Floats) -> Pair:
+        """The inverse of `exponents`; not positive, or NaN, where there is none."""
+
+    @abstractmethod
+    def log_density(self, offset: Floats, shape: Floats) -> Floats:
+        """Of the offset, and so of ln Z."""
+
+    @abstractmethod
+    def scores(self, offset: Floats, shape: Floats) -> Pair:
+        """The derivatives of the log density at one Z, in ln mean and in ln shape."""
+
+    @abstractmethod
+    def mode(self, shape: Floats) -> Floats:
+        """The most likely offset."""
+
+    @abstractmethod
+    def reach(self, shape: Floats, depth: Floats | float) -> Pair:
+        """Offsets outside which the log density is more than `depth` below its peak."""
+
+    @abstractmethod
+    def cdf(self, offset: Floats, shape: Floats) -> Floats: ...
+
+    @abstractmethod
+    def draw(self, mean: Floats, shape: Floats, rng: np.random.Generator) -> Floats: ...
+
+
+class Gamma(Subordinator):
+    names = ("alpha", "lambda")
+    powers = np.array([[1.0, -1.0], [1.0, 0.0]])
+    least = (1e-4, 1e-2)
+    body = 2.5
+
+    def exponents(self, own: Pair) -> Pair:
+        alpha, rate = own
+        return alpha * np.log1p(1 / rate), alpha * np.log1p(1 / (rate * (rate + 2)))
+
+    def exponent_slopes(self, own: Pair, order: int) -> Pair:
+        alpha, rate = own
+        return np.log1p(order / rate), -alpha * order / (rate * (rate + order))
+
+    def with_exponents(self, rate: Floats, noise: Floats) -> Pair:
+        # With j = ln(1 + 1/λ), noise/rate is -ln(1 - (1 - exp(-j))²)/j, rising from 0 to 1.
+        share = np.where((noise > 0) & (noise < rate), noise / rate, np.nan)
+        j = share / (1 - share)
+        for _ in range(5):
+            left = np.exp(-j)
+            excess = np.log1p(np.expm1(-j) ** 2 / (left * (2 - left)))
+            slope = -2 * np.expm1(-j) / (2 - left)
+            j = j - (excess - share * j) / (slope - excess / j)
+        return rate / j, 1 / np.expm1(j)
+
+    def log_density(self, offset: Floats, shape: Floats) -> Floats:
+        from scipy.special import gammaln
+
+        series = -(1 / 12 - (1 / 360 - 1 / (1260 * shape**2)) / shape**2) / shape
+        peak = np.where(
+            shape > STIRLING,
+            np.log(shape / (2 * np.pi)) / 2 + series,
+            shape * (np.log(shape) - 1) - gammaln(shape),
+        )
+        return peak - shape * (np.expm1(offset) - offset)
+
+    def scores(self, offset: Floats, shape: Floats) -> Pair:
+        from scipy.special import digamma
+
+        series = 0.5 + (1 / 12 - (1 / 120 - 1 / (252 * shape**2)) / shape**2) / shape
+        of_peak = np.where(shape > STIRLING, series, shape * (np.log(shape) - digamma(shape)))
+        by_mean = shape * np.expm1(offset)
+        return by_mean, of_peak - by_mean + shape * offset
+
+    def mode(self, shape: Floats) -> Floats:
+        return np.zeros_like(shape)
+
+    def reach(self, shape: Floats, depth: Floats | float) -> Pair:
+        fall = depth / shape
+        rough = fall + np.sqrt(2 * fall)
+        return np.expm1(-rough) - fall, np.log1p(fall + np.log1p(rough))
+
+    def cdf(self, offset: Floats, shape: Floats) -> Floats:
+        from scipy.special import gammainc, gammaln
+
+        # With a small shape, much of the mass lies below the least floating-point number.
+        log_value = np.log(shape) + offset
+        first_term = np.exp(shape * log_value - gammaln(shape + 1))
+        return np.where(log_value < -100, first_term, gammainc(shape, shape * np.exp(offset)))
+
+    def draw(self, mean: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
+        return rng.gamma(shape, mean / shape)
+
+
+class InverseGaussian(Subordinator):
+    names = ("b", "rho")
+    powers = np.array([[-1.0, 0.0], [1.0, -1.0]])
+    least = (1e-3, 1e-12)
+    body = 50.0
+
+    def exponents(self, own: Pair) -> Pair:
+        b, rho = own
+        one, two = np.sqrt(b**2 + 2 * rho), np.sqrt(b**2 + 4 * rho)
+        return 2 / (b + one), 8 * rho / ((b + one) * (b + two) * (one + two))
+
+    def exponent_slopes(self, own: Pair, order: int) -> Pair:
+        b, rho = own
+        root = np.sqrt(b**2 + 2 * order * rho)
+        exponent = 2 * order / (b + root)
+        return -exponent / root, -(exponent**2) / (2 * root)
+
+    def with_exponents(self, rate: Floats, noise: Floats) -> Pair:
+        rho = 2 * noise / (rate * (2 * rate - noise) * (rate - noise))
+        return np.where(noise < rate, 1 / rate - rho * rate / 2, np.nan), rho
+
+    def log_density(self, offset: Floats, shape: Floats) -> Floats:
+        return (np.log(shape / (2 * np.pi)) - offset) / 2 - 2 * shape * np.sinh(offset / 2) ** 2
+
+    def scores(self, offset: Floats, shape: Floats) -> Pair:
+        return 0.5 + shape * np.sinh(offset), 0.5 - 2 * shape * np.sinh(offset / 2) ** 2
+
+    def mode(self, shape: Floats) -> Floats:
+        return -np.arcsinh(0.5 / shape)
+
+    def reach(self, shape: Floats, depth: Floats | float) -> Pair:
+        below = (0.5 + np.sqrt(0.25 + 2 * shape * depth)) / shape
+        for _ in range(2):
+            below = 2 * np.arcsinh(np.sqrt((depth + below / 2) / (2 * shape)))
+        return -below, 2 * np.arcsinh(np.sqrt(depth / (2 * shape)))
+
+    def cdf(self, offset: Floats, shape: Floats) -> Floats:
+        from scipy.special import erfcx, ndtr
+
+        near, far = (2 * np.sqrt(shape) * f(offset / 2) for f in (np.sinh, np.cosh))
+        return ndtr(near) + np.exp(-(near**2) / 2) * erfcx(far / np.sqrt(2)) / 2
+
+    def draw(self, mean: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
+        # Michael, Schucany and Haas's two roots, in a form that stays positive for any shape.
+        half = rng.standard_normal(np.shape(mean)) ** 2 / (2 * shape)
+        larger = 1 + half + np.sqrt(half * (half + 2))
+        return mean * np.where(rng.random(larger.shape) * (1 + larger) < 1, larger, 1 / larger)
+
+
+GAMMA = Gamma()
+SUBORDINATORS: dict[str, Subordinator] = {"gamma": GAMMA, "inverse-gaussian": InverseGaussian()}
