@@ -6,7 +6,13 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.inference import linear
+from vbfit.inference.verdict import felt
 from vbfit.models.problem import Problem
+
+# A bound holds loosely if the optimum without it is within this many standard errors.
+LOOSE = 2.0
+# Standard errors are understated if freeing such a bound would multiply them by this.
+UNDERSTATED = 3.0
 
 
 class Covariance(NamedTuple):
@@ -15,12 +21,17 @@ class Covariance(NamedTuple):
     degrees_of_freedom: float
     curves_upwards: bool
     """If not, the point may be a saddle, and the expected information was used."""
+    loose: Bools
+    """Parameters at a bound that the data hardly press them against."""
+    understated: Bools
+    """Parameters whose standard errors are small only because those are taken as known."""
 
 
 def covariance(problem: Problem, theta: Floats, at_bound: Bools) -> Covariance:
     box = problem.box
-    information = problem.derivatives(theta[None]).information[0]
-    inside = ~box.fixed & ~at_bound & linear.informed(information, box.scale)
+    _, gradient, information = (part[0] for part in problem.derivatives(theta[None]))
+    seen = felt(problem, theta, information)
+    inside = seen & ~at_bound
     expected, unit = linear.standardise(information, inside)
     curvature, degrees_of_freedom = problem.curvature(theta, ~box.fixed)
     observed = np.where(
@@ -39,4 +50,24 @@ def covariance(problem: Problem, theta: Floats, at_bound: Bools) -> Covariance:
     matrix = inverse * np.outer(unit, unit)
     if (scores := problem.score_variance(theta)) is not None:
         matrix = matrix @ scores @ matrix
-    return Covariance((matrix + matrix.T) / 2, degrees_of_freedom, curves_upwards)
+    doubts = _resting_on_bounds(gradient, information, inside, seen & at_bound)
+    return Covariance((matrix + matrix.T) / 2, degrees_of_freedom, curves_upwards, *doubts)
+
+
+def _resting_on_bounds(
+    gradient: Floats, information: Floats, inside: Bools, bounded: Bools
+) -> tuple[Bools, Bools]:
+    """Free each bounded parameter in turn, and see how much less certain the others become."""
+    loose, understated = np.zeros((2, len(inside)), dtype=bool)
+    if not bounded.any():
+        return loose, understated
+    scaled, unit = linear.standardise(information, inside)
+    inverse = np.linalg.inv(scaled + linear.RANK_TOLERANCE * np.eye(len(unit)))
+    coupling = unit[:, None] * information[:, bounded]
+    response, own = inverse @ coupling, information.diagonal()[bounded]
+    left = own - (coupling * response).sum(axis=0)
+    # With nothing left it is undetermined, which the verdict reports.
+    slack = (left > 100 * linear.RANK_TOLERANCE * own) & (gradient[bounded] ** 2 < LOOSE**2 * left)
+    widened = slack & (response**2 > (UNDERSTATED**2 - 1) * inverse.diagonal()[:, None] * left)
+    loose[bounded] = widened.any(axis=0)
+    return loose, widened.any(axis=1)

@@ -78,4 +78,11 @@ def _doubts(model: Model, theta: Floats, verdict: Verdict, covariance: Covarianc
             f"The standard error exceeds the estimate for {listing(labels, most=4)}. "
             + ("" if verdict.ridge.any() else model.advice(labels))
         )
+    if labels := labels_of(model, covariance.understated & (verdict.ridge == 0)):
+        loose = listing(labels_of(model, covariance.loose), most=4)
+        doubts.append(
+            f"The standard errors of {listing(labels, most=4)} are too small: they take {loose} as "
+            "known, at a bound where the data hardly hold it. vbfit profile or vbfit bootstrap "
+            "shows how far they can move."
+        )
     return [doubt.strip() for doubt in doubts]

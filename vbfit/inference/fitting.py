@@ -10,7 +10,7 @@ from vbfit.inference.ensemble import ensemble_estimate
 from vbfit.inference.estimate import Estimate
 from vbfit.inference.optimise import all_optima
 from vbfit.inference.scoring import polish
-from vbfit.inference.verdict import Verdict, judge
+from vbfit.inference.verdict import Verdict, felt, judge
 from vbfit.models.problem import Problem
 from vbfit.spec.sections import OptimiserOptions
 
@@ -45,12 +45,12 @@ def estimate(problem: Problem, options: OptimiserOptions, rng: np.random.Generat
 
 def _escape_route(problem: Problem, theta: Floats, verdict: Verdict) -> Floats:
     """The direction in which the parameters at a horizon are heading, with those they unsettle."""
-    box, size = problem.box, np.maximum(np.abs(theta), problem.box.scale)
+    size = np.maximum(np.abs(theta), problem.box.scale)
     information = np.nan_to_num(problem.derivatives(theta[None]).information)
     push = size * (verdict.runaway & verdict.at_bound)
-    inside = ~box.fixed & ~verdict.at_bound & linear.informed(information, box.scale)
+    seen = felt(problem, theta, information)
+    inside = seen & ~verdict.at_bound
     response = linear.newton_step(information, information @ push, inside)[0]
-    seen = linear.informed(information, box.scale) & ~box.fixed
     variance = -linear.newton_step(information, np.eye(len(theta)), seen).diagonal()
     vague = (variance > size**2) & inside[0]
     return push + np.where(vague, size, response * (np.abs(response) > CARRIED_ALONG * size))

@@ -10,6 +10,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.inference import linear
+from vbfit.inference.verdict import felt
 from vbfit.models.parameters import Box
 from vbfit.models.problem import Derivatives, Problem
 
@@ -51,7 +52,7 @@ def _observed(problem: Problem, theta: Floats) -> Derivatives:
     """With the Hessian in place of the expected information, wherever it curves upwards."""
     value, gradient, information = problem.derivatives(theta)
     hessians = problem.hessians(theta)
-    free = problem.box.free(theta, gradient) & linear.informed(information, problem.box.scale)
+    free = problem.box.free(theta, gradient) & felt(problem, theta, information)
     usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(information).all(axis=(1, 2))
     for member in np.flatnonzero(usable):
         information[member] = _convex(hessians[member], information[member], free[member])
@@ -99,7 +100,7 @@ def _descend(
             problem, going = problem.take(np.flatnonzero(going)), going[going]
             if not len(members):
                 break
-        free = box.free(theta, here.gradient) & linear.informed(here.information, box.scale)
+        free = box.free(theta, here.gradient) & felt(problem, theta, here.information)
         step = linear.newton_step(here.information, here.gradient, free, damping)
         close = -(step * here.gradient).sum(axis=1) / 2 < tolerance
         if (close & (damping > linear.RANK_TOLERANCE)).any():

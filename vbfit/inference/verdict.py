@@ -35,15 +35,26 @@ class Verdict(NamedTuple):
         return Verdict(*(array[index] for array in self))
 
 
+def felt(problem: Problem, theta: Floats, information: Floats) -> Bools:
+    """Which parameters are not fixed and affect the objective."""
+    return linear.informed(information, _sizes(problem, theta)) & ~problem.box.fixed
+
+
+def _sizes(problem: Problem, theta: Floats) -> Floats:
+    """A parameter with no horizon may rightly be far beyond its typical size, and vary as much."""
+    box = problem.box
+    return np.maximum(np.abs(theta) * ~(box.open_below | box.open_above), box.scale)
+
+
 def judge(problem: Problem, theta: Floats) -> Verdict:
     """Batch, though a problem that is only piecewise smooth is judged one point at a time."""
     box = problem.box
     value, gradient, information = problem.derivatives(theta)
     usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
     information[~usable] = 0
-    seen = linear.informed(information, box.scale) & ~box.fixed
+    seen = felt(problem, theta, information)
     rank, ridge = _rank_and_ridge(information, seen)
-    ridge += (~seen & ~box.fixed) * box.scale * _generic_direction(theta.shape[1])
+    ridge += (~seen & ~box.fixed) * _sizes(problem, theta) * _generic_direction(theta.shape[1])
     if (smooth := problem.near(theta[0])) is not problem:
         _, gradient, information = smooth.derivatives(theta)
     free = box.free(theta, gradient) & seen
