@@ -2,6 +2,7 @@
 # The data are mean masses in kg, from Lilly 1998, in Bethke 2011, table 2.
 data:
   path: ../sample_data/northern_cod_3k.csv
+  mass_unit: kg
 models:
   - model: reference-growth
     environment: yearly

@@ -286,3 +286,18 @@ def test_the_example_runs_and_predicts_from_the_command_line(tmp_path):
     lengths = np.linspace(low, high, 41)
     found = predicted("--ages", "0.75", "--lengths", ",".join(map(str, lengths)))
     assert np.trapezoid(found.density, lengths) == pytest.approx(0.8, abs=1e-3)
+
+
+def test_the_residual_bootstrap_keeps_the_skew_of_each_age():
+    design = {"age": [0.75, 1.75, 2.75, 3.75, 4.75, 5.75, 6.75], "per_cell": 400}
+    data = example("doleans", design=design, sampling={"length_class": 2})
+    spec = {"model": {"model": "doleans", "parameters": {"drift": {"fixed": 0.55}}}}
+    result = vbfit.bootstrap(spec, data, replicates=30, method="residual", seed=1)
+    found = row(result, "noise", "bootstrap_summary")
+    assert found.se == pytest.approx(row(result, "noise").se, rel=0.5)
+    assert abs(found.bias) < found.se
+
+
+def test_a_prediction_before_t0_says_why_it_is_empty():
+    table = vbfit.predict(fit_one(example("time-change"), "time-change"), ages=[-1, 2])
+    assert table["mean"].isna().tolist() == [True, False] and "t0" in table.attrs["warnings"][0]

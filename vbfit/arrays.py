@@ -57,6 +57,20 @@ def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     return sums.reshape(len(values), size).astype(float, copy=False)
 
 
+def neighbouring_classes(sizes: Floats, enough: float) -> Ints:
+    """Join neighbours until each class has enough. Too few at the end join the class before.
+
+    >>> neighbouring_classes(np.array([1, 5, 9, 4, 1]), 5)
+    array([0, 0, 1, 2, 2])
+    """
+    passed, starts = np.cumsum(sizes), np.zeros(len(sizes), dtype=np.intp)
+    last = np.searchsorted(passed, enough)
+    while last < len(sizes) and passed[-1] - passed[last] >= enough:
+        starts[last + 1] = 1
+        last = np.searchsorted(passed, passed[last] + enough)
+    return np.cumsum(starts)
+
+
 def central_differences(
     function: Callable[[Floats], Floats],
     at: Floats,

@@ -15,7 +15,7 @@ class Limit(NamedTuple):
             raise InputError(f"There are more than {self.most:,} {self.what}. {self.remedy}")
 
 
-SPEC_BYTES = Limit(250_000, "bytes in the spec", "Is this a data file rather than a spec?")
+SPEC_BYTES = Limit(250_000, "bytes in the spec", "If it is a data file, add --model vb.")
 SPEC_DEPTH = Limit(20, "levels of nesting in the spec", "No key of vbfit's is nested that deep.")
 SPEC_VALUES = Limit(
     100_000, "values in the spec once its aliases are expanded", "Use fewer YAML aliases."

@@ -19,8 +19,8 @@ class Needs(NamedTuple):
     group: str | None = None
     unassigned_labels: tuple[str, ...] = ()
     keep_unassigned: bool = False
-    rows_are_means: bool = False
-    """Whether a row is one observation whatever its count, so that resampling keeps it whole."""
+    year_is_optional: bool = False
+    """Whether to do without years if the data have none."""
 
 
 @dataclass(frozen=True)

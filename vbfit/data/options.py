@@ -99,6 +99,7 @@ class DataOptions(FileOptions):
     length_unit: Literal["mm", "cm", "m", "in"] | None = Field(
         None, description="The unit of the lengths. It labels figures, and exports need it."
     )
+    mass_unit: Literal["g", "kg"] | None = Field(None, description="The unit of the masses.")
     age_unit: Literal["year", "month", "day"] | None = Field(
         None,
         description="The unit of the ages in the file: years unless this or the header says "

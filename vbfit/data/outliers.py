@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints, distinct, sum_by
+from vbfit.arrays import Bools, distinct, neighbouring_classes, sum_by
 from vbfit.data.observations import Observations
 
 # A length is an outlier if it is both this many robust SDs and this factor from its age's median.
@@ -20,7 +20,7 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     count = observations.count
     ages, age_of_cell = distinct(observations.points.age)
     fish = sum_by(age_of_cell, observations.cells.n, len(ages))
-    class_of_age = _age_classes(fish)
+    class_of_age = neighbouring_classes(fish, max(CLASS_FISH, CLASS_SHARE * fish.sum()))
     classes = class_of_age[-1] + 1
 
     size = np.log(observations.value)
@@ -47,14 +47,3 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     most = centre + reach[class_of_age] + older.clip(0, np.log(OLDER_FISH_FACTOR)) / BIN_WIDTH
     cell = observations.cell
     return (place < least[age_of_cell][cell]) | (place > most[age_of_cell][cell])
-
-
-def _age_classes(fish: Floats) -> Ints:
-    """Classes of neighbouring ages. Too few fish at the end join the class before."""
-    passed, enough = np.cumsum(fish), max(CLASS_FISH, CLASS_SHARE * fish.sum())
-    starts, reached = np.zeros(len(fish), dtype=np.intp), 0.0
-    while (last := int(np.searchsorted(passed, reached + enough))) < len(fish) and passed[
-        -1
-    ] - passed[last] >= enough:
-        starts[last + 1], reached = 1, passed[last]
-    return np.cumsum(starts)

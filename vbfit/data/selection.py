@@ -34,6 +34,8 @@ class Selection:
 
 
 def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
+    if needs.year_is_optional and not dataset.has("year"):
+        needs = needs._replace(year=False)
     roles = ["age", needs.response, *["year"] * needs.year]
     roles += ["date"] * bool(dataset.options.birthday)
     roles += ["count"] * dataset.has("count")

@@ -61,12 +61,16 @@ def best_fit(fits: Sequence[Fit]) -> Fit:
     return min(rivals(first, fits), key=aic, default=first)
 
 
-def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
+def by_sample(fits: Sequence[Fit]) -> dict[int, list[Fit]]:
     samples: dict[int, list[Fit]] = {}
     for fit in fits:
         samples.setdefault(fit.sample, []).append(fit)
+    return samples
+
+
+def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
     tests = []
-    for same in samples.values():
+    for same in by_sample(fits).values():
         for simpler, fuller in permutations([fit for fit in same if rivals(fit, same)], 2):
             df = fuller.estimate.k - simpler.estimate.k
             if df > 0 and _nested(simpler, fuller):

@@ -31,6 +31,7 @@ def diagnose(
         )
     if covariance is not None:
         messages += _doubts(model, theta, verdict, covariance)
+    messages += model.doubts(theta)
     sound = covariance is not None and covariance.curves_upwards and not undetermined
     distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
     return Diagnosis(bool(verdict.converged), sound, distance, messages)

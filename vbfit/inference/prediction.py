@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import UNASSIGNED, Points
+from vbfit.data.observations import Points
 from vbfit.errors import InputError
 from vbfit.inference.estimate import Intervals, critical_value, tails
 from vbfit.inference.fit import Fit
@@ -28,9 +28,9 @@ class Predictor:
     confidence: float
 
     def places(self, years: Sequence[int] | None = None) -> Points:
-        """Each group and year that a prediction is made for, at a nominal age."""
+        """Each group and year that a prediction is made for, as yet at no age."""
         designs = [fit.model.cells.points for fit in self.fits]
-        groupings = {tuple(g for g in d.groups if g != UNASSIGNED) for d in designs} - {()}
+        groupings = {d.named_groups for d in designs} - {()}
         if len(groupings) > 1:
             raise InputError("These fits have different groups, so choose one with --fit.")
         groups = next(iter(groupings), ())
@@ -41,7 +41,7 @@ class Predictor:
             years = np.unique(np.concatenate(sampled)).tolist()
         group, year = np.meshgrid(np.arange(len(groups) or 1), years or [0], indexing="ij")
         return Points(
-            np.zeros(group.size),
+            np.full(group.size, np.nan),
             year.ravel() if years else None,
             group.ravel() if groups else None,
             groups,

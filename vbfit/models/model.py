@@ -104,7 +104,7 @@ class Model(ABC):
     @property
     def rows_are_means(self) -> bool:
         """Whether each row of these data is one observation, to resample and simulate whole."""
-        return bool(self.options.needs().rows_are_means)
+        return False
 
     def holding(self, index: int, value: float) -> Self:
         """The same model with one more parameter fixed."""
@@ -159,9 +159,20 @@ class Model(ABC):
         """A source of new values for these rows, made from their own residuals."""
         mean, sd = (moment[0, fish.cell] for moment in self.moments(theta[None], fish.points))
         residuals = (fish.value - mean) / sd
-        residuals = residuals[np.isfinite(residuals)]
-        residuals -= residuals.mean()
-        return lambda rng: mean + sd * rng.choice(residuals, len(fish))
+        known, pool = np.isfinite(residuals), self.residual_pools(fish)
+        pools = [(pool == code, residuals[known & (pool == code)]) for code in np.unique(pool)]
+
+        def draw(rng: np.random.Generator) -> Floats:
+            drawn = np.empty(len(fish))
+            for members, own in pools:
+                drawn[members] = rng.choice(own, members.sum()) - own.mean()
+            return mean + sd * drawn
+
+        return draw
+
+    def residual_pools(self, fish: Observations) -> Ints:
+        """Which rows may swap residuals: all, unless the shape of the scatter differs by age."""
+        return np.zeros(len(fish), dtype=np.intp)
 
     def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
         """Simulated individuals. The rows of each fish are together, youngest first."""
@@ -190,7 +201,7 @@ class Model(ABC):
         """What is implausible about an estimate, even though it is the optimum."""
         return []
 
-    def caveats(self, points: Points) -> list[str]:
+    def caveats(self, theta: Floats, points: Points) -> list[str]:
         """What a reader of predictions at these points should know."""
         return []
 

@@ -34,6 +34,7 @@ TEXT_COLUMNS = frozenset(
 )
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?")
 
 
 def stratum_columns(stratum: Mapping[str, str]) -> dict[str, str]:
@@ -92,6 +93,9 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
     safe = table.rename(columns=_as_text)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         risky = {value: _as_text(value) for value in safe[name].unique() if _is_formula(value)}
+        if not _is_text(name):
+            # Among a flagged row's values, a negative number is just that.
+            risky = {value: text for value, text in risky.items() if not _NEGATIVE.fullmatch(value)}
         if risky:
             safe[name] = safe[name].astype(object).replace(risky)
     return safe

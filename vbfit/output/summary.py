@@ -36,14 +36,11 @@ def parameter_listings(result: Result) -> list[Listing]:
 
 
 def every_parameter(result: Result) -> list[Listing]:
-    rows = records(result.parameters)
+    rows = RowsByFit(result.parameters)
     return [
         Listing(
             fit.title,
-            [
-                {"parameter": label_of(row)} | _parameter_row(result, row)
-                for row in rows_of(fit, rows)
-            ],
+            [{"parameter": label_of(row)} | _parameter_row(result, row) for row in rows.of(fit)],
             "parameters.csv",
         )
         for fit in made(result.fits)
@@ -173,21 +170,29 @@ def _by_best_fit(
     together: Callable[[list[Row]], Row] = lambda rows: {},
 ) -> list[Listing]:
     """Of the fits in a table of parameters, the rows of each stratum's best."""
-    rows = records(result.tables[table])
-    names = {row["fit"] for row in rows}
-    best = best_fits([fit for fit in result.fits if fit.name in names])
+    rows = RowsByFit(result.tables[table])
+    best = best_fits([fit for fit in made(result.fits) if rows.of(fit)])
     return [
         Listing(
             f"{title} of {fit.title}" + ("" if fit.converged else ", which did NOT converge"),
-            _condensed(rows_of(fit, rows), describe, together),
+            _condensed(rows.of(fit), describe, together),
             f"{table}.csv",
         )
         for fit in best
     ]
 
 
-def rows_of(fit: Fit, rows: list[Row]) -> list[Row]:
-    return [row for row in rows if identity(fit).items() <= row.items()]
+class RowsByFit:
+    """A table's rows, to be looked up by the fit that they belong to."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        keys = [name for name in table.columns if name.startswith("by_")] + ["fit"]
+        self._rows: dict[tuple[str, ...], list[Row]] = {}
+        for row in records(table):
+            self._rows.setdefault(tuple(row[key] for key in keys), []).append(row)
+
+    def of(self, fit: Fit) -> list[Row]:
+        return self._rows.get(tuple(identity(fit).values()), [])
 
 
 def label_of(row: Row) -> str:

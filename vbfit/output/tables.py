@@ -9,7 +9,7 @@ import pandas as pd
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Points
-from vbfit.inference.comparison import Criteria, best_fit, criteria, ratio_tests
+from vbfit.inference.comparison import Criteria, best_fit, by_sample, criteria, ratio_tests
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
 from vbfit.output.frames import LABEL_COLUMNS, Block, frame, label_columns, stratum_columns
 
@@ -67,12 +67,14 @@ def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
 
 
 def comparison(attempts: Sequence[Attempt]) -> pd.DataFrame:
-    blocks, fits = [], made(attempts)
+    blocks, samples = [], by_sample(made(attempts))
     for attempt in attempts:
         block = identity(attempt) | {"model": attempt.model_name}
         block |= {"converged": False, "approximate": False}
         if isinstance(attempt, Fit):
-            block |= criteria(attempt, fits)._asdict() | {"k": attempt.estimate.k}
+            block |= criteria(attempt, samples[attempt.sample])._asdict() | {
+                "k": attempt.estimate.k
+            }
             own = ("n", "loglik", "objective", "converged", "seconds", "approximate", "sample")
             block |= {name: getattr(attempt, name) for name in own}
         blocks.append(block)

@@ -65,10 +65,12 @@ def predict(
             assert at_lengths is not None
             found = list(_ages_at(predictor, places, at_lengths))
         else:
-            found = [_at_ages(predictor, _crossed(places, at_ages), at_lengths, levels)]
+            places = _crossed(places, at_ages)
+            found = [_at_ages(predictor, places, at_lengths, levels)]
         blocks += [identity | block for block in found]
         for each in predictor.fits:
-            warnings += each.model.doubts(each.estimate.theta) + each.model.caveats(places)
+            theta = each.estimate.theta
+            warnings += each.model.doubts(theta) + each.model.caveats(theta, places)
         if not first.converged:
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.observations import Cells, Points
+from vbfit.arrays import Bools, Floats, Ints, neighbouring_classes
+from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError, counted
 from vbfit.models.charts import Chart, Findings
 from vbfit.models.levy.charts import charts
@@ -20,6 +20,8 @@ from vbfit.models.parameters import Label, Parameter
 # Both models keep t0, and then the subordinator's two parameters, in these places.
 T0, OWN = 1, slice(2, 4)
 
+POOL_FISH = 30
+
 NO_EARLY_GROWTH = (
     "The data hardly show early growth. Add younger fish, or fix t0, as in "
     "parameters: {t0: {fixed: ...}}."
@@ -27,6 +29,9 @@ NO_EARLY_GROWTH = (
 
 
 class LevyModel(Model):
+    units = {"Linf": "{unit}", "Linf_var": "{unit}²", "t0": "years"}
+    units |= dict.fromkeys(["K", "drift"], "per year")
+
     def __init__(self, options: LevyOptions, cells: Cells) -> None:
         super().__init__(options, cells)
         self.process, age = SUBORDINATORS[options.subordinator], cells.points.age
@@ -153,6 +158,14 @@ class LevyModel(Model):
             )
         mean, shape = self.process.law(self.own(theta[None]), np.where(time > 0, time, 1))
         return np.where(time > 0, self.process.draw(mean[0], shape[0], rng), 0)
+
+    def residual_pools(self, fish: Observations) -> Ints:
+        """The skew changes with age, and is what tells of the jumps."""
+        return neighbouring_classes(fish.cells.n, POOL_FISH)[fish.cell]
+
+    def caveats(self, theta: Floats, points: Points) -> list[str]:
+        unborn = f"A fish has no length at or before t0, which is {theta[T0]:.4g}."
+        return [unborn] * bool((points.age <= theta[T0]).any())
 
     def charts(self, findings: Findings) -> list[Chart]:
         return charts(self, findings)

@@ -239,7 +239,7 @@ class ReferenceGrowth(Model):
     def doubts(self, theta: Floats) -> list[str]:
         return remarks.doubts(self, theta)
 
-    def caveats(self, points: Points) -> list[str]:
+    def caveats(self, theta: Floats, points: Points) -> list[str]:
         return remarks.caveats(self, points)
 
     def advice(self, labels: Sequence[Label]) -> str:

@@ -84,7 +84,7 @@ class ReferenceOptions(ModelOptions):
         "leave out most of the fish. It does not apply to a table with no counts.",
     )
     ignore_years: bool = Field(
-        False, description="Take the mean masses at age as one cohort's. For data with no years."
+        False, description="Take the mean masses at age as one cohort's, as with no years."
     )
     moving_average: int = Field(
         5, ge=1, description="The odd number of years in the centred moving average of G_RF."
@@ -115,4 +115,4 @@ class ReferenceOptions(ModelOptions):
 
     def needs(self) -> Needs:
         group = self.groups.by if self.groups else None
-        return Needs("mass", year=not self.ignore_years, group=group)
+        return Needs("mass", year=not self.ignore_years, group=group, year_is_optional=True)

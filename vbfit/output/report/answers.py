@@ -12,7 +12,6 @@ from vbfit.inference.comparison import aic, best_fit, rivals
 from vbfit.inference.fit import Fit
 from vbfit.models.parameters import Label
 from vbfit.output import summary
-from vbfit.output.frames import records
 from vbfit.output.listing import number, span
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum
@@ -68,9 +67,7 @@ def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
         unit = fit.model.units.get(name, "")
         return unit.replace("{unit}", data_unit or "") if data_unit or "{" not in unit else ""
 
-    rows = [
-        r for r in summary.rows_of(fit, records(result.parameters)) if r["estimate"] is not None
-    ]
+    rows = [r for r in summary.RowsByFit(result.parameters).of(fit) if r["estimate"] is not None]
     for row in rows:
         if row["status"] != "derived" and row["year"] is None:
             spread = span(row["lower"], row["upper"]) or row["status"].replace("_", " ")

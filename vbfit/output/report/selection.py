@@ -111,7 +111,7 @@ def _findings(fit: Fit, confidence: float) -> Findings:
 def _own_charts(
     strata: Sequence[Sequence[Fit]], confidence: float, partial: bool
 ) -> Iterator[Chart]:
-    """The models' own figures, with those of one name joined across fits."""
+    """The models' own figures, joined by name across as many fits as a figure holds."""
     joined: dict[str, Chart] = {}
     for fits in strata:
         for fit in fits[: FITS_IN_DETAIL if len(strata) == 1 else 1]:
@@ -122,11 +122,11 @@ def _own_charts(
                     for p in chart.panels
                 ]
                 earlier = joined.get(chart.name, chart._replace(panels=[]))
+                if earlier.panels and len(earlier.panels) + len(panels) > PANELS_IN_A_FIGURE:
+                    continue
                 joined[chart.name] = earlier._replace(panels=[*earlier.panels, *panels])
     for name, caption, all_panels in joined.values():
-        yield from _paged(
-            name, caption + f" Only the first {len(strata)} strata are drawn." * partial, all_panels
-        )
+        yield from _paged(name, caption + " Only the first strata are drawn." * partial, all_panels)
 
 
 def _analysis_charts(result: Result) -> Iterator[Chart]:
