@@ -17,6 +17,7 @@ MODELS = {
     "reference-growth": "vbfit.models.reference.model:ReferenceGrowth",
     "time-change": "vbfit.models.levy.time_change:TimeChange",
     "doleans": "vbfit.models.levy.doleans:Doleans",
+    "irreversible": "vbfit.models.irreversible.model:Irreversible",
 }
 
 

@@ -1,0 +1,61 @@
+"""The paper's figures 4 and 8, from the tables of a fit."""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.models.charts import Chart, Columns, Findings, Layer, Panel
+from vbfit.models.irreversible.options import Mortality
+from vbfit.models.irreversible.windows import USED
+
+AGE, LENGTH = "Age (days)", "Length ({unit})"
+
+
+def _numbers(table: Columns) -> dict[str, Floats]:
+    return {name: np.array(column, float) for name, column in table.items() if name != "status"}
+
+
+def moments_by_window(findings: Findings) -> Chart:
+    used = np.array(findings.tables["windows"]["status"]) == USED
+    seen = {name: column[used] for name, column in _numbers(findings.tables["windows"]).items()}
+    path = _numbers(findings.tables["trajectory"])
+
+    def layers(name: str) -> list[Layer]:
+        age, lower, upper = seen["age_days"], seen[f"{name}_lower"], seen[f"{name}_upper"]
+        return [
+            Layer("limits", age, lower, upper, "95% limits", None),
+            Layer("points", age, seen[f"observed_{name}"], label="Observed", colour=None),
+            Layer("line", path["age_days"], path[name], label="Fitted"),
+        ]
+
+    balance = Layer(
+        "dashed", path["age_days"], path["quasi_stationary_cv"], label="Quasi-stationary", colour=1
+    )
+    return Chart(
+        "windows",
+        "The mean and the CV of length in each window of age, and the fitted trajectories.",
+        [
+            Panel(AGE, "Mean length ({unit})", layers("mean")),
+            Panel(AGE, "CV of length", [*layers("cv"), balance]),
+        ],
+    )
+
+
+def survivors(findings: Findings, mortality: Mortality) -> Chart:
+    path, table = (_numbers(findings.tables[name]) for name in ("trajectory", "distribution"))
+    densities = []
+    for colour, age in enumerate(np.unique(table["age_days"])):
+        length, density = (table[name][table["age_days"] == age] for name in ("length", "density"))
+        densities.append(Layer("line", length, density, label=f"{age:.0f} days", colour=colour))
+    lengths = np.unique(table["length"])
+    rate = mortality.rate + mortality.extra_rate * (lengths >= (mortality.above_length or np.inf))
+    return Chart(
+        "survivors",
+        "The lengths and the numbers of the fish that survive the stated mortality.",
+        [
+            Panel(LENGTH, "Density", densities),
+            Panel(
+                AGE, "Share of the cohort alive", [Layer("line", path["age_days"], path["numbers"])]
+            ),
+            Panel(LENGTH, "Mortality (per day)", [Layer("line", lengths, rate)]),
+        ],
+    )

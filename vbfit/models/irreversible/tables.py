@@ -1,0 +1,83 @@
+"""The model's further tables. `age` is in years, as everywhere in the output."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Points
+from vbfit.models.charts import Columns
+from vbfit.models.irreversible import survivors
+from vbfit.models.irreversible.growth import YEAR, quasi_stationary_cv
+from vbfit.models.irreversible.resamples import Resamples
+
+if TYPE_CHECKING:
+    from vbfit.models.irreversible.model import Irreversible
+
+DISTRIBUTION_AGES, DISTRIBUTION_LENGTHS = 5, 200
+
+
+def of_fit(model: "Irreversible", theta: Floats, resamples: Resamples) -> dict[str, Columns]:
+    found = {"windows": windows(model, theta, resamples), "trajectory": trajectory(model, theta)}
+    if model.options.mortality:
+        found["distribution"] = distribution(model, theta)
+    return found
+
+
+def windows(model: "Irreversible", theta: Floats, resamples: Resamples) -> Columns:
+    windows, seen = model.windows, model.windows.seen
+    mean, sd = (moment[0] for moment in model.moments(theta[None], Points(seen.age / YEAR)))
+    lower, upper = np.full((2, 2, len(seen.n)), np.nan)
+    lower[:, windows.used], upper[:, windows.used] = resamples.lower, resamples.upper
+    return {
+        "from_days": windows.start,
+        "to_days": windows.end,
+        "age_days": seen.age,
+        "age": seen.age / YEAR,
+        "n": seen.n,
+        "status": windows.status,
+        "observed_mean": seen.mean,
+        "mean_lower": lower[0],
+        "mean_upper": upper[0],
+        "mean": mean,
+        "observed_cv": seen.cv,
+        "cv_lower": lower[1],
+        "cv_upper": upper[1],
+        "cv": sd / mean,
+    }
+
+
+def trajectory(model: "Irreversible", theta: Floats) -> Columns:
+    """A row for each period, up to the oldest fish."""
+    process, mortality = model.process(theta[None]), model.options.mortality
+    steps = int(np.ceil(process.periods(model.cells.points.age.max() * YEAR)))
+    periods = np.arange(steps + 1.0)
+    days = process.origin + process.tau * periods
+    mean, sd = model.mean_and_sd(process, periods[:, None])[..., 0]
+    chance = process.chance_at(days)[:, 0]
+    table = {
+        "age_days": days,
+        "age": days / YEAR,
+        "p": chance,
+        "mean": mean,
+        "cv": sd / mean,
+        "quasi_stationary_cv": quasi_stationary_cv(process, chance, mean),
+    }
+    if mortality:
+        table["numbers"] = survivors.numbers(process, mortality, steps)[:, 0]
+    return table
+
+
+def distribution(model: "Irreversible", theta: Floats) -> Columns:
+    """The density of the survivors' lengths at a few ages that span the windows."""
+    oldest = model.windows.seen.age[model.windows.used[-1]]
+    days = np.linspace(model.origin, oldest, DISTRIBUTION_AGES)
+    points = Points(days / YEAR)
+    ends = model.quantiles(theta, points, (1e-4, 1 - 1e-4))
+    lengths = np.linspace(ends.min(), ends.max(), DISTRIBUTION_LENGTHS)
+    return {
+        "age_days": np.repeat(days, len(lengths)),
+        "age": np.repeat(points.age, len(lengths)),
+        "length": np.tile(lengths, len(days)),
+        "density": model.density(theta, points, lengths).T.ravel(),
+    }
