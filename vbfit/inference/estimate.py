@@ -9,6 +9,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.inference.verdict import moves_along
+from vbfit.models.charts import Columns
 
 
 class Intervals(NamedTuple):
@@ -50,6 +51,8 @@ class Estimate:
     degrees_of_freedom: float = np.inf
     draws: Floats | None = None
     """Refits of resampled data. Where there are any, intervals are their percentiles."""
+    tables: dict[str, Columns] = field(default_factory=dict)
+    """Tables about those refits, for the output folder."""
 
     def intervals(
         self, function: Callable[[Floats], Floats], jacobian: Floats, confidence: float
@@ -67,8 +70,12 @@ class Estimate:
             lower, upper = values - reach, values + reach
         # What rests only on fixed or bounded parameters has no standard error, not one of zero.
         se, lower, upper = (np.where(se > 0, column, np.nan) for column in (se, lower, upper))
-        undetermined = moves_along(self.ridge, jacobian, values) | ~np.isfinite(values)
-        return Intervals(values, se, lower, upper).blanked(undetermined)
+        undetermined = moves_along(self.ridge, jacobian, values)
+        if self.draws is not None:
+            # The refits range along the ridge, so they show the doubt in whatever combines
+            # parameters, and that may be small. Only an undetermined parameter itself is blank.
+            undetermined &= np.count_nonzero(jacobian, axis=1) == 1
+        return Intervals(values, se, lower, upper).blanked(undetermined | ~np.isfinite(values))
 
 
 def tails(confidence: float) -> tuple[float, float]:

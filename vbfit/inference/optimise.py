@@ -5,36 +5,70 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.errors import InputError
 from vbfit.inference.libraries import LIBRARY_METHODS, library_minimum
-from vbfit.inference.restarts import bootstrap_restart
+from vbfit.inference.restarts import ROUNDS, bootstrap_restart
 from vbfit.inference.scoring import fisher_scoring
-from vbfit.inference.simplex import simplex_search
+from vbfit.inference.simplex import ShapedSearch, simplex_search
 from vbfit.models.problem import Problem
 from vbfit.spec.sections import OptimiserOptions
 
 OWN_STEPS, LIBRARY_STEPS = 500, 5_000
 MOST_RESTART_ROUNDS = 5
 WORTHWHILE_GAIN = 1e-4
+# A simplex gains more from a fresh start than from a long run, so it makes many short ones.
+STEPS_PER_PARAMETER, ROUGH_TOLERANCE = 30, 1e-5
+POLISHING_SIDES = (0.03, 0.003, 0.01, 0.001)
 
 
 def minimise(
-    problem: Problem, starts: Floats, options: OptimiserOptions, rng: np.random.Generator
+    problem: Problem,
+    starts: Floats,
+    options: OptimiserOptions,
+    rng: np.random.Generator,
+    rounds: int = ROUNDS,
 ) -> Floats:
-    """Batch: the optimum that each start leads to."""
+    """Batch: the optimum that each start leads to, with `rounds` of any bootstrap restarts."""
     method, tolerance = options.method, options.tolerance
 
     def local(stage: Problem, points: Floats) -> Floats:
-        search = fisher_scoring if stage.smooth else simplex_search
-        return search(stage, points, tolerance, options.max_iterations or OWN_STEPS)
+        return fisher_scoring(stage, points, tolerance, options.max_iterations or OWN_STEPS)
 
     def chosen(stage: Problem, points: Floats) -> Floats:
         if method in LIBRARY_METHODS:
             steps = options.max_iterations or LIBRARY_STEPS
             return np.array([library_minimum(method, stage, p, tolerance, steps) for p in points])
-        if method == "bootstrap-restart" or not stage.smooth:
-            return bootstrap_restart(local, stage, points, rng)
+        if not stage.smooth:
+            return rough_search(stage, points, options, rng, rounds)
+        if method == "bootstrap-restart":
+            return bootstrap_restart(local, stage, points, rng, rounds)
         return local(stage, points)
 
     return problem.search(chosen, problem.box.clip(starts))
+
+
+def rough_search(
+    problem: Problem,
+    starts: Floats,
+    options: OptimiserOptions,
+    rng: np.random.Generator,
+    rounds: int,
+) -> Floats:
+    """Batch: Nelder-Mead with bootstrap restarts, to near an optimum."""
+    steps = options.max_iterations or STEPS_PER_PARAMETER * int((~problem.box.fixed).sum())
+    tolerance = max(options.tolerance, ROUGH_TOLERANCE)
+    search = ShapedSearch(tolerance, steps, rng)
+    best = bootstrap_restart(search.local, problem, starts, rng, rounds, search.detour)
+    return search.local(problem, best)
+
+
+def polished(problem: Problem, points: Floats, options: OptimiserOptions) -> Floats:
+    """Batch: a simplex stalls on a kink, so fresh ones of several sizes finish the search."""
+    for side in POLISHING_SIDES:
+        before = problem.objective(points)
+        steps = options.max_iterations or OWN_STEPS
+        points = simplex_search(problem, points, options.tolerance, steps, side)
+        if not (before - problem.objective(points) > WORTHWHILE_GAIN / 10).any():
+            break
+    return points
 
 
 def all_optima(problem: Problem, options: OptimiserOptions, rng: np.random.Generator) -> Floats:

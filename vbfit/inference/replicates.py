@@ -108,7 +108,9 @@ class Refitter:
             theta = minimise(problem, np.tile(self._theta, (len(numbers), 1)), self._options, rng)
             verdict = judge(problem, theta)
         else:
-            theta, verdict = refit_by_agreement(problem, self._theta, self._options, rng)
+            theta, verdict = refit_by_agreement(
+                problem, self._theta, len(numbers), self._options, rng
+            )
         values = all_values(model, theta)
         ridges = verdict.ridge + verdict.runaway * model.box.scale
         for member in np.flatnonzero(ridges.any(axis=1) & verdict.converged):

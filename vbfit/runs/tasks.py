@@ -41,7 +41,7 @@ class FitTask(Attempt):
             problem = build_model(self.options, self.observations).problem(self.observations)
             found = estimate(problem, self.optimiser, random_stream(self.seed, "fit"))
             with np.errstate(all="ignore"):
-                further = problem.tables(found.theta, found.draws)
+                further = problem.tables(found.theta, found.draws) | found.tables
         except InputError as error:
             return Failure(*head, str(error))
         loglik = -found.value * self.weight_scale if problem.likelihood else None
