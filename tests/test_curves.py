@@ -169,6 +169,10 @@ def test_fits_of_different_fish_are_not_ranked_together(sexes):
     )
     assert result.comparison.aic_weight.tolist() == [1, 1] and result.tests.empty
     assert "not all use the same observations" in result.notes[-1]
+    assert (
+        "Using vb, which cannot be ranked against b"
+        in vbfit.predict(result, ages=1).attrs["warnings"][0]
+    )
 
 
 def test_a_curve_and_a_cohort_fit_are_ranked_together(survey):
@@ -205,3 +209,14 @@ def test_a_phase_near_the_new_year_is_reported_within_the_year():
         assert 0 <= p.ts < 1 and pytest.approx((p.ts + 0.5) % 1) == p.WP
         residuals = data.length - sweep.pauly(data.age, p.Linf, p.Kprime, p.t0, p.ts, p.NGT)
         assert np.sqrt((residuals**2).mean()) == pytest.approx(p.sigma)
+
+
+def test_a_phase_bounded_in_another_turn_keeps_its_interval():
+    data = example("somers")
+    usual, turned = (
+        row(fit_one(data, "somers", parameters=p), "ts")
+        for p in ({}, {"ts": {"min": 1, "max": 1.9}})
+    )
+    assert turned[["estimate", "lower", "upper"]].tolist() == pytest.approx(
+        usual[["estimate", "lower", "upper"]].tolist()
+    )

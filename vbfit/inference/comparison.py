@@ -61,6 +61,13 @@ def best_fit(fits: Sequence[Fit]) -> Fit:
     return min(rivals(first, fits), key=aic, default=first)
 
 
+def leaders(fits: Sequence[Fit]) -> list[Fit]:
+    """The best fit, and each other converged one that no rival beats, since it is not ranked."""
+    best = best_fit(fits)
+    unbeaten = [f for f in fits if f.converged and min(rivals(f, fits), key=aic, default=f) is f]
+    return [best, *(fit for fit in unbeaten if fit is not best)]
+
+
 def by_sample(fits: Sequence[Fit]) -> dict[int, list[Fit]]:
     samples: dict[int, list[Fit]] = {}
     for fit in fits:

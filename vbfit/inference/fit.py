@@ -65,14 +65,11 @@ class Fit(Attempt):
             lambda batch: all_values(model, batch),
             values_jacobian(model, self.estimate.theta),
             confidence,
-        )
+        ).clipped(*self.limits)
         # A phase is reported within one period, and its interval runs on from there.
         period = np.array([p.period or np.inf for p in (*model.parameters, *model.derived)])
         turns = np.where(np.isinf(period), 0, np.floor(found.estimate / period) * period)
-        found = Intervals(
-            found.estimate - turns, found.se, found.lower - turns, found.upper - turns
-        )
-        return found.clipped(*self.limits)
+        return Intervals(found.estimate - turns, found.se, found.lower - turns, found.upper - turns)
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
@@ -97,7 +94,7 @@ class Fit(Attempt):
     def sd_at(self, points: Points) -> Floats:
         theta, ridge = self.estimate.theta, self.estimate.ridge
         sd = self.model.moments(theta[None], points)[1][0]
-        if not ridge.any():
+        if not ridge.any() or self.estimate.draws is not None:
             return sd
         nudge = 1e-6 * ridge / np.abs(ridge / self.model.box.scale).max()
         ahead, behind = self.model.moments(np.array([theta + nudge, theta - nudge]), points)[1]

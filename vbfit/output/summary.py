@@ -8,12 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from vbfit.inference.comparison import leaders
 from vbfit.inference.fit import Fit
 from vbfit.models.parameters import Label
 from vbfit.output.frames import LABEL_COLUMNS, records
 from vbfit.output.listing import Figure, Listing, Row, decimals, number, span
 from vbfit.output.result import Result
-from vbfit.output.tables import best_fits, identity, made
+from vbfit.output.tables import by_stratum, identity, made
 
 # A parameter with more values than this is summed up in one line for each group.
 MOST_VALUES = 4
@@ -169,16 +170,17 @@ def _by_best_fit(
     describe: Callable[[Row], Row],
     together: Callable[[list[Row]], Row] = lambda rows: {},
 ) -> list[Listing]:
-    """Of the fits in a table of parameters, the rows of each stratum's best."""
+    """Of the fits in a table of parameters, the rows of those that no rival beats."""
     rows = RowsByFit(result.tables[table])
-    best = best_fits([fit for fit in made(result.fits) if rows.of(fit)])
+    strata = by_stratum([fit for fit in made(result.fits) if rows.of(fit)])
     return [
         Listing(
             f"{title} of {fit.title}" + ("" if fit.converged else ", which did NOT converge"),
             _condensed(rows.of(fit), describe, together),
             f"{table}.csv",
         )
-        for fit in best
+        for fits in strata
+        for fit in leaders(fits)
     ]
 
 

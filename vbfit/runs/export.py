@@ -12,7 +12,7 @@ from vbfit.output.exports import age_length, lowestoft, ss3
 from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
 from vbfit.output.frames import csv_text
 from vbfit.output.result import Result
-from vbfit.runs.stored import ResultLike, chosen_fits, opened
+from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
 
 FORMATS, QUANTITIES = ("ss3", "lowestoft", "alk"), ("length", "mass")
 
@@ -53,7 +53,7 @@ def export(
     if any(values is not None and not len(values) for values in (at_ages, in_years, edges)):
         raise InputError("--ages, --years and --bins each need at least one number.")
     notes: list[str] = []
-    warnings: list[str] = []
+    warnings = choice_warnings(result, fit)
     if to == "ss3":
         text = ss3.growth_lines(
             curves, at_ages, length_unit or result.data["units"]["length"], warnings

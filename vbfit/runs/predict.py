@@ -17,7 +17,7 @@ from vbfit.inference.prediction import Predictor
 from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
-from vbfit.runs.stored import ResultLike, chosen_fits, opened
+from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
 Numbers = Sequence[float] | float | None
@@ -43,6 +43,7 @@ def predict(
     options of the model that play no part in fitting. Warnings are in the frame's `attrs`.
     """
     result = opened(source)
+    warnings = choice_warnings(result, fit)
     if overrides:
         result = replace(
             result, fits=[_altered(each, overrides) for each in chosen_fits(result, fit)]
@@ -56,7 +57,6 @@ def predict(
         raise InputError("--confidence is a number between 0 and 1, such as 0.9.")
 
     blocks: list[Block] = []
-    warnings = []
     for predictor in _predictors(result, fit, average, confidence or result.spec.confidence):
         first = predictor.fits[0]
         identity = tables.identity(first) | ({"fit": "average"} if average else {})

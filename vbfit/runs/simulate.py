@@ -12,7 +12,7 @@ from vbfit.runs.executor import Executor
 from vbfit.runs.fit import fit as fit_spec
 from vbfit.runs.plan import DataLike, chosen_seed, resolve
 from vbfit.runs.population import Columns, Population
-from vbfit.runs.stored import chosen_fits, is_stored, opened
+from vbfit.runs.stored import choice_warnings, chosen_fits, is_stored, opened
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike
 from vbfit.spec.sections import Spec
@@ -54,7 +54,10 @@ def simulate(
             columns = population.survey(options, random_stream(seed, "simulate", each.title))
             parts.append(as_file(columns, spec).assign(**each.stratum))
     frame = pd.concat(parts, ignore_index=True)
-    frame.attrs = {"seed": seed, "warnings": result.warnings if result else []}
+    frame.attrs = {
+        "seed": seed,
+        "warnings": result.warnings + choice_warnings(result, fit) if result else [],
+    }
     return frame
 
 

@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from vbfit.errors import InputError, suggestion
+from vbfit.errors import InputError, listing, suggestion
+from vbfit.inference.comparison import leaders
 from vbfit.inference.fit import Fit
 from vbfit.output.result import RESULT_FILE, Result, load
-from vbfit.output.tables import best_fits, made
+from vbfit.output.tables import best_fits, by_stratum, made
 
 ResultLike = Result | str | os.PathLike[str]
 
@@ -33,3 +34,15 @@ def chosen_fits(result: Result, name: str | None) -> list[Fit]:
     if named := [fit for fit in fits if fit.name == name]:
         return named
     raise InputError(f"There is no fit '{name}'. {suggestion(name, [fit.name for fit in fits])}")
+
+
+def choice_warnings(result: Result, name: str | None) -> list[str]:
+    """Where no fit was named and AIC could not choose, say which was taken."""
+    open_choices = [found for fits in by_stratum(result.fits) if len(found := leaders(fits)) > 1]
+    return list(
+        dict.fromkeys(
+            f"Using {best.name}, which cannot be ranked against {listing(f.name for f in others)}. "
+            "Choose with --fit."
+            for best, *others in (open_choices if name is None else [])
+        )
+    )

@@ -30,7 +30,11 @@ class OptimiserOptions(Section):
         1e-8, description="Stop when the log-likelihood can rise by less than this."
     )
     max_iterations: int | None = Field(
-        None, ge=1, le=10**7, description="For each start: 500 for `auto`, otherwise 5,000."
+        None,
+        ge=1,
+        le=10**7,
+        description="For each start: 500 for `auto`, and otherwise 5,000. A model with no "
+        "derivatives makes many short runs, of 30 for each parameter.",
     )
     starts: int | None = Field(
         None, ge=1, le=1000, description="How many starting points; the model chooses if unset."

@@ -44,6 +44,12 @@ class Irreversible(Model):
         "season_length": "derived: days from season_start to season_end",
         "K": "derived: the von Bertalanffy rate per year of the mean, before mortality",
     }
+    units = {
+        **dict.fromkeys(["Linf", "initial_mean"], "{unit}"),
+        **dict.fromkeys(["season_start", "season_end", "season_length"], "days"),
+        "mu": "per day",
+        "K": "per year",
+    }
     example = {
         "refits": 60,
         "parameters": {"Linf": 300, "mu": 0.005, "p": 0.4, "initial_mean": 70, "initial_cv": 0.12},

@@ -102,8 +102,9 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
 
 
 def _pauses(age: Floats, mean: Floats) -> list[Layer]:
-    """The periods in which the mean does not rise, and after which it does again."""
+    """The periods in which the mean does not rise, between periods in which it does."""
     still = np.diff(mean) <= 1e-12 * np.abs(mean[1:])
+    still &= np.cumsum(np.diff(mean) > 0) > 0
     change = np.diff(still.astype(int), prepend=0)
     starts, ends = age[:-1][change > 0], age[:-1][change < 0]
     return [Layer("shade", starts[: len(ends)], ends, label="no growth", colour=None)] * bool(
