@@ -89,3 +89,9 @@ def test_the_python_api_prints_and_writes_nothing(project, monkeypatch, capfd):
     assert result.comparison.fit.tolist() == ["constant", "yearly"]
     assert capfd.readouterr() == ("", "") and not (project / "results").exists()
     assert all(getattr(vbfit, name) for name in vbfit.__all__)
+
+
+def test_the_dots_in_a_stock_code_stay_in_its_folders_name(project):
+    (project / "spec.yaml").rename(project / "cod.27.7a.yaml")
+    run("fit", "cod.27.7a.yaml", cwd=project)
+    assert (project / "results/cod.27.7a/result.json").exists()

@@ -220,3 +220,18 @@ def test_a_phase_bounded_in_another_turn_keeps_its_interval():
     assert turned[["estimate", "lower", "upper"]].tolist() == pytest.approx(
         usual[["estimate", "lower", "upper"]].tolist()
     )
+
+
+def test_groups_of_different_columns_are_not_nested(sexes):
+    data = sexes.assign(tag=np.resize(["F", "M"], len(sexes)))
+    models = [
+        {"name": by, "model": "vb", "groups": {"by": by, "shared": shared}}
+        for by, shared in (("sex", []), ("tag", ["K"]))
+    ]
+    assert vbfit.fit({"models": models}, data).tests.empty
+
+
+def test_a_cap_on_linf_below_the_old_fish_can_be_met():
+    data = example("vb", parameters={"Linf": 400, "K": 0.2, "t0": 0, "sigma": 3})
+    result = fit_one(data, "vb", error="cv", parameters={"Linf": {"max": 170}})
+    assert result.converged and row(result, "Linf").status == "at_bound"

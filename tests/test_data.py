@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vbfit
-from tests.support import assert_same_estimates, fit_one
+from tests.support import assert_same_estimates, example, fit_one
 
 
 def test_usual_names_are_recognised_and_reported(survey):
@@ -92,3 +92,44 @@ def test_the_callers_frame_is_left_alone(survey):
     before = survey.copy()
     fit_one(survey, "cohort").to_json()
     assert survey.equals(before)
+
+
+@pytest.fixture
+def means():
+    fish = example("vb", design={"age": {"min": 1, "max": 20}, "per_cell": 9})
+    return fish.groupby("age").length.agg(length="mean", n="size", sd="std").reset_index()
+
+
+def test_a_subdivision_is_not_taken_for_an_sd(means):
+    tallied = means.drop(columns="sd")
+    result = fit_one(tallied.assign(SD=25), "vb")
+    assert_same_estimates(result, fit_one(tallied, "vb"))
+    assert "subdivisions" in result.warnings[0]
+    assert not fit_one(tallied.assign(SD=25), "vb", {"data": {"columns": {"sd": None}}}).warnings
+
+
+def test_an_sd_is_converted_to_the_unit_of_length_and_missed_if_absent(means):
+    mixed = means.assign(sd=10 * means.sd).rename(columns={"length": "length_cm", "sd": "SD (mm)"})
+    assert_same_estimates(fit_one(mixed, "vb"), fit_one(means, "vb"))
+    bare = means.drop(columns="sd").rename(columns={"length": "mean_length"})
+    assert "standard errors are too small" in fit_one(bare, "vb").warnings[0]
+
+
+def test_serial_numbers_are_not_taken_for_counts(survey):
+    numbered = survey.assign(Number=np.arange(len(survey)) + 1)
+    with pytest.raises(vbfit.InputError, match="count: null"):
+        fit_one(numbered, "vb")
+    assert fit_one(numbered, "vb", {"data": {"columns": {"count": None}}}).fits[0].n == len(survey)
+
+
+def test_a_range_of_dates(survey):
+    dated = survey.assign(date=survey.year.map("{}-06-01".format))
+    result = fit_one(dated, "vb", {"data": {"where": {"date": {"min": "2003-06-01"}}}})
+    assert result.fits[0].n == (survey.year >= 2003).sum()
+    with pytest.raises(vbfit.InputError, match="holds dates"):
+        fit_one(dated, "vb", {"data": {"where": {"date": {"min": 2003}}}})
+
+
+def test_a_year_in_the_age_column_is_flagged(survey):
+    slipped = survey.assign(age=survey.age.mask(survey.index == 350, 2005))
+    assert fit_one(slipped, "vb").flagged.line.tolist() == [351]

@@ -18,7 +18,7 @@ from tests.support import COMMAND, run
 from vbfit.runs import cluster
 
 SPEC = {"model": {"model": "cohort", "environment": "yearly"}, "seed": 4}
-BOOTSTRAP = ["bootstrap", "spec.yaml", "--fit", "yearly", "--replicates", "600", "--quiet"]
+BOOTSTRAP = ["bootstrap", "spec.yaml", "--fit", "yearly", "--replicates", "300", "--quiet"]
 
 
 def wait_for(condition, seconds=60):

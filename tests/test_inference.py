@@ -21,7 +21,7 @@ def small():
 def test_every_optimiser_reaches_the_same_optimum(small, method):
     if method == "sbplx":
         pytest.importorskip("nlopt")
-    result = fit_one(small, "cohort", {"optimizer": {"method": method}})
+    result = fit_one(small, "cohort", {"optimizer": {"method": method, "starts": 1}})
     assert result.converged
     assert loglik(result) == pytest.approx(loglik(fit_one(small, "cohort")), abs=1e-4)
 

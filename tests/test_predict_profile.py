@@ -138,3 +138,10 @@ def test_from_a_bare_file_to_predictions_on_the_command_line(fish, tmp_path):
     assert (
         "like 1,2,3" in run("predict", "results/fish", "--ages", "old", cwd=tmp_path, code=2).stderr
     )
+
+
+def test_predictions_say_what_they_leave_out_or_stretch(fish):
+    larvae = fish.assign(site=["thin", *["a"] * (len(fish) - 1)])
+    result = fit_one(larvae, "vb", {"by": "site", "data": {"age_unit": "day"}})
+    left_out, stretched = vbfit.predict(result, ages=5).attrs["warnings"]
+    assert "thin" in left_out and "in years, not days" in stretched

@@ -178,6 +178,18 @@ def test_a_plus_group_is_dropped_unless_it_is_asked_for(fit):
     assert fit(content, plus_group="keep").fits[0].loglik == pytest.approx(EXPECTED)
 
 
+def test_a_plus_group_is_found_below_the_oldest_age(fit):
+    assert fit(CLEAN.replace("\n5,", "\n5+,", 4)).comparison.n.item() == 44
+
+
+@pytest.mark.parametrize("header", [{"age": "age_months"}, {"length": "length (cm)"}])
+def test_files_in_different_units_are_not_pooled(tmp_path, header):
+    FISH.to_csv(tmp_path / "a.csv", index=False)
+    FISH.rename(columns=header).to_csv(tmp_path / "b.csv", index=False)
+    with pytest.raises(vbfit.InputError, match="Convert one"):
+        fit_one([tmp_path / "a.csv", tmp_path / "b.csv"], "vb", {"data": {"length_unit": "mm"}})
+
+
 def test_several_files_make_one_data_set(tmp_path):
     FISH[:20].to_csv(tmp_path / "a.csv", index=False)
     second = pd.concat([FISH[20:], FISH[:1].assign(length=0)])[["area", "length", "age"]]

@@ -114,3 +114,14 @@ def test_the_shipped_studies_run(name, tmp_path):
     table = pd.read_csv(io.StringIO(done.stdout)).query("parameter == 'Linf'")
     assert len(table) >= 4 and (table.bias.abs() < 0.05 * table.truth).all()
     assert len(vbfit.load(tmp_path / "results" / name).study) > len(table)
+
+
+def test_a_spec_can_fit_what_it_simulates(survey):
+    data = survey.assign(sex="F", w=2.0, date=np.resize(["2001-02-10", "2001-09-01"], len(survey)))
+    spec = {
+        "model": "vb",
+        "data": {"where": {"sex": "F"}, "birthday": "04-01"},
+        "weights": {"column": "w"},
+    }
+    first, second = (vbfit.fit(spec, d) for d in (data, vbfit.simulate(spec, data, seed=1)))
+    assert second.predictions.age.tolist() == pytest.approx(first.predictions.age.tolist())

@@ -227,3 +227,19 @@ def test_cpue_in_another_unit_is_noticed(tmp_path):
 def test_several_quarters_in_a_cohort_fit_are_warned_of(survey):
     result = fit_one(survey.assign(quarter=np.resize([1, 3], len(survey))), "cohort")
     assert "Quarters 1, 3 are pooled" in result.warnings[0]
+
+
+@pytest.mark.parametrize("catch_has_it", [False, True])
+def test_a_stratum_is_weighted_as_it_would_be_alone(tmp_path, catch_has_it):
+    aged = stratified_survey(1, tmp_path)
+    aged["part"] = np.where(
+        (aged.length > 250) & (np.arange(len(aged)) % 3 > 0), "a", np.resize([*"ab"], len(aged))
+    )
+    if catch_has_it:
+        cpue = pd.read_csv(tmp_path / "cpue.csv")
+        parts = [cpue.assign(part="a"), cpue.assign(part="b", cpue=cpue.cpue**0.5)]
+        pd.concat(parts).to_csv(tmp_path / "cpue.csv", index=False)
+    raised = {"weights": {"cpue": {"path": tmp_path / "cpue.csv"}}}
+    alone = fit_one(aged, "vb", raised | {"data": {"where": {"part": "b"}}})
+    together = fit_one(aged, "vb", raised | {"by": "part"})
+    assert value(together, "Linf", by_part="b") == pytest.approx(value(alone, "Linf"))

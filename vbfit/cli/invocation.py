@@ -1,6 +1,7 @@
 """What the commands that take a spec have in common: finding it, and delivering the result."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
@@ -25,6 +26,9 @@ NOT_CONVERGED = 3
 MOST_WARNINGS, MOST_STRATA, MOST_TESTS = 20, 6, 8
 SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 
+# A stock code such as cod.27.7a has dots of its own, so only these are taken off a name.
+_SUFFIXES = re.compile(r"(\.(ya?ml|json|csv|tsv|txt|dat|xlsx|zip|gz))+$", re.IGNORECASE)
+
 
 class Invocation:
     """One command line. `flags` holds the command's arguments by name."""
@@ -39,7 +43,9 @@ class Invocation:
         }
         stated = {key: value for key, value in named.items() if value not in (None, [], ())}
         self.spec = load_spec(given, stated | parse_overrides(flags.get("assignments") or []))
-        self.name = "stdin" if source == "-" else Path(source).name.split(".")[0] or "fit"
+        self.name = (
+            "stdin" if source == "-" else _SUFFIXES.sub("", Path(source).name).lstrip(".") or "fit"
+        )
 
     @property
     def directory(self) -> Path:

@@ -13,6 +13,7 @@ USUAL_NAMES = {
     "age": "age ages otoage otolithage scaleage finalage agerings rings individualage decimalage "
     "alder alter edad idade leeftijd",
     "length": "length lengths len tl fl sl pcl totallength forklength standardlength meanlength "
+    "meanlen meantl meanfl lengthmean "
     "lngt lngtclas lngtclass lengthclass longueur longitud talla lengde lange laenge lengte",
     "year": "year yr surveyyear sampleyear annee ano jahr jaar aar",
     "date": "date capturedate catchdate sampledate samplingdate datum fecha dato",
@@ -20,7 +21,7 @@ USUAL_NAMES = {
     "numberatlength",
     "mass": "mass weight wt wgt bodymass bodyweight meanmass meanweight indwgt individualweight "
     "poids peso gewicht vekt",
-    "sd": "sd stdev stddev lengthsd sdlength standarddeviation",
+    "sd": "sd std stdev stddev standarddeviation lengthsd sdlength sdlen sdtl tlsd sdfl flsd",
 }
 ROLE_OF_NAME = {name: role for role, names in USUAL_NAMES.items() for name in names.split()}
 UNITS = {
@@ -28,8 +29,9 @@ UNITS = {
     "mass": {"g": "g", "kg": "kg", "grams": "g"},
     "age": {
         **dict.fromkeys(["y", "yr", "yrs", "year", "years", "ans", "jahre"], "year"),
+        **dict.fromkeys(["wk", "week", "weeks"], "week"),
         **dict.fromkeys(["mo", "month", "months"], "month"),
-        **dict.fromkeys(["d", "day", "days"], "day"),
+        **dict.fromkeys(["d", "day", "days", "dph", "dah"], "day"),
     },
 }
 UNITS["sd"] = UNITS["length"]
@@ -70,13 +72,13 @@ def recognise(header: str) -> tuple[str | None, str | None]:
 
 def holds_numbers(header: str, options: FileOptions) -> bool:
     """Whether to parse a column as numbers. Others stay text, so station 007 keeps its name."""
-    roles = [role for role, name in options.columns.items() if plain(name) == plain(header)]
+    roles = [role for role, name in options.columns.items() if plain(name or "") == plain(header)]
     return (roles[0] if roles else recognise(header)[0]) not in (None, "date")
 
 
 def roles_among(names: Sequence[str], options: FileOptions) -> int:
     """How many roles a line names, which is the mark of a header."""
-    stated = {plain(header): role for role, header in options.columns.items()}
+    stated = {plain(header): role for role, header in options.columns.items() if header}
     short = [name for name in names if 0 < len(name) <= LONGEST_HEADER and not name[0].isdigit()]
     return len({stated.get(plain(name)) or recognise(name)[0] for name in short} - {None})
 
@@ -88,8 +90,8 @@ class Columns:
         self, headers: Sequence[str], options: FileOptions, source: str, reserved: str | None = None
     ) -> None:
         self.headers, self.source = list(headers), source
-        self._stated: dict[str, str] = {
-            role: self._named(name, f"data.columns.{role}")
+        self._stated: dict[str, str | None] = {
+            role: name and self._named(name, f"data.columns.{role}")
             for role, name in options.columns.items()
         }
         self._taken = set(self._stated.values())
@@ -99,7 +101,7 @@ class Columns:
 
     def candidates(self, role: str) -> list[str]:
         if role in self._stated:
-            return [self._stated[role]]
+            return list(filter(None, [self._stated[role]]))
         return [h for h in self.headers if recognise(h)[0] == role and h not in self._taken]
 
     def has(self, name: str) -> bool:

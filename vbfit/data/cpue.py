@@ -1,6 +1,5 @@
 """Sampling weights from catch per unit effort, for surveys that age a quota of each class."""
 
-import hashlib
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,10 +16,9 @@ from vbfit.errors import InputError
 if TYPE_CHECKING:
     from vbfit.data.dataset import Dataset
 
-# Catches are matched to fish on whichever of these both tables have.
+# Catches are matched to fish on these and on the `by` columns, where both tables have them.
 KEYS = ("year", "quarter", "species")
-# The catch is not split by these, so neither may the number aged be.
-ABOUT_ONE_FISH = frozenset(["age", "length", "mass", "count", "sex", "individualsex", "maturity"])
+MEASURED = frozenset(["age", "length", "mass", "count"])
 CLASS = "class"
 
 
@@ -32,8 +30,6 @@ class CpueWeights(NamedTuple):
 
 def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
     tables = read_each(options)
-    shared = [name for name in dataset.options.where if dataset.meaning(name) not in ABOUT_ONE_FISH]
-    rows = _aged_rows(dataset, shared)
     source = Table.joined(tables) if tables else dataset.table
     catches = source.catches or product_catches(source)
     if catches is None and not tables:
@@ -41,10 +37,20 @@ def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
             "weights.cpue needs a path to a table of year, length and cpue, unless the data are a "
             "DATRAS Exchange file with its HH and HL records."
         )
+    effort = Table(catches.hauls, "the valid hauls") if catches else source
+    other, kept, shared = _filtered(dataset, effort, options)
+    names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in dataset.by)])
+    own_keys = [name for name in names if name not in MEASURED and other.columns.has(name)]
+    keyed = _keyed(other, own_keys, kept)
     catch = (
-        _from_hauls(dataset, catches, shared) if catches else _from_table(dataset, source, shared)
+        _from_hauls(dataset, catches, keyed, kept)
+        if catches
+        else _from_table(dataset, other, keyed, kept)
     )
-    keys = [key for key in KEYS if key in catch and dataset.columns.has(key)]
+    keys = [
+        key for key in names if key in catch and key not in MEASURED and dataset.columns.has(key)
+    ]
+    rows = _aged_rows(dataset, shared)
     fish = _keyed(dataset, keys, rows).assign(
         length=dataset.numbers(dataset.columns.for_role("length"), rows),
         aged=dataset.numbers(dataset.columns.for_role("count"), rows)
@@ -73,12 +79,7 @@ def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
     weight = np.full(len(dataset.table.frame), np.nan)
     weight[rows] = fish.join(by_class, on=[*keys, CLASS])["weight"]
     _report(dataset, options, width, cpue, aged)
-    return CpueWeights(
-        weight,
-        hashlib.sha256(source.digest().encode()).hexdigest()
-        if len(tables) > 1
-        else source.digest(),
-    )
+    return CpueWeights(weight, source.digest())
 
 
 def _aged_rows(dataset: "Dataset", conditions: list[str]) -> Ints:
@@ -98,47 +99,59 @@ def _keyed(dataset: "Dataset", keys: list[str], rows: Ints) -> pd.DataFrame:
     return pd.DataFrame(texts, index=range(len(rows)))
 
 
-def _filtered(dataset: "Dataset", table: Table, conditions: list[str]) -> tuple["Dataset", Ints]:
-    """Another table under those conditions of `where` that it has the columns for."""
-    where = {dataset.meaning(name): dataset.options.where[name] for name in conditions}
+def _filtered(
+    dataset: "Dataset", table: Table, options: CpueOptions
+) -> tuple["Dataset", Ints, list[str]]:
+    """The catch's table, its rows that pass `where`, and the conditions that apply to both tables.
+
+    A condition that the catch cannot follow, such as on sex, must not reduce the number aged.
+    """
+    meanings = {name: dataset.meaning(name) for name in dataset.options.where}
+    where = {
+        meanings[n]: c for n, c in dataset.options.where.items() if meanings[n] not in MEASURED
+    }
     table.synonyms = dataset.table.synonyms
-    other = type(dataset)(table, DataOptions(where=where), WeightOptions())
+    own = DataOptions(where=where, columns=options.columns, decimal=options.decimal)
+    other = type(dataset)(table, own, WeightOptions())
+    applied = [name for name in where if other.columns.has(name)]
     try:
-        return other, other.passing([name for name in where if other.columns.has(name)])
+        kept = other.passing(applied)
     except InputError as error:
         raise InputError(f"In the CPUE, {error}") from None
+    return other, kept, [name for name in meanings if meanings[name] in (*applied, *KEYS)]
 
 
-def _from_table(dataset: "Dataset", table: Table, conditions: list[str]) -> pd.DataFrame:
-    other, rows = _filtered(dataset, table, conditions)
-    keys = [key for key in KEYS if other.columns.has(key)]
-    catch = _keyed(other, keys, rows).assign(
+def _from_table(
+    dataset: "Dataset", other: "Dataset", keyed: pd.DataFrame, rows: Ints
+) -> pd.DataFrame:
+    catch = keyed.assign(
         length=other.numbers(other.columns.for_role("length"), rows)
         * _conversion(other.unit("length"), dataset),
         cpue=other.numbers(other.columns.find("cpue", "weights.cpue"), rows),
     )
     faults = {
-        "needs a length, and a CPUE of zero or more": ~(
-            (catch["cpue"] >= 0) & (catch["length"] >= 0)
-        ),
-        "repeats a length class of the same year": catch.duplicated([*keys, "length"]),
+        "needs a length, and a CPUE of zero or more": ~(catch[["cpue", "length"]] >= 0).all(axis=1),
+        "repeats a length class": catch.duplicated([*keyed, "length"]),
     }
     for fault, wrong in faults.items():
         if wrong.any():
             raise InputError(
-                f"{table.place(rows[wrong.argmax()])} {fault}. Correct it, or remove it."
+                f"{other.table.place(rows[wrong.argmax()])} {fault}. Correct it, or if the CPUE is "
+                "split by another column, name that in `by` or data.where."
             )
     return catch
 
 
-def _from_hauls(dataset: "Dataset", catches: Catches, conditions: list[str]) -> pd.DataFrame:
-    """The mean over all hauls of each year and quarter, whether or not they caught the species."""
-    hauls, rows = _filtered(dataset, Table(catches.hauls, "the valid hauls"), conditions)
-    keys = [key for key in KEYS if hauls.columns.has(key)]
-    effort = _keyed(hauls, keys, rows).assign(haul=catches.hauls["haul"].to_numpy()[rows])
-    pooled = [key for key in keys if dataset.columns.has(key)]
-    effort["hauls"] = effort.groupby(pooled)["haul"].transform("size") if pooled else len(effort)
-    catch = catches.at_length.merge(effort, on="haul")
+def _from_hauls(
+    dataset: "Dataset", catches: Catches, keyed: pd.DataFrame, rows: Ints
+) -> pd.DataFrame:
+    """The mean over all the hauls of each key, whether or not they caught the species."""
+    effort = keyed.assign(identity=catches.hauls["haul"].to_numpy()[rows])
+    pooled = [key for key in keyed if dataset.columns.has(key)]
+    effort["hauls"] = (
+        effort.groupby(pooled)["identity"].transform("size") if pooled else len(effort)
+    )
+    catch = catches.at_length.rename(columns={"haul": "identity"}).merge(effort, on="identity")
     lengths = catch.columns.intersection(["length", CLASS_WIDTH])
     catch[lengths] *= _conversion("mm", dataset)
     return catch.assign(cpue=catch["cpue"] / catch["hauls"]).query("cpue > 0")

@@ -1,5 +1,6 @@
 """A table with its columns understood: values by role or name, and the rows that `where` keeps."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +9,18 @@ import pandas as pd
 from vbfit import limits
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows
 from vbfit.data.columns import NO_AGES, USUAL_NAMES, Columns, plain, recognise
+from vbfit.data.conditions import tested
 from vbfit.data.cpue import CpueWeights, cpue_weights
 from vbfit.data.dates import parse_dates
 from vbfit.data.flags import Flags
-from vbfit.data.numerals import is_ambiguous, number_in
+from vbfit.data.numerals import is_ambiguous
 from vbfit.data.observations import UNASSIGNED
-from vbfit.data.options import Condition, DataOptions, Range, WeightOptions
+from vbfit.data.options import DataOptions, WeightOptions
 from vbfit.data.table import DOUBTFUL, UNUSABLE, Table
 from vbfit.data.values import (
     Labels,
     Numbers,
     as_text,
-    label_key,
     parse_labels,
     parse_numbers,
     plus_group,
@@ -31,11 +32,13 @@ YEAR_OF_DATE = "year (of the date)"
 
 
 class Dataset:
-    def __init__(self, table: Table, options: DataOptions, weights: WeightOptions) -> None:
+    def __init__(
+        self, table: Table, options: DataOptions, weights: WeightOptions, by: tuple[str, ...] = ()
+    ) -> None:
         if table.frame.empty:
             explanation = NO_AGES if table.catches else "Check that it is the right file."
             raise InputError(f"{table.source} has no rows of data. {explanation}")
-        self.table, self.options, self.weights = table, options, weights
+        self.table, self.options, self.weights, self.by = table, options, weights, by
         self.columns = Columns(table.headers, options, table.source, weights.column)
         self.flags = Flags(table)
         self._notes = dict.fromkeys(table.notes)
@@ -104,6 +107,8 @@ class Dataset:
                 f"data.{role}_unit is {stated}, but '{found[0]}' is in {in_header}. "
                 "Correct the one that is wrong."
             )
+        if role == "age" and not (stated or in_header) and found and re.search(r"[(\[]", found[0]):
+            self.warn(f"'{found[0]}' was read as years. If it is not, state data.age_unit.")
         return stated or in_header
 
     def values(self, header: str) -> Floats:
@@ -186,7 +191,7 @@ class Dataset:
         excluded, undecided = np.zeros(len(self.table.frame), dtype=bool), {}
         for name in names:
             header = self.columns.find(name, "data.where")
-            passes, undecided[header] = self._test(header, self.options.where[name])
+            passes, undecided[header] = tested(self, header, self.options.where[name])
             if not passes.any():
                 found = listing(level for level in self.labels(header).levels if level)
                 raise InputError(f"data.where.{name} keeps no row. '{header}' holds {found}.")
@@ -200,12 +205,10 @@ class Dataset:
             self.flags.add(rows[(reasons == reason).to_numpy()], f"{verdict}: {reason}")
         return rows[reasons.isna().to_numpy()] if kind == UNUSABLE else rows
 
-    def strata(
-        self, by: tuple[str, ...], required: str | None = None
-    ) -> list[tuple[Stratum, Ints]]:
+    def strata(self, required: str | None = None) -> list[tuple[Stratum, Ints]]:
         """Each combination of the `by` columns, with its rows that have a `required` label."""
         rows = self.rows if required is None else self.with_label(required, self.rows)
-        if not by:
+        if not (by := self.by):
             return [({}, rows)]
         headers = [self.columns.find(name, "by") for name in by]
         for header in headers:
@@ -233,26 +236,3 @@ class Dataset:
                 numbers = parse_numbers(frame[header], options.missing, decimal, suffix)
             self._numbers[header] = numbers
         return self._numbers[header]
-
-    def _test(self, header: str, condition: Condition) -> tuple[Bools, Bools]:
-        """Which rows pass a condition, and which are blank, so that it cannot be tested."""
-        if isinstance(condition, Range):
-            values = self._parsed(header).values
-            low = -np.inf if condition.min is None else condition.min
-            high = np.inf if condition.max is None else condition.max
-            return (values >= low) & (values <= high), np.isnan(values)
-        labels = self.labels(header)
-        numbers = {value for value in condition if not isinstance(value, str | bool)}
-        synonyms = self.table.synonyms.get(header, {})
-        wanted = {synonyms.get(as_text(value), as_text(value)) for value in condition}
-        wanted |= {level for level in labels.levels if number_in(level) in numbers}
-        present = {label_key(level) for level in labels.levels}
-        absent = [
-            v
-            for v in condition
-            if isinstance(v, str) and label_key(synonyms.get(v, v)) not in present
-        ]
-        if absent:
-            self.warn(f"data.where asks for {listing(absent)}, which '{header}' never holds.")
-        passes = labels.among(wanted)
-        return passes, labels.among({UNASSIGNED}) & ~passes

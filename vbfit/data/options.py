@@ -1,6 +1,7 @@
 """The `data` and `weights` sections of a spec."""
 
 import datetime
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -17,7 +18,7 @@ from vbfit.options import Names, Section, as_list
 Role = Literal["age", "length", "year", "date", "count", "mass", "sd"]
 Value = bool | int | float | str
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
-UNITS_PER_YEAR = {"year": 1.0, "month": 12.0, "day": 365.25}
+UNITS_PER_YEAR = {"year": 1.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25}
 
 
 class Range(Section):
@@ -35,9 +36,19 @@ class Range(Section):
         return self
 
 
-def _condition(given: Any) -> Range | tuple[Value, ...]:
-    if isinstance(given, dict | Range):
-        return Range.model_validate(given)
+class DateRange(Section):
+    """A closed range of dates, written like 2005-01-31."""
+
+    min: datetime.date | None = Field(None, description="The first day kept.")
+    max: datetime.date | None = Field(None, description="The last day kept.")
+
+
+def _condition(given: Any) -> Range | DateRange | tuple[Value, ...]:
+    if isinstance(given, Range | DateRange):
+        return given
+    if isinstance(given, dict):
+        dated = any(re.fullmatch(r"\d{4}-\d\d-\d\d", str(end)) for end in given.values())
+        return (DateRange if dated else Range).model_validate(given)
     listed = as_list(list(given) if isinstance(given, range | set) else given)
     values = tuple(value.item() if hasattr(value, "item") else value for value in listed)
     if not values or not all(isinstance(value, Value) for value in values):
@@ -46,8 +57,8 @@ def _condition(given: Any) -> Range | tuple[Value, ...]:
 
 
 Condition = Annotated[
-    Range | tuple[Value, ...],
-    BeforeValidator(_condition, json_schema_input_type=Range | Value | list[Value]),
+    Range | DateRange | tuple[Value, ...],
+    BeforeValidator(_condition, json_schema_input_type=Range | DateRange | Value | list[Value]),
 ]
 
 
@@ -57,8 +68,9 @@ class FileOptions(Section):
     path: Names = Field(
         (), description="A file or a list of files, relative to the spec; `-` is standard input."
     )
-    columns: dict[Role, str] = Field(
-        {}, description="Role: header. Needed only where a header is not a usual name."
+    columns: dict[Role, str | None] = Field(
+        {},
+        description="Role: header, for a header that is not a usual name, or null for none.",
     )
     sheet: str | None = Field(None, description="A workbook's sheet, by name or by number from 1.")
     member: str | None = Field(None, description="The file to read in a zip that holds several.")
@@ -100,7 +112,7 @@ class DataOptions(FileOptions):
         None, description="The unit of the lengths. It labels figures, and exports need it."
     )
     mass_unit: Literal["g", "kg"] | None = Field(None, description="The unit of the masses.")
-    age_unit: Literal["year", "month", "day"] | None = Field(
+    age_unit: Literal["year", "month", "week", "day"] | None = Field(
         None,
         description="The unit of the ages in the file: years unless this or the header says "
         "otherwise. Results are always in years.",
@@ -114,7 +126,7 @@ class DataOptions(FileOptions):
         None, description="The order within dates such as 01/02/2024, which is never guessed."
     )
     plus_group: Literal["drop", "keep"] = Field(
-        "drop", description="What to do with an oldest age written like 10+, a lower bound only."
+        "drop", description="What to do with an age written like 10+, a lower bound only."
     )
     outliers: Literal["keep", "drop"] = Field(
         "keep", description="What to do with gross outliers, which are flagged either way."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbfit.arrays import Bools, distinct, neighbouring_classes, sum_by
+from vbfit.arrays import Bools, Floats, distinct, neighbouring_classes, sum_by
 from vbfit.data.observations import Observations
 
 # A length is an outlier if it is both this many robust SDs and this factor from its age's median.
@@ -13,6 +13,7 @@ CLASS_FISH, CLASS_SHARE = 12, 1 / 500
 # Quartiles come from a histogram of logarithms, which needs no sort however many rows there are.
 BIN_WIDTH, BINS = 0.02, 600
 OLDER_FISH_FACTOR = 1.3
+AGE_LEAP, STRAY_SHARE = 4.0, 0.05
 
 
 def gross_outliers(observations: Observations, dimension: int) -> Bools:
@@ -46,4 +47,12 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     least = centre - reach[class_of_age] + np.minimum(older, 0) / BIN_WIDTH
     most = centre + reach[class_of_age] + older.clip(0, np.log(OLDER_FISH_FACTOR)) / BIN_WIDTH
     cell = observations.cell
+    least[_beyond_any_lifespan(ages, fish)] = np.inf
     return (place < least[age_of_cell][cell]) | (place > most[age_of_cell][cell])
+
+
+def _beyond_any_lifespan(ages: Floats, fish: Floats) -> Bools:
+    """A few ages far above all the rest, such as a year or a code of 99 in the wrong column."""
+    passed = np.cumsum(fish) / fish.sum()
+    leaps = (ages[1:] > AGE_LEAP * ages[:-1]) & (ages[:-1] > 0) & (passed[:-1] >= 1 - STRAY_SHARE)
+    return np.append(False, np.cumsum(leaps) > 0)

@@ -9,8 +9,9 @@ from vbfit.data.columns import NO_AGES, plain
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
-from vbfit.data.options import UNITS_PER_YEAR
+from vbfit.data.options import MILLIMETRES, UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
+from vbfit.data.tallies import refuse_serial_numbers, sd_header
 from vbfit.errors import InputError, counted, listing
 
 # No survey runs this long, so a year this far from the others is a slip of the keys.
@@ -43,6 +44,7 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
     if dataset.weights.column:
         headers["weight"] = dataset.columns.find(dataset.weights.column, "weights.column")
     _check_mixing(dataset, needs, rows)
+    refuse_serial_numbers(dataset)
     for role, header in headers.items():
         rows = _usable(dataset, role, header, rows)
     if dataset.cpue:
@@ -50,7 +52,7 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
     selection = _assembled(dataset, needs, headers, rows)
 
     outlying = gross_outliers(selection.observations, DIMENSION[needs.response])
-    reason = f"{headers[needs.response]} far from that of other fish of the age"
+    reason = f"{headers[needs.response]} and age far from those of other fish"
     if outlying.any() and dataset.options.outliers == "drop":
         return _assembled(
             dataset, needs, headers, dataset.without(selection.rows, outlying, reason)
@@ -173,18 +175,14 @@ def _years(dataset: Dataset, header: str, rows: Ints, year: Floats) -> Ints:
 
 def _spread(dataset: Dataset, needs: Needs, rows: Ints, count: Floats) -> Floats | None:
     """The SD of the fish behind each row, where rows are mean lengths."""
-    if needs.response != "length" or not dataset.has("sd"):
+    header = sd_header(dataset) if needs.response == "length" else None
+    if header is None:
         return None
-    header = dataset.columns.for_role("sd")
-    if not dataset.has("count"):
-        raise InputError(
-            f"'{header}' says that rows are means, but no column gives the number of fish. "
-            "Name one with data.columns: {count: HEADER}, or remove the SD column."
-        )
     sd = np.where(count == 1, 0.0, dataset.numbers(header, rows))
     remedy = "A mean of several fish needs their standard deviation."
     _refuse(dataset, header, rows, ~((sd >= 0) & (sd < LARGEST)), "is not a usable SD", remedy)
-    return sd
+    own, wanted = dataset.unit("sd"), dataset.unit("length")
+    return sd * MILLIMETRES[own] / MILLIMETRES[wanted] if own and wanted else sd
 
 
 def _require_whole(dataset: Dataset, header: str, rows: Ints, values: Floats, remedy: str) -> None:

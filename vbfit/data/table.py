@@ -12,6 +12,7 @@ import pandas as pd
 from vbfit import limits
 from vbfit.arrays import Bools, Ints
 from vbfit.data.columns import plain, recognise
+from vbfit.data.options import FileOptions
 from vbfit.errors import InputError, listing
 
 # Columns that vbfit adds, named so as to meet no header of the user's.
@@ -74,12 +75,14 @@ class Table:
         return f"{source}, {self.row_word} {self.frame.index[row]}"
 
     @classmethod
-    def joined(cls, tables: Sequence["Table"]) -> "Table":
+    def joined(cls, tables: Sequence["Table"], stated: FileOptions | None = None) -> "Table":
         """Several files as one data set, with their columns matched by name or role."""
         if len(tables) == 1:
             return tables[0]
         filled = [table for table in tables if len(table.frame)] or tables[:1]
-        frames = [table.frame.rename(columns=_matching(table, filled[0])) for table in filled]
+        frames = [
+            table.frame.rename(columns=_matching(table, filled[0], stated)) for table in filled
+        ]
         sources = list(dict.fromkeys(table.source for table in tables))
         if len(sources) > 1:
             frames = [
@@ -107,7 +110,12 @@ class Table:
         )
 
 
-def _matching(table: Table, first: Table) -> dict[str, str]:
+def _unit(table: Table, header: str, role: str, stated: FileOptions | None) -> str | None:
+    otherwise = getattr(stated, f"{role}_unit", None) or ("year" if role == "age" else None)
+    return table.units.get(role) or recognise(header)[1] or otherwise
+
+
+def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[str, str]:
     """The first file's header for each of this one's, having checked that they can be stacked."""
     ours, theirs = (_by_role(each) for each in (table, first))
     for role in ("age", "length", "count"):
@@ -117,13 +125,14 @@ def _matching(table: Table, first: Table) -> dict[str, str]:
                 f"{has.source} has one {role} column and {lacks.source} has not. Make them alike."
             )
     for role in ours.keys() & theirs.keys():
-        units = [
-            t.units.get(role) or recognise(h[role])[1] for t, h in ((table, ours), (first, theirs))
-        ]
-        if all(units) and units[0] != units[1]:
+        own, other = (
+            _unit(each, headers[role], role, stated)
+            for each, headers in ((table, ours), (first, theirs))
+        )
+        if own != other:
             raise InputError(
-                f"{table.source} gives {role} in {units[0]}, and {first.source} in {units[1]}. "
-                "Convert one."
+                f"{table.source} gives {role} in {own or 'no stated unit'}, and {first.source} in "
+                f"{other or 'no stated unit'}. Convert one, or state data.{role}_unit."
             )
     by_name = {plain(header): header for header in first.headers}
     names = {h: by_name.get(plain(h), h) for h in table.headers if h not in first.headers}

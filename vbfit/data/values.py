@@ -64,16 +64,14 @@ def texts_of(column: pd.Series) -> np.ndarray:
 
 
 def plus_group(column: pd.Series) -> Bools | None:
-    """The rows of an oldest age written like 10+. If younger ages have a + too, it is a style."""
+    """The rows of an age like 10+, above plain ages. In 0+, 1+, 2+ the + is only a style."""
     if column.dtype.kind in "iuf":
         return None
     codes, texts = distinct_texts(column, ())
     ages = np.array([number_in(text.removesuffix("+").rstrip()) for text in texts], dtype=float)
     marked = np.array([text.endswith("+") for text in texts])
-    oldest = np.unique(ages[np.isfinite(ages)])[-2:]
-    if len(oldest) < 2 or marked[ages == oldest[0]].any():
-        return None
-    return (marked & (ages == oldest[1]))[codes]
+    youngest_plain = np.fmin.reduce(ages[~marked], initial=np.inf)
+    return (marked & (ages > youngest_plain))[codes]
 
 
 def parse_numbers(

@@ -46,9 +46,9 @@ def merged(batches: Iterable[Batch]) -> list[Batch]:
     return joined
 
 
-def aligned(batches: Sequence[Batch], labels: Sequence[Label], column: str) -> tuple[Floats, Bools]:
-    """A column matched to these labels, NaN for a failed replicate; and which labels each lacks."""
-    values, lacking = [], []
+def aligned(batches: Sequence[Batch], labels: Sequence[Label], column: str) -> Floats:
+    """A column matched to these labels: NaN for a failed replicate, or one without the label."""
+    values = []
     for batch in batches:
         place = {label: position for position, label in enumerate(batch.labels)}
         index = np.array([place.get(label, len(place)) for label in labels], dtype=np.intp)
@@ -56,8 +56,7 @@ def aligned(batches: Sequence[Batch], labels: Sequence[Label], column: str) -> t
         if place:
             padded[:, :-1] = batch.columns[column]
         values.append(np.where(batch.converged[:, None], padded[:, index], np.nan))
-        lacking.append(batch.converged[:, None] & (index == len(place)))
-    return np.concatenate(values), np.concatenate(lacking)
+    return np.concatenate(values)
 
 
 class Refitter:

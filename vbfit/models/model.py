@@ -106,6 +106,10 @@ class Model(ABC):
         """Whether each row of these data is one observation, to resample and simulate whole."""
         return False
 
+    def meaning(self, name: str) -> str | None:
+        """Two models' parameters can be compared if this is the same for both."""
+        return self.glossary.get(name)
+
     def holding(self, index: int, value: float) -> Self:
         """The same model with one more parameter fixed."""
         held = copy(self)

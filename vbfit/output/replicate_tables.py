@@ -79,7 +79,7 @@ class _Compared:
         self.fit, self.rows = fit, Rows.of(fit.model)
         self.estimate = fit.quantities(confidence).estimate[self.rows.source]
         self.period = np.array([each.period or np.inf for each in self.rows.declared])
-        self.values, self.lacking = aligned(batches, self.rows.labels, "estimate")
+        self.values = aligned(batches, self.rows.labels, "estimate")
 
     def block(self, summary: resampled.Summary, units: Floats) -> dict[str, Any]:
         # What never varies, being fixed, has no interval rather than one of no width.
@@ -95,7 +95,7 @@ class _Compared:
             | {
                 "estimate": self.estimate,
                 "used": units @ present,
-                "failed": units @ (~present & ~self.lacking),
+                "failed": units @ ~present,
             }
         )
 
@@ -114,11 +114,14 @@ def jackknife_summary(
         converged = np.concatenate([batch.converged for batch in each.batches])
         local = np.isnan(lines.values[converged]).any(axis=0)
         local |= [each.by_year and label.year is not None for label in lines.rows.labels]
-        lowest, highest = (bound[lines.rows.source] for bound in each.fit.limits)
+        is_phase = np.isfinite(lines.period)
+        lowest, highest = (
+            np.where(is_phase, np.nan, b[lines.rows.source]) for b in each.fit.limits
+        )
         summary = summary._replace(
             se=np.where(local, np.nan, summary.se),
-            lower=np.maximum(summary.lower, lowest),
-            upper=np.minimum(summary.upper, highest),
+            lower=np.fmax(summary.lower, lowest),
+            upper=np.fmin(summary.upper, highest),
         )
         shifts = resampled.deviations(lines.values, lines.estimate, lines.period)
         largest = np.nan_to_num(np.abs(shifts), nan=-1).argmax(axis=0)
@@ -126,6 +129,7 @@ def jackknife_summary(
         name_of = each.names[np.unique(each.named, return_index=True)[1]]
         blocks.append(
             lines.block(summary, each.stands_for)
+            | {"failed": each.stands_for @ ~converged}
             | {
                 "largest_shift": shift,
                 "shifted_by": np.where(np.abs(shift) > 0, name_of[largest], None),
@@ -140,9 +144,7 @@ def bootstrap_summary(
     blocks = []
     for each in found:
         lines = _Compared(each.fit, each.batches, confidence)
-        left_out = (
-            aligned(each.left_out, lines.rows.labels, "estimate")[0] if each.left_out else None
-        )
+        left_out = aligned(each.left_out, lines.rows.labels, "estimate") if each.left_out else None
         summary = resampled.bootstrap_summary(
             lines.values, lines.estimate, lines.period, confidence, left_out
         )
@@ -158,7 +160,7 @@ def bootstrap_predictions(
     blocks = []
     for fit, batches, _ in found:
         model, points = fit.model, fit.model.prediction_cells().points
-        theta, _ = aligned(batches, [each.label for each in model.parameters], "estimate")
+        theta = aligned(batches, [each.label for each in model.parameters], "estimate")
         theta = theta[np.concatenate([batch.converged for batch in batches])]
         if not len(theta):
             continue

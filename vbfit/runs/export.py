@@ -54,14 +54,17 @@ def export(
         raise InputError("--ages, --years and --bins each need at least one number.")
     notes: list[str] = []
     warnings = choice_warnings(result, fit)
-    if to == "ss3":
-        text = ss3.growth_lines(
-            curves, at_ages, length_unit or result.data["units"]["length"], warnings
+    recorded = result.data["units"]["length"]
+    if recorded and length_unit not in (None, recorded):
+        raise InputError(
+            f"--length-unit is the data's own unit, which is {recorded}. Leave it out."
         )
+    if to == "ss3":
+        text = ss3.growth_lines(curves, at_ages, length_unit or recorded, warnings)
         return Export(text, notes, warnings)
     at_ages = whole_ages(curves) if at_ages is None else at_ages
     if to == "alk":
-        text = "".join(csv_text(age_length.matrix(curves, at_ages, in_years, edges)))
+        text = "".join(csv_text(age_length.matrix(curves, at_ages, in_years, edges, warnings)))
         return Export(text, notes, warnings)
 
     response = curves[0].fit.model.options.needs().response

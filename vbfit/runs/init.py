@@ -58,7 +58,7 @@ def init(
 
     spec = load_spec({"data": data, **rest, "models": [each.entry for each in suggestions]})
     result = carry_out(
-        Plan(spec, Dataset(table, spec.data, spec.weights), DEFAULT_SEED), Executor(jobs=1)
+        Plan(spec, Dataset(table, spec.data, spec.weights, spec.by), DEFAULT_SEED), Executor(jobs=1)
     )
     failed = set(result.comparison.query("~converged")["fit"])
     working = [options.fit_name not in failed for options in spec.models]
@@ -94,7 +94,7 @@ def _comment(text: str) -> str:
 
 def _dataset(table: Table, data: Mapping[str, Any]) -> Dataset:
     spec = load_spec({"data": data})
-    return Dataset(table, spec.data, spec.weights)
+    return Dataset(table, spec.data, spec.weights, spec.by)
 
 
 def _by_frequency(dataset: Dataset, header: str) -> dict[str, int]:

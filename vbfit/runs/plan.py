@@ -49,7 +49,7 @@ def chosen_seed(spec: Spec) -> int:
 
 def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
     table = read_fish(spec.data, data if isinstance(data, pd.DataFrame) else None)
-    return Dataset(table, spec.data, spec.weights)
+    return Dataset(table, spec.data, spec.weights, spec.by)
 
 
 class Plan:
@@ -64,7 +64,7 @@ class Plan:
         self.tasks: list[FitTask | Failure] = []
         self.selections: dict[int, Selection] = {}
         self._samples = 0
-        strata = dataset.strata(spec.by, required)
+        strata = dataset.strata(required)
         each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
         for stratum, rows in strata:

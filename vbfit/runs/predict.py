@@ -20,6 +20,7 @@ from vbfit.output.result import Result
 from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
+FAR_BEYOND = 2
 Numbers = Sequence[float] | float | None
 
 
@@ -65,6 +66,7 @@ def predict(
             assert at_lengths is not None
             found = list(_ages_at(predictor, places, at_lengths))
         else:
+            warnings += _extrapolation(result, first, at_ages)
             places = _crossed(places, at_ages)
             found = [_at_ages(predictor, places, at_lengths, levels)]
         blocks += [identity | block for block in found]
@@ -75,6 +77,10 @@ def predict(
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."
             )
+    if "bootstrap" in result.analyses and "lower" in blocks[0]:
+        warnings.append(
+            "These intervals are the fit's. The bootstrap's are in bootstrap_predictions.csv."
+        )
     table = frame(blocks[0], blocks)
     answer = "age" if at_ages is None else "mean" if "mean" in table else table.columns[-1]
     if empty := table[answer].isna().sum():
@@ -83,6 +89,13 @@ def predict(
         )
     table.attrs["warnings"] = list(dict.fromkeys(warnings))
     return table
+
+
+def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
+    oldest, unit = fit.model.cells.points.age.max(), result.data["units"]["age"]
+    hint = f" Ages here are in years, not {unit}s." * (unit not in (None, "year"))
+    far = f"Age {ages.max():g} is far beyond the oldest fish, aged {oldest:.3g} years.{hint}"
+    return [far] * bool(ages.max() > FAR_BEYOND * oldest)
 
 
 def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:

@@ -108,10 +108,16 @@ def _identity(task: ProfileTask) -> dict[str, Any]:
     return tables.identity(task.fit) | task.fit.model.parameters[task.index].label._asdict()
 
 
+def _turns(task: ProfileTask) -> float:
+    """What brings a phase into the period in which it is reported."""
+    period = task.fit.model.parameters[task.index].period
+    return float(task.fit.estimate.theta[task.index] // period * period) if period else 0.0
+
+
 def _points(task: ProfileTask, found: Profile) -> dict[str, Any]:
     rise = np.array([point.rise for point in found.points])
     return _identity(task) | {
-        "value": [point.held for point in found.points],
+        "value": [point.held - _turns(task) for point in found.points],
         "loglik": -(task.fit.estimate.value + rise),
         "delta_loglik": -rise,
         "converged": [point.converged for point in found.points],
@@ -119,11 +125,11 @@ def _points(task: ProfileTask, found: Profile) -> dict[str, Any]:
 
 
 def _summary(task: ProfileTask, found: Profile) -> dict[str, Any]:
-    estimate = task.fit.estimate
+    estimate, turns = task.fit.estimate, _turns(task)
     return _identity(task) | {
-        "estimate": None if estimate.ridge[task.index] else estimate.theta[task.index],
-        "lower": found.lower,
-        "upper": found.upper,
+        "estimate": None if estimate.ridge[task.index] else estimate.theta[task.index] - turns,
+        "lower": None if found.lower is None else found.lower - turns,
+        "upper": None if found.upper is None else found.upper - turns,
         "lower_open": found.lower is None,
         "upper_open": found.upper is None,
     }

@@ -5,17 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from vbfit.data.options import UNITS_PER_YEAR
 from vbfit.errors import InputError
 from vbfit.output.result import Result
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import fit as fit_spec
 from vbfit.runs.plan import DataLike, chosen_seed, resolve
-from vbfit.runs.population import Columns, Population
+from vbfit.runs.population import Population
 from vbfit.runs.stored import choice_warnings, chosen_fits, is_stored, opened
+from vbfit.runs.survey_file import as_file
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike
-from vbfit.spec.sections import Spec
 from vbfit.spec.simulation import SimulateOptions
 
 
@@ -52,18 +51,10 @@ def simulate(
                 )
             population = Population.fitted(each.model, each.estimate.theta)
             columns = population.survey(options, random_stream(seed, "simulate", each.title))
-            parts.append(as_file(columns, spec).assign(**each.stratum))
+            parts.append(as_file(columns | each.stratum, spec))
     frame = pd.concat(parts, ignore_index=True)
     frame.attrs = {
         "seed": seed,
         "warnings": result.warnings + choice_warnings(result, fit) if result else [],
     }
     return frame
-
-
-def as_file(columns: Columns, spec: Spec) -> pd.DataFrame:
-    """With the headers and the age unit of the spec's own data, so that the spec can fit it."""
-    age = columns["age"] * UNITS_PER_YEAR[spec.data.age_unit or "year"]
-    whole = age.astype(int)
-    frame = pd.DataFrame(columns | {"age": whole if (whole == age).all() else age})
-    return frame.rename(columns=spec.data.columns)

@@ -37,12 +37,15 @@ def chosen_fits(result: Result, name: str | None) -> list[Fit]:
 
 
 def choice_warnings(result: Result, name: str | None) -> list[str]:
-    """Where no fit was named and AIC could not choose, say which was taken."""
-    open_choices = [found for fits in by_stratum(result.fits) if len(found := leaders(fits)) > 1]
-    return list(
-        dict.fromkeys(
-            f"Using {best.name}, which cannot be ranked against {listing(f.name for f in others)}. "
-            "Choose with --fit."
-            for best, *others in (open_choices if name is None else [])
-        )
+    """The strata that have no such fit, and the fit that was taken where AIC could not choose."""
+    covered = [fit.stratum for fit in chosen_fits(result, name)]
+    lacking = dict.fromkeys(
+        " ".join(f.stratum.values()) for f in result.fits if f.stratum not in covered
     )
+    found = [f"Nothing could be fitted for {listing(lacking)}, which is left out."] * bool(lacking)
+    for best, *others in map(leaders, by_stratum(result.fits) if name is None else []):
+        rivals = listing(fit.name for fit in others)
+        found += [
+            f"Using {best.name}, which cannot be ranked against {rivals}. Choose with --fit."
+        ] * bool(others)
+    return list(dict.fromkeys(found))

@@ -24,7 +24,7 @@ from vbfit.runs.checkpoint import Checkpoint
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import Plan, resolve
 from vbfit.runs.population import Population
-from vbfit.runs.simulate import as_file
+from vbfit.runs.survey_file import as_file
 from vbfit.runs.tasks import FitTask, random_stream
 from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec
@@ -108,7 +108,9 @@ class StudyTask:
             columns = population.survey(
                 spec.simulate, random_stream(self.seed, "study", self.scenario, number)
             )
-            dataset = Dataset(table_from_frame(as_file(columns, spec)), spec.data, spec.weights)
+            dataset = Dataset(
+                table_from_frame(as_file(columns, spec)), spec.data, spec.weights, spec.by
+            )
             for task in Plan(spec, dataset, self.seed).tasks:
                 attempt = task() if isinstance(task, FitTask) else task
                 batches.append(_scored(attempt, population, number, spec.confidence))
@@ -145,9 +147,7 @@ def _truth_of(labels: Sequence[Label], fit: Fit, population: Population) -> np.n
     model = population.model
     rows = Rows.of(model)
     values = all_values(model, model.canonical(population.theta[None]))[0, rows.source]
-    same = {
-        name for name, meaning in model.glossary.items() if fit.model.glossary.get(name) == meaning
-    }
+    same = {name for name in model.glossary if fit.model.meaning(name) == model.meaning(name)}
     known = {
         label: value
         for label, value in zip(rows.labels, values, strict=True)
@@ -155,9 +155,8 @@ def _truth_of(labels: Sequence[Label], fit: Fit, population: Population) -> np.n
     }
 
     def lookup(label: Label) -> float:
-        general = [
-            label._replace(year=y, group=g) for y in (label.year, None) for g in (label.group, None)
-        ]
+        groups = (label.group, *fit.stratum.values(), None)
+        general = [label._replace(year=y, group=g) for y in (label.year, None) for g in groups]
         return next((known[each] for each in general if each in known), np.nan)
 
     return np.array([lookup(label) for label in labels])
@@ -173,11 +172,11 @@ def _performance(batches: Sequence[Batch]) -> dict[str, Any]:
     common = set.intersection(*(set(batch.labels) for batch in fitted))
     labels = [label for label in fitted[0].labels if label in common]
     estimate, covered, interval = (
-        aligned(fitted, labels, name)[0] for name in ("estimate", "covered", "interval")
+        aligned(fitted, labels, name) for name in ("estimate", "covered", "interval")
     )
     truth = aligned(
         [b._replace(converged=np.ones(len(b.numbers), bool)) for b in fitted], labels, "truth"
-    )[0]
+    )
     used, error = np.isfinite(estimate).sum(axis=0), estimate - truth
     coverage = resampled.column_means(covered + 0 * error)
     return {

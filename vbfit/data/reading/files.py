@@ -18,7 +18,9 @@ def read_fish(options: DataOptions, frame: pd.DataFrame | None = None) -> Table:
     if frame is None and not options.path:
         raise InputError("There are no data. Set data.path in the spec, or give --data FILE.")
     tables = read_each(options, options.cells) if frame is None else [table_from_frame(frame)]
-    return Table.joined([age_tables.from_grid(datras.aged_fish(t), options.cells) for t in tables])
+    return Table.joined(
+        [age_tables.from_grid(datras.aged_fish(t), options.cells) for t in tables], options
+    )
 
 
 def read_each(options: FileOptions, cells: str = "mass") -> list[Table]:

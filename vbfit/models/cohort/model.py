@@ -27,6 +27,7 @@ DEFAULT_MIN_SD = 0.01
 K_HORIZON = (1e-3, 10.0)
 # An age is well sampled if this share of the years has this many fish of it.
 WELL_SAMPLED_SHARE, WELL_SAMPLED_FISH = 0.8, 3
+THIN_FISH_PER_PARAMETER, THIN_STARTS = 50, 16
 
 
 class Cohort(Model):
@@ -91,6 +92,15 @@ class Cohort(Model):
         return [
             Suggestion(entry, "Cohorts followed through the years, with an Linf for each year.")
         ]
+
+    @property
+    def is_thin(self) -> bool:
+        """With few fish, a variance can collapse on to one or two, and each way is an optimum."""
+        return bool(self.cells.n.sum() < THIN_FISH_PER_PARAMETER * len(self.parameters))
+
+    @property
+    def usual_starts(self) -> int:
+        return THIN_STARTS if self.is_thin and not self.switches else 1
 
     @property
     def switches(self) -> bool:
@@ -213,6 +223,14 @@ class Cohort(Model):
 
     def charts(self, findings: Findings) -> list[Chart]:
         return [environment_chart(self, findings)]
+
+    def doubts(self, theta: Floats) -> list[str]:
+        fish = self.cells.n
+        return [
+            f"{(fish < WELL_SAMPLED_FISH).mean():.0%} of the sampled cells have fewer than "
+            f"{WELL_SAMPLED_FISH} fish, so the likelihood can have several optima, each resting on "
+            "a few fish. This is the best found. Narrow the ages, raise min_sd, or fit a curve."
+        ] * (self.is_thin and bool((fish < WELL_SAMPLED_FISH).mean() > 0.1))
 
     def notes(self) -> list[str]:
         return [

@@ -85,14 +85,17 @@ class CohortProblem(Problem):
         gains -= np.average(gains, axis=1, weights=at_age)[:, None]
         slopes = gains @ (at_age * age_mean) / (gains**2 @ at_age)
         best = STARTING_RATES[np.argmax(slopes**2 * (gains**2 @ at_age))]
-        rates = best * np.exp(np.append(0, rng.normal(0, 0.7, (number or 1) - 1)))
+        rates = best * np.exp(
+            np.append(0, rng.normal(0, 0.7, (number or self.model.usual_starts) - 1))
+        )
 
         entry_age, environments = age[lexis.entries], np.ones(self.model.environments)
-        starts = []
+        starts: list[Floats] = []
         for k in rates:
             gain = -np.expm1(-k * ages)
             linf = age_mean[0] + gain @ (at_age * (age_mean - age_mean[0])) / (gain**2 @ at_age)
             means = [linf * environments, age_mean[entry_age]]
             variances = [2 * overall / k * environments, age_variance[entry_age]]
-            starts.append(np.concatenate([*means, [k], *variances]))
+            shaken = np.exp(rng.normal(0, 1, len(entry_age) + len(environments)) * bool(starts))
+            starts.append(np.concatenate([*means, [k], np.concatenate(variances) * shaken]))
         return np.array(starts)

@@ -86,6 +86,7 @@ class Asymptotic(Curve):
         lengths = power_line(x, x_at, means, -self.shape.b(p))
         observed = np.interp(anchors, means.age, means.length)
         lengths = np.where((lengths > 0).all(axis=-1, keepdims=True), lengths, observed)
+        lengths = np.minimum(lengths, np.multiply([0.9, 0.97], limits["Linf"][1]))
         # Lengths that fall with age are closest to a curve that has nearly finished rising.
         lengths[..., 1] = np.maximum(lengths[..., 1], 1.001 * lengths[..., 0])
         p["Linf"] = np.array(limits["Linf"][1])

@@ -11,6 +11,8 @@ from vbfit.models.parameters import Label, Parameter
 # Data with no noise would have unbounded likelihood, so a spread stops at this share of length.
 LEAST_SPREAD = 1e-7
 DEFAULT_MIN_SD = 0.01
+# One fish at a reference age would otherwise have unbounded likelihood.
+LEAST_END_CV = 1e-3
 
 
 class Error:
@@ -77,9 +79,8 @@ class LinearCv(Proportional):
     """Stock Synthesis's pattern 0: the CV is linear in mean length between two reference ages."""
 
     def declare(self) -> list[Parameter]:
-        least = self._min_sd / self._cells.scale if self._min_sd else DEFAULT_MIN_SD / 10
         return [
-            Parameter(Label(name, age=float(age)), 0.01, least)
+            Parameter(Label(name, age=float(age)), 0.01, LEAST_END_CV)
             for name, age in zip(("cv_young", "cv_old"), self._ends, strict=True)
         ]
 

@@ -105,6 +105,10 @@ class CurveModel(Model):
         groups = self.groups if separate else [None]
         return [each._replace(label=each.label._replace(group=group)) for group in groups]
 
+    def meaning(self, name: str) -> str | None:
+        on_log_scale = name == "sigma" and self.error.logarithmic
+        return "the SD of ln(length)" if on_log_scale else super().meaning(name)
+
     def values(self, theta: Floats, group: int) -> tuple[Values, Floats]:
         """Batch: one group's parameters of the curve by name, and of the error by column."""
         own = theta[:, self.index[group]]
@@ -231,7 +235,8 @@ class CurveModel(Model):
             if self.names == other.names
             else self.separate - set(self.names) | set(other.names)
         )
-        return self.groups == other.groups and own <= other.separate
+        same_groups = (mine.needs().group, self.groups) == (theirs.needs().group, other.groups)
+        return same_groups and own <= other.separate
 
     def advice(self, labels: Sequence[Label]) -> str:
         names = {label.parameter for label in labels}

@@ -77,6 +77,8 @@ class CurveOptions(ModelOptions):
     def _is_consistent(self) -> Self:
         if len(self.reference_ages) == 1 and (self.model == "schnute" or self.error == "linear-cv"):
             raise key_error("reference_ages", "this fit needs two ages, as in [1, 10].")
+        if self.min_sd and self.error not in ("normal", "per-age"):
+            raise key_error("min_sd", f"with error: {self.error}, set a `min` under `parameters`.")
         if self.from_birth and self._constrains(*LOCATIONS):
             raise key_error("parameters", "L0 takes the place of t0 or ti. Keep one of them.")
         if self.groups and self.groups.shared != COMPARE:

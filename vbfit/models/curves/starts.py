@@ -15,7 +15,7 @@ MOST_AGES = 250
 # Small samples have many local optima and cheap steps, so they get more starts.
 TERMS_TO_SPEND, FEWEST_STARTS, MOST_STARTS = 6000, 8, 60
 SAME_OPTIMUM = 1e-3
-MOST_SWAPS = 6
+MOST_SWAPS, MOST_FLATTENINGS = 6, 5
 
 
 def starting_values(problem: "CurveProblem", number: int | None) -> Floats:
@@ -52,14 +52,18 @@ def _candidates(
     if len(means.age) > MOST_AGES:
         chosen = np.linspace(0, len(means.age) - 1, MOST_AGES).round().astype(int)
         means = Means(*(column[chosen] for column in means))
-    if error.logarithmic or error.follows_curve:
+    if relative := error.logarithmic or error.follows_curve:
         means = means._replace(weight=means.weight / means.length**2)
-    p = {name: np.clip(values, *limits[name]) for name, values in curve.grid(means, limits).items()}
-    lengths = curve.length(p, means.age)
-    misfit = (lengths - means.length) ** 2 @ means.weight
-    if error.logarithmic or error.follows_curve:
-        misfit = np.where((lengths > 0).all(axis=-1), misfit, np.inf)
-    misfit = np.where(np.isnan(misfit), np.inf, misfit)
+    for _ in range(MOST_FLATTENINGS):
+        p = {name: np.clip(v, *limits[name]) for name, v in curve.grid(means, limits).items()}
+        lengths = curve.length(p, means.age)
+        misfit = (lengths - means.length) ** 2 @ means.weight
+        possible = ~np.isnan(misfit) & ((lengths > 0).all(axis=-1) | (not relative))
+        misfit = np.where(possible, misfit, np.inf)
+        if possible.any():
+            break
+        # Every curve was below zero at the youngest age, which a flatter one will not be.
+        means = means._replace(length=np.sqrt(means.length * means.length.max()))
     lowest = _local_minima(misfit).ravel()
     order = np.lexsort((misfit.ravel(), ~lowest))
     minima, others = order[: lowest.sum()], order[lowest.sum() :]

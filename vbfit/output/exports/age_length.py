@@ -7,7 +7,7 @@ import pandas as pd
 
 from vbfit import limits
 from vbfit.arrays import Floats
-from vbfit.errors import InputError
+from vbfit.errors import InputError, counted
 from vbfit.output.exports.curves import Growth
 from vbfit.output.frames import frame
 from vbfit.output.tables import identity, point_columns
@@ -16,7 +16,11 @@ USUAL_BINS, REACH_IN_SDS = 40, 3.5
 
 
 def matrix(
-    curves: Sequence[Growth], ages: Floats, years: Floats | None, bins: Floats | None
+    curves: Sequence[Growth],
+    ages: Floats,
+    years: Floats | None,
+    bins: Floats | None,
+    warnings: list[str],
 ) -> pd.DataFrame:
     """A row for each age, and a column for each bin's lower edge. The end bins take the tails."""
     from scipy.special import ndtr
@@ -26,7 +30,12 @@ def matrix(
         for curve in curves
     ]
     moments = [curve.moments(points) for curve, points in zip(curves, where, strict=True)]
-    edges = _usual_edges(*np.hstack(moments)) if bins is None else bins
+    known = np.isfinite(np.hstack(moments)).all(axis=0)
+    if not known.any():
+        raise InputError("The fit has no lengths at these ages and years. Choose others.")
+    if not known.all():
+        warnings.append(f"The fit has no lengths for {counted((~known).sum(), 'row')}, left empty.")
+    edges = _usual_edges(*np.hstack(moments)[:, known]) if bins is None else bins
     if len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise InputError("--bins needs two or more rising lower edges, such as 10:60:2.")
     limits.COLUMNS.enforce(len(edges))
@@ -39,13 +48,7 @@ def matrix(
 
 
 def _usual_edges(mean: Floats, sd: Floats) -> Floats:
-    known = np.isfinite(mean + sd)
-    if not known.any():
-        raise InputError("The fit has no lengths at these ages. Choose others with --ages.")
-    low, high = (
-        max((mean - REACH_IN_SDS * sd)[known].min(), 0),
-        (mean + REACH_IN_SDS * sd)[known].max(),
-    )
+    low, high = max((mean - REACH_IN_SDS * sd).min(), 0), (mean + REACH_IN_SDS * sd).max()
     rough = (high - low) / USUAL_BINS
     widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
     width = widths[np.abs(np.log(widths / rough)).argmin()]

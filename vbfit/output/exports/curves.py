@@ -68,4 +68,6 @@ def whole_ages(curves: Sequence[Growth]) -> Floats:
     """A year apart across the sampled ages, and at the time of sampling if that is always one."""
     ages = np.concatenate([curve.fit.model.cells.points.age for curve in curves])
     first = ages.min() if np.ptp((ages - ages.min() + 0.5) % 1) < 1e-6 else np.ceil(ages.min())
-    return np.arange(first, max(first, ages.max()) + 1e-6)
+    if ages.max() < max(first, 1):
+        raise InputError("No fish is a year old. Say which ages to export, in years, with --ages.")
+    return np.arange(first, ages.max() + 1e-6)

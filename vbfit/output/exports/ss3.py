@@ -6,7 +6,7 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
-from vbfit.errors import InputError
+from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
 
 AS_LINF = 999
@@ -36,7 +36,11 @@ def growth_lines(
         "GrowthModel 1; CV_Growth_Pattern 0",
         COLUMNS,
     ]
-    for suffix, curve in _in_control_file_order(curves):
+    placed = _in_control_file_order(curves)
+    if any(not suffix.endswith("_GP_1") for suffix, _ in placed):
+        names = listing(f"{' '.join(curve.labels)} as {suffix}" for suffix, curve in placed)
+        warnings.append(f"Exported {names}. Only the labels F, M, female and male are sexes.")
+    for suffix, curve in placed:
         lines.append(f"# {curve.title}")
         for name, value in _parameters(
             curve, ends, MILLIMETRES[length_unit] / 10, warnings
