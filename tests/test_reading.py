@@ -160,6 +160,18 @@ def test_a_broken_file_is_refused_with_the_cause(fit, content, message):
         fit(content)
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_the_way_for_large_files_gives_the_same(fit, monkeypatch, line_end):
+    content = CLEAN.replace("\n5,", "\n\n4,NA,007\n4,.,007\n5,", 1)
+    content = content.replace("ø", "o").replace("\n", line_end)
+    whole = fit(content)
+    monkeypatch.setattr("vbfit.data.reading.large.LARGE_BYTES", 50)
+    monkeypatch.setattr("vbfit.arrays.BLOCK_ROWS", 7)
+    pieces = fit(content)
+    assert pieces.fits[0].loglik == pytest.approx(EXPECTED)
+    assert pieces.flagged.line.tolist() == whole.flagged.line.tolist() == [33, 34]
+
+
 def test_labels_that_look_like_numbers_stay_as_written(fit):
     assert set(fit(CLEAN.replace("Møre", "1.50")).parameters.group.dropna()) == {"1.50", "007"}
 

@@ -1,7 +1,9 @@
 """Array types, and the array helpers that several packages share."""
 
+import os
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +13,24 @@ Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
 
+T = TypeVar("T")
+
 # The cube root of machine precision balances rounding against truncation in a central difference.
 RELATIVE_STEP = 6e-6
+BLOCK_ROWS, BLOCKS_FOR_THREADS, MOST_THREADS = 1 << 18, 8, 4
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def by_blocks(function: Callable[[slice], T], rows: int) -> list[T]:
+    """Apply a function to each block of rows, on several cores if there are millions.
+
+    Temporary arrays as long as a very large file cost more than the arithmetic on them.
+    """
+    blocks = [slice(at, min(at + BLOCK_ROWS, rows)) for at in range(0, rows or 1, BLOCK_ROWS)]
+    if len(blocks) < BLOCKS_FOR_THREADS:
+        return [function(block) for block in blocks]
+    with ThreadPoolExecutor(min(MOST_THREADS, os.cpu_count() or 1)) as threads:
+        return list(threads.map(function, blocks))
 
 
 def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
@@ -24,10 +42,10 @@ def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     if len(values):
         low = values.min()
         if values.max() - low <= max(len(values), 1000) and abs(low) < 2**50:
-            whole = values.astype(np.intp, copy=False)
-            if whole is values or np.array_equal(whole, values):
+            offsets = values.astype(np.intp)
+            if values.dtype.kind in "iu" or np.array_equal(offsets, values):
                 # Counting is several times faster than sorting, and years and ages allow it.
-                offsets = whole - int(low)
+                offsets -= int(low)
                 present = np.bincount(offsets) > 0
                 levels = (np.flatnonzero(present) + low).astype(values.dtype)
                 return levels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
@@ -37,12 +55,31 @@ def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
 
 def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     """One example row of each distinct combination, in sorted order, and each row's combination."""
+    rows = len(columns[0])
+    if rows <= BLOCK_ROWS:
+        return _distinct_rows(columns)
+    codes = np.empty(rows, dtype=np.intp)
+
+    def within(block: slice) -> Ints:
+        examples, codes[block] = _distinct_rows([column[block] for column in columns])
+        return examples + block.start
+
+    def renumber(block: slice) -> None:
+        codes[block] = of_each_block[block.start // BLOCK_ROWS][codes[block]]
+
+    found = by_blocks(within, rows)
+    candidates = np.concatenate(found)
+    examples, overall = _distinct_rows([column[candidates] for column in columns])
+    of_each_block = np.split(overall, np.cumsum([len(each) for each in found]))
+    by_blocks(renumber, rows)
+    return candidates[examples], codes
+
+
+def _distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     levels, codes = distinct(columns[0])
     for column in columns[1:]:
         more_levels, more_codes = distinct(column)
-        codes *= len(more_levels)
-        codes += more_codes
-        levels, codes = distinct(codes)
+        levels, codes = distinct(codes * len(more_levels) + more_codes)
     examples = np.empty(len(levels), dtype=np.intp)
     examples[codes] = np.arange(len(codes))
     return examples, codes

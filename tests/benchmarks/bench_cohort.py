@@ -8,6 +8,7 @@ import vbfit
 from tests.benchmarks.harness import (
     Figure,
     command_seconds,
+    in_turn,
     plaice,
     plaice_file,
     process,
@@ -40,8 +41,11 @@ def bench_ten_million_rows(folder):
     header, _, body = plaice_file(folder).read_text().partition("\n")
     path = folder / "large.csv"
     path.write_text(f"{header}\n" + body * (1 + 10_000_000 // len(plaice())))
-    baseline = seconds(lambda: pd.read_csv(path), repeats=3)
-    ours = seconds(lambda: vbfit.fit(YEARLY, path).write(folder / "large"), repeats=3)
+    ours, baseline = in_turn(
+        lambda: vbfit.fit(YEARLY, path).write(folder / "large"),
+        lambda: pd.read_csv(path),
+        repeats=7,
+    )
     yield Figure("10 million rows, read, fitted and written / pandas.read_csv", ours, baseline, 2)
     peak = process([*COMMAND, "fit", path, *AS_FLAGS], folder)
     yield Figure("10 million rows, the command's peak memory / 2 GB", peak, 2000, 1, "MB")

@@ -36,19 +36,26 @@ class Figure:
     def __str__(self):
         return (
             f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.ours:.3g} against "
-            f"{self.baseline:.4g} {self.unit}, ratio {self.ours / self.baseline:.3g} "
+            f"{self.baseline:.4g}{' ' * bool(self.unit)}{self.unit}, ratio {self.ours / self.baseline:.3g} "
             f"(at most {self.most:.3g})"
         )
 
 
 def seconds(action, repeats=5, warm_up=True):
     """The median time of an action."""
-    times = []
-    for _ in range(repeats + warm_up):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return median(times[warm_up:])
+    return in_turn(action, repeats=repeats, warm_up=warm_up)[0]
+
+
+def in_turn(*actions, repeats=5, warm_up=True):
+    """The median time of each action. Taking turns lets a busy spell slow them all alike."""
+    times = [[_timed(action) for action in actions] for _ in range(repeats + warm_up)]
+    return [median(each) for each in zip(*times[warm_up:], strict=True)]
+
+
+def _timed(action):
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
 
 
 def process(command, cwd):

@@ -1,5 +1,6 @@
 """The command line: the only code that prints or exits."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
+    # Importing makes many objects and no garbage, so frequent collections would find nothing.
+    gc.set_threshold(100_000)
+
     from vbfit.cli.app import app
     from vbfit.cli.terminal import say
 
@@ -27,3 +31,5 @@ def main() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()  # Spares the exit a last search through every module's objects.

@@ -63,11 +63,12 @@ class Dataset:
         if len(headers) != 1:
             return None
         try:
-            years = self.values(headers[0])[self.rows]
+            years = self.values(headers[0])
         except InputError:
             return None
-        years = years[np.isfinite(years)]
-        return (int(years.min()), int(years.max())) if len(years) else None
+        years = years if len(years) == len(self.rows) else years[self.rows]
+        first, last = np.fmin.reduce(years), np.fmax.reduce(years)
+        return None if np.isnan(first) else (int(first), int(last))
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of the data, and of the table of CPUE if there is one."""
@@ -163,7 +164,7 @@ class Dataset:
     def rows(self) -> Ints:
         """The rows that pass `where`, less those that the file itself shows to be unusable."""
         excluded, undecided = self._filter(list(self.options.where))
-        rows: Ints = np.flatnonzero(~excluded)
+        rows: Ints = np.flatnonzero(~excluded) if excluded.any() else np.arange(len(excluded))
         for kind in (UNUSABLE, DOUBTFUL):
             if kind in self.table.frame:
                 rows = self._marked(kind, rows)

@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints, distinct, distinct_rows, sum_by
+from vbfit.arrays import GOLDEN_RATIO, Floats, Ints, by_blocks, distinct, distinct_rows, sum_by
 
 UNASSIGNED = ""
+ROWS_PER_FISH_KEPT = 50
 
 
 class Needs(NamedTuple):
@@ -143,18 +144,30 @@ class Observations:
 
     @cached_property
     def cells(self) -> Cells:
-        row_weight = self.row_weight
-        n = self.sum_by_cell(self.count)
-        weight = n if self.weight is None else self.sum_by_cell(row_weight)
-        mean = self.sum_by_cell(row_weight * self.value) / np.where(weight > 0, weight, 1)
+        n, weight, total = map(sum, zip(*by_blocks(self._totals, len(self)), strict=True))
+        mean = total / np.where(weight, weight, 1)
+        squares = sum(by_blocks(lambda rows: self._part(rows)._squares_about(mean), len(self)))
+        return Cells(self.points, *np.broadcast_arrays(n, weight, mean, squares))
+
+    def _totals(self, rows: slice) -> tuple[Floats, Floats, Floats]:
+        part = self._part(rows)
+        n, row_weight = part.sum_by_cell(part.count), part.row_weight
+        weight = n if self.weight is None else part.sum_by_cell(row_weight)
+        return n, weight, part.sum_by_cell(row_weight * part.value)
+
+    def _part(self, rows: slice) -> "Observations":
+        weight, sd = (None if column is None else column[rows] for column in (self.weight, self.sd))
+        value, count = self.value[..., rows], self.count[..., rows]
+        return Observations(self.points, self.cell[rows], value, count, weight, sd)
+
+    def _squares_about(self, mean: Floats) -> Floats:
         squares = mean[..., self.cell]
         squares -= self.value
         squares *= squares
         if self.sd is not None:
             squares += self._spread_within_rows()
-        squares *= row_weight
-        n, weight = np.broadcast_to(n, mean.shape), np.broadcast_to(weight, mean.shape)
-        return Cells(self.points, n, weight, mean, self.sum_by_cell(squares))
+        squares *= self.row_weight
+        return self.sum_by_cell(squares)
 
     def squared_weight_moments(self) -> Floats:
         """Σ w²·e^k for k = 0 to 4 in each cell, where e is a fish's distance from the cell's mean.
@@ -179,8 +192,12 @@ class Observations:
         """The rows of at most this many evenly spaced fish, on the same points."""
         if len(self) <= most:
             return Observations(self.points, self.cell, self.value, self.count, sd=self.sd)
-        passed = np.cumsum(self.count)
-        rows = np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)
+        rows = np.arange(min(len(self), ROWS_PER_FISH_KEPT * most))
+        if len(rows) < len(self):
+            # Multiples of the golden ratio are evenly spread, and keep step with no order of rows.
+            rows = np.sort((rows * GOLDEN_RATIO % 1 * len(self)).astype(np.intp))
+        passed = np.cumsum(self.count[rows])
+        rows = rows[np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)]
         sd = None if self.sd is None else self.sd[rows]
         return Observations(self.points, self.cell[rows], self.value[rows], np.ones(most), sd=sd)
 

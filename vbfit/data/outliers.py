@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, distinct, neighbouring_classes, sum_by
+from vbfit.arrays import Bools, Floats, Ints, by_blocks, distinct, neighbouring_classes, sum_by
 from vbfit.data.observations import Observations
 
 # A length is an outlier if it is both this many robust SDs and this factor from its age's median.
@@ -18,37 +18,44 @@ AGE_LEAP, STRAY_SHARE = 4.0, 0.05
 
 def gross_outliers(observations: Observations, dimension: int) -> Bools:
     """`dimension` is 1 for lengths and 3 for masses."""
-    count = observations.count
     ages, age_of_cell = distinct(observations.points.age)
     fish = sum_by(age_of_cell, observations.cells.n, len(ages))
-    class_of_age = neighbouring_classes(fish, max(CLASS_FISH, CLASS_SHARE * fish.sum()))
-    classes = class_of_age[-1] + 1
-
-    size = np.log(observations.value)
-    size -= size @ count / count.sum()
-    size *= 1 / (dimension * BIN_WIDTH)
-    size += BINS / 2
-    place = size.clip(0, BINS - 1, out=size).astype(np.intp)
-    place += (BINS * class_of_age[age_of_cell])[observations.cell]
-    below = sum_by(place, count, classes * BINS).reshape(classes, BINS).cumsum(axis=1)
-    lower, median, upper = (
-        (below < share * below[:, -1:]).sum(axis=1) for share in (0.25, 0.5, 0.75)
-    )
-    reach = np.maximum(
-        DEVIATIONS * SD_PER_QUARTILE_RANGE * (upper - lower), np.log(FACTOR) / BIN_WIDTH
-    )
+    classes = neighbouring_classes(fish, max(CLASS_FISH, CLASS_SHARE * fish.sum()))
+    lower, median, upper = _log_quartiles(observations, classes[age_of_cell], dimension)[:, classes]
+    reach = np.maximum(DEVIATIONS * SD_PER_QUARTILE_RANGE * (upper - lower), np.log(FACTOR))
 
     # A fish younger or older than its class is allowed the growth that lies between.
-    typical_age = sum_by(class_of_age, fish * ages, classes) / sum_by(class_of_age, fish, classes)
+    padded = ages + (ages[-1] / 100 or 1)
     older = np.log(
-        (ages + ages[-1] / 100 + 1e-9) / (typical_age[class_of_age] + ages[-1] / 100 + 1e-9)
+        padded / (np.bincount(classes, fish * padded) / np.bincount(classes, fish))[classes]
     )
-    centre = (median + BINS * np.arange(classes))[class_of_age]
-    least = centre - reach[class_of_age] + np.minimum(older, 0) / BIN_WIDTH
-    most = centre + reach[class_of_age] + older.clip(0, np.log(OLDER_FISH_FACTOR)) / BIN_WIDTH
-    cell = observations.cell
+    least = np.exp(dimension * (median - reach + np.minimum(older, 0)))
+    most = np.exp(dimension * (median + reach + older.clip(0, np.log(OLDER_FISH_FACTOR))))
     least[_beyond_any_lifespan(ages, fish)] = np.inf
-    return (place < least[age_of_cell][cell]) | (place > most[age_of_cell][cell])
+
+    least, most = least[age_of_cell], most[age_of_cell]
+
+    def outlying(rows: slice) -> Bools:
+        value, cell = observations.value[rows], observations.cell[rows]
+        return (value < least[cell]) | (value > most[cell])
+
+    return np.concatenate(by_blocks(outlying, len(observations)))
+
+
+def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: int) -> Floats:
+    """Of ln(length) in each class, or of what a mass implies of it."""
+    cells, size = observations.cells, BINS * (class_of_cell.max() + 1)
+    start = np.average(np.log(cells.mean), weights=cells.n) / dimension - BINS / 2 * BIN_WIDTH
+    first_bin = BINS * class_of_cell
+
+    def histogram(rows: slice) -> Floats:
+        place = np.log(observations.value[rows]) * (1 / dimension / BIN_WIDTH) - start / BIN_WIDTH
+        place = place.clip(0, BINS - 1).astype(np.intp) + first_bin[observations.cell[rows]]
+        return sum_by(place, observations.count[rows], size)
+
+    below = np.sum(by_blocks(histogram, len(observations)), axis=0).reshape(-1, BINS).cumsum(axis=1)
+    bins = [(below < share * below[:, -1:]).sum(axis=1) for share in (0.25, 0.5, 0.75)]
+    return start + BIN_WIDTH * (np.array(bins) + 0.5)
 
 
 def _beyond_any_lifespan(ages: Floats, fish: Floats) -> Bools:

@@ -118,8 +118,8 @@ def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows:
 
 
 def _usable(dataset: Dataset, role: str, header: str, rows: Ints) -> Ints:
-    values = dataset.numbers(header, rows)
-    if not len(rows) or (values.min() >= SMALLEST and values.max() <= LARGEST):
+    values, least = dataset.numbers(header, rows), 0 if role == "age" else SMALLEST
+    if not len(rows) or (values.min() >= least and values.max() <= LARGEST):
         return rows
     tests = {f"blank {header}": np.isnan(values), f"impossibly large {header}": values > LARGEST}
     if role == "age":

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from vbfit.data.columns import holds_numbers, recognise
 from vbfit.data.numerals import decimal_mark, looks_numeric, needs_care
 from vbfit.data.options import FileOptions
 from vbfit.data.reading.dialect import Dialect, is_comment, sniff, words
+from vbfit.data.reading.large import occurrences
 from vbfit.data.table import DOUBTFUL, UNUSABLE, Table, refuse_repeated_headers
 from vbfit.data.values import texts_of
 from vbfit.errors import InputError, counted
@@ -23,22 +25,15 @@ _WORDS = re.compile(r"[^\W\d]{3}")
 _UNNAMED = "unnamed column "
 
 
-def read_delimited(text: bytes, source: str, options: FileOptions, lines_before: int = 0) -> Table:
-    dialect = sniff(text, source, options)
-    start = 0
-    for _ in range(dialect.header_line):
-        start = text.find(b"\n", start) + 1 or len(text)
-    reader = _Reader(text[start:], source, dialect, options, lines_before + dialect.header_line + 1)
-    table = reader.table()
-    if any(
-        _is_data_like(line, dialect)
-        for line in text[:start].decode().split("\n")[: dialect.header_line - 1]
-    ):
-        raise InputError(
-            f"{source} has rows of numbers above its header on line {dialect.header_line}. "
-            "Move the header to the top."
-        )
-    return table
+def read_delimited(
+    text: bytes,
+    source: str,
+    options: FileOptions,
+    lines_before: int = 0,
+    on_disk: Path | None = None,
+) -> Table:
+    """`on_disk` is a file that holds the same text, from which pandas can read it faster."""
+    return _Reader(text, source, options, lines_before, on_disk).table()
 
 
 def _is_data_like(line: str, dialect: Dialect) -> bool:
@@ -49,12 +44,35 @@ def _is_data_like(line: str, dialect: Dialect) -> bool:
 
 class _Reader:
     def __init__(
-        self, body: bytes, source: str, dialect: Dialect, options: FileOptions, first_line: int
+        self,
+        text: bytes,
+        source: str,
+        options: FileOptions,
+        lines_before: int,
+        on_disk: Path | None,
     ) -> None:
-        self._body, self._source, self._options, self._first = body, source, options, first_line
-        self._dialect, self._separator = dialect, dialect.separator
+        self._text, self._source, self._options = text, source, options
+        self._dialect = dialect = sniff(text, source, options)
+        self._separator, self._first = dialect.separator, lines_before + dialect.header_line + 1
+        self._start = 0
+        for _ in range(dialect.header_line):
+            self._start = text.find(b"\n", self._start) + 1 or len(text)
+        titles = text[: self._start].decode().split("\n")[: dialect.header_line - 1]
+        if any(_is_data_like(line, dialect) for line in titles):
+            raise self._refuse(
+                self._first - 1, "the header has rows of numbers above it. Move it up."
+            )
+        self._on_disk = None if titles else on_disk
         self._names = self._column_names()
         self._numeric = [name for name in self._names if holds_numbers(name, options)]
+
+    @property
+    def _body(self) -> bytes:
+        """A copy of all that is below the header."""
+        return self._text[self._start :]
+
+    def _rewrite(self, body: bytes) -> None:
+        self._text, self._start, self._on_disk = body, 0, None
 
     def _refuse(self, line: int, problem: str) -> InputError:
         return InputError(f"{self._source}, line {line}: {problem}")
@@ -69,7 +87,7 @@ class _Reader:
             row[-1] for row in wider
         )
         # Under commas, a field too many could be a decimal comma, unless R has quoted it.
-        if distinct and (self._separator != "," or self._body.startswith(b'"')):
+        if distinct and (self._separator != "," or self._text.startswith(b'"', self._start)):
             headers.insert(0, "")
         width = max(map(len, [headers, *sample]))
         limits.COLUMNS.enforce(width)
@@ -112,7 +130,8 @@ class _Reader:
 
     def _blank_comments(self) -> bool:
         """Whether there are comments. A row of data that is commented out stays, to be flagged."""
-        if b"#" not in self._body and b"//" not in self._body:
+        # One byte is far quicker to look for than two.
+        if b"#" not in self._text and (b"/" not in self._text or b"//" not in self._text):
             return False
         found = len(_COMMENT.findall(self._body))
         # Where most lines start with #, it is part of the first column's labels.
@@ -124,7 +143,7 @@ class _Reader:
             is_row = len(cells) == self._declared and any(map(looks_numeric, cells))
             return comment[0] if is_row and self._separator != " " else b""
 
-        self._body = _COMMENT.sub(kept, self._body)
+        self._rewrite(_COMMENT.sub(kept, self._body))
         return found > 0
 
     def _spaces_to_tabs(self) -> None:
@@ -142,14 +161,17 @@ class _Reader:
                     "Write NA for a missing value, and put quotes round text with spaces.",
                 )
             writer.writerow(cells if len(cells) in (0, self._declared) else [line.strip()])
-        self._body, self._separator = text.getvalue().encode(), "\t"
+        self._rewrite(text.getvalue().encode())
+        self._separator = "\t"
 
     def _parsed(self, numbers_as_text: bool) -> pd.DataFrame:
         numeric = [] if numbers_as_text else self._numeric
         try:
             with warnings.catch_warnings(action="ignore"):
                 return pd.read_csv(
-                    io.BytesIO(self._body),
+                    self._on_disk or io.BytesIO(self._body),
+                    skiprows=self._dialect.header_line if self._on_disk else None,
+                    compression=None,
                     sep=self._separator,
                     names=self._names,
                     index_col=False,
@@ -200,10 +222,13 @@ class _Reader:
         )
 
     def _number_lines(self, table: Table) -> None:
-        frame, body = table.frame, self._body
+        frame, text = table.frame, self._text
         frame.index = pd.RangeIndex(self._first, self._first + len(frame))
-        lines = body.count(b"\n") + (not body.endswith(b"\n"))
-        separators = body.count(self._separator.encode())
+        # Without quotes, each line is a row.
+        lines = len(frame)
+        if b'"' in text:
+            lines = occurrences(text, "\n", self._start) + (not text.endswith(b"\n"))
+        separators = occurrences(text, self._separator, self._start)
         if len(self._names) == self._declared and (lines, separators) == (
             len(frame),
             lines * (self._declared - 1),

@@ -1,6 +1,6 @@
 """One table from one or several files, whatever their layout."""
 
-import hashlib
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from vbfit.data.options import DataOptions, FileOptions
 from vbfit.data.reading import age_tables, datras
 from vbfit.data.reading.delimited import read_delimited
+from vbfit.data.reading.large import digest_meanwhile, same_on_disk
 from vbfit.data.reading.unpack import as_text, read_bytes
 from vbfit.data.table import Table, table_from_frame
 from vbfit.errors import InputError
@@ -27,25 +28,22 @@ def read_each(options: FileOptions, cells: str = "mass") -> list[Table]:
     names = ["standard input" if path == "-" else Path(path).name for path in options.path]
     if len(set(names)) < len(names):
         names = list(options.path)
-    tables: dict[str, Table] = {}
-    for path, source in zip(options.path, names, strict=True):
-        table = _read(path, source, options, cells)
-        if twin := tables.get(table.digest()):
-            raise InputError(f"{twin.source} and {source} are the same data. List each file once.")
-        tables[table.digest()] = table
-    return list(tables.values())
+    tables = [_read(*each, options, cells) for each in zip(options.path, names, strict=True)]
+    for first, second in combinations(tables, 2):
+        if first.digest() == second.digest():
+            raise InputError(f"{first.source} and {second.source} are the same data. List one.")
+    return tables
 
 
 def _read(path: str, source: str, options: FileOptions, cells: str) -> Table:
     content = read_bytes(path)
-    digest = hashlib.sha256(content).hexdigest()
     notes: list[str] = []
-    content = as_text(content, source, options, notes)
-    if datras.is_exchange(content):
-        table = datras.read_exchange(content, source, options)
-    elif age_tables.is_lowestoft(content):
-        table = age_tables.read_lowestoft(content, source, cells)
+    text = as_text(content, source, options, notes)
+    if datras.is_exchange(text):
+        table = datras.read_exchange(text, source, options)
+    elif age_tables.is_lowestoft(text):
+        table = age_tables.read_lowestoft(text, source, cells)
     else:
-        table = read_delimited(content, source, options)
-    table.digest, table.notes = lambda: digest, notes + table.notes
+        table = read_delimited(text, source, options, on_disk=same_on_disk(path, content, text))
+    table.digest, table.notes = digest_meanwhile(content), notes + table.notes
     return table

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbfit.arrays import Floats, distinct
+from vbfit.arrays import GOLDEN_RATIO, Floats, distinct
 from vbfit.data.observations import UNASSIGNED, Points
 from vbfit.inference.comparison import aic
 from vbfit.inference.fit import Fit
@@ -42,7 +42,7 @@ def jittered(age: Floats) -> Floats:
     ages, _ = distinct(age)
     if len(ages) < 2 or len(age) < 5 * len(ages):
         return age
-    return age + 0.3 * np.median(np.diff(ages)) * (np.arange(len(age)) * 0.618034 % 1 - 0.5)
+    return age + 0.3 * np.median(np.diff(ages)) * (np.arange(len(age)) * GOLDEN_RATIO % 1 - 0.5)
 
 
 def _curve_points(fit: Fit, group: str | None) -> Points:
