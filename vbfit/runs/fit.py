@@ -10,8 +10,9 @@ from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit
 from vbfit.output import tables
 from vbfit.output.result import Result, Tables
+from vbfit.runs.data_facts import DataFacts
 from vbfit.runs.executor import Executor
-from vbfit.runs.plan import DataFacts, DataLike, Plan, open_dataset, resolve
+from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
 from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Cells, Needs
@@ -15,8 +14,8 @@ from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import select
 from vbfit.data.table import Table
 from vbfit.errors import InputError, listing
-from vbfit.models.model import Suggestion
 from vbfit.models.registry import MODELS, model_class
+from vbfit.runs import spec_text
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
 from vbfit.runs.plan import Plan
@@ -24,12 +23,6 @@ from vbfit.spec.loading import load_spec
 
 # A label is a group worth its own curve if it has this share of the fish, and this many.
 GROUP_SHARE, GROUP_FISH = 0.1, 10
-ENDING = """\
-# by: [area]                  # fit each stratum on its own
-# weights: {column: w}        # or, for a length-stratified sample, {cpue: {path: cpue.csv}}
-# bootstrap: {replicates: 1000, method: case}
-# seed: 1
-"""
 
 
 def init(
@@ -71,25 +64,15 @@ def init(
     data["path"] = str(
         Path(path).resolve() if relative_to is None else os.path.relpath(path, relative_to)
     )
-    lines = [_comment(f"A spec for {table.source}: {_description(cells)}."), "data:"]
-    lines += [f"  {_flow({key: value})[1:-1]}{remarks.get(key, '')}" for key, value in data.items()]
-    lines += _hints(dataset, data, response)
-    lines += [_flow({key: value})[1:-1] for key, value in rest.items()]
-    lines += [
-        "models:",
-        *_model_lines(suggestions, working if any(working) else [True] * len(working)),
-    ]
-    return "\n".join(lines) + "\n" + ENDING
-
-
-def _flow(value: Any) -> str:
-    return yaml.safe_dump(
-        value, default_flow_style=True, sort_keys=False, allow_unicode=True, width=10**6
-    ).strip()
-
-
-def _comment(text: str) -> str:
-    return "# " + "".join(character if character.isprintable() else " " for character in text)
+    return "".join(
+        [
+            spec_text.heading(table.source, cells),
+            spec_text.data_section(dataset, data, remarks, response),
+            spec_text.other_keys(rest),
+            spec_text.models_section(suggestions, working),
+            spec_text.ENDING,
+        ]
+    )
 
 
 def _dataset(table: Table, data: Mapping[str, Any]) -> Dataset:
@@ -107,7 +90,7 @@ def _by_frequency(dataset: Dataset, header: str) -> dict[str, int]:
     }
 
 
-def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, str]:
+def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, list[str]]:
     """Make the choices that `fit` would leave to the user, and remark on each."""
     remarks: dict[str, list[str]] = {}
     for role in ("age", "length", "year", "count"):
@@ -127,7 +110,7 @@ def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, str]:
             remarks.setdefault("where", []).append(
                 f"the file also has {name} {listing(labels[1:])}"
             )
-    return {key: "  " + _comment("CHECK: " + "; ".join(texts)) for key, texts in remarks.items()}
+    return remarks
 
 
 def _cells(dataset: Dataset, response: Any) -> Cells:
@@ -148,30 +131,3 @@ def _grouping(dataset: Dataset) -> dict[str, Any] | None:
         return None
     unassigned = {"unassigned": "share"} if sum(uses.values()) < len(dataset.rows) or rare else {}
     return {"by": headers[0]} | unassigned | ({"unassigned_labels": rare} if rare else {})
-
-
-def _description(cells: Cells) -> str:
-    age, year = cells.points.age, cells.points.year
-    years = "" if year is None else f", in {year.min()}" + f" to {year.max()}" * bool(np.ptp(year))
-    return f"{cells.n.sum():,.0f} observations aged {age.min():.3g} to {age.max():.3g} years{years}"
-
-
-def _hints(dataset: Dataset, data: Mapping[str, Any], response: str) -> list[str]:
-    hints = {
-        "length_unit": "length_unit: mm           # labels the figures, and exports need it"
-        * (response == "length"),
-        "where": "where: {age: {min: 1}}    # keep some rows: a value, a list or a range",
-        "birthday": "birthday: 01-01           # with whole ages, the dates give decimal ones"
-        * dataset.has("date"),
-    }
-    return [f"  # {hint}" for key, hint in hints.items() if hint and key not in data]
-
-
-def _model_lines(suggestions: list[Suggestion], working: list[bool]) -> list[str]:
-    lines = []
-    for (entry, reason), works in zip(suggestions, working, strict=True):
-        lines.append(
-            "  " + _comment(reason + ("" if works else " It does not converge on this file."))
-        )
-        lines.append(f"  {'' if works else '# '}- {_flow(entry)}")
-    return lines

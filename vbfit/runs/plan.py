@@ -2,8 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset, Stratum
-from vbfit.data.length_mass import length_mass
 from vbfit.data.observations import Needs
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select
@@ -117,44 +115,3 @@ class Plan:
                 return number
         self._samples += 1
         return self._samples
-
-
-class DataFacts(Mapping[str, Any]):
-    """What a result records of its data. The hash is worked out only when it is wanted."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-
-    @cached_property
-    def _facts(self) -> dict[str, Any]:
-        dataset = self._plan.dataset
-        return {
-            "source": dataset.table.source,
-            **dataset.digests(),
-            "rows": len(dataset.table.frame),
-            "columns": dataset.columns.used,
-            "units": {role: dataset.unit(role) for role in ("length", "mass", "age")},
-            "years": dataset.year_range(),
-            "length_mass": self._length_mass(),
-        }
-
-    def _length_mass(self) -> list[dict[str, Any]]:
-        plan = self._plan
-        strata = {tuple(plan.tasks[index].stratum.values()): index for index in plan.selections}
-        found = {
-            index: length_mass(plan.dataset, plan.selections[index].rows)
-            for index in strata.values()
-        }
-        return [{"by": plan.tasks[index].stratum, **each} for index, each in found.items() if each]
-
-    def __getitem__(self, key: str) -> Any:
-        return self._facts[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._facts)
-
-    def __len__(self) -> int:
-        return len(self._facts)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (self._facts,)

@@ -53,11 +53,9 @@ class Subject:
         refitter = Refitter(self.model, self.theta, self.optimiser)
 
         def sample(values: Floats) -> Observations:
-            return (
-                replace(template, count=values)
-                if varying == "count"
-                else replace(template, value=values)
-            )
+            if varying == "count":
+                return replace(template, count=values)
+            return replace(template, value=values)
 
         if self.stacks and self.optimiser.method == "auto":
             rng = random_stream(self.seed, "search", numbers[0])

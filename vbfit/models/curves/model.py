@@ -80,11 +80,9 @@ class CurveModel(Model):
         self.curve_size = int(self.index[:, len(of_curve) :].min())
 
         ages = self.reference_ages.tolist()
-        self._derived = self.curve.derived() + [Parameter(Label("length_at", age=a)) for a in ages]
+        derived = self.curve.derived() + [Parameter(Label("length_at", age=a)) for a in ages]
         self._derived_by_group = bool(self.separate & set(self.names))
-        self.derived = [
-            c for d in self._derived for c in self._for_groups(d, self._derived_by_group)
-        ]
+        self.derived = [c for d in derived for c in self._for_groups(d, self._derived_by_group)]
 
     def _curve_parameters(self) -> list[Parameter]:
         options, declared = self.options, self.curve.declare()
@@ -112,16 +110,14 @@ class CurveModel(Model):
     def values(self, theta: Floats, group: int) -> tuple[Values, Floats]:
         """Batch: one group's parameters of the curve by name, and of the error by column."""
         own = theta[:, self.index[group]]
-        return {name: own[:, i, None] for i, name in enumerate(self.names)}, own[
-            :, len(self.names) :
-        ]
+        of_curve = {name: own[:, i, None] for i, name in enumerate(self.names)}
+        return of_curve, own[:, len(self.names) :]
 
     def members(self, points: Points) -> Iterator[tuple[Ints, Floats]]:
         """For each group, its points and its share of each: a fish in no group is divided."""
         if points.group is None or self.groups == [None]:
-            yield from [(np.arange(len(points)), np.full(len(points), 1 / len(self.groups)))] * len(
-                self.groups
-            )
+            everyone = np.arange(len(points)), np.full(len(points), 1 / len(self.groups))
+            yield from [everyone] * len(self.groups)
             return
         label = np.array(points.groups, dtype=object)[points.group]
         unassigned = label == UNASSIGNED

@@ -1,0 +1,49 @@
+"""What a result records of its data."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from vbfit.data.length_mass import length_mass
+from vbfit.runs.plan import Plan
+
+
+class DataFacts(Mapping[str, Any]):
+    """Worked out only when wanted, since a hash can cost more than a fit."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        dataset = self._plan.dataset
+        return {
+            "source": dataset.table.source,
+            **dataset.digests(),
+            "rows": len(dataset.table.frame),
+            "columns": dataset.columns.used,
+            "units": {role: dataset.unit(role) for role in ("length", "mass", "age")},
+            "years": dataset.year_range(),
+            "length_mass": self._length_mass(),
+        }
+
+    def _length_mass(self) -> list[dict[str, Any]]:
+        plan = self._plan
+        strata = {tuple(plan.tasks[index].stratum.values()): index for index in plan.selections}
+        found = {
+            index: length_mass(plan.dataset, plan.selections[index].rows)
+            for index in strata.values()
+        }
+        return [{"by": plan.tasks[index].stratum, **each} for index, each in found.items() if each]
+
+    def __getitem__(self, key: str) -> Any:
+        return self._facts[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._facts)
+
+    def __len__(self) -> int:
+        return len(self._facts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._facts,)

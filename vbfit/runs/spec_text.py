@@ -1,0 +1,77 @@
+"""The YAML and the comments of the spec that `init` prints."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import yaml
+
+from vbfit.data.dataset import Dataset
+from vbfit.data.observations import Cells
+from vbfit.models.model import Suggestion
+
+ENDING = """\
+# by: [area]                  # fit each stratum on its own
+# weights: {column: w}        # or, for a length-stratified sample, {cpue: {path: cpue.csv}}
+# bootstrap: {replicates: 1000, method: case}
+# seed: 1
+"""
+
+
+def heading(source: str, cells: Cells) -> str:
+    age, year = cells.points.age, cells.points.year
+    years = "" if year is None else f", in {year.min()}" + f" to {year.max()}" * bool(np.ptp(year))
+    fish = f"{cells.n.sum():,.0f} observations aged {age.min():.3g} to {age.max():.3g} years"
+    return _text([_comment(f"A spec for {source}: {fish}{years}.")])
+
+
+def data_section(
+    dataset: Dataset, data: Mapping[str, Any], remarks: Mapping[str, list[str]], response: str
+) -> str:
+    lines = ["data:"]
+    for key, value in data.items():
+        remark = "  " + _comment("CHECK: " + "; ".join(remarks[key])) if key in remarks else ""
+        lines.append(f"  {_pair(key, value)}{remark}")
+    return _text(lines + _hints(dataset, data, response))
+
+
+def other_keys(keys: Mapping[str, Any]) -> str:
+    return _text(_pair(key, value) for key, value in keys.items())
+
+
+def models_section(suggestions: list[Suggestion], working: list[bool]) -> str:
+    """Models that do not converge are commented out, unless that would leave none."""
+    lines = ["models:"]
+    for (entry, reason), works in zip(suggestions, working, strict=True):
+        lines.append("  " + _comment(reason + " It does not converge on this file." * (not works)))
+        lines.append(f"  {'' if works or not any(working) else '# '}- {_flow(entry)}")
+    return _text(lines)
+
+
+def _hints(dataset: Dataset, data: Mapping[str, Any], response: str) -> list[str]:
+    hints = {
+        "length_unit": "length_unit: mm           # labels the figures, and exports need it"
+        * (response == "length"),
+        "where": "where: {age: {min: 1}}    # keep some rows: a value, a list or a range",
+        "birthday": "birthday: 01-01           # with whole ages, the dates give decimal ones"
+        * dataset.has("date"),
+    }
+    return [f"  # {hint}" for key, hint in hints.items() if hint and key not in data]
+
+
+def _text(lines: Iterable[str]) -> str:
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _pair(key: str, value: Any) -> str:
+    return _flow({key: value})[1:-1]
+
+
+def _flow(value: Any) -> str:
+    return yaml.safe_dump(
+        value, default_flow_style=True, sort_keys=False, allow_unicode=True, width=10**6
+    ).strip()
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(character if character.isprintable() else " " for character in text)
