@@ -33,6 +33,16 @@ def by_blocks(function: Callable[[slice], T], rows: int) -> list[T]:
         return list(threads.map(function, blocks))
 
 
+def as_floats(values: NDArray[Any]) -> Floats:
+    """The same array if it holds floats already, or else a copy made by blocks."""
+    values = np.asarray(values)
+    if values.dtype == float:
+        return values
+    floats = np.empty(values.shape)
+    by_blocks(lambda rows: np.copyto(floats[rows], values[rows]), len(values))
+    return floats
+
+
 def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The sorted distinct values, and each value's position among them.
 

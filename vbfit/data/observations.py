@@ -6,7 +6,16 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from vbfit.arrays import GOLDEN_RATIO, Floats, Ints, by_blocks, distinct, distinct_rows, sum_by
+from vbfit.arrays import (
+    GOLDEN_RATIO,
+    Floats,
+    Ints,
+    as_floats,
+    by_blocks,
+    distinct,
+    distinct_rows,
+    sum_by,
+)
 
 UNASSIGNED = ""
 ROWS_PER_FISH_KEPT = 50
@@ -124,8 +133,8 @@ class Observations:
     ) -> Self:
         """Observations from one point for each row."""
         points, cell = where.distinct()
-        count = np.ones(len(cell)) if count is None else np.asarray(count, dtype=float)
-        return cls(points, cell, np.asarray(value, dtype=float), count, weight, sd)
+        count = np.ones(len(cell)) if count is None else as_floats(count)
+        return cls(points, cell, as_floats(value), count, weight, sd)
 
     def __len__(self) -> int:
         return len(self.cell)
