@@ -7,7 +7,7 @@ import pandas as pd
 import vbfit
 from tests.benchmarks.harness import (
     Figure,
-    command_seconds,
+    command,
     in_turn,
     plaice,
     plaice_file,
@@ -32,8 +32,9 @@ def bench_fit(folder):
 
 def bench_command(folder):
     path = plaice_file(folder)
-    baseline = seconds(lambda: r_baseline("cohort.R", path, "cells"))
-    ours = command_seconds("fit", path, *AS_FLAGS, cwd=folder)
+    ours, baseline = in_turn(
+        command("fit", path, *AS_FLAGS, cwd=folder), lambda: r_baseline("cohort.R", path, "cells")
+    )
     yield Figure("the same as a whole command / Rscript", ours, baseline, 0.8)
 
 

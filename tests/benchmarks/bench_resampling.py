@@ -8,7 +8,15 @@ from joblib.externals.loky import get_reusable_executor
 
 import vbfit
 from tests.benchmarks.bench_cohort import YEARLY
-from tests.benchmarks.harness import Figure, data_file, plaice, plaice_file, r_baseline, seconds
+from tests.benchmarks.harness import (
+    Figure,
+    data_file,
+    in_turn,
+    plaice,
+    plaice_file,
+    r_baseline,
+    seconds,
+)
 from vbfit.models.registry import model_class
 
 ONE_CORE = vbfit.Executor(jobs=1)
@@ -47,8 +55,7 @@ def bench_cohort_bootstrap(folder):
         bootstrap(YEARLY, frame, vbfit.Executor(jobs=2))
 
     frame = plaice()
-    one = seconds(lambda: bootstrap(YEARLY, frame), repeats=3, warm_up=False)
-    two = seconds(on_new_workers, repeats=3, warm_up=False)
+    one, two = in_turn(lambda: bootstrap(YEARLY, frame), on_new_workers, repeats=3, warm_up=False)
     yield Figure("1,000 yearly cohort replicates, two cores / one", two, one, 1 / 1.4)
     yield Figure("the same on one core / TMB's jackknife", one, tmb_jackknife(folder), 5)
 

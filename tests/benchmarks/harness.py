@@ -34,10 +34,10 @@ class Figure:
         return self.ours <= self.most * self.baseline
 
     def __str__(self):
+        baseline = f"{self.baseline:.4g} {self.unit}".strip()
         return (
-            f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.ours:.3g} against "
-            f"{self.baseline:.4g}{' ' * bool(self.unit)}{self.unit}, ratio {self.ours / self.baseline:.3g} "
-            f"(at most {self.most:.3g})"
+            f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.ours:.4g} against "
+            f"{baseline}, ratio {self.ours / self.baseline:.3g} (at most {self.most:.3g})"
         )
 
 
@@ -58,10 +58,10 @@ def _timed(action):
     return time.perf_counter() - began
 
 
-def process(command, cwd):
+def process(words, cwd):
     """Run a command, and return its peak memory in MB."""
     job = subprocess.Popen(
-        list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        list(map(str, words)), cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     )
     complaint = job.stderr.read()
     _, status, usage = os.wait4(job.pid, 0)
@@ -69,8 +69,14 @@ def process(command, cwd):
     return usage.ru_maxrss / 1024
 
 
-def command_seconds(*arguments, cwd, repeats=5):
-    return seconds(lambda: process([*COMMAND, *arguments], cwd), repeats)
+def command(*arguments, cwd):
+    return lambda: process([*COMMAND, *arguments], cwd)
+
+
+def against_simplest_fit(*arguments, cwd, repeats=7):
+    """The times of a whole command, and of `vb` on the croaker."""
+    simplest = command("fit", data_file("croaker.csv"), "--model", "vb", cwd=cwd)
+    return in_turn(command(*arguments, cwd=cwd), simplest, repeats=repeats)
 
 
 def data_file(name):
