@@ -74,3 +74,11 @@ def test_examples_are_copied_and_never_replace_an_edit(tmp_path):
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.__name__)
 def test_each_commands_help_has_an_example(command):
     assert f"Example: vbfit {command.__name__}" in command.__doc__
+
+
+def test_an_exchange_file_is_offered_its_own_catches():
+    text, spec = suggested(real("datras_ibts_2009_q3.zip"))
+    raised = yaml.safe_load(text.replace("# weights:", "weights:"))
+    for each, warned in ((spec, True), (raised, False)):
+        warnings = vbfit.fit(each | {"models": ["vb"]}).warnings
+        assert any("add weights: {cpue: {}}" in line for line in warnings) == warned

@@ -45,6 +45,11 @@ class Dataset:
         self._warnings = dict.fromkeys(table.warnings)
         self._numbers: dict[str, Numbers] = {}
         self._labels: dict[str, Labels] = {}
+        if table.catches and not (weights.cpue or weights.column):
+            self.warn(
+                "Surveys usually age a fixed number of fish at each length, which biases growth. "
+                "To raise them to this file's catches, add weights: {cpue: {}}."
+            )
         if not self.has("year") and self.has("date"):
             self.columns.headers.append(YEAR_OF_DATE)
 

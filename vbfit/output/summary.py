@@ -214,13 +214,16 @@ def _condensed(
         if len(same) <= MOST_VALUES:
             lines += [{"parameter": label_of(row), **describe(row)} for row in same]
             continue
-        values = [row["estimate"] for row in same if row["estimate"] is not None] or [float("nan")]
+        values = [row["estimate"] for row in same if row["estimate"] is not None]
+        if not values:
+            lines.append({"parameter": str(Label(name, group)), "note": "no value"})
+            continue
         lines.append(
             {
                 "parameter": str(Label(name, group)),
                 "estimate": number(median(values)),
                 **together(same),
-                "note": f"median of {len(same)}: {span(min(values), max(values))}",
+                "note": f"median of {len(values)}: {span(min(values), max(values))}",
             }
         )
     return lines

@@ -70,7 +70,7 @@ def init(
             spec_text.data_section(dataset, data, remarks, response),
             spec_text.other_keys(rest),
             spec_text.models_section(suggestions, working),
-            spec_text.ENDING,
+            spec_text.ending(table.catches is not None),
         ]
     )
 

@@ -79,7 +79,8 @@ def predict(
             )
     if "bootstrap" in result.analyses and "lower" in blocks[0]:
         warnings.append(
-            "These intervals are the fit's. The bootstrap's are in bootstrap_predictions.csv."
+            "These intervals are the fit's. A bootstrapped fit has others in "
+            "bootstrap_predictions.csv."
         )
     table = frame(blocks[0], blocks)
     answer = "age" if at_ages is None else "mean" if "mean" in table else table.columns[-1]

@@ -10,13 +10,6 @@ from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Cells
 from vbfit.models.model import Suggestion
 
-ENDING = """\
-# by: [area]                  # fit each stratum on its own
-# weights: {column: w}        # or, for a length-stratified sample, {cpue: {path: cpue.csv}}
-# bootstrap: {replicates: 1000, method: case}
-# seed: 1
-"""
-
 
 def heading(source: str, cells: Cells) -> str:
     age, year = cells.points.age, cells.points.year
@@ -46,6 +39,22 @@ def models_section(suggestions: list[Suggestion], working: list[bool]) -> str:
         lines.append("  " + _comment(reason + " It does not converge on this file." * (not works)))
         lines.append(f"  {'' if works or not any(working) else '# '}- {_flow(entry)}")
     return _text(lines)
+
+
+def ending(has_catches: bool) -> str:
+    weights = (
+        "{cpue: {}}         # raise the aged fish to this file's own catches"
+        if has_catches
+        else "{column: w}        # or, for a length-stratified sample, {cpue: {path: cpue.csv}}"
+    )
+    return _text(
+        [
+            "# by: [area]                  # fit each stratum on its own",
+            f"# weights: {weights}",
+            "# bootstrap: {replicates: 1000, method: case}",
+            "# seed: 1",
+        ]
+    )
 
 
 def _hints(dataset: Dataset, data: Mapping[str, Any], response: str) -> list[str]:
