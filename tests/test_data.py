@@ -133,3 +133,9 @@ def test_a_range_of_dates(survey):
 def test_a_year_in_the_age_column_is_flagged(survey):
     slipped = survey.assign(age=survey.age.mask(survey.index == 350, 2005))
     assert fit_one(slipped, "vb").flagged.line.tolist() == [351]
+
+
+def test_a_unit_that_contradicts_its_header_is_refused_before_anything_is_written(survey):
+    frame = survey.rename(columns={"length": "length_mm"})
+    with pytest.raises(vbfit.InputError, match="length_unit is cm, but 'length_mm' is in mm"):
+        vbfit.fit({"model": "vb", "data": {"length_unit": "cm"}}, frame)
