@@ -13,8 +13,6 @@ class DataFacts(Mapping[str, Any]):
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        # Not put off, since a unit that contradicts its header is an error in the spec.
-        self._units = {role: plan.dataset.unit(role) for role in ("length", "mass", "age")}
 
     @cached_property
     def _facts(self) -> dict[str, Any]:
@@ -24,7 +22,7 @@ class DataFacts(Mapping[str, Any]):
             **dataset.digests(),
             "rows": len(dataset.table.frame),
             "columns": dataset.columns.used,
-            "units": self._units,
+            "units": self._plan.units,
             "years": dataset.year_range(),
             "length_mass": self._length_mass(),
         }

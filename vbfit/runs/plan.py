@@ -67,6 +67,8 @@ class Plan:
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
         for stratum, rows in strata:
             self._add_stratum(stratum, rows)
+        # Found now, so that a unit that contradicts its header is refused before any fitting.
+        self.units = {role: dataset.unit(role) for role in ("length", "mass", "age")}
 
     def made(self, result: Result, name: str | None = None) -> list[tuple[Fit, Selection]]:
         """The fits that this plan led to, or those of one name, each with its rows."""
