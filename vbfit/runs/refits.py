@@ -35,10 +35,12 @@ class Subject:
         return self.model.problem(self.units.observations).stacks
 
     def chunks(self, replicates: int, rows: int) -> list[range]:
-        size = SMOOTH_CHUNK if self.model.problem(self.units.observations).smooth else ROUGH_CHUNK
         if self.stacks:
             width = max(rows, len(self.model.cells.points) * len(self.theta))
             size = int(np.clip(STACK_VALUES // width, 1, LARGEST_STACK))
+        else:
+            smooth = self.model.problem(self.units.observations).smooth
+            size = SMOOTH_CHUNK if smooth else ROUGH_CHUNK
         return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
 
     def refit(
