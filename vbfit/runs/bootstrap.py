@@ -1,16 +1,15 @@
 """Refit resamples of the data."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from vbfit import limits
 from vbfit.errors import InputError
 from vbfit.output import replicate_tables
 from vbfit.output.result import Result
+from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import BootstrapTask, omission_tasks
@@ -38,7 +37,7 @@ def bootstrap(
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FolderLike = None,
 ) -> Result:
     """Fit the spec, then refit resamples by case, cluster (`unit`), residual or simulation.
 
@@ -49,10 +48,10 @@ def bootstrap(
     checked = resolve(
         spec, data, overrides, seed=seed, **{f"bootstrap__{k}": v for k, v in given.items()}
     )
-    options, folder = checked.bootstrap, None if checkpoint is None else Path(checkpoint)
+    options = checked.bootstrap
     dataset = open_dataset(checked, data)
     run = Resampling(
-        "bootstrap", checked, dataset, options.unit or ROW, fit, executor or Executor(), folder
+        "bootstrap", checked, dataset, options.unit or ROW, fit, executor or Executor(), checkpoint
     )
     limits.REPLICATE_VALUES.enforce(
         options.replicates * sum(len(e.subject.theta) for e in run.fits)

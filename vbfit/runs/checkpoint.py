@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from pydantic_core import to_json
@@ -18,20 +19,23 @@ from vbfit.runs.executor import Executor
 from vbfit.runs.plan import chosen_seed
 from vbfit.spec.sections import Spec
 
+FolderLike: TypeAlias = str | os.PathLike[str] | None
+
 _RUN, _CHUNKS = "vbfit-run.json", "vbfit-chunk-*.json"
 
 
 class Checkpoint:
     """With no folder it saves nothing. `seed` is the run's: the spec's, the saved one, or new."""
 
-    def __init__(self, folder: Path | None, spec: Spec, *identity: Any) -> None:
-        self._folder, self.seed, self.resumed = folder, chosen_seed(spec), 0
-        if folder is None:
+    def __init__(self, folder: FolderLike, spec: Spec, *identity: Any) -> None:
+        self._folder = None if folder is None else Path(folder)
+        self.seed, self.resumed = chosen_seed(spec), 0
+        if self._folder is None:
             return
         run = [spec.model_dump(mode="json", exclude={"output"}), current_versions(), *identity]
         self._key = hashlib.sha256(to_json(run)).hexdigest()
         with suppress(OSError, ValueError, KeyError, TypeError):
-            saved = json.loads((folder / _RUN).read_bytes())
+            saved = json.loads((self._folder / _RUN).read_bytes())
             if saved["key"] == self._key:
                 self.seed = int(saved["seed"])
 

@@ -1,14 +1,13 @@
 """Refit with one unit left out at a time."""
 
-import os
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from vbfit import limits
 from vbfit.output import replicate_tables
 from vbfit.output.result import Result
+from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import omission_tasks
@@ -25,7 +24,7 @@ def jackknife(
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FolderLike = None,
 ) -> Result:
     """Fit the spec, then refit without each year, cohort, row or label of a column.
 
@@ -35,8 +34,7 @@ def jackknife(
     checked = resolve(spec, data, overrides, seed=seed, jackknife__unit=unit)
     dataset = open_dataset(checked, data)
     unit = checked.jackknife.unit or ("year" if len(set(dataset.year_range() or ())) > 1 else ROW)
-    folder = None if checkpoint is None else Path(checkpoint)
-    run = Resampling("jackknife", checked, dataset, unit, fit, executor or Executor(), folder)
+    run = Resampling("jackknife", checked, dataset, unit, fit, executor or Executor(), checkpoint)
     limits.REPLICATE_VALUES.enforce(
         sum(len(each.names) * len(each.subject.theta) for each in run.fits)
     )

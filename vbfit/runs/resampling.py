@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from itertools import chain, islice
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Fit
 from vbfit.inference.replicates import Batch, merged
 from vbfit.output.result import Analysis
-from vbfit.runs.checkpoint import Checkpoint
+from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import carry_out
 from vbfit.runs.plan import Plan
@@ -46,7 +45,7 @@ class Resampling:
         unit: str,
         only: str | None,
         executor: Executor,
-        checkpoint: Path | None,
+        checkpoint: FolderLike,
     ) -> None:
         self._dataset, self._unit, self._executor = dataset, unit, executor
         self._header, self._only = self._unit_header(), only

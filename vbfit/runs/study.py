@@ -1,11 +1,9 @@
 """Simulate and refit over a grid of scenarios."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +18,7 @@ from vbfit.inference.replicates import Batch, aligned, merged
 from vbfit.models.parameters import Label
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
-from vbfit.runs.checkpoint import Checkpoint
+from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import Plan, resolve
 from vbfit.runs.population import Population
@@ -40,14 +38,14 @@ def study(
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FolderLike = None,
 ) -> Result:
     """Measure bias, RMSE and coverage in each scenario of `study.grid`, in the table `study`."""
     checked = resolve(spec, None, overrides, seed=seed, study__replicates=replicates)
     scenarios = checked.study.scenarios()
     specs = [_runnable(load_spec(checked, scenario)) for scenario in scenarios]
     limits.REPLICATE_VALUES.enforce(10 * sum(each.study.replicates for each in specs))
-    saved = Checkpoint(None if checkpoint is None else Path(checkpoint), checked, "study")
+    saved = Checkpoint(checkpoint, checked, "study")
     groups = [
         [
             StudyTask(
