@@ -1,6 +1,8 @@
 """What the tests share: the real data where it is present, simulated data, and the command."""
 
 import os
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,9 +12,11 @@ import pytest
 
 import vbfit
 from vbfit.models.registry import model_class
+from vbfit.spec.loading import parse_overrides
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("VBFIT_SHARED", ROOT.parent / "shared"))
+CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "vbfit"]
 
 
@@ -69,3 +73,14 @@ def run(*arguments, cwd, code=0, **options):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done
+
+
+def remedies(message):
+    """The arguments of each `--set` remedy in a message, as a shell would split them."""
+    return [shlex.split(found) for found in re.findall(r"--set [^\n]+", str(message))]
+
+
+def overrides_of(remedy):
+    """One remedy as the `overrides` of the Python API."""
+    assert set(remedy[::2]) == {"--set"}, remedy
+    return parse_overrides(remedy[1::2])
