@@ -33,9 +33,15 @@ REPLICATE_VALUES = Limit(
 )
 SCENARIOS = Limit(1_000, "scenarios in study.grid", "Split the study into several.")
 UNPACKED_BYTES = Limit(
-    750_000_000, "bytes in the archive once unpacked", "If it is real data, unpack it first."
+    750_000_000, "bytes in the file once unpacked", "If it is real data, give it as plain CSV."
 )
 COLUMNS = Limit(1_000, "columns in the data", "vbfit needs a row for each fish, not a column.")
+SHEET_CELLS = Limit(
+    30_000_000,
+    "cells between A1 and the last filled cell of the workbook's sheets",
+    "Delete stray cells far from the table, or save the sheet as CSV.",
+)
+R_STRINGS = Limit(4_000_000, "strings in the R file", "Save the data frame as CSV or Parquet.")
 GROUPS = Limit(100, "groups in one fit", "Fit them one by one with `by`.")
 CELLS = Limit(
     20_000, "year-by-age cells", "Check the ages and years, or narrow them with data.where."

@@ -72,7 +72,9 @@ class FileOptions(Section):
         {},
         description="Role: header, for a header that is not a usual name, or null for none.",
     )
-    sheet: str | None = Field(None, description="A workbook's sheet, by name or by number from 1.")
+    sheet: str | None = Field(
+        None, description="A workbook's sheet or an R file's object, by name or by number from 1."
+    )
     member: str | None = Field(None, description="The file to read in a zip that holds several.")
     encoding: str | None = Field(
         None, description="Such as cp1250. The default is UTF-8 or UTF-16, and else Windows-1252."
@@ -131,8 +133,16 @@ class DataOptions(FileOptions):
     outliers: Literal["keep", "drop"] = Field(
         "keep", description="What to do with gross outliers, which are flagged either way."
     )
-    cells: Literal["mass", "length"] = Field(
-        "mass", description="What the cells of a year-by-age or Lowestoft table hold."
+    cells: Literal["mass", "length", "count"] = Field(
+        "mass",
+        description="What the cells of a year-by-age or Lowestoft table hold. `count` says that a "
+        "table of length by age holds numbers of fish, whatever they add up to.",
+    )
+    whole_cm: Literal["classes", "exact"] | None = Field(
+        None,
+        description="DATRAS lengths that are coded in mm but are all whole centimetres: `classes` "
+        "takes them as 10 mm classes, and `exact` as coded. Unset, they are as coded, with a "
+        "warning.",
     )
 
     @field_validator("birthday")

@@ -38,12 +38,15 @@ def read_each(options: FileOptions, cells: str = "mass") -> list[Table]:
 def _read(path: str, source: str, options: FileOptions, cells: str) -> Table:
     content = read_bytes(path)
     notes: list[str] = []
-    text = as_text(content, source, options, notes)
+    text, from_frame = as_text(content, source, options, notes)
     if datras.is_exchange(text):
         table = datras.read_exchange(text, source, options)
     elif age_tables.is_lowestoft(text):
         table = age_tables.read_lowestoft(text, source, cells)
     else:
         table = read_delimited(text, source, options, on_disk=same_on_disk(path, content, text))
+    if from_frame:
+        table.frame.index -= 1
+        table.row_word = "row"
     table.digest, table.notes = digest_meanwhile(content), notes + table.notes
     return table

@@ -1,20 +1,48 @@
-"""From a path to text in UTF-8: standard input, archives, workbooks and encodings."""
+"""From a path to text in UTF-8: standard input, archives, binary formats and encodings."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 
 from vbfit import limits
 from vbfit.data.options import FileOptions
+from vbfit.data.reading.choosing import ask_which, choice_note, file_setting
 from vbfit.errors import InputError, listing, suggestion
+from vbfit.remedies import offer
 
-DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".dat", ".txt", ".gz")
-MOST_LAYERS = 3
+# In a zip, the first of these kinds that is present is the data: a disclaimer is a .txt file.
+DATA_SUFFIXES = (
+    (".csv",),
+    (".tsv",),
+    (".xlsx",),
+    (".dat",),
+    (".xls", ".xlsm", ".ods", ".rda", ".rdata", ".rds", ".parquet"),
+    (".txt",),
+    (".gz", ".bz2", ".xz"),
+)
+MOST_LAYERS = 4
 BLOCK = 1 << 24
+# Formats are told apart by how their content starts.
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_R_FILE = re.compile(rb"RD[XAB][23]\n|[XB]\n\0{0,3}[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n")
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1\x15"
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -22,6 +50,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+
+
+class Text(NamedTuple):
+    content: bytes
+    """UTF-8, with every line ended by one line feed."""
+    from_frame: bool = False
+    """Whether it was a data frame, whose rows are counted from below the header."""
 
 
 def read_bytes(path: str) -> bytes:
@@ -38,73 +73,106 @@ def read_bytes(path: str) -> bytes:
         raise InputError(f"Cannot read {path}: {reason}. Check the path.") from None
 
 
-def as_text(content: bytes, source: str, options: FileOptions, notes: list[str]) -> bytes:
-    """The table in a file as UTF-8, with every line ended by one line feed."""
+def as_text(content: bytes, source: str, options: FileOptions, notes: list[str]) -> Text:
+    """The table in a file. The library for a format is loaded only when that format is met."""
+    member = options.member
     try:
         for _ in range(MOST_LAYERS):
-            if content.startswith(b"\x1f\x8b"):
-                content = _gunzipped(content)
-            elif content.startswith(b"PK\x03\x04"):
+            if content.startswith(_ZIP) and not _workbook_kind(content, source):
                 content = _unzipped(content, source, options, notes)
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+                member = None
+            else:
+                content = _decompressed(content)
+        workbook_kind = _workbook_kind(content, source)
+    except InputError:
+        raise
+    except (*_DAMAGE, ValueError) as error:
         raise InputError(
             f"{source} cannot be unpacked ({error}). Fetch or save it again."
         ) from None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{source} is an old .xls workbook, or is locked. Save it as .xlsx or CSV."
-        )
-    text = _as_utf8(content, source, options.encoding, notes)
+    if workbook_kind:
+        from vbfit.data.reading.workbook import sheet_as_csv
+
+        return Text(sheet_as_csv(content, workbook_kind, source, options, notes))
+    if _R_FILE.match(content):
+        from vbfit.data.reading.r_data import object_as_csv
+
+        wanted = options.sheet or member
+        return Text(object_as_csv(content, wanted, source, options, notes), from_frame=True)
+    if content.startswith(_PARQUET):
+        from vbfit.data.reading.parquet import parquet_as_csv
+
+        return Text(parquet_as_csv(content, source), from_frame=True)
+    if content.startswith(_ZSTANDARD):
+        raise InputError(f"{source} is compressed with Zstandard. Save it with gzip, or with none.")
+    text = _as_utf8(content, source, options, notes)
     if b"\0" in text:
-        raise InputError(f"{source} is not a text file. Save it as CSV, or state data.encoding.")
+        raise InputError(
+            f"{source} is not a text file, a workbook, an R file or Parquet. Save it as CSV."
+        )
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return text.rstrip(b"\x1a")
+    return Text(text.rstrip(b"\x1a"))
 
 
-def _gunzipped(content: bytes) -> bytes:
-    # The size in a gzip trailer cannot be trusted, so it is measured before anything is kept.
-    with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-        while stream.read(BLOCK):
-            limits.UNPACKED_BYTES.enforce(stream.tell())
-    return gzip.decompress(content)
+def _decompressed(content: bytes) -> bytes:
+    for start, opened in _COMPRESSIONS.items():
+        if re.match(start, content):
+            # A size that the file states cannot be trusted, so it is measured before any is kept.
+            with opened(io.BytesIO(content)) as stream:
+                while stream.read(BLOCK):
+                    limits.UNPACKED_BYTES.enforce(stream.tell())
+                stream.seek(0)
+                return bytes(stream.read())
+    return content
+
+
+def _workbook_kind(content: bytes, source: str) -> str | None:
+    if not content.startswith(_ZIP):
+        return "xls" if content.startswith(_XLS) else None
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        limits.UNPACKED_BYTES.enforce(sum(entry.file_size for entry in archive.infolist()))
+        names = archive.namelist()
+    if "xl/workbook.bin" in names:
+        raise InputError(f"{source} is a binary .xlsb workbook. Save it as .xlsx or CSV.")
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    return "ods" if "content.xml" in names and "mimetype" in names else None
 
 
 def _unzipped(content: bytes, source: str, options: FileOptions, notes: list[str]) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limits.UNPACKED_BYTES.enforce(sum(entry.file_size for entry in archive.infolist()))
-        names = archive.namelist()
-        if "xl/workbook.xml" in names:
-            from vbfit.data.reading.workbook import sheet_as_csv
-
-            return sheet_as_csv(content, source, options, notes)
-        if "content.xml" in names and "mimetype" in names:
-            raise InputError(f"{source} is an OpenDocument file. Save it as .xlsx or CSV.")
-        member = archive.getinfo(_member(names, source, options.member))
+        files = [
+            name
+            for name in archive.namelist()
+            if not name.endswith("/") and not PurePosixPath(name).name.startswith((".", "~$"))
+        ]
+        member = archive.getinfo(_member(files, source, options))
+        tables = [name for name in files if not name.lower().endswith((".txt", ".pdf"))]
+        notes += choice_note(member.filename, tables, source, "file")
         with archive.open(member) as stream:
             return stream.read(member.file_size)
 
 
-def _member(names: list[str], source: str, wanted: str | None) -> str:
-    files = [name for name in names if name[-1] != "/" and PurePosixPath(name).name[0] != "."]
-    if wanted is not None:
+def _member(files: list[str], source: str, options: FileOptions) -> str:
+    if (wanted := options.member) is not None:
+        if wanted in files:
+            return wanted
         for name in files:
-            if wanted in (name, PurePosixPath(name).name):
+            if wanted == PurePosixPath(name).name:
                 return name
         raise InputError(f"{source} holds no '{wanted}'. {suggestion(wanted, files)}")
-    # A download's disclaimer is a .txt file, which loses to the .csv beside it.
     by_suffix = ([name for name in files if name.lower().endswith(s)] for s in DATA_SUFFIXES)
     found = next(filter(None, by_suffix), files)
-    if len(found) != 1:
-        raise InputError(
-            f"{source} holds {listing(found) or 'no file'}. Name one with data.member."
-        )
+    if not found:
+        raise InputError(f"{source} holds no file. Check that it is the right archive.")
+    if len(found) > 1:
+        raise ask_which(f"{source} holds {listing(found)}. Choose one.", "member", found, options)
     return found[0]
 
 
-def _as_utf8(content: bytes, source: str, encoding: str | None, notes: list[str]) -> bytes:
+def _as_utf8(content: bytes, source: str, options: FileOptions, notes: list[str]) -> bytes:
+    encoding = options.encoding
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     head = content[:400]
     if marked is None and encoding is None and head.count(b"\0") > len(head) // 4:
@@ -120,7 +188,10 @@ def _as_utf8(content: bytes, source: str, encoding: str | None, notes: list[str]
                 f"{source} is not valid {chosen} ({error}). Check data.encoding."
             ) from None
     notes.append(
-        f"{source} is not UTF-8, so it was read as Windows-1252. If its labels look wrong, state "
-        "data.encoding."
+        offer(
+            f"{source} is not UTF-8, so it was read as Windows-1252. If its labels look wrong, "
+            "state its code page.",
+            {"for Central European": file_setting(options, "encoding", "cp1250")},
+        )
     )
     return content.decode("cp1252", errors="replace").encode()
