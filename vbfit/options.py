@@ -6,6 +6,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
 
 from vbfit.errors import suggestion
+from vbfit.spellings import as_annotated
 
 AMERICAN_SPELLINGS = {"optimizer": "optimiser", "normalize": "normalise"}
 
@@ -33,7 +34,7 @@ class Section(BaseModel):
                 raise key_error(written, f"unknown key. {suggestion(key, cls.model_fields)}")
             if key in known:
                 raise key_error(written, f"repeats '{key}'. Keep one of them.")
-            known[key] = value
+            known[key] = as_annotated(value, cls.model_fields[key].annotation)
         return known
 
 

@@ -9,6 +9,11 @@ from vbfit.inference.estimate import Diagnosis
 from vbfit.inference.verdict import CONVERGED_DISTANCE, Verdict
 from vbfit.models.model import Model
 from vbfit.models.parameters import Label
+from vbfit.remedies import offer, setting
+from vbfit.spec.sections import OptimiserOptions
+
+MANY_STARTS, MOST_STARTS = 20, 1000
+MANY_ITERATIONS, MOST_ITERATIONS = 5000, 10**7
 
 
 def labels_of(model: Model, chosen: Bools) -> list[Label]:
@@ -16,21 +21,25 @@ def labels_of(model: Model, chosen: Bools) -> list[Label]:
 
 
 def diagnose(
-    model: Model, theta: Floats, verdict: Verdict, covariance: Covariance | None
+    model: Model,
+    theta: Floats,
+    verdict: Verdict,
+    covariance: Covariance | None,
+    options: OptimiserOptions,
 ) -> Diagnosis:
     messages = []
     undetermined = labels_of(model, verdict.ridge != 0)
     if verdict.runaway.any():
         messages.append(runaway_message(model, theta, verdict))
     elif not verdict.converged:
-        messages.append(_stopped_short(verdict.distance))
+        messages.append(_stopped_short(verdict.distance, options))
     elif undetermined:
         messages.append(
             f"The data do not determine {counted(len(undetermined), 'parameter')}: "
             f"{listing(undetermined, most=4)}. {model.advice(undetermined)}"
         )
     if covariance is not None:
-        messages += _doubts(model, theta, verdict, covariance)
+        messages += _doubts(model, theta, verdict, covariance, options)
     messages += model.doubts(theta)
     sound = covariance is not None and covariance.curves_upwards and not undetermined
     distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
@@ -55,23 +64,45 @@ def runaway_message(model: Model, theta: Floats, verdict: Verdict) -> str:
     )
 
 
-def _stopped_short(distance: Floats) -> str:
+def more_starts(used: int | None) -> str:
+    return setting("optimiser.starts", min(max(MANY_STARTS, 2 * (used or 0)), MOST_STARTS))
+
+
+def unhindered_search(options: OptimiserOptions) -> list[str]:
+    """The flags that undo whatever in the spec may have held the search back."""
+    usual, flags = OptimiserOptions(), []
+    if options.method != usual.method:
+        flags.append(setting("optimiser.method", usual.method))
+    if options.tolerance > usual.tolerance:
+        flags.append(setting("optimiser.tolerance", usual.tolerance))
+    if options.max_iterations and options.max_iterations < MANY_ITERATIONS:
+        flags.append(setting("optimiser.max_iterations", None))
+    return flags
+
+
+def _stopped_short(distance: Floats, options: OptimiserOptions) -> str:
     gap = "The derivatives could not be computed there"
     if np.isfinite(distance):
         gap = f"About {distance:.2g} is left to gain; convergence needs {CONVERGED_DISTANCE:g}"
-    return (
-        f"The search stopped short of an optimum. {gap}. Use optimiser.method: auto, raise "
-        "optimiser.max_iterations, or fix a parameter that the data say little about."
-    )
+    problem = f"The search stopped short of an optimum. {gap}."
+    if flags := unhindered_search(options):
+        return offer(problem, {"for the usual search": " ".join(flags)})
+    steps = min(max(MANY_ITERATIONS, 10 * (options.max_iterations or 0)), MOST_ITERATIONS)
+    longer = f"{setting('optimiser.max_iterations', steps)} {more_starts(options.starts)}"
+    problem += " The data may say little about a parameter."
+    return offer(problem, {"for a longer search": longer})
 
 
-def _doubts(model: Model, theta: Floats, verdict: Verdict, covariance: Covariance) -> list[str]:
+def _doubts(
+    model: Model, theta: Floats, verdict: Verdict, covariance: Covariance, options: OptimiserOptions
+) -> list[str]:
     doubts = []
     if not covariance.curves_upwards:
-        doubts.append(
+        doubt = (
             "The observed information is not positive definite, so this may be a saddle, and the "
-            "standard errors use the expected information. Try optimiser.starts: 20."
+            "standard errors use the expected information."
         )
+        doubts.append(offer(doubt, {"to look for a better optimum": more_starts(options.starts)}))
     se = np.sqrt(np.abs(covariance.matrix.diagonal()))
     vague = (se > np.maximum(np.abs(theta), model.box.scale)) & (verdict.ridge == 0)
     if labels := labels_of(model, vague):

@@ -9,13 +9,14 @@ from vbfit.arrays import Bools, Floats
 from vbfit.errors import counted, listing
 from vbfit.inference import agreement
 from vbfit.inference.agreement import agrees, at_horizon, beside, judge_by_agreement
-from vbfit.inference.diagnosis import labels_of, runaway_message
+from vbfit.inference.diagnosis import labels_of, more_starts, runaway_message, unhindered_search
 from vbfit.inference.estimate import Diagnosis, Estimate, tails
 from vbfit.inference.optimise import minimise, polished, ranked, rough_search
 from vbfit.inference.restarts import ResamplesInBulk, resample_stack
 from vbfit.inference.verdict import Verdict
 from vbfit.models.charts import Columns
 from vbfit.models.problem import Problem
+from vbfit.remedies import offer
 from vbfit.spec.sections import OptimiserOptions
 
 FINALISTS, SECOND_CHANCES = 6, 2
@@ -83,13 +84,14 @@ def ensemble_estimate(
         heading = np.where(verdict.runaway, beyond, theta)
         messages = [runaway_message(model, heading, verdict._replace(ridge=undetermined))]
     elif not verdict.converged:
-        messages = [_disagreement(problem, ends, values)]
+        messages = [_disagreement(problem, ends, values, options)]
     elif not agrees(values[0], further := _within_reach(problem, theta, options)):
         verdict = verdict._replace(distance=np.array(np.inf))
-        messages = [
+        short = (
             f"The searches stopped short: the objective can fall from {values[0]:.4g} to "
-            f"{further:.4g}. Use optimiser.method: auto, or raise optimiser.max_iterations."
-        ]
+            f"{further:.4g}."
+        )
+        messages = [offer(short, " ".join(unhindered_search(options)) or more_starts(len(values)))]
     elif not box.fixed.all():
         equals = beside(model, ends[agrees(values, values[0])], theta)
         refits = _refits(problem, theta, ends[:MOST_CANDIDATES], options, rng)
@@ -133,15 +135,19 @@ def _within_reach(problem: Problem, theta: Floats, options: OptimiserOptions) ->
     return np.asarray(problem.objective(theta[None])[0])
 
 
-def _disagreement(problem: Problem, ends: Floats, values: Floats) -> str:
+def _disagreement(problem: Problem, ends: Floats, values: Floats, options: OptimiserOptions) -> str:
+    wider = " ".join([*unhindered_search(options), more_starts(len(values))])
     if len(values) == 1:
-        return "One search cannot confirm the best fit. Set optimiser.starts to 10 or more."
+        return offer("One search cannot confirm the best fit.", wider)
     model, rival = problem.model, beside(problem.model, ends[1:2], ends[0])[0]
     labels = labels_of(model, np.abs(rival - ends[0]) > FLAT * _sizes(problem, ends[0]))
-    return (
+    message = (
         f"No two of {len(values)} searches agree on the best fit: the two lowest objectives are "
-        f"{values[0]:.4g} and {values[1]:.4g}. Raise optimiser.starts or optimiser.max_iterations."
-    ) + (f" They differ most in {listing(labels)}. {model.advice(labels)}" if labels else "")
+        f"{values[0]:.4g} and {values[1]:.4g}."
+    )
+    if labels:
+        message += f" They differ most in {listing(labels)}. {model.advice(labels)}"
+    return offer(message, {"for a wider search": wider})
 
 
 def _carried_along(

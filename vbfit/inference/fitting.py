@@ -35,7 +35,7 @@ def estimate(problem: Problem, options: OptimiserOptions, rng: np.random.Generat
         theta,
         float(verdict.value),
         int(verdict.rank),
-        diagnose(problem.model, theta, verdict, spread),
+        diagnose(problem.model, theta, verdict, spread, options),
         verdict.at_bound,
         verdict.ridge,
         None if spread is None else spread.matrix,

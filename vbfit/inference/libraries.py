@@ -9,6 +9,7 @@ from vbfit.arrays import Floats
 from vbfit.errors import InputError
 from vbfit.inference import linear
 from vbfit.models.problem import Problem
+from vbfit.remedies import offer, setting
 
 # These optimisers stop when progress is slow, which a fresh start from the same point often cures.
 MOST_ROUNDS = 8
@@ -87,7 +88,11 @@ def _sbplx(task: Standardised, tolerance: float, steps: int) -> None:
     try:
         import nlopt
     except ImportError:
-        raise InputError("optimiser.method: sbplx needs NLopt: pip install nlopt") from None
+        remedies = {
+            "to install it": "pip install nlopt",
+            "to do without": setting("optimiser.method", "auto"),
+        }
+        raise InputError(offer("optimiser.method: sbplx needs NLopt.", remedies)) from None
 
     search = nlopt.opt(nlopt.LN_SBPLX, len(task.origin))
     search.set_min_objective(lambda x, _: task.value(x))
@@ -111,7 +116,8 @@ def library_minimum(
     method: str, problem: Problem, start: Floats, tolerance: float, most_steps: int
 ) -> Floats:
     if method == "lbfgsb" and not problem.smooth:
-        raise InputError("This model has no derivatives for lbfgsb. Use optimiser.method: auto.")
+        remedy = setting("optimiser.method", "auto")
+        raise InputError(offer("This model has no derivatives for lbfgsb.", remedy))
     theta = problem.box.clip(start)
     rounds = min(MOST_ROUNDS, most_steps)
     for _ in range(rounds * (not problem.box.fixed.all())):

@@ -9,6 +9,7 @@ from vbfit.inference.restarts import ROUNDS, bootstrap_restart
 from vbfit.inference.scoring import fisher_scoring
 from vbfit.inference.simplex import ShapedSearch, simplex_search
 from vbfit.models.problem import Problem
+from vbfit.remedies import offer
 from vbfit.spec.sections import OptimiserOptions
 
 OWN_STEPS, LIBRARY_STEPS = 500, 5_000
@@ -79,10 +80,14 @@ def all_optima(problem: Problem, options: OptimiserOptions, rng: np.random.Gener
         starts = np.vstack([np.where(np.isnan(stated), starts[0], stated), starts])
     ends, values = ranked(problem, minimise(problem, starts, options, rng))
     if not len(ends):
-        raise InputError(
-            "The model cannot describe these data at any starting value. "
-            "Check the values and bounds under `parameters`."
-        )
+        message = "The model cannot describe these data at any starting value."
+        entry = problem.model.options
+        if entry.parameters:
+            message = offer(
+                f"{message} Check the values and bounds under `parameters`.",
+                {"to fit without them": entry.setting("parameters", {})},
+            )
+        raise InputError(message)
     for _ in range(MOST_RESTART_ROUNDS):
         starts, best = problem.restarts(ends), values[0]
         if len(starts):

@@ -11,6 +11,7 @@ from vbfit.data.observations import Points
 from vbfit.errors import InputError
 from vbfit.inference.estimate import Intervals, critical_value, tails
 from vbfit.inference.fit import Fit
+from vbfit.remedies import offer, quoted
 
 SEARCH_POINTS, ZOOM_POINTS, ZOOMS = 1500, 40, 2
 
@@ -27,12 +28,16 @@ class Predictor:
     weights: Floats
     confidence: float
 
+    def choice_of_one(self) -> dict[str, str]:
+        best = self.fits[int(self.weights.argmax())]
+        return {"in place of --average": f"--fit {quoted(best.name)}"}
+
     def places(self, years: Sequence[int] | None = None) -> Points:
         """Each group and year that a prediction is made for, as yet at no age."""
         designs = [fit.model.cells.points for fit in self.fits]
         groupings = {d.named_groups for d in designs} - {()}
         if len(groupings) > 1:
-            raise InputError("These fits have different groups, so choose one with --fit.")
+            raise InputError(offer("These fits have different groups.", self.choice_of_one()))
         groups = next(iter(groupings), ())
         sampled = [design.year for design in designs if design.year is not None]
         if not sampled:

@@ -5,7 +5,6 @@ from abc import abstractmethod
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, central_differences
-from vbfit.errors import InputError
 from vbfit.models.problem import Curvature, Derivatives, Problem
 
 # Residuals below this share of their typical size count as none, so an exact fit converges.
@@ -52,9 +51,10 @@ class LeastSquares(Problem):
         )
         left = size - int((estimated & (information.diagonal() > 0)).sum())
         if left < 1:
-            raise InputError(
+            raise self.model.too_few(
                 f"{size} residuals are too few to estimate {size - left} parameters and their "
-                "errors. Add data, or fix a parameter."
+                "errors.",
+                excess=1 - left,
             )
         return Curvature(information * left / size, left)
 

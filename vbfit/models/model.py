@@ -12,7 +12,7 @@ from statistics import NormalDist
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from vbfit.arrays import Floats, Ints, central_differences
 from vbfit.data.observations import Cells, Needs, Observations, Points
@@ -27,10 +27,16 @@ from vbfit.models.parameters import (
     Stated,
     broad_to_narrow,
     positions,
+    rounded,
+    split_selector,
     stated_values,
 )
 from vbfit.models.problem import Problem
 from vbfit.options import Section
+from vbfit.remedies import offer, setting
+
+SIMULATE = "simulate"
+KNOWN_VALUE = "with a known value in place of this example"
 
 
 class ModelOptions(Section):
@@ -47,6 +53,8 @@ class ModelOptions(Section):
 
     after_fitting: ClassVar[tuple[str, ...]] = ()
     """The options that play no part in fitting, which `vbfit predict --set` may change."""
+    _place: str | None = PrivateAttr(None)
+    _is_variant: bool = PrivateAttr(False)
 
     @property
     def fit_name(self) -> str:
@@ -58,6 +66,41 @@ class ModelOptions(Section):
     def variants(self) -> list[Self]:
         """The fits that this entry asks for, when it asks for several."""
         return [self]
+
+    def placed_at(self, place: str) -> Self:
+        """The same options, knowing the key under which the spec holds them."""
+        placed = self.model_copy()
+        placed._place = place
+        return placed
+
+    @property
+    def place(self) -> str:
+        return self._place or f"models.{self.fit_name}"
+
+    def setting(self, key: str, value: object) -> str:
+        """The flag that changes one of these options."""
+        return setting(f"{self.place}.{key}", value)
+
+    def selector(self, label: Label) -> str:
+        """Variants have one entry between them, and a group's own parameter is not in them all."""
+        return label.parameter if self._is_variant else str(label)
+
+    def fixing(self, selector: str, value: float) -> str:
+        """The flags that fix a parameter, whatever the spec says of it already."""
+        name, qualifiers = split_selector(selector)
+        narrower = [
+            self.setting(f"parameters.{written}", None)
+            for written, stated in self.parameters.items()
+            if not qualifiers and written.startswith(f"{name}[") and stated.fixed is None
+        ]
+        if selector in self.parameters:
+            return " ".join([*narrower, self.setting(f"parameters.{selector}", {"fixed": value})])
+        return " ".join([*narrower, self.setting(f"parameters.{selector}.fixed", value)])
+
+    def replacing(self, model: str, **options: object) -> str:
+        """The flag that fits another model instead, under a name that no other entry has."""
+        name = f"{model}_for_{self.place.removeprefix('models.')}"
+        return setting(self.place, {"name": name, "model": model, **options})
 
 
 class Suggestion(NamedTuple):
@@ -180,10 +223,8 @@ class Model(ABC):
 
     def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
         """Simulated individuals. The rows of each fish are together, youngest first."""
-        raise InputError(
-            f"The {self.options.model} model does not say how one fish grows from age to age. "
-            "Remove simulate.individuals."
-        )
+        problem = f"The {self.options.model} model does not say how one fish grows from age to age."
+        raise InputError(offer(problem, setting("simulate.individuals", False)))
 
     def vector(self, stated: Mapping[str, Stated], rng: np.random.Generator) -> Floats:
         """The parameters that a simulation states by name, and NaN for those that it does not."""
@@ -215,9 +256,49 @@ class Model(ABC):
         same = self.options.model_dump(exclude=ignored) == other.options.model_dump(exclude=ignored)
         return bool(same)
 
+    def typical_values(self, length: float) -> dict[str, float]:
+        """Plausible values for a stock whose old fish are this large, for remedies to show.
+
+        Those that are best known from other stocks come first.
+        """
+        return {}
+
+    def typical(self, parameter: Parameter, length: float | None = None) -> float:
+        values = self.typical_values(length or self.cells.scale)
+        value = rounded(values.get(parameter.label.parameter, parameter.scale))
+        return min(max(value, parameter.lower), parameter.upper)
+
+    def free_parameters(self, *names: str) -> list[Parameter]:
+        return [
+            each
+            for each, fixed in zip(self.parameters, self.box.fixed, strict=True)
+            if each.label.parameter in names and not fixed
+        ]
+
+    def fixing(self, *names: str, among: Sequence[Label] | None = None) -> str:
+        """The flags that fix these parameters at typical values, in all groups or `among` some."""
+        flags = []
+        for name in names:
+            free = self.free_parameters(name)
+            chosen = [each for each in free if among is None or each.label in among]
+            for each in chosen:
+                selector = name if chosen == free else self.options.selector(each.label)
+                flags.append(self.options.fixing(selector, self.typical(each)))
+        return " ".join(dict.fromkeys(flags))
+
+    def too_few(self, problem: str, excess: int, among: Sequence[str] | None = None) -> InputError:
+        """The error for data that can determine `excess` fewer parameters than are free."""
+        names = [n for n in self.typical_values(self.cells.scale) if among is None or n in among]
+        for size in range(1, len(names)):
+            if len(self.free_parameters(*names[:size])) >= excess:
+                remedy = {KNOWN_VALUE: self.fixing(*names[:size])}
+                return InputError(offer(f"{problem} Add data, or fix parameters.", remedy))
+        return InputError(f"{problem} Add data.")
+
     def advice(self, labels: Sequence[Label]) -> str:
-        """What to try when the data do not determine these parameters."""
-        return (
-            "Fix or bound one at a value from a similar stock, as in parameters: "
-            f"{{{labels[0].parameter}: {{fixed: ...}}}}, or choose a simpler model."
+        """What to try when the data do not determine these parameters. It ends its message."""
+        name = labels[0].parameter
+        return offer(
+            f"Fix {name} at a value from a similar stock.",
+            {KNOWN_VALUE: self.fixing(name, among=labels)},
         )

@@ -95,6 +95,15 @@ class Setting(Section):
         )
 
 
+def rounded(value: float) -> float:
+    """To the two digits that an illustration deserves.
+
+    >>> rounded(613.7), rounded(0.04449)
+    (610.0, 0.044)
+    """
+    return float(f"{value:.2g}")
+
+
 def split_selector(selector: str) -> tuple[str, list[str]]:
     """A parameter's name and the group, year or age that narrow it.
 
@@ -115,7 +124,10 @@ def matches(selector: str, parameters: Sequence[Parameter]) -> list[int]:
         index
         for index, each in enumerate(parameters)
         if each.label.parameter == name
-        and any(wanted <= {q.casefold() for q in label.qualifiers} for label in each.labels)
+        and any(
+            wanted <= {q.casefold() for q in label.qualifiers} or selector == str(label)
+            for label in each.labels
+        )
     ]
 
 

@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 
 from vbfit.errors import InputError, suggestion
 from vbfit.models.model import Model
+from vbfit.spellings import as_meant
 
 MODELS = {
     "vb": "vbfit.models.curves.family:VonBertalanffy",
@@ -21,7 +22,13 @@ MODELS = {
 }
 
 
+def model_name(written: str) -> str:
+    """A model's name as it is listed here, however it was written."""
+    return str(as_meant(written, MODELS))
+
+
 def model_class(name: str) -> type[Model]:
+    name = model_name(name)
     if name not in MODELS:
         raise InputError(f"There is no model '{name}'. {suggestion(name, MODELS)}")
     found: type[Model] = resolve_name(MODELS[name])

@@ -9,6 +9,7 @@ from vbfit import limits
 from vbfit.errors import InputError
 from vbfit.output import replicate_tables
 from vbfit.output.result import Result
+from vbfit.remedies import offer
 from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
@@ -83,23 +84,29 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
     """Refuse a method that would give wrong intervals here, and warn of a doubtful one."""
     units, title = each.subject.units, each.fit.title
     rows = units.observations
-    if options.method != "case" and rows.weight is not None:
+    if rows.weight is not None and rows.sd is not None and options.unit in (None, ROW):
         raise InputError(
-            f"A {options.method} bootstrap draws a random sample, which weighted data are not. "
-            "Use --method case."
+            "These rows are weighted means, which can be resampled only in clusters. "
+            "Name the column of those with --unit."
         )
+    if options.method != "case" and rows.weight is not None:
+        problem = (
+            f"A {options.method} bootstrap draws a random sample, which weighted data are not."
+        )
+        raise InputError(offer(problem, {"in its place": "--method case"}))
     if options.method != "parametric" and rows.sd is not None and options.unit in (None, ROW):
-        raise InputError("These rows are means, with no fish to resample. Use --method parametric.")
+        problem = "These rows are means, with no fish to resample."
+        raise InputError(offer(problem, {"to simulate them instead": "--method parametric"}))
     if options.method != "case":
         limits.SIMULATED_ROWS.enforce(rows.count.sum())
     if options.unit in (None, ROW):
         return []
     sizes = [unit.max() + 1 for _, unit in units.strata]
     if max(sizes) == 1:
-        raise InputError(
-            f"{title} is resampled within years, and no year has more than one {options.unit}. "
-            "Choose another --unit."
+        problem = (
+            f"{title} is resampled within years, and no year has more than one {options.unit}."
         )
+        raise InputError(offer(problem, {"in its place": "--unit row"}))
     if min(sizes) >= FEW_CLUSTERS:
         return []
     where = " in some years" * (len(sizes) > 1)

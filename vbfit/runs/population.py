@@ -8,11 +8,14 @@ from vbfit import limits
 from vbfit.arrays import Floats, Ints, distinct_rows
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError, listing
-from vbfit.models.model import Model
+from vbfit.models.model import KNOWN_VALUE, Model
 from vbfit.models.registry import model_class
+from vbfit.remedies import offer, setting
 from vbfit.spec.simulation import Design, Sampling, SimulateOptions, Span
 
 Columns = dict[str, np.ndarray]
+# The size of old fish in examples, where the spec gives nothing to go by.
+EXAMPLE_SIZE = 50.0
 
 
 @dataclass(frozen=True)
@@ -43,13 +46,17 @@ class Population:
         model_options = options.options()
         needs, fish = model_options.needs(), _design_points(options.design, design_rng)
         if needs.year and fish.year is None:
-            raise InputError(
-                f"{options.model} needs years: add simulate.design.year: {{min, max}}."
-            )
+            remedy = setting("simulate.design.year", {"min": 2001, "max": 2010})
+            raise InputError(offer(f"{options.model} needs years.", {"for ten": remedy}))
         if bool(needs.group) != bool(fish.groups):
-            raise InputError(
-                "simulate.groups and the labels in simulate.design.groups go together."
-            )
+            problem = "simulate.groups and the labels in simulate.design.groups go together."
+            if needs.group:
+                remedies = {"for two groups": setting("simulate.design.groups", ["A", "B"])}
+            elif "groups" in type(model_options).model_fields and not needs.year:
+                remedies = {"to grow apart": setting("simulate.groups.by", "group")}
+            else:
+                remedies = {"for no groups": setting("simulate.design.groups", [])}
+            raise InputError(offer(problem, remedies))
         points, cell = (fish if needs.year else replace(fish, year=None)).distinct()
         cells = Cells.planned(points, np.bincount(cell).astype(float))
         model = model_class(model_options.model)(model_options, cells)
@@ -84,8 +91,15 @@ class Population:
 
 def _require_possible(model: Model, theta: Floats) -> None:
     pairs = list(zip(model.parameters, theta, strict=True))
-    if missing := dict.fromkeys(p.label.parameter for p, value in pairs if np.isnan(value)):
-        raise InputError(f"simulate.parameters needs a value for {listing(missing)}.")
+    sizes = [value for p, value in pairs if p.label.parameter in ("Linf", "L2") and value > 0]
+    size = max(sizes, default=EXAMPLE_SIZE)
+    if missing := {p.label.parameter: p for p, value in pairs if np.isnan(value)}:
+        flags = [
+            setting(f"simulate.parameters.{name}", model.typical(parameter, size))
+            for name, parameter in missing.items()
+        ]
+        problem = f"simulate.parameters needs a value for {listing(missing)}."
+        raise InputError(offer(problem, {KNOWN_VALUE: " ".join(flags)}))
     for parameter, value in pairs:
         if not parameter.lower <= value <= parameter.upper:
             raise InputError(
@@ -119,9 +133,9 @@ def _design_points(design: Design, rng: np.random.Generator) -> Points:
     else:
         ages = _listed(design.age)
         if len(design.per_cell) not in (1, len(ages)):
-            raise InputError(
-                f"simulate.design.per_cell needs 1 number, or {len(ages)}: one an age."
-            )
+            problem = f"simulate.design.per_cell needs 1 number, or {len(ages)}: one an age."
+            remedy = setting("simulate.design.per_cell", max(design.per_cell))
+            raise InputError(offer(problem, {"for as many at every age": remedy}))
         limits.SIMULATED_ROWS.enforce(len(groups) * len(years) * max(len(ages), *design.per_cell))
         limits.SIMULATED_ROWS.enforce(len(groups) * len(years) * len(ages))
         group, year, age = (a.ravel() for a in np.meshgrid(groups, years, ages, indexing="ij"))
@@ -162,9 +176,9 @@ def _sampled(
         odds_against = np.exp(-np.log(19) * (columns[response] - gear.l50) / (gear.l95 - gear.l50))
         columns = keep(rng.random(len(odds_against)) < 1 / (1 + odds_against))
         if not len(columns[response]):
-            raise InputError(
-                "The simulated gear caught no fish. Change simulate.sampling.selectivity."
-            )
+            problem = "The simulated gear caught no fish. Check the unit of l50 and l95."
+            remedy = setting("simulate.sampling.selectivity", None)
+            raise InputError(offer(problem, {"to catch every fish": remedy}))
     if width := sampling.length_class:
         columns[response] = np.round((np.floor(columns[response] / width) + 0.5) * width, 12)
     if most := sampling.per_length_class:

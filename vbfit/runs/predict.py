@@ -17,10 +17,12 @@ from vbfit.inference.prediction import Predictor
 from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
+from vbfit.remedies import offer
 from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
 FAR_BEYOND = 2
+OF_THE_FIT = "From vbfit fit, where any remedy belongs:"
 Numbers = Sequence[float] | float | None
 
 
@@ -72,7 +74,8 @@ def predict(
         blocks += [identity | block for block in found]
         for each in predictor.fits:
             theta = each.estimate.theta
-            warnings += each.model.doubts(theta) + each.model.caveats(theta, places)
+            warnings += [f"{OF_THE_FIT} {doubt}" for doubt in each.model.doubts(theta)]
+            warnings += each.model.caveats(theta, places)
         if not first.converged:
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."
@@ -101,6 +104,7 @@ def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
 
 def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:
     allowed = fit.model.options.after_fitting
+    overrides = {key.removeprefix(f"models.{fit.name}."): value for key, value in overrides.items()}
     if refused := [key for key in overrides if key.partition(".")[0] not in allowed]:
         raise InputError(
             f"--set {listing(refused)} needs a new fit. "
@@ -157,7 +161,9 @@ def _at_ages(
         of_mean = {"mean": mean.estimate, "se": mean.se, "lower": mean.lower, "upper": mean.upper}
         return tables.point_columns(points) | of_mean | predictor.spread(points, mean)._asdict()
     if len(predictor.fits) > 1:
-        raise InputError("Densities and quantiles come from one fit. Choose it with --fit.")
+        raise InputError(
+            offer("Densities and quantiles come from one fit.", predictor.choice_of_one())
+        )
     limits.PREDICTIONS.enforce(len(points) * len(across))
     (fit,) = predictor.fits
     model, own = fit.model, points.like(fit.model.cells.points)

@@ -18,6 +18,7 @@ from vbfit.options import as_list
 from vbfit.output import tables
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.result import Analysis, Result
+from vbfit.remedies import offer
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
 from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
@@ -144,7 +145,11 @@ def _warnings(task: ProfileTask, found: Profile) -> list[str]:
         warnings.append(f"{subject} is open {' and '.join(sides)}: the data set no limit there.")
     best = min(found.points, key=lambda point: point.rise)
     if best.rise < -CONVERGENCE_SLACK:
-        warnings.append(f"{subject} found a better fit at {best.held:.5g}. Give that as its start.")
+        options = task.fit.model.options
+        selector = options.selector(task.fit.model.parameters[task.index].label)
+        remedy = options.setting(f"parameters.{selector}.start", float(f"{best.held:.5g}"))
+        better = f"{subject} found a better fit at {best.held:.5g}."
+        warnings.append(offer(better, {"to start from there": remedy}))
     if stuck := [
         f"{p.held:.4g}"
         for p in found.points

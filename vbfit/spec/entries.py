@@ -4,7 +4,7 @@ from typing import Any
 
 from vbfit.errors import InputError, suggestion
 from vbfit.models.parameters import split_selector
-from vbfit.models.registry import model_class
+from vbfit.models.registry import model_class, model_name
 from vbfit.options import key_error
 
 
@@ -19,7 +19,7 @@ def model_options(given: Any) -> Any:
         model = model_class(given["model"])
     except InputError as error:
         raise key_error("model", str(error)) from None
-    options = model.Options.model_validate(given)
+    options = model.Options.model_validate(given | {"model": model_name(given["model"])})
     for name, _ in map(split_selector, options.parameters):
         if name not in model.glossary:
             problem = f"{options.model} has no parameter '{name}'."

@@ -9,9 +9,11 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from vbfit import limits
-from vbfit.errors import InputError, suggestion
-from vbfit.options import AMERICAN_SPELLINGS, as_list
+from vbfit.errors import InputError
+from vbfit.options import as_list
+from vbfit.remedies import offer
 from vbfit.spec import yaml_text
+from vbfit.spec.overrides import override, split_assignment
 from vbfit.spec.sections import Spec
 from vbfit.spec.yaml_text import Document, KeyPath
 
@@ -32,7 +34,7 @@ def load_spec(given: SpecLike, overrides: Mapping[str, Any] | None = None) -> Sp
         source, document = Path(given).name, _read(Path(given))
     _expand_shorthand(document, source)
     for key, value in (overrides or {}).items():
-        path = _override(document.content, key, _plain_copy(value))
+        path = override(document.content, key, _plain_copy(value))
         document.lines = {at: n for at, n in document.lines.items() if at[: len(path)] != path}
         document.lines[path] = 0
         _expand_shorthand(document, source)
@@ -45,13 +47,12 @@ def load_spec(given: SpecLike, overrides: Mapping[str, Any] | None = None) -> Sp
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     """The overrides written as `key.path=value`, where the value is YAML."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for assignment in assignments:
-        key, equals, value = assignment.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {assignment}: write it as key.path=value.")
-        parsed = "-" if value == "-" else yaml_text.parse(value, f"--set {key}").content
-        overrides[key.strip()] = parsed
+        key, value = split_assignment(assignment)
+        # A key that is set again takes its turn after those in between.
+        overrides.pop(key, None)
+        overrides[key] = "-" if value == "-" else yaml_text.parse(value, f"--set {key}").content
     return overrides
 
 
@@ -63,10 +64,8 @@ def _read(path: Path) -> Document:
         raise InputError(f"Cannot read the spec {path}: {error.strerror}.") from None
     document = yaml_text.parse(yaml_text.decode(content, path.name), path.name)
     if not isinstance(document.content, dict):
-        raise InputError(
-            f"{path.name} is not a spec, which has keys such as `data:` and `models:`. "
-            "To fit a data file without one, add --model vb."
-        )
+        problem = f"{path.name} is not a spec, which has keys such as `data:` and `models:`."
+        raise InputError(offer(problem, {"to fit a data file without one": "--model vb"}))
     # A heading with nothing under it, as when its lines are commented out, says nothing.
     document.content = {key: value for key, value in document.content.items() if value is not None}
     _expand_shorthand(document, path.name)
@@ -114,46 +113,6 @@ def _expand_shorthand(document: Document, source: str) -> None:
             content["models"] = [
                 {"model": e} if isinstance(e, str) else e for e in as_list(entries)
             ]
-
-
-def _override(content: dict[str, Any], key: str, value: Any) -> KeyPath:
-    """Set one dotted key. A list's entry is chosen by its position from 0, or by its name."""
-    parts = key.split(".")
-    limits.SPEC_DEPTH.enforce(len(parts))
-    if parts[0] == "model":
-        parts[:1] = ["models", "0"] if len(parts) > 1 else ["models"]
-    section: Any = content
-    path: list[str | int] = []
-    for depth, part in enumerate(parts, start=1):
-        if isinstance(section, list):
-            path.append(_entry(section, part, key))
-        elif isinstance(section, dict):
-            same = [
-                k
-                for k in section
-                if AMERICAN_SPELLINGS.get(k, k) == AMERICAN_SPELLINGS.get(part, part)
-            ]
-            path.append(same[0] if same else part)
-            if section.get(path[-1]) is None:
-                section[path[-1]] = {}
-        else:
-            raise InputError(f"--set {key}: '{path[-1]}' holds a value, not keys. Set it whole.")
-        if depth == len(parts):
-            section[path[-1]] = value
-        section = section[path[-1]]
-    return tuple(path)
-
-
-def _entry(entries: list[Any], part: str, key: str) -> int:
-    names = [str(e.get("name") or e.get("model")) if isinstance(e, dict) else "" for e in entries]
-    if part in names:
-        return names.index(part)
-    positions = [str(position) for position in range(len(entries))]
-    if part in positions:
-        return int(part)
-    raise InputError(
-        f"--set {key}: no entry '{part}'. {suggestion(part, [*filter(None, names), *positions])}"
-    )
 
 
 def _describe(problem: ErrorDetails, source: str, document: Document) -> str:

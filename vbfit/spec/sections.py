@@ -1,5 +1,6 @@
 """The spec: what to fit, to which data, and how."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -18,6 +19,8 @@ from vbfit.spec.entries import model_options
 from vbfit.spec.simulation import SimulateOptions, StudyOptions
 
 Method = Literal["auto", "lbfgsb", "nelder-mead", "sbplx", "bootstrap-restart"]
+# A name that can stand in a key of `--set`.
+_ADDRESSABLE = re.compile(r"\w([\w .,()+-]*[\w)])?")
 
 
 class OptimiserOptions(Section):
@@ -111,4 +114,10 @@ class Spec(Section):
         return self
 
     def fits(self) -> list[ModelOptions]:
-        return [variant for options in self.models for variant in options.variants()]
+        """Each knows the key of its entry: by name where that is plain, or else by position."""
+        names = [options.fit_name for options in self.models]
+        fits = []
+        for position, (name, options) in enumerate(zip(names, self.models, strict=True)):
+            by_name = names.count(name) == 1 and _ADDRESSABLE.fullmatch(name)
+            fits += options.placed_at(f"models.{name if by_name else position}").variants()
+        return fits

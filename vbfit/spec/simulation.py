@@ -18,8 +18,8 @@ from pydantic import (
 from vbfit import limits
 from vbfit.data.options import Range
 from vbfit.errors import suggestion
-from vbfit.models.model import ModelOptions
-from vbfit.models.registry import MODELS, model_class
+from vbfit.models.model import SIMULATE, ModelOptions
+from vbfit.models.registry import MODELS, model_class, model_name
 from vbfit.options import Names, Section, as_list, key_error
 from vbfit.spec.entries import model_options
 
@@ -122,6 +122,8 @@ class SimulateOptions(Section):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, dict):
+            if isinstance(given.get("model"), str):
+                given = given | {"model": model_name(given["model"])}
             known, name = list(cls.model_fields), given.get("model")
             if isinstance(name, str) and name not in MODELS:
                 return given
@@ -147,7 +149,7 @@ class SimulateOptions(Section):
             "parameters": {selector: {} for selector in self.parameters},
         }
         options: ModelOptions = model_options(named | (self.model_extra or {}))
-        return options
+        return options.placed_at(SIMULATE)
 
 
 class StudyOptions(Section):

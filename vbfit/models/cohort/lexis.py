@@ -5,7 +5,6 @@ import numpy as np
 from vbfit import limits
 from vbfit.arrays import Ints
 from vbfit.data.observations import Points
-from vbfit.errors import InputError
 
 
 class Lexis:
@@ -14,7 +13,6 @@ class Lexis:
     def __init__(self, points: Points) -> None:
         self.sampled_years = sampled = np.unique(_years(points))
         youngest, oldest = int(points.age.min()), int(points.age.max())
-        _require_steps(points, sampled, oldest - youngest)
         limits.CELLS.enforce((oldest - youngest + 1) * int(np.ptp(sampled) + 1))
 
         births = np.arange(sampled[0] - oldest, sampled[-1] - youngest + 1)
@@ -61,21 +59,24 @@ def _runs(lengths: Ints) -> tuple[Ints, Ints]:
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
 
 
-def _require_steps(points: Points, sampled: Ints, age_span: int) -> None:
+def obstacle(points: Points) -> str | None:
+    """Why cohorts cannot be followed through these points, if they cannot."""
+    sampled = np.unique(_years(points))
     fractional = points.age[points.age != np.floor(points.age)]
     if len(fractional):
-        raise InputError(
+        return (
             f"The cohort model steps one year at a time, and some ages are fractional, such as "
-            f"{fractional[0]:g}. Give whole ages in years, or fit a curve such as `vb`."
+            f"{fractional[0]:g}. Give whole ages in years."
         )
     if len(sampled) < 2:
-        raise InputError(
+        return (
             f"The cohort model follows cohorts from year to year, and the data have one year only "
-            f"({sampled[0]}). Add years, or fit a curve such as `vb`."
+            f"({sampled[0]}). Add years."
         )
     births = _years(points) - points.age
-    if not age_span or len(np.unique(births)) == len(births):
-        raise InputError(
+    if not np.ptp(points.age) or len(np.unique(births)) == len(births):
+        return (
             "The cohort model follows cohorts from year to year, and no cohort was sampled at two "
-            "ages. Add years or ages, or fit a curve such as `vb`."
+            "ages. Add years or ages."
         )
+    return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,21 @@ import numpy as np
 from vbfit import limits
 from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.observations import Cells, Observations, Points
-from vbfit.errors import InputError
 from vbfit.models.charts import Chart, Findings
-from vbfit.models.cohort import simulation
+from vbfit.models.cohort import remarks, simulation
 from vbfit.models.cohort.charts import environment_chart
 from vbfit.models.cohort.kernel import Kernel, Regime, split
-from vbfit.models.cohort.lexis import Lexis
+from vbfit.models.cohort.lexis import Lexis, obstacle
 from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.cohort.problem import CohortProblem
 from vbfit.models.cohort.switching import SwitchingProblem
-from vbfit.models.model import Model, Suggestion
+from vbfit.models.model import KNOWN_VALUE, Model, Suggestion
 from vbfit.models.parameters import Label, Parameter, Stated
+from vbfit.remedies import offer
 
 DEFAULT_MIN_SD = 0.01
 # Below this K growth is a straight line; above it, one step forgets the last.
 K_HORIZON = (1e-3, 10.0)
-# An age is well sampled if this share of the years has this many fish of it.
-WELL_SAMPLED_SHARE, WELL_SAMPLED_FISH = 0.8, 3
 THIN_FISH_PER_PARAMETER, THIN_STARTS = 50, 16
 
 
@@ -68,6 +66,8 @@ class Cohort(Model):
 
     def __init__(self, options: CohortOptions, cells: Cells) -> None:
         super().__init__(options, cells)
+        if problem := obstacle(cells.points):
+            raise remarks.cannot_follow(problem, options)
         self.lexis = Lexis(cells.points)
         self.bounds = np.array(options.groups.bounds if options.groups else [])
         self.by_length = options.groups is not None and options.groups.by == "length"
@@ -156,11 +156,7 @@ class Cohort(Model):
             size[lexis.locate(cells.points)] = cells.mean
         group = np.searchsorted(self.bounds, size[: len(lexis)])
         if not self.by_length and len(np.unique(group[lexis.steps])) <= len(self.bounds):
-            raise InputError(
-                f"groups.bounds leaves an age group with no growth to measure. Steps start at ages "
-                f"{lexis.age.min()} to {lexis.age.max() - 1}: keep whole bounds from "
-                f"{lexis.age.min()} to {lexis.age.max() - 2}."
-            )
+            raise remarks.empty_age_group(self.options, lexis)
         return Regime(self.first_environment + group, np.ones(len(lexis), dtype=bool))
 
     def kernel_for(self, regime: Regime) -> Kernel:
@@ -225,12 +221,7 @@ class Cohort(Model):
         return [environment_chart(self, findings)]
 
     def doubts(self, theta: Floats) -> list[str]:
-        fish = self.cells.n
-        return [
-            f"{(fish < WELL_SAMPLED_FISH).mean():.0%} of the sampled cells have fewer than "
-            f"{WELL_SAMPLED_FISH} fish, so the likelihood can have several optima, each resting on "
-            "a few fish. This is the best found. Narrow the ages, raise min_sd, or fit a curve."
-        ] * (self.is_thin and bool((fish < WELL_SAMPLED_FISH).mean() > 0.1))
+        return remarks.sparse_cells(self.options, self.cells) if self.is_thin else []
 
     def notes(self) -> list[str]:
         return [
@@ -249,17 +240,27 @@ class Cohort(Model):
             and set(self.bounds) <= set(other.bounds)
         )
 
+    def typical_values(self, length: float) -> dict[str, float]:
+        return {
+            "K": 3 / self.cells.points.age.max(),
+            "Linf": 1.2 * length,
+            "Linf_var": (length / 4) ** 2,
+            "entry_mean": length / 3,
+            "entry_var": (length / 30) ** 2,
+        }
+
     def advice(self, labels: Sequence[Label]) -> str:
-        age, years = self.cells.points.age, len(self.lexis.sampled_years)
-        ages = range(int(age.min()), int(age.max()) + 1)
-        enough = self.cells.n >= WELL_SAMPLED_FISH
-        runs = groupby(ages, lambda a: (enough & (age == a)).sum() >= WELL_SAMPLED_SHARE * years)
-        best = max((list(run) for good, run in runs if good), key=len, default=[])
-        if 2 < len(best) < len(ages):
-            return (
-                f"Ages {best[0]} to {best[-1]} are well sampled: "
-                f"try data.where: {{age: {{min: {best[0]}, max: {best[-1]}}}}}."
+        options, names = self.options, {label.parameter for label in labels}
+        if "K" in names:
+            return offer(
+                "The lengths do not show how fast growth slows. Fix K at a value from the "
+                "literature.",
+                {KNOWN_VALUE: self.fixing("K")},
             )
-        if self.options.groups or self.options.environment == "yearly":
-            return "Try fewer groups, or environment: constant."
+        if narrower := remarks.narrower_ages(self.cells):
+            return offer("Leave out the ages that have few fish.", narrower)
+        if not names & {"Linf", "Linf_var"}:
+            return "Those cohorts have too few fish. Add fish of them."
+        if simpler := remarks.fewer_environments(options):
+            return offer("Estimate fewer values of Linf.", simpler)
         return super().advice(labels)

@@ -10,6 +10,7 @@ from vbfit.data.observations import Points
 from vbfit.errors import InputError
 from vbfit.models.cohort.kernel import split
 from vbfit.models.parameters import Stated
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.cohort.model import Cohort
@@ -23,9 +24,8 @@ def narrowed(model: "Cohort", stated: Mapping[str, Stated]) -> dict[str, Stated]
             selector = f"{selector}[age {model.lexis.age.min()}]"
         elif selector.startswith("Linf") and isinstance(given, tuple) and len(given) == years:
             if model.options.environment == "constant":
-                raise InputError(
-                    f"A list of {selector} by year needs simulate.environment: yearly."
-                )
+                problem = f"A list of {selector} by year needs a yearly environment."
+                raise InputError(offer(problem, model.options.setting("environment", "yearly")))
             given = given[:-1]  # No step starts in the last year.
         result[selector] = given
     return result

@@ -15,6 +15,7 @@ from vbfit.models.curves.schnute import Schnute
 from vbfit.models.curves.shapes import Bertalanffy, FreeShape, Shape
 from vbfit.models.model import Suggestion
 from vbfit.models.parameters import Parameter
+from vbfit.remedies import offer, setting
 
 # The mean resultant of the times of year: 1 if all are alike, and 0 if they are spread evenly.
 ALL_YEAR_ROUND = 0.6
@@ -164,10 +165,17 @@ class SeasonalModel(AsymptoticModel):
         season = [p.label.parameter in ("ts", "C", "NGT") for p in self.parameters]
         one_time_of_year = abs(np.exp(2j * np.pi * self.cells.points.age).mean()) > 1 - 1e-9
         if one_time_of_year and not self.box.fixed[season].all():
-            raise InputError(
+            problem = (
                 "These ages are whole years apart, so they cannot determine a season. Give decimal "
-                "ages, or capture dates and data.birthday; or fit vb."
+                "ages, or capture dates and the stock's birthday; or do without a season."
             )
+            remedies = {
+                "with no season": self.options.replacing("vb"),
+                "if the file has dates, and ages count from 1 January": setting(
+                    "data.birthday", "01-01"
+                ),
+            }
+            raise InputError(offer(problem, remedies))
         return super().problem(sample)
 
 

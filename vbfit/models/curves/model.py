@@ -17,8 +17,9 @@ from vbfit.models.curves.curve import Curve, Extent, Values
 from vbfit.models.curves.errors import ERRORS, WITHIN
 from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.problem import CurveProblem
-from vbfit.models.model import Model
-from vbfit.models.parameters import Label, Parameter, split_selector
+from vbfit.models.model import KNOWN_VALUE, SIMULATE, Model
+from vbfit.models.parameters import Label, Parameter, rounded, split_selector
+from vbfit.remedies import offer, setting
 
 COMMON_GLOSSARY = {
     "length_at": "derived: the curve's length at each reference age",
@@ -51,12 +52,20 @@ class CurveModel(Model):
         self.groups = labels or [None]
         if options.groups and len(self.groups) < 2:
             found = listing(filter(None, self.groups)) or "none"
-            raise InputError(
-                f"groups.by needs two groups or more, and '{options.groups.by}' has {found}. "
-                "Remove `groups`, or relax data.where."
-            )
+            problem = f"groups.by needs two groups or more, and '{options.groups.by}' has {found}."
+            raise InputError(offer(problem, self._without_groups()))
         limits.GROUPS.enforce(len(self.groups))
         self._lay_out()
+
+    def _without_groups(self) -> dict[str, str]:
+        options = self.options
+        flags = [options.setting("groups", None)]
+        if options.place == SIMULATE:
+            flags.append(setting("simulate.design.groups", []))
+        for selector in options.parameters:
+            if any(not part.startswith("age ") for part in split_selector(selector)[1]):
+                flags.append(options.setting(f"parameters.{selector}", None))
+        return {"for one curve": " ".join(flags)}
 
     @abstractmethod
     def make_curve(self, extent: Extent) -> Curve: ...
@@ -131,16 +140,16 @@ class CurveModel(Model):
 
     def _require_enough_data(self) -> None:
         wanted, cells = int((~self.box.fixed[: self.curve_size]).sum()), self.cells
-        remedy = "Add data, fix a parameter, or choose a simpler model."
+        most = min(len(cells.points), int(cells.n.sum()) - 1)
+        if wanted <= most:
+            return
+        problem = f"{cells.n.sum():.0f} fish are too few for {wanted} parameters."
         if len(cells.points) < wanted:
-            raise InputError(
+            problem = (
                 f"This curve has {wanted} parameters to estimate, which needs as many different "
-                f"ages, and there are {len(cells.points)}. {remedy}"
+                f"ages, and there are {len(cells.points)}."
             )
-        if cells.n.sum() <= wanted:
-            raise InputError(
-                f"{cells.n.sum():.0f} fish are too few for {wanted} parameters. {remedy}"
-            )
+        raise self.too_few(problem, wanted - most, among=self.names)
 
     def _group_moments(self, theta: Floats, group: int, age: Floats) -> tuple[Floats, Floats]:
         p, own = self.values(theta, group)
@@ -234,21 +243,63 @@ class CurveModel(Model):
         same_groups = (mine.needs().group, self.groups) == (theirs.needs().group, other.groups)
         return same_groups and own <= other.separate
 
+    def typical_values(self, length: float) -> dict[str, float]:
+        youngest, oldest = self.curve.extent.youngest, self.curve.extent.oldest
+        # Most stocks reach 95% of Linf at about their greatest age.
+        rate = 3 / max(oldest, 1)
+        return {
+            "b": 1 if self.options.model == "schnute" else -0.5,
+            "NGT": 0.25,
+            "ts": 0.5,
+            "C": 0.5,
+            "L0": length / 10,
+            "t0": 0 if youngest >= 1 else -0.5,
+            "ti": oldest / 5,
+            **dict.fromkeys(["K", "Kprime", "a"], rate),
+            "Linf": 1.2 * length,
+            "L1": length / 4,
+            "L2": length,
+            "sigma": 0.1 if self.error.logarithmic else length / 20,
+            **dict.fromkeys(["cv", "cv_young", "cv_old"], 0.1),
+        }
+
     def advice(self, labels: Sequence[Label]) -> str:
-        names = {label.parameter for label in labels}
-        if names & {"b"}:
-            return "These data cannot choose a shape: fix b, or fit vb, gompertz or logistic."
+        options, names = self.options, {label.parameter for label in labels}
+        if "b" in names:
+            return offer(
+                "These data cannot choose a shape. Fit a curve that has one, or fix b.",
+                {"for von Bertalanffy's": options.replacing("vb"), KNOWN_VALUE: self.fixing("b")},
+            )
         if names & {"ts", "C", "NGT"}:
-            return "These data show no clear season: fit vb, or fix ts and the season's strength."
+            return offer(
+                "These data show no clear season. Do without one, or fix its time and strength.",
+                {
+                    "with no season": options.replacing("vb"),
+                    KNOWN_VALUE: self.fixing("ts", "C", "NGT"),
+                },
+            )
         if "Linf" in names:
-            return (
-                "The lengths do not level off. Fix Linf at a value from the literature, as in "
-                "parameters: {Linf: {fixed: ...}}, add older fish, or fit schnute, which needs no "
-                "asymptote."
+            return offer(
+                "The lengths do not level off. Add older fish, fix Linf at a value from the "
+                "literature, or fit schnute, which needs no asymptote.",
+                {
+                    KNOWN_VALUE: self.fixing("Linf", among=labels),
+                    "with no asymptote": options.replacing("schnute"),
+                },
             )
-        if names & {"K", "Kprime", "t0", "ti"}:
-            return (
-                "The data hardly show early growth. Add younger fish, or fix the length at birth, "
-                "as in parameters: {L0: {fixed: ...}}."
-            )
+        if names & {"K", "Kprime", "t0", "ti", "L0"}:
+            return self._early_growth_advice(labels)
         return super().advice(labels)
+
+    def _early_growth_advice(self, labels: Sequence[Label]) -> str:
+        start = "The data hardly show early growth. Add younger fish, or fix"
+        locations = self.free_parameters("t0", "ti", "L0")
+        if not locations:
+            remedy = self.fixing("K", "Kprime", among=labels)
+            return offer(f"{start} the rate of growth.", {KNOWN_VALUE: remedy})
+        if not self.options.can_start_from_birth:
+            name = locations[0].label.parameter
+            return offer(f"{start} {name}.", {KNOWN_VALUE: self.fixing(name)})
+        at_birth = rounded(min(self.cells.scale / 10, self.cells.mean.min()))
+        remedy = self.options.fixing("L0", at_birth)
+        return offer(f"{start} the length at birth.", {KNOWN_VALUE: remedy})

@@ -17,6 +17,7 @@ from vbfit.errors import listing, suggestion
 from vbfit.models.model import ModelOptions
 from vbfit.models.parameters import split_selector
 from vbfit.options import Names, Section, as_list, key_error
+from vbfit.spellings import as_meant
 
 CURVE_PARAMETERS = {
     "vb": ("Linf", "K", "t0"),
@@ -49,6 +50,11 @@ class CurveGroups(Section):
     )
     unassigned_labels: Names = Field((), description="Labels that mean no group, such as U.")
 
+    @field_validator("shared")
+    @classmethod
+    def _compare_in_any_case(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(as_meant(name, COMPARE) for name in names)
+
 
 class CurveOptions(ModelOptions):
     """Options of `vb`, `gompertz`, `logistic`, `richards`, `schnute`, `somers` and `pauly`."""
@@ -78,7 +84,9 @@ class CurveOptions(ModelOptions):
         if len(self.reference_ages) == 1 and (self.model == "schnute" or self.error == "linear-cv"):
             raise key_error("reference_ages", "this fit needs two ages, as in [1, 10].")
         if self.min_sd and self.error not in ("normal", "per-age"):
-            raise key_error("min_sd", f"with error: {self.error}, set a `min` under `parameters`.")
+            raise key_error(
+                "min_sd", f"with error: {self.error}, give a `min` under `parameters` instead."
+            )
         if self.from_birth and self._constrains(*LOCATIONS):
             raise key_error("parameters", "L0 takes the place of t0 or ti. Keep one of them.")
         if self.groups and self.groups.shared != COMPARE:
@@ -122,7 +130,7 @@ class CurveOptions(ModelOptions):
         fixed = {name for name, setting in self.parameters.items() if setting.fixed is not None}
         names = [name for name in self.curve_parameters if name not in fixed]
         patterns = [each for size in range(len(names) + 1) for each in combinations(names, size)]
-        return [
+        variants = [
             self.model_copy(
                 update={
                     "name": f"{self.fit_name}_shared_{'_'.join(shared) or 'none'}",
@@ -131,3 +139,24 @@ class CurveOptions(ModelOptions):
             )
             for shared in patterns
         ]
+        for variant in variants:
+            variant._place = self.place
+            variant._is_variant = True
+        return variants
+
+    @property
+    def can_start_from_birth(self) -> bool:
+        """Whether L0 can be named without contradicting what the entry says of t0 or ti."""
+        shared = self.groups.shared if self.groups and not self._is_variant else ()
+        return not self._constrains(*LOCATIONS) and not set(shared) & set(LOCATIONS)
+
+    def replacing(self, model: str, **options: object) -> str:
+        """Another curve keeps the error and the groups, and shares what it can."""
+        kept = self.model_dump(include={"error", "groups", "min_sd"}, exclude_defaults=True)
+        if self.groups and self._is_variant:
+            kept["groups"]["shared"] = COMPARE
+        elif self.groups and self.groups.shared:
+            kept["groups"]["shared"] = [
+                n for n in self.groups.shared if n in CURVE_PARAMETERS[model]
+            ]
+        return super().replacing(model, **(kept | options))

@@ -11,8 +11,10 @@ from vbfit.data.observations import Observations
 from vbfit.errors import InputError
 from vbfit.models import normal
 from vbfit.models.curves.curve import Limits, Means
+from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.starts import further_starts, starting_values
 from vbfit.models.problem import Curvature, Derivatives, Problem
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.curves.model import CurveModel
@@ -36,7 +38,7 @@ class CurveProblem(Problem):
         self.terms = [slice(end - len(m[0]), end) for end, m in zip(ends, members, strict=True)]
         self.age, self.approximate = sample.points.age[self._cell], bool((self._share < 1).any())
 
-        self._fitted = _logarithms(sample) if model.error.logarithmic else sample
+        self._fitted = _logarithms(sample, model.options) if model.error.logarithmic else sample
         cells = self._fitted.cells
         weight, squares = (self._share * s[..., self._cell] for s in (cells.weight, cells.squares))
         self.sums = normal.Sums(weight, cells.mean[..., self._cell], squares)
@@ -155,10 +157,17 @@ class CurveProblem(Problem):
         return moved
 
 
-def _logarithms(sample: Observations) -> Observations:
+def _logarithms(sample: Observations, options: CurveOptions) -> Observations:
     if sample.sd is not None:
-        raise InputError(
+        flags = [options.setting("error", "cv")]
+        if options.groups and options.groups.separate:
+            flags.append(options.setting("groups.separate", "cv"))
+        for selector in options.parameters:
+            if selector.startswith("sigma"):
+                flags.append(options.setting(f"parameters.{selector}", None))
+        problem = (
             "A lognormal error needs the length of each fish, and these rows are means. "
             "error: cv has the same spread and works from means."
         )
+        raise InputError(offer(problem, " ".join(flags)))
     return replace(sample, value=np.log(sample.value))

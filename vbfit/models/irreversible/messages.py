@@ -1,11 +1,13 @@
 """What the model has to say about its windows, and about parameters that they leave open."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from vbfit.errors import counted
-from vbfit.models.irreversible.windows import NO_SPREAD, TOO_FEW, TOO_YOUNG
-from vbfit.models.parameters import Label
+from vbfit.models.irreversible.windows import NO_SPREAD, TOO_FEW, TOO_YOUNG, Windows
+from vbfit.models.model import KNOWN_VALUE
+from vbfit.models.parameters import Label, rounded
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.irreversible.model import Irreversible
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
 # With this share of its variance due to age, a window's CV is 15% too high.
 MUCH_FROM_AGE = 0.25
 TIMES_FOR_A_SEASON = 4
+LEAST_MIN_COUNT = 5
+NARROWER, WIDER = (1 / 2, 1 / 4, 1 / 10), (2, 4, 8)
 SEASONAL = {"p_winter", "season_start", "season_end"}
 
 
@@ -30,23 +34,65 @@ def _left_out(model: "Irreversible") -> list[str]:
     ]
 
 
+def _other_windows(
+    model: "Irreversible", factors: Sequence[float]
+) -> Iterator[tuple[str, Windows]]:
+    """Changes to the options that fill enough windows, the mildest first, with those windows."""
+    options = model.options
+    for initial_age in dict.fromkeys([options.initial_age, None]):
+        for min_count in (
+            options.min_count,
+            max(options.min_count // 2, LEAST_MIN_COUNT),
+            LEAST_MIN_COUNT,
+        ):
+            for factor in factors:
+                window = options.window if factor == 1 else max(rounded(factor * options.window), 1)
+                changes = {"window": window, "min_count": min_count, "initial_age": initial_age}
+                windows = Windows(options.model_copy(update=changes), model.cells)
+                if len(windows.used) >= model.fewest_windows:
+                    changed = [key for key in changes if changes[key] != getattr(options, key)]
+                    yield " ".join(options.setting(key, changes[key]) for key in changed), windows
+
+
 def too_few_windows(model: "Irreversible") -> str:
     windows, left_out = model.windows, _left_out(model)
-    remedies = {
-        TOO_FEW: "Raise `window` or lower `min_count`.",
-        NO_SPREAD: "Give the lengths of single fish, or an SD with each mean.",
-        TOO_YOUNG: "Lower `initial_age`, which is in days.",
-    }
-    sentences = [
+    problem = (
         f"Too few age windows: {counted((~model.box.fixed).sum(), 'free parameter')} need at least "
         f"{model.fewest_windows}, and the data fill {len(windows.used)} of "
-        f"{model.options.window:g} days.",
-        *([f"Left out: {'; '.join(left_out)}."] if left_out else []),
-        *(remedy for status, remedy in remedies.items() if status in windows.status),
-    ]
-    if len(windows.status) < model.fewest_windows:
-        sentences.append("Add fish of other ages, lower `window`, or fix some parameters.")
-    return " ".join(sentences)
+        f"{model.options.window:g} days."
+    )
+    if left_out:
+        problem += f" Left out: {'; '.join(left_out)}."
+    for flags, _ in _other_windows(model, (1, *WIDER, *NARROWER)):
+        return offer(problem, {"to fill enough": flags})
+    if NO_SPREAD in windows.status:
+        return f"{problem} Give the lengths of single fish, or an SD with each mean."
+    excess = int((~model.box.fixed).sum()) - (2 * len(windows.used) - 1)
+    return str(model.too_few(problem, excess))
+
+
+def _blurred(model: "Irreversible", windows: Windows) -> int:
+    return int((windows.share_from_age(model.cells)[windows.used] > MUCH_FROM_AGE).sum())
+
+
+def _blur_note(model: "Irreversible") -> str:
+    note = (
+        f"In {counted(_blurred(model, model.windows), 'window')}, differences of age cause over "
+        f"{MUCH_FROM_AGE:.0%} of the variance, which inflates the CV and biases the fit."
+    )
+    for flags, windows in _other_windows(model, NARROWER):
+        if not _blurred(model, windows):
+            return offer(note, {"for narrower windows": flags})
+    return f"{note} Narrower windows would need more fish."
+
+
+def without_a_season(model: "Irreversible") -> dict[str, str]:
+    options = model.options
+    flags = [options.setting("season", False)]
+    for name in options.parameters:
+        if name in (*SEASONAL, "p_summer"):
+            flags.append(options.setting(f"parameters.{name}", None))
+    return {"with no season": " ".join(flags)}
 
 
 def notes(model: "Irreversible") -> list[str]:
@@ -65,32 +111,35 @@ def notes(model: "Irreversible") -> list[str]:
             "that, even where an interval is narrower."
         )
     if dates_are_free and windows.times_of_year < TIMES_FOR_A_SEASON:
-        found.append(
+        note = (
             f"The windows fall at only {counted(windows.times_of_year, 'time')} of year, which "
-            "says little about the season. Consider fixing season_start and season_end."
+            "says little about the season. Consider fixing its dates."
         )
-    if blurred := (windows.share_from_age(model.cells)[windows.used] > MUCH_FROM_AGE).sum():
-        found.append(
-            f"In {counted(blurred, 'window')}, differences of age cause over {MUCH_FROM_AGE:.0%} "
-            "of the variance, which inflates the CV and biases the fit. Try a narrower `window`."
-        )
+        found.append(offer(note, {KNOWN_VALUE: model.fixing("season_start", "season_end")}))
+    if _blurred(model, windows):
+        found.append(_blur_note(model))
     return found
 
 
-def advice(labels: Sequence[Label]) -> str | None:
-    names, found = {label.parameter for label in labels}, []
+def advice(model: "Irreversible", labels: Sequence[Label]) -> str:
+    names = {label.parameter for label in labels}
+    sentences, to_fix, remedies = [], [], {}
     if names & SEASONAL:
-        found.append("A season needs samples at several times of year: try season: false.")
+        sentences.append("A season needs samples at several times of year.")
+        remedies = without_a_season(model)
     if "Linf" in names:
-        found.append(
-            "Linf and mu trade off until growth slows: add older fish, or use parameters: "
-            "{Linf: {fixed: ...}} with a value from a similar stock."
-        )
+        sentences.append("Linf and mu trade off until growth slows: add older fish, or fix Linf.")
+        to_fix.append("Linf")
     elif names & {"mu", "p", "p_summer"}:
-        found.append(
+        name = "mu" if model.free_parameters("mu") else min(names & {"p", "p_summer"})
+        sentences.append(
             "The means give only the product of mu and p, and the CVs must part them: add fish, "
-            "or use parameters: {mu: {fixed: ...}}."
+            f"or fix {name}."
         )
-    if names & {"initial_mean", "initial_cv"}:
-        found.append("Add young fish, or fix initial_mean or initial_cv.")
-    return " ".join(found) or None
+        to_fix.append(name)
+    if initial := sorted(names & {"initial_mean", "initial_cv"}):
+        sentences.append(f"Add young fish, or fix {' and '.join(initial)}.")
+        to_fix += initial
+    if to_fix:
+        remedies[KNOWN_VALUE] = model.fixing(*to_fix)
+    return offer(" ".join(sentences), remedies)

@@ -14,8 +14,9 @@ from vbfit.models.irreversible.options import IrreversibleOptions
 from vbfit.models.irreversible.problem import WindowProblem
 from vbfit.models.irreversible.resamples import Resamples, resample
 from vbfit.models.irreversible.windows import Windows, steady
-from vbfit.models.model import Model
-from vbfit.models.parameters import Label, Parameter, Stated
+from vbfit.models.model import KNOWN_VALUE, SIMULATE, Model
+from vbfit.models.parameters import Label, Parameter, Stated, rounded
+from vbfit.remedies import offer, setting
 
 # In multiples of the largest mean length, per day, and for each period.
 LINF_HORIZON, MU_HORIZON, P_HORIZON = (0.02, 30.0), (1e-6, 1.0), (1e-4, np.inf)
@@ -61,12 +62,22 @@ class Irreversible(Model):
         super().__init__(options, cells)
         self.windows = Windows(options, cells)
         self.origin, self._earliest = self._beginning()
-        growth.STEPS.enforce((cells.points.age.max() * YEAR - self.origin) / options.tau)
+        self._require_few_periods()
         self.parameters = self._declare()
         self.derived = [Parameter(Label("K"), lower=0.0)]
         if options.season:
             self.derived.append(Parameter(Label("season_length"), lower=0.0, upper=YEAR))
         self._resamples: Resamples | None = None
+
+    def _require_few_periods(self) -> None:
+        options, days = self.options, self.cells.points.age.max() * YEAR - self.origin
+        remedies = {
+            "for longer periods": options.setting("tau", rounded(2 * days / growth.STEPS.most))
+        }
+        if options.place != SIMULATE:
+            remedies["if the ages are in days"] = setting("data.age_unit", "day")
+        limit = growth.STEPS._replace(remedy=offer("Check the ages.", remedies))
+        limit.enforce(days / options.tau)
 
     def _beginning(self) -> tuple[float, float]:
         """In days, the age of the initial distribution, and the youngest age that it stands for."""
@@ -125,11 +136,14 @@ class Irreversible(Model):
         # Growth between one time of year and the next gives one number, and p_summer takes one.
         times, free = self.windows.times_of_year, int((~self.box.fixed[P_WINTER:]).sum())
         if times <= min(free, 2):
-            raise InputError(
+            problem = (
                 f"The age windows fall at only {counted(times, 'time')} of year, so the data do "
-                "not determine p_winter, season_start and season_end. Use season: false, fix "
-                f"{4 - times} of those three, or give decimal ages counted from 1 January."
+                "not determine p_winter, season_start and season_end. Give decimal ages "
+                f"counted from 1 January, do without a season, or fix {4 - times} of those three."
             )
+            names = ("season_start", "season_end", "p_winter")[: 4 - times]
+            remedies = messages.without_a_season(self) | {KNOWN_VALUE: self.fixing(*names)}
+            raise InputError(offer(problem, remedies))
 
     def process(self, theta: Floats) -> Process:
         return Process.of(theta, self.options.tau, self.origin)
@@ -198,5 +212,20 @@ class Irreversible(Model):
     def notes(self) -> list[str]:
         return messages.notes(self)
 
+    def typical_values(self, length: float) -> dict[str, float]:
+        seen, used = self.windows.seen, self.windows.used
+        oldest_in_days = max(self.cells.points.age.max(), 1) * YEAR
+        return {
+            "Linf": 1.2 * length,
+            # Feeding for half of the time, a fish is near Linf at the oldest age.
+            "mu": 6 / oldest_in_days,
+            "season_start": 90,
+            "season_end": 270,
+            "p_winter": 0.1,
+            "initial_cv": seen.cv[used[0]] if len(used) else 0.1,
+            "initial_mean": seen.mean[used[0]] if len(used) else length / 4,
+            "p_summer" if self.options.season else "p": 0.5,
+        }
+
     def advice(self, labels: Sequence[Label]) -> str:
-        return messages.advice(labels) or super().advice(labels)
+        return messages.advice(self, labels)

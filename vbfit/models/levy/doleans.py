@@ -9,13 +9,15 @@ from vbfit.data.observations import Cells, Observations, Points
 from vbfit.models.levy import quadrature, search
 from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
 from vbfit.models.levy.mean_curve import MeanCurve
-from vbfit.models.levy.model import NO_EARLY_GROWTH, OWN, T0, LevyModel
+from vbfit.models.levy.model import OWN, T0, LevyModel
 from vbfit.models.levy.moments import TwoStages
 from vbfit.models.levy.natural import DoleansLikelihood
 from vbfit.models.levy.options import DoleansOptions
 from vbfit.models.levy.subordinators import GAMMA, Pair
+from vbfit.models.model import KNOWN_VALUE
 from vbfit.models.parameters import Label, Parameter
 from vbfit.models.problem import Problem
+from vbfit.remedies import offer
 
 # An asymptote this many times the largest mean length is a straight line, not an estimate.
 FARTHEST_ASYMPTOTE = 10.0
@@ -195,24 +197,29 @@ class Doleans(LevyModel):
             "simulations of a fit by moments take the least drift allowed."
         ]
 
+    def typical_values(self, length: float) -> dict[str, float]:
+        values = super().typical_values(length)
+        own = self.process.with_exponents(np.array(values["K"]), np.array(values["K"] / 20))
+        return values | dict(zip(self.process.names, map(float, own), strict=True))
+
     def advice(self, labels: Sequence[Label]) -> str:
-        names = {label.parameter for label in labels}
+        options, names = self.options, {label.parameter for label in labels}
         if "Linf" in names:
-            return (
-                "The lengths do not level off. Fix Linf at a value from the literature, as in "
-                "parameters: {Linf: {fixed: ...}}, add older fish, or fit schnute."
+            return offer(
+                "The lengths do not level off. Add older fish, fix Linf at a value from the "
+                "literature, or fit schnute.",
+                {
+                    KNOWN_VALUE: self.fixing("Linf"),
+                    "with no asymptote": options.replacing("schnute"),
+                },
             )
-        if names == {"t0"}:
-            return NO_EARLY_GROWTH
         if not names & {"drift", *self.process.names}:
             return super().advice(labels)
+        no_jumps = {"if noise is near 0, a curve will do": options.replacing("vb", error="cv")}
         if self.box.fixed[DRIFT] or self.box.fixed[OWN].any():
-            return "The lengths say little of the jumps. If noise is near 0, try vb with error: cv."
+            return offer("The lengths say little of the jumps.", no_jumps)
         jumps = f"drift, {' and '.join(self.process.names)}"
-        remedy = "Fix one, as in parameters: {drift: {fixed: 0}}"
+        remedy = {"to put all growth down to jumps": self.fixing("drift")}
         if self.by_moments:
-            return f"Moments give K and noise, which are two numbers for {jumps}. {remedy}."
-        return (
-            f"Only the skew of the lengths tells {jumps} apart. {remedy}. If noise is 0, the data "
-            "show no jumps at all, and vb with error: cv will do."
-        )
+            return offer(f"Moments give K and noise, which are two numbers for {jumps}.", remedy)
+        return offer(f"Only the skew of the lengths tells {jumps} apart.", remedy | no_jumps)

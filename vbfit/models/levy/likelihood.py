@@ -7,6 +7,7 @@ from vbfit.data.observations import Observations
 from vbfit.errors import InputError
 from vbfit.models.levy.model import LevyModel
 from vbfit.models.problem import Derivatives, Problem
+from vbfit.remedies import offer, setting
 
 # A batch is split when it holds more terms than this, to bound the memory it takes.
 MOST_TERMS = 300_000
@@ -17,7 +18,7 @@ class Likelihood(Problem):
 
     def __init__(self, model: LevyModel, sample: Observations) -> None:
         super().__init__(model, sample)
-        _require_lengths(sample, int((~self.box.fixed).sum()))
+        _require_lengths(model, sample)
         model.require_fit_is_possible(sample.cells)
         used = np.flatnonzero(sample.row_weight > 0)
         examples, pair = distinct_rows([sample.cell[used], sample.value[used]])
@@ -63,16 +64,21 @@ class Likelihood(Problem):
         return scores * self._squared_weight @ scores.T
 
 
-def _require_lengths(sample: Observations, unknowns: int) -> None:
+def _require_lengths(model: LevyModel, sample: Observations) -> None:
+    options = model.options
     if sample.sd is not None:
-        raise InputError(
+        problem = (
             "This likelihood needs the length of each fish, and these rows are means with an SD. "
-            "Fit doleans with method: moments, which works from means, or supply the fish."
+            "Supply the fish, or fit doleans with method: moments, which works from means."
         )
-    if (sample.value[sample.count > 0] <= 0).any():
-        raise InputError("This model needs lengths above 0. Leave the others out with data.where.")
-    if (fish := sample.count.sum()) <= unknowns:
-        raise InputError(
-            f"{fish:.0f} fish are too few for {unknowns} parameters. Add data, fix a parameter, "
-            "or choose a simpler model."
-        )
+        if options.model == "doleans":
+            raise InputError(offer(problem, options.setting("method", "moments")))
+        raise InputError(offer(problem, options.replacing("doleans", method="moments")))
+    lengths = sample.value[sample.count > 0]
+    if (lengths <= 0).any():
+        remedy = setting("data.where.length", {"min": lengths.max() / 10_000})
+        raise InputError(offer("This model needs lengths above 0. Leave the others out.", remedy))
+    fish, unknowns = int(sample.count.sum()), int((~model.box.fixed).sum())
+    if fish <= unknowns:
+        problem = f"{fish} fish are too few for {unknowns} parameters."
+        raise model.too_few(problem, excess=unknowns + 1 - fish)

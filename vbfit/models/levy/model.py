@@ -14,18 +14,14 @@ from vbfit.models.levy.mean_curve import MeanCurve, anchor_ages, rough_curve
 from vbfit.models.levy.options import LevyOptions
 from vbfit.models.levy.quantiles import log_quantiles
 from vbfit.models.levy.subordinators import SUBORDINATORS, Pair
-from vbfit.models.model import Model
+from vbfit.models.model import KNOWN_VALUE, Model
 from vbfit.models.parameters import Label, Parameter
+from vbfit.remedies import offer, setting
 
 # Both models keep t0, and then the subordinator's two parameters, in these places.
 T0, OWN = 1, slice(2, 4)
 
 POOL_FISH = 30
-
-NO_EARLY_GROWTH = (
-    "The data hardly show early growth. Add younger fish, or fix t0, as in "
-    "parameters: {t0: {fixed: ...}}."
-)
 
 
 class LevyModel(Model):
@@ -98,17 +94,37 @@ class LevyModel(Model):
 
     def require_fit_is_possible(self, cells: Cells) -> None:
         if (t0 := np.fmax(self.box.lower[T0], self.box.start[T0])) >= self.youngest:
-            raise InputError(
+            problem = (
                 f"parameters: t0 is set to {t0:g} or later, but there are fish of age "
-                f"{self.youngest:g}, and a fish has no length at or before t0. Set t0 below "
-                f"{self.youngest:g}, or leave out the youngest fish with data.where."
+                f"{self.youngest:g}, and a fish has no length at or before t0."
             )
+            remedy = self.options.setting("parameters.t0", None)
+            raise InputError(offer(problem, {"to estimate t0 freely": remedy}))
         wanted = sum(int(low < high) for low, high in zip(*self.curve_limits(), strict=True))
         if (ages := int((cells.n > 0).sum())) < wanted:
-            raise InputError(
+            raise self.too_few(
                 f"The mean length has {wanted} parameters to estimate, which needs as many "
-                f"different ages, and the data have {counted(ages, 'age')}. Add ages, or fix t0."
+                f"different ages, and the data have {counted(ages, 'age')}.",
+                excess=wanted - ages,
+                among=("t0", "K", "Linf", "drift"),
             )
+
+    def typical_values(self, length: float) -> dict[str, float]:
+        return {
+            "t0": 0 if self.youngest >= 1 else -0.5,
+            "K": 3 / max(self.youngest + self.span, 1),
+            "Linf": 1.2 * length,
+            "drift": 0,
+            "Linf_var": (length / 20) ** 2,
+        }
+
+    def advice(self, labels: Sequence[Label]) -> str:
+        if any(label.parameter == "t0" for label in labels):
+            return offer(
+                "The data hardly show early growth. Add younger fish, or fix t0.",
+                {KNOWN_VALUE: self.fixing("t0")},
+            )
+        return super().advice(labels)
 
     @np.errstate(all="ignore")
     def density(self, theta: Floats, points: Points, values: Floats) -> Floats:
@@ -145,10 +161,11 @@ class LevyModel(Model):
 
     def _started_clock(self, theta: Floats, age: Floats) -> Floats:
         if age.min() <= theta[T0]:
-            raise InputError(
+            problem = (
                 f"t0 is {theta[T0]:g}, and a fish has no length at or before t0, so there is none "
-                f"at age {age.min():g}. Lower simulate.parameters.t0, or simulate older fish."
+                f"at age {age.min():g}. Simulate older fish, or lower t0."
             )
+            raise InputError(offer(problem, setting("simulate.parameters.t0", age.min() - 0.5)))
         return self.clock(theta, age)
 
     def _jumps(self, theta: Floats, time: Floats, rng: np.random.Generator) -> Floats:

@@ -14,6 +14,7 @@ from vbfit.models.levy.model import OWN, T0
 from vbfit.models.levy.propagation import two_stage_covariance
 from vbfit.models.levy.stages import Means, Variances
 from vbfit.models.problem import Curvature, Derivatives, Minimise, Problem
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.levy.doleans import Doleans
@@ -35,11 +36,15 @@ class TwoStages(Problem):
         self._means, self._variances = Means(model, sample), Variances(model, sample, first)
         wanted = self._variances.fits_noise + int(not self.box.fixed[LINF_VAR])
         if (ages := len(self._variances.age)) < max(wanted, 1):
-            raise InputError(
+            problem = (
                 f"method: moments needs the variance of length at {counted(max(wanted, 1), 'age')} "
                 f"or more, and the data have two fish or more at {counted(ages, 'age')}. Round the "
-                "ages, give each mean its count and SD, or use method: likelihood."
+                "ages, or give each mean its count and SD."
             )
+            if sample.sd is None:
+                remedy = model.options.setting("method", "likelihood")
+                problem = offer(problem, {"or fit each fish": remedy})
+            raise InputError(problem)
 
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
         means = self._means

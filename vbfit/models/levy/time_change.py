@@ -8,10 +8,12 @@ from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.models.levy.likelihood import Likelihood
 from vbfit.models.levy.mean_curve import MeanCurve
-from vbfit.models.levy.model import NO_EARLY_GROWTH, OWN, T0, LevyModel, spread_about
+from vbfit.models.levy.model import OWN, T0, LevyModel, spread_about
 from vbfit.models.levy.options import TimeChangeOptions
 from vbfit.models.levy.subordinators import Pair
+from vbfit.models.model import KNOWN_VALUE
 from vbfit.models.parameters import Label, Parameter
+from vbfit.remedies import offer
 
 K = 0
 # The shape of Z at time 1 when lengths have a CV of 10%.
@@ -137,11 +139,19 @@ class TimeChange(LevyModel):
         usable = free[:, OWN].all(axis=1) & (bent == self.box.clip(bent)).all(axis=1)
         return np.where(usable[:, None], bent, theta + step)
 
+    def typical_values(self, length: float) -> dict[str, float]:
+        # Old fish of this length, with a CV of 10%.
+        if self.process.names[0] == "alpha":
+            own = {"alpha": USUAL_SHAPE, "lambda": USUAL_SHAPE / length}
+        else:
+            own = {"b": 1 / length, "rho": 1 / (USUAL_SHAPE * length)}
+        return super().typical_values(length) | own
+
     def advice(self, labels: Sequence[Label]) -> str:
-        names = {label.parameter for label in labels}
-        if "K" in names:
-            return (
+        if any(label.parameter == "K" for label in labels):
+            return offer(
                 "The ages do not show how fast growth slows. Add older or younger fish, or fix K "
-                "at a value from the literature, as in parameters: {K: {fixed: ...}}."
+                "at a value from the literature.",
+                {KNOWN_VALUE: self.fixing("K")},
             )
-        return NO_EARLY_GROWTH if "t0" in names else super().advice(labels)
+        return super().advice(labels)

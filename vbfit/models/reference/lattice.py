@@ -9,7 +9,9 @@ from vbfit import limits
 from vbfit.arrays import Bools, Ints
 from vbfit.data.observations import Points
 from vbfit.errors import InputError, listing
+from vbfit.models.reference.options import ReferenceOptions
 from vbfit.models.reference.paths import NONE, Paths
+from vbfit.remedies import offer, setting
 
 # Ages converted from months or days are whole years only to within this.
 AGE_TOLERANCE = 0.01
@@ -30,7 +32,11 @@ class Lattice:
     masses are those of the cells, and then each group's mass at recruitment.
     """
 
-    def __init__(self, points: Points, usable: Bools, yearly: bool, chained: bool) -> None:
+    def __init__(
+        self, points: Points, usable: Bools, options: ReferenceOptions, chained: bool
+    ) -> None:
+        self._options = options
+        yearly = options.environment == "yearly"
         self.youngest, self.cells = float(points.age.min()), len(points)
         self.first_year = None if points.year is None else int(points.year.min())
         self.groups = len(points.groups) or 1
@@ -38,10 +44,12 @@ class Lattice:
         limits.CELLS.enforce(np.ptp(points.age) * np.ptp(self._years(points)))
         self.group, self.time, self.age, whole = self._coordinates(points)
         if not whole.all():
-            raise InputError(
+            problem = (
                 f"Ages must lie whole years apart, but {self.youngest:g} and "
-                f"{points.age[~whole][0]:g} do not. Give age groups, without data.birthday."
+                f"{points.age[~whole][0]:g} do not. Give age groups."
             )
+            remedy = {"if a birthday made them decimal": setting("data.birthday", None)}
+            raise InputError(offer(problem, remedy))
         self._ages, self._times = int(self.age.max()) + 1, int(self.time.max()) + 1
         self._cell = np.full((self.groups, self._times + self._ages, self._times), NONE)
         place = self.group, self._cohort(self.time, self.age), self.time
@@ -109,17 +117,22 @@ class Lattice:
         cells = self._usable[group]
         ages = np.unique(self.age[cells[cells != NONE]]) + self.youngest
         start = f"There is no growth to measure{f' in {names[group]}' if names else ''}"
-        lost = (self.group == group).sum() > (cells != NONE).sum()
-        end = " Or lower min_count, which left out some means." * bool(lost)
-        end += " Or leave the group out with data.where." * bool(names)
+        options, remedies = self._options, {}
         if len(ages) < 2:
             found = f"only age {listing(f'{age:g}' for age in ages)}" if len(ages) else "no age"
-            return f"{start}: too few ages, as {found} has a mass. Give at least two ages.{end}"
-        cause = "there is only one year" if surveys < 2 else "no cohort is in two surveys in a row"
-        return (
-            f"{start}: {cause}. Add years, or take the masses at age as one cohort's with "
-            f"ignore_years: true.{end}"
-        )
+            problem = f"{start}: too few ages, as {found} has a mass. Give at least two ages."
+        else:
+            cause = (
+                "there is only one year" if surveys < 2 else "no cohort is in two surveys in a row"
+            )
+            problem = f"{start}: {cause}. Add years."
+            remedies["or take the masses at age as one cohort's"] = options.without_years()
+        if (self.group == group).sum() > (cells != NONE).sum():
+            remedies["or keep the means that min_count left out"] = options.setting("min_count", 1)
+        if options.groups and len(names) > 1:
+            others = [name for name in names if name != names[group]]
+            remedies["or leave the group out"] = setting(f"data.where.{options.groups.by}", others)
+        return offer(problem, remedies)
 
     def _origins(self, chained: bool) -> Ints:
         """By group, cohort and time, the earlier cell from which the cohort is grown."""

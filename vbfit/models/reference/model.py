@@ -11,7 +11,7 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Chart, Findings
-from vbfit.models.model import Model, Suggestion
+from vbfit.models.model import KNOWN_VALUE, Model, Suggestion
 from vbfit.models.parameters import Label, Parameter, Stated
 from vbfit.models.reference import charts, remarks, scatter, simulation, thinning
 from vbfit.models.reference.lattice import Lattice
@@ -20,9 +20,12 @@ from vbfit.models.reference.paths import Rates
 from vbfit.models.reference.problem import ReferenceProblem
 from vbfit.models.reference.remarks import NO_K
 from vbfit.models.reference.series import GrowthSeries
+from vbfit.remedies import offer
 
 # Above this K one year forgets the last. K = 0 is an answer: it has a G_RF, though no asymptote.
 K_HORIZON = (-np.inf, 30.0)
+# As for northern cod.
+USUAL_K = 0.38
 
 
 class ReferenceGrowth(Model):
@@ -59,16 +62,17 @@ class ReferenceGrowth(Model):
         super().__init__(options, cells)
         points, yearly = cells.points, options.environment == "yearly"
         if points.year is None and (yearly or options.forecast):
-            raise InputError(
-                f"{'environment: yearly' if yearly else 'A forecast'} needs years. "
-                "Give a year column and leave ignore_years unset, or do without it."
-            )
+            problem = f"{'environment: yearly' if yearly else 'A forecast'} needs years."
+            remedies = {"to do without": options.without_years()}
+            if options.ignore_years:
+                remedies["if the data have years"] = options.setting("ignore_years", False)
+            raise InputError(offer(problem, remedies))
         self.measured = bool(cells.mean.any())
         """False for a design to simulate on."""
         fewest = thinning.fewest_fish(cells, options.min_count) if self.measured else 1
         self.usable = cells.n >= fewest
         chained = options.start == "chained" or not self.measured
-        self.lattice = lattice = Lattice(points, self.usable, yearly, chained)
+        self.lattice = lattice = Lattice(points, self.usable, options, chained)
         limits.PARAMETERS.enforce(len(lattice.environments) + 1)
         self.fitted_paths = lattice.paths(points.take(lattice.ends))
         self.group_names: Sequence[str | None] = points.groups or [None]
@@ -234,18 +238,25 @@ class ReferenceGrowth(Model):
         return charts.charts(self, findings)
 
     def notes(self) -> list[str]:
-        return thinning.notes(self.cells, self.options.min_count) + remarks.notes(self)
+        return thinning.notes(self.cells, self.options) + remarks.notes(self)
 
     def doubts(self, theta: Floats) -> list[str]:
         return remarks.doubts(self, theta)
 
     def caveats(self, theta: Floats, points: Points) -> list[str]:
-        return remarks.caveats(self, points)
+        return remarks.caveats(self, theta, points)
+
+    def typical_values(self, length: float) -> dict[str, float]:
+        asymptote = float(np.cbrt(1.5 * length))
+        return {"K": USUAL_K, "A_RF": USUAL_K * asymptote / self.reference_size}
 
     def advice(self, labels: Sequence[Label]) -> str:
         if any(label.parameter == "K" for label in labels):
-            return (
-                "Fix K at three times the K of the stock's length curve, as in "
-                "parameters: {K: {fixed: 0.38}}."
+            return offer(
+                "Fix K at three times the K of the stock's length curve.",
+                {KNOWN_VALUE: self.fixing("K")},
             )
-        return "Try environment: constant, or leave out thinly sampled years with data.where."
+        if self.options.environment == "yearly":
+            remedy = self.options.setting("environment", "constant")
+            return offer("Add means in those years, or estimate one A_RF for all years.", remedy)
+        return super().advice(labels)

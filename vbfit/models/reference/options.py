@@ -116,3 +116,12 @@ class ReferenceOptions(ModelOptions):
     def needs(self) -> Needs:
         group = self.groups.by if self.groups else None
         return Needs("mass", year=not self.ignore_years, group=group, year_is_optional=True)
+
+    def without_years(self) -> str:
+        """The flags that ignore the years, and turn off whatever needs them."""
+        flags = [] if self.ignore_years else [self.setting("ignore_years", True)]
+        if self.environment == "yearly":
+            flags.append(self.setting("environment", "constant"))
+        if self.forecast:
+            flags.append(self.setting("forecast", None))
+        return " ".join(flags)

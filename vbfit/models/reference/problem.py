@@ -9,8 +9,10 @@ from vbfit.data.observations import Observations
 from vbfit.errors import InputError, counted
 from vbfit.models.charts import Columns
 from vbfit.models.least_squares import LeastSquares
+from vbfit.models.model import KNOWN_VALUE
 from vbfit.models.reference.growth import size_after
 from vbfit.models.reference.tables import further_tables
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.reference.model import ReferenceGrowth
@@ -37,19 +39,28 @@ class ReferenceProblem(LeastSquares):
         self.residual_scale = float(np.mean(self._masses[ends] / unit))
 
     def _require_enough_data(self) -> None:
-        lattice, free = self.model.lattice, ~self.box.fixed
+        model, free = self.model, ~self.box.fixed
+        lattice = model.lattice
         if free[-1] and len(np.unique(lattice.age[lattice.previous])) < 2:
-            raise InputError(
+            problem = (
                 "Too few ages to estimate K: growth is seen from only one age. Give at least "
-                "three ages, or fix K, as in parameters: {K: {fixed: 0.38}}."
+                "three ages, or fix K."
             )
+            remedy = model.fixing("K")
+            if len(lattice.ends) < free.sum() and model.options.environment == "yearly":
+                remedy += " " + model.options.setting("environment", "constant")
+            raise InputError(offer(problem, {KNOWN_VALUE: remedy}))
         if len(lattice.ends) <= free.sum():
-            yearly = self.model.options.environment == "yearly"
-            raise InputError(
+            problem = (
                 f"Too few ages or years: {counted(len(lattice.ends), 'step')} of growth cannot "
-                f"give {counted(free.sum(), 'parameter')} with errors. Add ages or years"
-                f"{', or fix K' * bool(free[-1])}{', or use environment: constant' * yearly}."
+                f"give {counted(free.sum(), 'parameter')} with errors."
             )
+            if model.options.environment == "yearly" and len(lattice.ends) > lattice.groups + 1:
+                remedy = model.options.setting("environment", "constant")
+                raise InputError(
+                    offer(f"{problem} Add data, or use one A_RF for all years.", remedy)
+                )
+            raise model.too_few(problem, excess=free.sum() + 1 - len(lattice.ends))
 
     def residuals(self, theta: Floats) -> Floats:
         model = self.model

@@ -8,7 +8,9 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import listing
-from vbfit.models.model import Suggestion
+from vbfit.models.model import KNOWN_VALUE, Suggestion
+from vbfit.models.parameters import rounded
+from vbfit.remedies import offer, setting
 
 if TYPE_CHECKING:
     from vbfit.models.reference.model import ReferenceGrowth
@@ -36,10 +38,12 @@ def notes(model: "ReferenceGrowth") -> list[str]:
     found, lattice, masses = [], model.lattice, model.cells.mean[model.usable]
     reference = model.options.reference_mass
     if not masses.min() / FAR_FROM_DATA <= reference <= masses.max() * FAR_FROM_DATA:
-        found.append(
+        note = (
             f"A_RF and G_RF describe a fish of mass {reference:g}, but the means run from "
-            f"{masses.min():.4g} to {masses.max():.4g}. Set reference_mass in the unit of the data."
+            f"{masses.min():.4g} to {masses.max():.4g}."
         )
+        remedy = model.options.setting("reference_mass", rounded(np.median(masses)))
+        found.append(offer(note, {"for a fish of the stock's own size": remedy}))
     if lattice.first_year is None:
         found.append("With no years, the masses at age are taken as those of one cohort.")
     elif unlinked := [
@@ -55,23 +59,27 @@ def notes(model: "ReferenceGrowth") -> list[str]:
 
 
 def doubts(model: "ReferenceGrowth", theta: Floats) -> list[str]:
-    return [
+    if theta[-1] > NO_K or model.box.fixed[-1]:
+        return []
+    doubt = (
         "K is at its bound of 0: growth does not slow with size in these data, so there is no "
         "mass_inf. Add older ages, leave out a plus group, or fix K at a value from elsewhere."
-    ] * bool(theta[-1] <= NO_K and not model.box.fixed[-1])
+    )
+    return [offer(doubt, {KNOWN_VALUE: model.fixing("K")})]
 
 
-def caveats(model: "ReferenceGrowth", points: Points) -> list[str]:
+def caveats(model: "ReferenceGrowth", theta: Floats, points: Points) -> list[str]:
     lattice, forecast = model.lattice, model.options.forecast
     if points.year is None or lattice.first_year is None:
         return []
     last = lattice.first_year + int(lattice.last_time.min())
     chosen = None if forecast is None else forecast.G_RF
     if points.year.max() <= last:
-        unused = f"forecast.G_RF acts only after {last}. Ask for later years with --years."
-        return [unused] * (chosen is not None)
+        if chosen is None:
+            return []
+        unused = f"forecast.G_RF acts only after {last}."
+        return [offer(unused, {"for later years": f"--years {last + 1}:{last + 5}"})]
     if chosen is not None:
         return []
-    return [
-        f"Years after {last} take the mean G_RF. Choose another with --set forecast.G_RF=VALUE."
-    ]
+    poorer = setting("forecast.G_RF", rounded(model.mean_growth(theta[None]).min() / 2))
+    return [offer(f"Years after {last} take the mean G_RF.", {"for another, such as half": poorer})]

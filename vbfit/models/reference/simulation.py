@@ -8,9 +8,11 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.errors import InputError
+from vbfit.models.model import KNOWN_VALUE
 from vbfit.models.parameters import Stated, broad_to_narrow, positions, stated_values
 from vbfit.models.reference.growth import size_after
 from vbfit.models.reference.paths import NONE
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.reference.model import ReferenceGrowth
@@ -21,10 +23,14 @@ def vector(
 ) -> Floats:
     """G_RF may be stated in place of A_RF."""
     if model.options.cv is None or "cv" in stated:
-        raise InputError(
-            "Give the CV of a fish's mass beside the model's name, as in simulate.cv: 0.2. "
+        problem = (
+            "Give the CV of a fish's mass beside the model's name. "
             "It is no parameter of a least-squares fit."
         )
+        remedy = model.options.setting("cv", model.options.cv or 0.2)
+        if "cv" in stated:
+            remedy += " " + model.options.setting("parameters.cv", None)
+        raise InputError(offer(problem, {KNOWN_VALUE: remedy}))
     size = len(model.parameters)
     theta, is_net, years = np.full(size, np.nan), np.zeros(size), model.lattice.time.max() + 1
     for selector in broad_to_narrow(stated):

@@ -13,6 +13,7 @@ from vbfit.models.charts import Columns
 from vbfit.models.reference import scatter
 from vbfit.models.reference.options import Forecast, Projection
 from vbfit.models.reference.projection import State, Stock
+from vbfit.remedies import offer
 
 if TYPE_CHECKING:
     from vbfit.models.reference.model import ReferenceGrowth
@@ -82,16 +83,20 @@ def _poor_runs(model: "ReferenceGrowth", theta: Floats) -> Columns:
     return _stacked(blocks)
 
 
-def _require_possible(key: str, growth: Floats | float | None, k: float) -> None:
+def _require_possible(
+    model: "ReferenceGrowth", key: str, growth: Floats | float | None, k: float
+) -> None:
     if growth is not None and np.min(growth) < -k:
-        raise InputError(
+        problem = (
             f"{key} is {np.min(growth):g}, but even a fish that eats nothing has a G_RF of "
             f"-K = {-k:.4g}. Give a higher value."
         )
+        default: list[float] | None = None if np.ndim(growth) == 0 else []
+        raise InputError(offer(problem, {"for the default": model.options.setting(key, default)}))
 
 
 def _forecast(model: "ReferenceGrowth", theta: Floats, options: Forecast) -> Columns:
-    _require_possible("forecast.G_RF", options.G_RF, theta[-1])
+    _require_possible(model, "forecast.G_RF", options.G_RF, theta[-1])
     lattice = model.lattice
     ahead = np.arange(1, options.years + 1)
     ages = np.arange(lattice.age[model.usable].max() + 1)
@@ -111,8 +116,8 @@ def _projection(model: "ReferenceGrowth", theta: Floats, options: Projection) ->
     for group, mean in enumerate(model.mean_growth(theta[None])[0]):
         before = mean if options.G_RF_before is None else options.G_RF_before
         after = np.unique(options.G_RF or np.maximum(before * DEFAULT_SCENARIOS, -k))
-        _require_possible("projection.G_RF_before", before, k)
-        _require_possible("projection.G_RF", after, k)
+        _require_possible(model, "projection.G_RF_before", before, k)
+        _require_possible(model, "projection.G_RF", after, k)
         stock = Stock(options, (before + k) * model.reference_size, k, len(after))
         states: Floats = np.array(stock.project((after + k) * model.reference_size))
         blocks.append(

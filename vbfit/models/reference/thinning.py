@@ -2,6 +2,8 @@
 
 from vbfit.data.observations import Cells
 from vbfit.errors import counted
+from vbfit.models.reference.options import ReferenceOptions
+from vbfit.remedies import offer
 
 PAPERS_MIN_COUNT = 6
 
@@ -17,7 +19,8 @@ def fewest_fish(cells: Cells, min_count: int | None) -> int:
     return 1 if mostly_thin else PAPERS_MIN_COUNT
 
 
-def notes(cells: Cells, min_count: int | None) -> list[str]:
+def notes(cells: Cells, options: ReferenceOptions) -> list[str]:
+    min_count = options.min_count
     fewest = fewest_fish(cells, min_count)
     if thin := int((cells.n < fewest).sum()):
         return [
@@ -29,8 +32,8 @@ def notes(cells: Cells, min_count: int | None) -> list[str]:
             (min_count or 0) > 1
         )
     if min_count is None and fewest < PAPERS_MIN_COUNT:
-        return [
-            f"Most means are of fewer than {PAPERS_MIN_COUNT} rows or fish, so all were used. "
-            "Set min_count to leave some out."
-        ]
+        note = f"Most means are of fewer than {PAPERS_MIN_COUNT} rows or fish, so all were used."
+        if cells.n.min() > 1:
+            return [note]
+        return [offer(note, {"to leave out those of one": options.setting("min_count", 2)})]
     return []
