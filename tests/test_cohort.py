@@ -179,5 +179,5 @@ def test_unsuitable_data_get_a_reason(survey, change, message):
 
 
 def test_an_age_group_with_no_steps_is_refused(survey):
-    with pytest.raises(vbfit.InputError, match="bounds from 1 to 4"):
+    with pytest.raises(vbfit.InputError, match="Steps start at ages 1 to 5"):
         fit_one(survey, "cohort", groups={"by": "age", "bounds": [5]})

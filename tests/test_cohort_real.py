@@ -61,7 +61,7 @@ def test_the_whole_sparse_survey_marks_what_it_cannot_know():
     assert result.converged
     assert (table.estimate.isna() == (table.status == "undetermined")).all()
     assert row(result, "entry_mean", year=1987, age=32).status == "undetermined"
-    assert "data.where: {age: {min: 0, max: 11}}" in " ".join(result.warnings)
+    assert "data.where.age={min: 0, max: 11}" in " ".join(result.warnings)
 
 
 def test_a_thin_stratum_does_not_stop_the_others():

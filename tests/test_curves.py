@@ -102,7 +102,10 @@ def test_lengths_linear_in_age_have_no_optimum():
     data = pd.DataFrame({"age": age, "length": 10 + 5 * age + np.resize([-1, 0, 1], len(age))})
     result = fit_one(data, "vb")
     assert not result.converged
-    assert "no finite optimum" in result.warnings[0] and "Fix Linf" in result.warnings[0]
+    assert (
+        "no finite optimum" in result.warnings[0]
+        and "models.vb.parameters.Linf.fixed=" in result.warnings[0]
+    )
     assert row(result, "Linf").status == row(result, "K").status == "undetermined"
     assert result.parameters.estimate.max() < 100
     assert fit_one(data, "vb", parameters={"Linf": {"fixed": 100}}).converged

@@ -140,7 +140,7 @@ def test_individuals_never_shrink_or_pass_linf(mortality):
     [
         ({"mortality": {"extra_rate": 0.1}}, "add above_length"),
         ({"season": True, "tau": 200}, "90 days or less"),
-        ({"tau": 0.001}, "raise tau"),
+        ({"tau": 0.001}, "--set simulate.tau="),
         ({"parameters": Irreversible.example["parameters"] | {"initial_cv": 12}}, "a fraction"),
     ],
 )

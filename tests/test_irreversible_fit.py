@@ -87,10 +87,10 @@ def test_means_with_an_sd_give_about_the_limits_of_their_fish():
 @pytest.mark.parametrize(
     ("ages", "per_cell", "options", "message"),
     [
-        ([1, 2, 3, 4], 20, {}, "Too few age windows.*at least 3.*fill 0.*lower `min_count`"),
-        ([1, 2], 50, {}, "Too few age windows.*fill 2.*other ages"),
-        ([1, 2, 3, 4], 50, {"initial_age": 1000}, "Too few age windows.*Lower `initial_age`"),
-        ([1, 2, 3, 4, 5, 6], 50, {"season": True}, "only 1 time of year.*season: false"),
+        ([1, 2, 3, 4], 20, {}, "Too few age windows.*at least 3.*fill 0.*\n.*min_count=15"),
+        ([1, 2], 50, {}, "Too few age windows.*fill 2.*Add data"),
+        ([1, 2, 3, 4], 50, {"initial_age": 1000}, "Too few age windows.*\n.*initial_age=null"),
+        ([1, 2, 3, 4, 5, 6], 50, {"season": True}, "only 1 time of year.*\n.*season=false"),
         ([1, 1.5, 2, 2.5, 3], 50, {"season": True}, "only 2 times of year.*fix 2"),
     ],
 )

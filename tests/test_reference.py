@@ -228,7 +228,7 @@ def test_a_lowestoft_file_whose_growth_never_slows():
         ("age == 4", {}, "too few ages, as only age 4"),
         ("age <= 3", {}, "Too few ages to estimate K"),
         ("year - age == 1980", {"environment": "yearly"}, "Too few ages or years"),
-        ("year == 1980", {}, "only one year.*ignore_years"),
+        ("year == 1980", {}, "only one year.*\n.*ignore_years=true"),
         ("age > 0", {"ignore_years": True, "environment": "yearly"}, "needs years"),
         ("age > 0", {"steps": 0}, "whole number from 1"),
         ("age > 0", {"moving_average": 4}, "odd number"),

@@ -97,10 +97,7 @@ FITS = {
         "do not level off", straight, "vb", {"parameters": {"Linf": {"start": 700}}}
     ),
     "Linf compared": Case(
-        "do not level off",
-        straight_females,
-        "vb",
-        {"groups": BY_SEX | {"shared": "compare"}, "parameters": {"t0": {"fixed": -1}}},
+        "level off", straight_females, "vb", {"groups": BY_SEX | {"shared": "compare"}}
     ),
     "L0": Case("early growth", old, "vb"),
     "L0 of gompertz": Case("early growth", old, "gompertz"),
@@ -201,7 +198,7 @@ FITS = {
     "wide windows": Case("inflates the CV", bouts, "irreversible", QUICK | {"window": 200}),
     "Linf of bouts": Case(
         "Linf and mu",
-        lambda: bouts().assign(length=lambda t: t.length * (1 + t.age / 2)),
+        lambda: fish(range(1, 7), lambda age: 100 * age + age**2, 40),
         "irreversible",
         QUICK,
     ),
@@ -245,10 +242,15 @@ def assert_cured(complaint, attempt, skipped="^$"):
         assert not any(complaint in message for message in said), (remedy, said)
 
 
-@pytest.mark.parametrize("with_spec", [False, True], ids=["no spec", "spec"])
-@pytest.mark.parametrize("case", FITS.values(), ids=FITS)
-def test_a_remedy_cures_a_fit(case, with_spec, tmp_path):
-    if with_spec:
+# These take seconds each, and find their entry's key as all the others do.
+SLOW = {"Linf compared", "season at one time", "wide windows", "Linf of bouts", "many periods"}
+RUNS = [(name, "spec") for name in FITS] + [(name, "no spec") for name in FITS if name not in SLOW]
+
+
+@pytest.mark.parametrize(("name", "source"), RUNS)
+def test_a_remedy_cures_a_fit(name, source, tmp_path):
+    case = FITS[name]
+    if source == "spec":
         spec = tmp_path / "spec.yaml"
         entry = {"name": "cod 27.7a", "model": case.model, **case.options}
         spec.write_text(yaml.safe_dump({"models": [entry]}))

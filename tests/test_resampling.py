@@ -176,12 +176,12 @@ def test_failed_replicates_are_counted_and_listed():
 
 
 def test_methods_that_would_mislead_are_refused(fish):
-    with pytest.raises(vbfit.InputError, match="Use --method case"):
+    with pytest.raises(vbfit.InputError, match=": --method case"):
         vbfit.bootstrap(
             VB | {"weights": {"column": "w"}}, fish.assign(w=fish.age), method="residual"
         )
     means = fish.groupby("age").length.agg(length="mean", n="size", sd="std").reset_index()
-    with pytest.raises(vbfit.InputError, match="Use --method parametric"):
+    with pytest.raises(vbfit.InputError, match=": --method parametric"):
         vbfit.bootstrap(VB, means)
     result = vbfit.bootstrap(VB, means, method="parametric", replicates=300, seed=1)
     assert row(result, "K", "bootstrap_summary").se == pytest.approx(row(result, "K").se, rel=0.15)
