@@ -1,6 +1,8 @@
 """Exports, checked by reading them as the receiving programs do."""
 
 import io
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ from scipy.stats import norm
 
 import vbfit
 from tests import sweep
-from tests.support import example, fit_one, run, value
+from tests.support import example, fit_one, overrides_of, real, remedies, run, value
+from vbfit.cli.predicting import numbers
 from vbfit.data.options import DataOptions
 from vbfit.data.reading.files import read_fish
 
@@ -60,7 +63,7 @@ def test_999_stands_for_linf_and_another_error_model_is_pointed_out(fish):
 @pytest.mark.parametrize(
     ("model", "spec", "ages", "message"),
     [
-        ("vb", IN_MM, [0, 9], "negative length at age 0.*--ages 1,9"),
+        ("vb", IN_MM, [0, 9], "negative length at age 0.*\n  --ages 1,9$"),
         ("vb", {}, None, "--length-unit"),
         ("gompertz", IN_MM, None, "needs one von Bertalanffy curve"),
     ],
@@ -80,12 +83,12 @@ def test_a_lowestoft_table_reads_back_equal(survey, tmp_path):
 
 def test_mass_is_averaged_over_the_lengths(fish, tmp_path):
     result = fit_one(fish, "vb", error="cv", groups={"by": "sex"})
-    with pytest.raises(vbfit.InputError, match="--group: F, M"):
+    with pytest.raises(vbfit.InputError, match=r"--group F\n.*--group M$"):
         vbfit.export(result, "lowestoft", years=[2001, 2002])
     text = vbfit.export(result, "lowestoft", group="f", years=[2001, 2002], a=1e-5, b=3).text
     mean, sd = result.predictions.query("group == 'F'")[["mean", "sd"]].to_numpy().T
     assert read_back(text, tmp_path, "mass").mass.tolist() == pytest.approx(
-        np.tile(1e-5 * (mean**3 + 3 * mean * sd**2), 2)
+        1e-5 * (mean**3 + 3 * mean * sd**2)
     )
 
 
@@ -110,3 +113,101 @@ def test_the_age_length_matrix(fish):
     )
     usual = pd.read_csv(io.StringIO(vbfit.export(result, "alk").text)).iloc[:, 4:]
     assert usual.sum(axis=1).tolist() == pytest.approx([1] * 9) and 20 < usual.shape[1] < 80
+
+
+def flags_offered(message):
+    """Each flag of `vbfit export` that ends a line, as an argument of the Python API."""
+    found = []
+    for line in re.findall(r"(?m)(?:^  |: )(--(?!set)[\w-]+ (?:\S+|'.*'))$", str(message)):
+        flag, text = shlex.split(line)
+        is_list = flag in ("--ages", "--years", "--bins")
+        found.append({flag[2:].replace("-", "_"): numbers(text, flag) if is_list else text})
+    return found
+
+
+@pytest.mark.parametrize(
+    ("to", "spec", "given"),
+    [
+        ("ss3", {}, {}),
+        ("ss3", IN_MM, {"ages": [0, 9]}),
+        ("ss3", IN_MM, {"ages": [1, 2, 3]}),
+        ("alk", {}, {"bins": [3]}),
+        ("lowestoft", {}, {}),
+        ("lowestoft", {}, {"years": [2001, 2005]}),
+        ("lowestoft", {"by": "sex"}, {"years": [2001, 2002]}),
+    ],
+)
+def test_each_flag_that_a_refusal_offers_works(fish, to, spec, given):
+    result = fit_one(fish.replace({"sex": {"F": "ripe females"}}), "vb", spec)
+    with pytest.raises(vbfit.InputError) as refusal:
+        vbfit.export(result, to, **given)
+    texts = [vbfit.export(result, to, **given | flag).text for flag in flags_offered(refusal.value)]
+    assert texts and all(texts)
+
+
+@pytest.mark.parametrize("ages", [[1, 8], [1, 999]])
+@pytest.mark.parametrize("models", [{"model": "vb"}, {"models": [{"model": "vb", "name": "a b"}]}])
+def test_the_error_model_offered_matches_stock_synthesis(fish, models, ages):
+    (remedy,) = remedies(
+        vbfit.export(vbfit.fit(models | IN_MM, fish), "ss3", ages=ages).warnings[0]
+    )
+    again = vbfit.fit(models | IN_MM, fish, overrides=overrides_of(remedy))
+    assert not vbfit.export(again, "ss3", ages=ages).warnings
+
+
+def test_what_sam_and_flr_would_make_of_a_table_is_warned_of(fish):
+    result = fit_one(fish.assign(year=2009, weight=1e-5 * fish.length**3), "vb", error="cv")
+    one_year, lengths = vbfit.export(result, "lowestoft").warnings
+    assert "SAM" in one_year and "no code for lengths" in lengths
+    text, _, warnings = vbfit.export(
+        result, "lowestoft", **flags_offered(one_year)[0], **flags_offered(lengths)[0]
+    )
+    assert text.splitlines()[1:3] == ["1 4", "2009 2010"] and not warnings
+
+
+EXACT = {"models": [{"model": "vb", "error": "linear-cv"}], **IN_MM}
+
+
+@pytest.mark.parametrize(
+    ("columns", "warned"),
+    [
+        ({}, False),
+        ({"quarter": 1}, False),
+        ({"date": "2020-02-10"}, False),
+        ({"quarter": 3}, True),
+        ({"Qtr": "Q4"}, True),
+        ({"date": "2020-08-20"}, True),
+    ],
+)
+def test_whole_ages_from_later_in_the_year_are_warned_of(fish, columns, warned, tmp_path):
+    result = vbfit.fit(EXACT, fish.assign(**columns))
+    _, notes, warnings = vbfit.export(result.write(tmp_path / "out"), "ss3")
+    assert "real ages" in (warnings if warned else notes)[0]
+    assert len(notes + warnings) == 1 and not result.warnings
+    assert not vbfit.export(result, "alk").warnings
+
+
+def test_pooled_quarters_are_warned_of_at_fit_and_export(fish):
+    quarter = np.resize([1, 3], len(fish))
+    data = fish.assign(quarter=quarter, date=np.where(quarter == 1, "2020-02-15", "2020-08-15"))
+    result = vbfit.fit(EXACT, data)
+    for to in ("ss3", "alk"):
+        assert "Quarters 1, 3 are pooled" in vbfit.export(result, to).warnings[0]
+    (warning,) = result.warnings
+    by_date, by_quarter = (
+        vbfit.fit(EXACT, data, overrides=overrides_of(remedy)) for remedy in remedies(warning)
+    )
+    assert not by_date.warnings and vbfit.export(by_date, "ss3")[1:] == ([], [])
+    assert not by_quarter.warnings and len(by_quarter.fits) == 2
+    assert not vbfit.fit(EXACT, data.assign(age=data.age + quarter / 4)).warnings
+    assert not vbfit.fit(EXACT, data.assign(quarter=np.resize([1] * 99 + [2], 720))).warnings
+
+
+def test_the_time_of_year_offered_corrects_the_herring():
+    spec = {"model": "vb", "data": {"where": {"species": 126417}}}
+    path = real("datras_ibts_2009_q3.zip")
+    text, _, warnings = vbfit.export(vbfit.fit(spec, path), "ss3", ages=[1, 8])
+    assert initial_values(text)["L_at_Amin_Fem_GP_1"] == pytest.approx(19.90, abs=0.005)
+    again = vbfit.fit(spec, path, overrides=overrides_of(remedies(warnings[0])[0]))
+    text = vbfit.export(again, "ss3", ages=[1, 8]).text
+    assert initial_values(text)["L_at_Amin_Fem_GP_1"] == pytest.approx(15.21, abs=0.005)

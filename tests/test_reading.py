@@ -286,11 +286,3 @@ def test_year_by_age_tables_skip_their_blanks(tmp_path, content):
         [number_in(str(cell)) for cell in row] for row in frame[["year", "age", "mass"]].values
     ]
     assert sorted(found) == [[2000, 1, 0.5], [2001, 1, 0.6], [2001, 2, 1.5]]
-
-
-@pytest.mark.parametrize(
-    ("layout", "masses"), [("2\n1 2", [1, 2, 1, 2]), ("3\n7", [7] * 4), ("5\n1\n2", [1, 1, 2, 2])]
-)
-def test_the_short_lowestoft_layouts(tmp_path, layout, masses):
-    (tmp_path / "table").write_text(f"Cod\n1 4\n2000 2001\n1 2\n{layout}\n")
-    assert read_fish(DataOptions(path=str(tmp_path / "table"))).frame.mass.tolist() == masses

@@ -8,10 +8,12 @@ import pandas as pd
 from vbfit.arrays import Floats, Ints
 from vbfit.data.columns import plain
 from vbfit.data.options import MILLIMETRES, CpueOptions, DataOptions, WeightOptions
-from vbfit.data.reading.datras import product_catches
+from vbfit.data.reading.datras_catches import INVALID, LEFT_OUT, product_catches
+from vbfit.data.reading.datras_fields import Fields
 from vbfit.data.reading.files import read_each
 from vbfit.data.table import CLASS_WIDTH, Catches, Table
-from vbfit.errors import InputError
+from vbfit.errors import InputError, counted
+from vbfit.remedies import offer, setting
 
 if TYPE_CHECKING:
     from vbfit.data.dataset import Dataset
@@ -34,11 +36,18 @@ def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
     catches = source.catches or product_catches(source)
     if catches is None and not tables:
         raise InputError(
-            "weights.cpue needs a path to a table of year, length and cpue, unless the data are a "
-            "DATRAS Exchange file with its HH and HL records."
+            "weights.cpue needs a path to a table of year, length and cpue, unless the data have "
+            "both the HH and the HL records of DATRAS, in one file or in several."
         )
-    effort = Table(catches.hauls, "the valid hauls") if catches else source
+    if catches is None and source.frame.columns.empty:
+        raise InputError(
+            f"{source.source} lacks the HH or the HL records of DATRAS, and CPUE needs both. "
+            "List both files in weights.cpue.path."
+        )
+    effort = Table(catches.hauls, "the hauls") if catches else source
     other, kept, shared = _filtered(dataset, effort, options)
+    if catches and LEFT_OUT in catches.hauls:
+        kept = _valid_hauls(dataset, catches.hauls, kept)
     names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in dataset.by)])
     own_keys = [name for name in names if name not in MEASURED and other.columns.has(name)]
     keyed = _keyed(other, own_keys, kept)
@@ -82,10 +91,24 @@ def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
     return CpueWeights(weight, source.digest())
 
 
+def _valid_hauls(dataset: "Dataset", hauls: pd.DataFrame, rows: Ints) -> Ints:
+    reasons = hauls[LEFT_OUT].iloc[rows]
+    is_valid = (reasons == "").to_numpy()
+    if not is_valid.all():
+        by_reason = reasons[~is_valid].value_counts().sort_index()
+        which = ", ".join(f"{number:,} with {reason}" for reason, number in by_reason.items())
+        if not is_valid.any():
+            raise InputError(f"No haul is valid ({which}), so there is no CPUE to weight by.")
+        dataset.note(f"The CPUE uses {counted(is_valid.sum(), 'haul')}, and leaves out {which}.")
+    return rows[is_valid]
+
+
 def _aged_rows(dataset: "Dataset", conditions: list[str]) -> Ints:
     """Every fish that was aged, a plus group's too, before any filter on age or sex."""
     rows = dataset.passing(conditions)
-    for role in ("age", "length", *["count"] * dataset.has("count")):
+    if CLASS_WIDTH in dataset.table.frame:
+        rows = rows[~Fields(dataset.table).dummies()[rows]]
+    for role in ("age", "length", "count") if dataset.has("count") else ("age", "length"):
         rows = rows[dataset.values(dataset.columns.for_role(role))[rows] >= 0]
     return rows
 
@@ -152,9 +175,28 @@ def _from_hauls(
         effort.groupby(pooled)["identity"].transform("size") if pooled else len(effort)
     )
     catch = catches.at_length.rename(columns={"haul": "identity"}).merge(effort, on="identity")
+    if INVALID in catch:
+        _note_invalid_hauls(dataset, catch[catch[INVALID]])
+        catch = _without_invalid_hauls(catch, pooled)
     lengths = catch.columns.intersection(["length", CLASS_WIDTH])
     catch[lengths] *= _conversion("mm", dataset)
     return catch.assign(cpue=catch["cpue"] / catch["hauls"]).query("cpue > 0")
+
+
+def _note_invalid_hauls(dataset: "Dataset", invalid: pd.DataFrame) -> None:
+    if dataset.columns.has("species"):
+        fitted = _keyed(dataset, ["species"], dataset.rows)["species"]
+        invalid = invalid[invalid["species"].isin(fitted)]
+    for species, hauls in invalid.groupby("species")["identity"].nunique().items():
+        dataset.note(f"The CPUE of {species} leaves out {counted(hauls, 'haul')} with SpecVal 0.")
+
+
+def _without_invalid_hauls(catch: pd.DataFrame, pooled: list[str]) -> pd.DataFrame:
+    """A haul that is invalid for a species adds to neither the catch nor the effort of that one."""
+    is_invalid = catch.groupby(["identity", "species"])[INVALID].transform("any").astype(bool)
+    invalid_haul = catch["identity"].where(is_invalid)
+    lost = invalid_haul.groupby([catch[key] for key in ("species", *pooled)]).transform("nunique")
+    return catch.assign(hauls=catch["hauls"] - lost)[~is_invalid].copy()
 
 
 def _conversion(unit: str | None, dataset: "Dataset") -> float:
@@ -172,7 +214,10 @@ def _class_width(dataset: "Dataset", catch: pd.DataFrame, rows: Ints) -> float:
         stated.append(np.quantile(steps, 0.5, method="lower"))
     if not stated:
         raise InputError(
-            "The CPUE has one length class, of unknown width. State weights.cpue.width."
+            offer(
+                "The CPUE has one length class, of unknown width. State it, in the fish's unit.",
+                {"for a width of 10": setting("weights.cpue.width", 10)},
+            )
         )
     return float(max(stated))
 
@@ -194,6 +239,8 @@ def _report(
         )
     if options.method == "inverse":
         dataset.warn(
-            "weights.cpue.method: inverse adds to the bias of a length-stratified sample; "
-            "raise removes it."
+            offer(
+                "weights.cpue.method: inverse adds to the bias of a length-stratified sample.",
+                {"to remove the bias": setting("weights.cpue.method", "raise")},
+            )
         )

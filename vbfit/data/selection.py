@@ -11,6 +11,7 @@ from vbfit.data.dates import since_birthday
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
 from vbfit.data.options import MILLIMETRES, UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
+from vbfit.data.survey_doubts import warn_of_doubts
 from vbfit.data.tallies import refuse_serial_numbers, sd_header
 from vbfit.errors import InputError, counted, listing
 
@@ -50,6 +51,7 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
     if dataset.cpue:
         rows = _with_cpue(dataset, dataset.cpue.weight, headers.get("count"), rows)
     selection = _assembled(dataset, needs, headers, rows)
+    warn_of_doubts(dataset, needs, selection.rows)
 
     outlying = gross_outliers(selection.observations, DIMENSION[needs.response])
     reason = f"{headers[needs.response]} and age far from those of other fish"

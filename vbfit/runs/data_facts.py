@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from vbfit.data.length_mass import length_mass
+from vbfit.data.survey_doubts import season_of
 from vbfit.runs.plan import Plan
+from vbfit.runs.tasks import FitTask
 
 
 class DataFacts(Mapping[str, Any]):
@@ -25,7 +27,19 @@ class DataFacts(Mapping[str, Any]):
             "units": self._plan.units,
             "years": dataset.year_range(),
             "length_mass": self._length_mass(),
+            "seasons": self._seasons(),
         }
+
+    def _seasons(self) -> list[dict[str, Any]]:
+        """When the fish of each fit were caught, if their ages are whole and the data say."""
+        found = []
+        for index, selection in self._plan.selections.items():
+            task = self._plan.tasks[index]
+            assert isinstance(task, FitTask)
+            season = season_of(self._plan.dataset, task.options.needs(), selection.rows)
+            if season and season.quarters:
+                found.append({"fit": task.name, "by": task.stratum, **season._asdict()})
+        return found
 
     def _length_mass(self) -> list[dict[str, Any]]:
         plan = self._plan

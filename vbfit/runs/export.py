@@ -10,8 +10,10 @@ from vbfit.data.options import MILLIMETRES
 from vbfit.errors import InputError, suggestion
 from vbfit.output.exports import age_length, lowestoft, ss3
 from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
+from vbfit.output.exports.seasons import remark_on_seasons
 from vbfit.output.frames import csv_text
 from vbfit.output.result import Result
+from vbfit.remedies import offer
 from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
 
 FORMATS, QUANTITIES = ("ss3", "lowestoft", "alk"), ("length", "mass")
@@ -59,6 +61,7 @@ def export(
         raise InputError(
             f"--length-unit is the data's own unit, which is {recorded}. Leave it out."
         )
+    remark_on_seasons(curves, result.data, to == "ss3", notes, warnings)
     if to == "ss3":
         text = ss3.growth_lines(curves, at_ages, length_unit or recorded, warnings)
         return Export(text, notes, warnings)
@@ -73,16 +76,20 @@ def export(
         raise InputError(f"{curves[0].title} is a model of mass, and has no lengths to export.")
     relation = None if quantity == response else _mass_relation(result, curves[0], a, b, notes)
     in_years = _all_years(result, curves[0]) if in_years is None else in_years
-    return Export(
-        lowestoft.table_text(curves, at_ages, in_years, quantity, relation), notes, warnings
-    )
+    text = lowestoft.table_text(curves, at_ages, in_years, quantity, relation)
+    has_masses = any(each["by"] == curves[0].fit.stratum for each in result.data["length_mass"])
+    warnings += lowestoft.reader_warnings(curves[0], in_years, quantity, has_masses)
+    return Export(text, notes, warnings)
 
 
 def _all_years(result: Result, curve: Growth) -> Floats:
     years = result.data["years"] if curve.years is None else curve.years
     if years is None:
         raise InputError(
-            "The data have no years. Say which the table is for, as in --years 1990:2020."
+            offer(
+                "The data have no years. Say which the table is for.",
+                {"for example": "--years 1990:2020"},
+            )
         )
     return np.arange(years[0], years[-1] + 1.0)
 

@@ -1,4 +1,4 @@
-"""Tables with a cell for each year and age: spreadsheet grids and Lowestoft files."""
+"""Tables with a cell for each year and age, as spreadsheets keep them."""
 
 import re
 
@@ -6,20 +6,13 @@ import numpy as np
 import pandas as pd
 
 from vbfit.data.columns import recognise
-from vbfit.data.numerals import looks_numeric, number_in
+from vbfit.data.numerals import looks_numeric
 from vbfit.data.table import UNUSABLE, Table
 from vbfit.data.values import distinct_texts, texts_of
-from vbfit.errors import InputError, listing
+from vbfit.errors import listing
 
 _AGE_HEADER = re.compile(r"(?:age|a|x)?[ _.]?(\d+(?:\.\d+)?\+?)", re.IGNORECASE | re.ASCII)
-_LOWESTOFT = re.compile(
-    rb"[^\n]*\n"
-    + 3 * rb"[ \t]*\d+[ \t,]+\d+[^\n]*\n"
-    + rb"[ \t]*[1235](?:[ \t,]+(?:[^\d.\s,][^\n]*)?)?\n"
-)
-FIRST_YEAR, OLDEST_AGE = 1800, 250
-# What each layout code lists: a value for each year, for each age, or both.
-LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}
+FIRST_YEAR = 1800
 
 
 def melted(
@@ -69,47 +62,3 @@ def from_grid(table: Table, cells: str) -> Table:
         f"Read {table.source} as a table of mean {cells} by year and age (see data.cells)."
     )
     return melted(table, numbered, across, cells)
-
-
-def is_lowestoft(text: bytes) -> bool:
-    if not _LOWESTOFT.match(text[:4096]):
-        return False
-    (first, last, *_), (youngest, oldest, *_) = (
-        [*_numbers(line), np.nan, np.nan] for line in text[:4096].split(b"\n")[2:4]
-    )
-    return first <= last < first + 1000 and youngest <= oldest <= OLDEST_AGE
-
-
-def _numbers(line: bytes) -> list[float]:
-    """The numbers that start a line. Files in the wild have remarks after them."""
-    found = []
-    for word in re.findall(r"[^\s,]+", line.decode(errors="ignore")):
-        number = np.nan if word in ("NA", "NaN") else number_in(word)
-        if number is None:
-            break
-        found.append(number)
-    return found
-
-
-def read_lowestoft(text: bytes, source: str, cells: str) -> Table:
-    rows = [_numbers(line) for line in text.split(b"\n")]
-    years, ages = (np.arange(int(row[0]), int(row[1]) + 1) for row in rows[2:4])
-    layout = int(rows[4][0])
-    by_year, by_age = LAYOUTS[layout]
-    shape = (len(years) if by_year else 1, len(ages) if by_age else 1)
-    values = np.array(
-        [(line, value) for line, row in enumerate(rows[5:], start=6) for value in row]
-    )
-    if len(values) != shape[0] * shape[1]:
-        raise InputError(
-            f"{source} is a Lowestoft table with layout {layout}, for {len(years)} years and "
-            f"{len(ages)} ages, so it needs {shape[0] * shape[1]} values and has {len(values)}. "
-            "Correct the years on line 3, the ages on line 4, or the rows."
-        )
-    line, value = (
-        np.broadcast_to(c.reshape(shape), (len(years), len(ages))).ravel() for c in values.T
-    )
-    columns = {"year": np.repeat(years, len(ages)), "age": np.tile(ages, len(years)), cells: value}
-    frame = pd.DataFrame(columns, index=line.astype(int))
-    note = f"Read {source} as a Lowestoft table of mean {cells} (see data.cells)."
-    return Table(frame[~np.isnan(value)], source, notes=[note])

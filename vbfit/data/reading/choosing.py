@@ -64,7 +64,7 @@ def likeliest(
         return next(iter(tables))
     held = {name: _contents(rows, options) for name, rows in tables.items()}
     best = max(held.values(), default=Holds.NOTHING)
-    if hidden and best < Holds.NUMBERS_WITH_ROLES:
+    if hidden and best < Holds.NUMBERS:
         better = [name for name, rows in hidden.items() if _contents(rows, options) > best]
         if better:
             question = f"The data of {source} seem to be on a hidden sheet. Name it to read it."

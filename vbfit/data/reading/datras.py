@@ -1,114 +1,43 @@
-"""ICES DATRAS downloads: Exchange files, tables of CA records, SMALK and the CPUE products."""
+"""ICES DATRAS downloads: Exchange files, tables of their records, and SMALK."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Bools
 from vbfit.data.columns import plain
-from vbfit.data.options import FileOptions
+from vbfit.data.options import DataOptions, FileOptions
 from vbfit.data.reading.age_tables import melted, numbered_headers
+from vbfit.data.reading.datras_catches import exchange_catches
+from vbfit.data.reading.datras_fields import WORMS_OF_TSN, Fields
 from vbfit.data.reading.delimited import read_delimited
-from vbfit.data.table import CLASS_WIDTH, UNUSABLE, Catches, Table
-from vbfit.data.values import as_text, parse_numbers, texts_of
-from vbfit.errors import InputError
+from vbfit.data.table import CLASS_WIDTH, UNUSABLE, Table
+from vbfit.errors import InputError, counted
 
-# The names that each field has had, oldest first.
-FIELDS = {
-    "record": "RecordType RecordHeader",
-    "length": "LngtClas LngtClass LengthClass",
-    "code": "LngtCode LengthCode",
-    "age": "Age AgeRings IndividualAge",
-    "number": "NoAtALK CANoAtLngt HLNoAtLngt NoAtLngt NumberAtLength",
-    "sex": "Sex IndividualSex SpeciesSex",
-    "plus": "PlusGr AgePlusGroup",
-    "raising": "SubFactor SubsamplingFactor",
-    "species": "SpecCode SpeciesCode",
-    "aphia": "Valid_Aphia ValidAphiaID AphiaID",
-    "validity": "HaulVal HaulValidity",
-    "minutes": "HaulDur HaulDuration",
-    "ship": "Ship Platform",
-    "station": "StNo StationName",
-    "haul": "HaulNo HaulNumber",
-    "cpue": "CPUE_number_per_hour",
-    "area": "SubArea Area",
-}
-HAUL_FIELDS = ("year", "quarter", "country", "ship", "gear", "station", "haul")
-# For each length code: millimetres in the unit that it is written in, and in its class.
-LENGTH_CODES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
 TITLE_BYTES = 2000
 PLUS_CODE = "9"
-WORMS_OF_TSN = {"161722": "126417", "172902": "127143"}
-_BLOCK_HEADER = re.compile(rb'^"?Record(?:Type|Header)\b', re.MULTILINE | re.IGNORECASE)
-
-
-class Fields(NamedTuple):
-    """A table's fields by what they mean, whatever this layout calls them."""
-
-    table: Table
-
-    def header(self, field: str) -> str | None:
-        headers = {plain(header): header for header in self.table.frame.columns}
-        names = map(plain, FIELDS.get(field, field).split())
-        return next((headers[name] for name in names if name in headers), None)
-
-    def has(self, *fields: str) -> bool:
-        return all(map(self.header, fields))
-
-    def required(self, field: str) -> pd.Series:
-        if (header := self.header(field)) is None:
-            names = " or ".join(FIELDS.get(field, field).split())
-            raise InputError(
-                f"{self.table.source} has DATRAS records with no {names}. Download it again."
-            )
-        return self.table.frame[header]
-
-    def text(self, field: str) -> np.ndarray:
-        if not self.has(field):
-            return np.full(len(self.table.frame), "", dtype=object)
-        return texts_of(self.required(field))
-
-    def numbers(self, field: str) -> Floats:
-        column = self.required(field)
-        values, unreadable = parse_numbers(column, (), self.table.decimal)
-        if unreadable is not None:
-            row = int(unreadable.argmax())
-            raise InputError(
-                f"{self.table.place(row)}, column '{column.name}': '{column.iloc[row]}' is not a "
-                "number. Correct it, or write -9."
-            )
-        return values.astype(float)
-
-    def identity(self, fields: Sequence[str] = HAUL_FIELDS) -> np.ndarray:
-        parts = pd.MultiIndex.from_arrays([self.text(field) for field in fields])
-        codes, distinct = parts.factorize()
-        return np.array([":".join(each) for each in distinct], dtype=object)[codes]
-
-    def species(self) -> np.ndarray:
-        codes, aphia = (
-            pd.Series(self.text("species"), dtype=object).replace(WORMS_OF_TSN),
-            self.text("aphia"),
-        )
-        return np.where(aphia == "", codes, aphia)
-
-    def classes(self) -> tuple[Floats, Floats, np.ndarray]:
-        """Each row's lower bound and width in mm, NaN if it has none, and its length code."""
-        codes, written = pd.factorize(self.required("code"))
-        names = [as_text(code).removesuffix(".0") for code in written] + [""]
-        unit, width = np.array([LENGTH_CODES.get(name, (np.nan, np.nan)) for name in names])[
-            codes
-        ].T
-        return self.numbers("length") * unit, width, np.array(names, dtype=object)[codes]
+CENTIMETRE = 10
+RARE = 2e-5
+DUMMY = "a dummy record (Country DUM), which is not a fish"
+# R's write.csv puts a column of row names first.
+_BLOCK_HEADER = re.compile(
+    rb'^(?:(?:"")?[,;\t])?"?Record(?:Type|Header)\b', re.MULTILINE | re.IGNORECASE
+)
 
 
 def is_exchange(text: bytes) -> bool:
-    return _BLOCK_HEADER.search(text[:TITLE_BYTES]) is not None
+    header = _BLOCK_HEADER.search(text[:TITLE_BYTES])
+    if header is None:
+        return False
+    # Other databases have a RecordType too.
+    below = text[header.end() : header.end() + 2 * TITLE_BYTES]
+    return re.search(rb"\b(?:HH|HL|CA)\b", below) is not None
 
 
-def read_exchange(text: bytes, source: str, options: FileOptions) -> Table:
+def read_blocks(text: bytes, source: str, options: FileOptions) -> dict[str, list[Table]]:
+    """An Exchange file's blocks of records, by their type."""
     starts = [match.start() for match in _BLOCK_HEADER.finditer(text)]
     blocks: dict[str, list[Table]] = {"HH": [], "HL": [], "CA": []}
     lines = text.count(b"\n", 0, starts[0])
@@ -121,67 +50,30 @@ def read_exchange(text: bytes, source: str, options: FileOptions) -> Table:
                 f"{block.place(0)}: records of several types follow one header. Download it again."
             )
         blocks.get(kinds.pop() if kinds else "", []).append(block)
-    hauls, lengths, aged = (Table.joined(tables) if tables else None for tables in blocks.values())
-    table = aged or Table(pd.DataFrame(), source)
-    table.catches = _catches(Fields(hauls), Fields(lengths)) if hauls and lengths else None
-    if aged is None:
-        return table
-    if hauls and Fields(hauls).has("month", "day"):
-        dates = Fields(hauls).identity(("year", "month", "day"))
-        by_haul = dict(
-            zip(Fields(hauls).identity(), (date.replace(":", "-") for date in dates), strict=True)
-        )
-        aged.frame["date"] = pd.Series(Fields(aged).identity(), aged.frame.index).map(by_haul)
-    return aged_fish(aged)
+    return blocks
 
 
-def _catches(hauls: Fields, lengths: Fields) -> Catches:
-    valid = (hauls.text("validity") == "V") & (
-        (hauls.numbers("minutes") > 0) | (hauls.text("datatype") == "C")
-    )
-    with np.errstate(divide="ignore"):
-        per_hour = np.where(hauls.text("datatype") == "C", 1.0, 60 / hauls.numbers("minutes"))
-    effort = hauls.table.frame.assign(haul=hauls.identity(), per_hour=per_hour)[
-        valid
-    ].drop_duplicates("haul")
-    lower, width, _ = lengths.classes()
-    raising = np.nan_to_num(lengths.numbers("raising"), nan=1) if lengths.has("raising") else 1
-    catch = pd.DataFrame(
-        {
-            "haul": lengths.identity(),
-            "species": lengths.species(),
-            "length": lower,
-            CLASS_WIDTH: width,
-        }
-    )
-    catch["cpue"] = (
-        lengths.numbers("number")
-        * raising
-        * catch["haul"].map(effort.set_index("haul")["per_hour"])
-    )
-    return Catches(effort, catch.dropna())
+def link_hauls(tables: Sequence[Table], hauls: list[Table], lengths: list[Table]) -> None:
+    """Give the files' aged fish their dates and catches, whichever file has the HH and the HL."""
+    if hauls and lengths:
+        tables[0].catches = exchange_catches(hauls, lengths)
+    date_of_haul: dict[str, str] = {}
+    for fields in map(Fields, hauls):
+        if fields.has("month", "day"):
+            dates = [date.replace(":", "-") for date in fields.identity(("year", "month", "day"))]
+            date_of_haul.update(zip(fields.identity(), dates, strict=True))
+    for table in tables:
+        if date_of_haul and Fields(table).has("length", "code", "haul"):
+            haul = pd.Series(Fields(table).identity(), table.frame.index)
+            table.frame["date"] = haul.map(date_of_haul)
 
 
-def product_catches(table: Table) -> Catches | None:
-    """A CPUE product: its rows are for a haul or an area, with zeros for an empty one."""
-    fields = Fields(table)
-    if not fields.has("cpue", "length"):
-        return None
-    unit = fields.identity(HAUL_FIELDS if fields.has("haul") else ("year", "quarter", "area"))
-    catch = pd.DataFrame(
-        {"haul": unit, "length": fields.numbers("length"), "cpue": fields.numbers("cpue")}
-    )
-    if fields.has("aphia") or fields.has("species"):
-        catch["species"] = fields.species()
-    about_catch = [fields.header(field) for field in ("length", "cpue", "aphia", "species", "sex")]
-    effort = table.frame.drop(columns=[*filter(None, about_catch), "Species"], errors="ignore")
-    return Catches(effort.assign(haul=unit).drop_duplicates("haul"), catch.dropna())
-
-
-def aged_fish(table: Table) -> Table:
+def aged_fish(table: Table, options: DataOptions) -> Table:
     """CA records or a SMALK with lengths at class midpoints in mm; any other table as it is."""
     fields = Fields(table)
     wide = {h: age for h, age in numbered_headers(table).items() if plain(h).startswith("age")}
+    if len(wide) > 1:
+        _refuse_catch_rates(fields)
     is_smalk = fields.has("length", "quarter") and (
         fields.has("age", "CANoAtLngt") or len(wide) > 1
     )
@@ -203,13 +95,21 @@ def aged_fish(table: Table) -> Table:
     table.mark(UNUSABLE, "a plus group, which has only a least age", is_plus)
     table.mark(UNUSABLE, "a plus group, which has only a least length", code == PLUS_CODE)
     table.mark(UNUSABLE, "an unknown length code", np.isnan(width) & (code != PLUS_CODE))
+    table.mark(UNUSABLE, DUMMY, fields.dummies())
 
     pairs = set(zip(fields.text("species"), species, strict=True))
     table.synonyms["species"] = WORMS_OF_TSN | {old: new for old, new in pairs if old}
     frame[fields.required("length").name] = lower + width / 2
     frame[CLASS_WIDTH], frame["species"] = width, species
+    if options.whole_cm == "classes" and (coarse := in_whole_centimetres(table)).any():
+        frame[fields.required("length").name] = lower + np.where(coarse, CENTIMETRE, width) / 2
+        frame[CLASS_WIDTH] = np.where(coarse, CENTIMETRE, width)
+        table.notes.append(
+            f"Took whole centimetres as 10 mm classes in {counted(coarse.sum(), 'row')}."
+        )
     if fields.has("haul"):
-        frame["haul"] = fields.identity()
+        unknown = (fields.text("station") == "") & (fields.text("haul") == "")
+        frame["haul"] = np.where(unknown, "", fields.identity())
     if fields.has("sex") and plain(str(fields.header("sex"))) != "sex":
         frame["sex"] = fields.text("sex")
     table.units |= {"length": "mm", "mass": "g"}
@@ -217,6 +117,39 @@ def aged_fish(table: Table) -> Table:
         f"Read {table.source} as DATRAS records, with lengths at class midpoints in mm."
     )
     return table
+
+
+def _refuse_catch_rates(fields: Fields) -> None:
+    """CPUE per age and the indices have a column for each age, just as a table of masses has."""
+    names_a_stock = fields.has("aphia") or fields.has("Survey", "Species")
+    names_a_place = any(map(fields.has, ("area", "haul", "IndexArea")))
+    if names_a_stock and names_a_place and fields.has("quarter") and not fields.has("length"):
+        raise InputError(
+            f"{fields.table.source} is a DATRAS table of CPUE per age. Its cells are catch rates, "
+            "and say nothing of size. Download the Exchange data or the SMALK instead."
+        )
+
+
+def in_whole_centimetres(table: Table) -> Bools:
+    """The rows whose code claims a class finer than the centimetres that a country measured in.
+
+    A country's practice changes, so each survey is judged alone, as well as all of them together.
+    """
+    fields = Fields(table)
+    width = table.frame[CLASS_WIDTH].to_numpy(float)
+    lower = fields.numbers("length") - width / 2
+    is_fine = (width < CENTIMETRE) & np.isfinite(lower) & ~fields.dummies()
+    labels = {name: fields.text(name) for name in ("country", "year", "quarter")}
+    rows = pd.DataFrame(
+        labels | {"species": table.frame["species"].to_numpy(), "width": width, "lower": lower}
+    )[is_fine]
+    rows["whole"] = rows["lower"] % CENTIMETRE == 0
+    found = np.zeros(len(width), dtype=bool)
+    for survey in ([], ["year", "quarter"]):
+        groups = rows.groupby(["country", "species", "width", *survey])
+        by_chance = (rows["width"] / CENTIMETRE) ** groups["lower"].transform("nunique")
+        found[is_fine] |= (groups["whole"].transform("all") & (by_chance < RARE)).to_numpy(bool)
+    return found
 
 
 def _usual_width(bounds: pd.Series) -> float:

@@ -1,12 +1,14 @@
 """One table from one or several files, whatever their layout."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from vbfit.data.options import DataOptions, FileOptions
-from vbfit.data.reading import age_tables, datras
+from vbfit.data.reading import age_length_key, age_tables, datras, lowestoft
 from vbfit.data.reading.delimited import read_delimited
 from vbfit.data.reading.large import digest_meanwhile, same_on_disk
 from vbfit.data.reading.unpack import as_text, read_bytes
@@ -19,34 +21,56 @@ def read_fish(options: DataOptions, frame: pd.DataFrame | None = None) -> Table:
     if frame is None and not options.path:
         raise InputError("There are no data. Set data.path in the spec, or give --data FILE.")
     tables = read_each(options, options.cells) if frame is None else [table_from_frame(frame)]
-    return Table.joined(
-        [age_tables.from_grid(datras.aged_fish(t), options.cells) for t in tables], options
-    )
+    return Table.joined([_as_rows_of_fish(table, options) for table in tables], options)
+
+
+def _as_rows_of_fish(table: Table, options: DataOptions) -> Table:
+    """Each step rewrites the one layout that it knows, and passes any other on."""
+    table = datras.aged_fish(table, options)
+    table = age_length_key.from_key(table, options)
+    return age_tables.from_grid(table, options.cells)
 
 
 def read_each(options: FileOptions, cells: str = "mass") -> list[Table]:
     names = ["standard input" if path == "-" else Path(path).name for path in options.path]
     if len(set(names)) < len(names):
         names = list(options.path)
-    tables = [_read(*each, options, cells) for each in zip(options.path, names, strict=True)]
+    files = [_read(*each, options, cells) for each in zip(options.path, names, strict=True)]
+    tables = [file.table for file in files]
     for first, second in combinations(tables, 2):
         if first.digest() == second.digest():
             raise InputError(f"{first.source} and {second.source} are the same data. List one.")
+    hauls = [block for file in files for block in file.hauls]
+    lengths = [block for file in files for block in file.lengths]
+    datras.link_hauls(tables, hauls, lengths)
     return tables
 
 
-def _read(path: str, source: str, options: FileOptions, cells: str) -> Table:
+class _File(NamedTuple):
+    table: Table
+    hauls: Sequence[Table] = ()
+    """Its DATRAS HH records, which may belong to the fish of another file."""
+    lengths: Sequence[Table] = ()
+    """Likewise its HL records."""
+
+
+def _read(path: str, source: str, options: FileOptions, cells: str) -> _File:
     content = read_bytes(path)
     notes: list[str] = []
     text, from_frame = as_text(content, source, options, notes)
     if datras.is_exchange(text):
-        table = datras.read_exchange(text, source, options)
-    elif age_tables.is_lowestoft(text):
-        table = age_tables.read_lowestoft(text, source, cells)
+        blocks = datras.read_blocks(text, source, options)
+        aged = Table.joined(blocks["CA"]) if blocks["CA"] else Table(pd.DataFrame(), source)
+        file = _File(aged, blocks["HH"], blocks["HL"])
+    elif lowestoft.is_lowestoft(text, options):
+        file = _File(lowestoft.read_lowestoft(text, source, cells))
     else:
-        table = read_delimited(text, source, options, on_disk=same_on_disk(path, content, text))
+        on_disk = same_on_disk(path, content, text)
+        file = _File(read_delimited(text, source, options, on_disk=on_disk))
+    table = file.table
     if from_frame:
         table.frame.index -= 1
         table.row_word = "row"
-    table.digest, table.notes = digest_meanwhile(content), notes + table.notes
-    return table
+    table.digest = digest_meanwhile(content)
+    table.notes = notes + table.notes
+    return file

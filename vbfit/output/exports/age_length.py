@@ -11,6 +11,7 @@ from vbfit.errors import InputError, counted
 from vbfit.output.exports.curves import Growth
 from vbfit.output.frames import frame
 from vbfit.output.tables import identity, point_columns
+from vbfit.remedies import offer
 
 USUAL_BINS, REACH_IN_SDS = 40, 3.5
 
@@ -37,7 +38,9 @@ def matrix(
         warnings.append(f"The fit has no lengths for {counted((~known).sum(), 'row')}, left empty.")
     edges = _usual_edges(*np.hstack(moments)[:, known]) if bins is None else bins
     if len(edges) < 2 or not (np.diff(edges) > 0).all():
-        raise InputError("--bins needs two or more rising lower edges, such as 10:60:2.")
+        raise InputError(
+            offer("--bins needs two or more rising lower edges.", {"for example": "--bins 10:60:2"})
+        )
     limits.COLUMNS.enforce(len(edges))
     blocks = []
     for curve, points, (mean, sd) in zip(curves, where, moments, strict=True):

@@ -9,10 +9,12 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
+from vbfit.remedies import offer, quoted
 
 STOCK_WEIGHTS = "1 4"
 BY_YEAR, FOR_ALL_YEARS = 1, 2
 QUADRATURE_NODES = 12
+MOST_OFFERED = 8
 
 
 @np.errstate(all="ignore")
@@ -25,12 +27,16 @@ def table_text(
 ) -> str:
     """`mass_from` is a and b of mass = a·length^b, if the fit's lengths are to become masses."""
     if len(curves) > 1:
-        choices = listing(",".join(curve.labels) for curve in curves)
-        raise InputError(f"A Lowestoft table holds one curve. Choose with --group: {choices}.")
+        labels = [",".join(curve.labels) for curve in curves]
+        choices = {f"for {label}": f"--group {quoted(label)}" for label in labels[:MOST_OFFERED]}
+        raise InputError(
+            offer(f"A Lowestoft table holds one curve, and there are {listing(labels)}.", choices)
+        )
     (curve,) = curves
     for name, values in (("ages", ages), ("years", years)):
         if not np.allclose(np.diff(values), 1):
-            raise InputError(f"A Lowestoft table needs {name} one apart, as in --{name} FROM:TO.")
+            span = f"--{name} {values.min():g}:{values.max():g}"
+            raise InputError(offer(f"A Lowestoft table needs {name} one apart.", span))
     by_year = curve.years is not None
     points = curve.points(ages, years if by_year else None)
     values, sd = curve.moments(points)
@@ -51,6 +57,26 @@ def table_text(
         *(" ".join(map(repr, row)) for row in values.reshape(-1, len(ages)).tolist()),
     ]
     return "\n".join(lines) + "\n"
+
+
+def reader_warnings(curve: Growth, years: Floats, quantity: str, has_masses: bool) -> list[str]:
+    """How the programs that read the table could go wrong on it."""
+    found = []
+    if len(years) == 1:
+        message = "SAM's read.ices stops at a table of one year."
+        year = int(years[0])
+        if curve.years is None or year + 1 in curve.years:
+            message = offer(message, {"for two years": f"--years {year}:{year + 1}"})
+        elif year - 1 in curve.years:
+            message = offer(message, {"for two years": f"--years {year - 1}:{year}"})
+        found.append(message)
+    if quantity == "length":
+        message = (
+            "The Lowestoft format has no code for lengths. Line 2 has that of stock weights, and "
+            "FLR would load these lengths as such."
+        )
+        found.append(offer(message, {"for masses": "--quantity mass"}) if has_masses else message)
+    return found
 
 
 def _mean_mass(curve: Growth, points: Points, a: float, b: float) -> Floats:

@@ -8,6 +8,7 @@ from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
+from vbfit.remedies import offer, setting
 
 AS_LINF = 999
 FEMALE, MALE = {"f", "female", "females"}, {"m", "male", "males"}
@@ -25,12 +26,19 @@ def growth_lines(
 ) -> str:
     if length_unit is None:
         raise InputError(
-            "Stock Synthesis takes lengths in cm, and the unit of these is unknown. "
-            "Give --length-unit, or set data.length_unit in the spec."
+            offer(
+                "Stock Synthesis takes lengths in cm, and the unit of these is unknown.",
+                {f"if they are in {unit}": f"--length-unit {unit}" for unit in MILLIMETRES},
+            )
         )
     ends = _reference_ages(curves) if ages is None else ages
     if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
-        raise InputError("For ss3, --ages is A1,A2, such as 1,10. An A2 of 999 stands for Linf.")
+        raise InputError(
+            offer(
+                "For ss3, --ages is A1,A2. An A2 of 999 stands for Linf.",
+                {"for example": "--ages 1,10"},
+            )
+        )
     lines = [
         f"# Growth_Age_for_L1 {ends[0]:g}; Growth_Age_for_L2 {ends[1]:g}; "
         "GrowthModel 1; CV_Growth_Pattern 0",
@@ -96,8 +104,11 @@ def _parameters(curve: Growth, ends: Floats, to_cm: float, warnings: list[str]) 
     if lengths[0] <= 0:
         zero = grid[0] - np.log(linf / (linf - mean[0])) / k
         raise InputError(
-            f"{curve.title} has a negative length at age {ends[0]:g}, which Stock Synthesis cannot "
-            f"use. Choose a later A1, such as --ages {np.floor(zero) + 1:g},{ends[1]:g}."
+            offer(
+                f"{curve.title} has a negative length at age {ends[0]:g}, which Stock Synthesis "
+                "cannot use. Choose a later A1.",
+                f"--ages {np.floor(zero) + 1:g},{ends[1]:g}",
+            )
         )
     cv = curve.moments(curve.points(ends))[1] / lengths
     if not np.isfinite(cv).all():
@@ -105,8 +116,18 @@ def _parameters(curve: Growth, ends: Floats, to_cm: float, warnings: list[str]) 
             f"{curve.title} has no spread of length at age {ends[0]:g}. Choose a later A1."
         )
     if (worst := np.abs(np.interp(mean, lengths, cv) * mean / sd - 1).max()) > CV_TOLERANCE:
-        warnings.append(
-            f"Between A1 and A2 Stock Synthesis will use SDs up to {worst:.0%} from those of "
-            f"{curve.title}. Fitting with error: linear-cv and these reference_ages avoids that."
-        )
+        warnings.append(_other_spread_warning(curve, ends, worst))
     return dict(zip(PHASES, [*lengths * to_cm, k, *cv], strict=True))
+
+
+def _other_spread_warning(curve: Growth, ends: Floats, worst: float) -> str:
+    message = (
+        f"Between A1 and A2 Stock Synthesis will use SDs up to {worst:.0%} from those of "
+        f"{curve.title}."
+    )
+    if curve.fit.model.options.model != "vb":
+        return f"{message} The model vb with error: linear-cv matches it exactly."
+    entry = f"models.{curve.fit.name}"
+    error = setting(f"{entry}.error", "linear-cv")
+    ages = setting(f"{entry}.reference_ages", ends.tolist())
+    return offer(f"{message} To match it exactly, fit again with:", f"{error} {ages}")

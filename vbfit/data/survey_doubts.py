@@ -1,0 +1,133 @@
+"""Warnings about how the fish of one fit were sampled and recorded."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Ints
+from vbfit.data.columns import plain
+from vbfit.data.dataset import Dataset
+from vbfit.data.dates import since_birthday
+from vbfit.data.observations import Needs
+from vbfit.data.reading.datras import in_whole_centimetres
+from vbfit.data.reading.datras_fields import Fields
+from vbfit.data.table import CLASS_WIDTH
+from vbfit.errors import InputError, counted, listing
+from vbfit.remedies import offer, setting
+
+QUARTER_NAMES = ("quarter", "qtr", "quartal", "kvartal", "kwartaal", "trimestre")
+# A few fish from another quarter move no curve.
+SMALLEST_SHARE = 0.05
+ADD_TIME_OF_YEAR = setting("data.birthday", "01-01")
+
+
+class Season(NamedTuple):
+    """When fish with whole ages were caught."""
+
+    quarters: list[int]
+    """Those with more than a few of the fish. Empty if the data do not say."""
+    pooled: bool
+    """Whether a column of quarters holds several, which the fit does not tell apart."""
+    dated: bool
+    """Whether there are dates, from which data.birthday could make decimal ages."""
+
+
+def warn_of_doubts(dataset: Dataset, needs: Needs, rows: Ints) -> None:
+    if not len(rows):
+        return
+    # A model with years has its own warning about quarters.
+    if not needs.year and _quarter_header(dataset):
+        _warn_of_pooled_quarters(dataset, needs, rows)
+    if needs.response == "mass":
+        _warn_of_falling_masses(dataset, rows)
+    elif dataset.options.whole_cm is None and CLASS_WIDTH in dataset.table.frame:
+        _warn_of_whole_centimetres(dataset, rows)
+
+
+def season_of(dataset: Dataset, needs: Needs, rows: Ints) -> Season | None:
+    """None if the ages already tell the time of year."""
+    ages = dataset.values(dataset.columns.for_role("age"))[rows]
+    if dataset.options.birthday or dataset.unit("age") not in (None, "year") or (ages % 1).any():
+        return None
+    of_dates = _quarters_of_dates(dataset, rows)
+    header = _quarter_header(dataset)
+    if header is None:
+        return Season(of_dates, False, bool(of_dates))
+    labels = dataset.labels(header)
+    digits = [re.findall(r"\d+", level) for level in labels.levels]
+    of_label = np.array([int(found[-1]) if found else 0 for found in digits])
+    quarters = _main_quarters(of_label[labels.codes[rows]])
+    pooled = len(quarters) > 1 and plain(needs.group or "") != plain(header)
+    return Season(quarters, pooled, bool(of_dates))
+
+
+def _quarter_header(dataset: Dataset) -> str | None:
+    return next((h for name in QUARTER_NAMES for h in dataset.columns.matching(name)), None)
+
+
+def _quarters_of_dates(dataset: Dataset, rows: Ints) -> list[int]:
+    headers = dataset.columns.candidates("date")
+    if len(headers) != 1:
+        return []
+    try:
+        days = dataset.values(headers[0])[rows]
+    except InputError:  # The fit does not need these dates, so their order may stay in doubt.
+        return []
+    time_of_year = since_birthday(days[np.isfinite(days)], "01-01")
+    return _main_quarters(np.floor(4 * time_of_year) + 1)
+
+
+def _main_quarters(quarter: np.ndarray) -> list[int]:
+    return [q for q in (1, 2, 3, 4) if (quarter == q).sum() > SMALLEST_SHARE * len(quarter)]
+
+
+def pooled_quarters_warning(quarters: list[int]) -> str:
+    return (
+        f"Quarters {listing(quarters)} are pooled with ages in whole years, so fish that have "
+        "grown for months longer count as the same age."
+    )
+
+
+def _warn_of_pooled_quarters(dataset: Dataset, needs: Needs, rows: Ints) -> None:
+    season = season_of(dataset, needs, rows)
+    if season is None or not season.pooled:
+        return
+    remedies = {}
+    if season.dated and needs.response == "length":
+        remedies["to add the time of year"] = ADD_TIME_OF_YEAR
+    remedies["to fit each quarter"] = setting("by", [*dataset.by, _quarter_header(dataset)])
+    dataset.warn(offer(pooled_quarters_warning(season.quarters), remedies))
+
+
+def _warn_of_falling_masses(dataset: Dataset, rows: Ints) -> None:
+    """Catches, catch rates and numbers at age are kept in tables just like those of masses."""
+    age, mass = (dataset.values(dataset.columns.for_role(role))[rows] for role in ("age", "mass"))
+    means = pd.Series(mass).groupby(np.floor(age)).mean()
+    mostly_fall = (np.diff(means) < 0).sum() > (len(means) - 1) / 2
+    if len(means) > 2 and mostly_fall and means.iloc[-1] < means.max() / 2:
+        dataset.warn(
+            f"The masses fall with age, from {means.max():.3g} at age {means.idxmax():g} to "
+            f"{means.iloc[-1]:.3g} at age {means.index[-1]:g}. Check that they are not catch rates "
+            "or numbers at age."
+        )
+
+
+def _warn_of_whole_centimetres(dataset: Dataset, rows: Ints) -> None:
+    fields = Fields(dataset.table)
+    if not fields.has("length", "code"):
+        return
+    coarse = rows[in_whole_centimetres(dataset.table)[rows]]
+    if len(coarse):
+        countries = listing(filter(None, dict.fromkeys(fields.text("country")[coarse])))
+        message = (
+            f"The lengths from {countries or 'one source'} are all whole centimetres, though their "
+            f"length code claims finer classes ({counted(len(coarse), 'row')}). If they were "
+            "measured to the centimetre below, they are read up to 4.5 mm too short."
+        )
+        remedies = {
+            "for 10 mm classes": setting("data.whole_cm", "classes"),
+            "if the code is right": setting("data.whole_cm", "exact"),
+        }
+        dataset.warn(offer(message, remedies))
