@@ -117,6 +117,15 @@ FITS = {
     "no season": Case("no clear season", lambda: usual(np.arange(1, 6, 0.25)), "somers"),
     "whole ages": Case("determine a season", usual, "pauly", needs_other_data="birthday"),
     "two ages": Case("as many different ages", lambda: usual([2, 5]), "vb"),
+    "two ages of gompertz": Case("as many different ages", lambda: usual([1, 2]), "gompertz"),
+    "Linf from three ages": Case("level off", lambda: straight().query("age < 4"), "vb"),
+    "shape and Linf": Case(
+        "choose a shape",
+        lambda: pd.read_csv(SEXES),
+        "richards",
+        {"groups": BY_SEX},
+        {"data.where.age.min": 8},
+    ),
     "two ages of schnute": Case("as many different ages", lambda: usual([2, 5]), "schnute"),
     "one group": Case(
         "two groups or more",

@@ -102,6 +102,10 @@ class ModelOptions(Section):
         name = f"{model}_for_{self.place.removeprefix('models.')}"
         return setting(self.place, {"name": name, "model": model, **options})
 
+    def without_asymptote(self) -> str:
+        """Schnute's curve, held to von Bertalanffy's shape, which such data could not choose."""
+        return self.replacing("schnute", parameters={"b": {"fixed": 1}})
+
 
 class Suggestion(NamedTuple):
     """An entry for `models` that `vbfit init` offers, and a sentence that says why."""

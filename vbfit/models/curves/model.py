@@ -149,6 +149,8 @@ class CurveModel(Model):
                 f"This curve has {wanted} parameters to estimate, which needs as many different "
                 f"ages, and there are {len(cells.points)}."
             )
+        if np.ptp(cells.points.age) == 0:
+            raise InputError(f"{problem} Add fish of other ages.")
         raise self.too_few(problem, wanted - most, among=self.names)
 
     def _group_moments(self, theta: Floats, group: int, age: Floats) -> tuple[Floats, Floats]:
@@ -254,9 +256,9 @@ class CurveModel(Model):
             "C": 0.5,
             "L0": length / 10,
             "t0": 0 if youngest >= 1 else -0.5,
-            "ti": oldest / 5,
             **dict.fromkeys(["K", "Kprime", "a"], rate),
             "Linf": 1.2 * length,
+            "ti": oldest / 5,
             "L1": length / 4,
             "L2": length,
             "sigma": 0.1 if self.error.logarithmic else length / 20,
@@ -266,10 +268,11 @@ class CurveModel(Model):
     def advice(self, labels: Sequence[Label]) -> str:
         options, names = self.options, {label.parameter for label in labels}
         if "b" in names:
-            return offer(
-                "These data cannot choose a shape. Fit a curve that has one, or fix b.",
-                {"for von Bertalanffy's": options.replacing("vb"), KNOWN_VALUE: self.fixing("b")},
-            )
+            remedies = {KNOWN_VALUE: self.fixing("b", *names & {"Linf"})}
+            # Where the asymptote is in doubt too, another curve with one would do no better.
+            if not names & {"Linf", "a"}:
+                remedies["for von Bertalanffy's shape"] = options.replacing("vb")
+            return offer("These data cannot choose a shape. Fix b.", remedies)
         if names & {"ts", "C", "NGT"}:
             return offer(
                 "These data show no clear season. Do without one, or fix its time and strength.",
@@ -284,7 +287,7 @@ class CurveModel(Model):
                 "literature, or fit schnute, which needs no asymptote.",
                 {
                     KNOWN_VALUE: self.fixing("Linf", among=labels),
-                    "with no asymptote": options.replacing("schnute"),
+                    "with no asymptote": options.without_asymptote(),
                 },
             )
         if names & {"K", "Kprime", "t0", "ti", "L0"}:

@@ -210,7 +210,7 @@ class Doleans(LevyModel):
                 "literature, or fit schnute.",
                 {
                     KNOWN_VALUE: self.fixing("Linf"),
-                    "with no asymptote": options.replacing("schnute"),
+                    "with no asymptote": options.without_asymptote(),
                 },
             )
         if not names & {"drift", *self.process.names}:
