@@ -92,6 +92,21 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(survey, dask
     pd.testing.assert_frame_equal(here.bootstrap, there.bootstrap, check_exact=True)
 
 
+def test_a_scheduler_with_no_workers_is_waited_for_aloud(survey):
+    distributed = pytest.importorskip("distributed")
+    said = []
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, processes=False, **options) as local:
+
+        def start_a_worker(message):
+            said.append(message)
+            local.scale(1)
+
+        executor = vbfit.Executor(scheduler=local.scheduler_address, notify=start_a_worker)
+        assert vbfit.fit(SPEC, survey, executor=executor).converged
+    assert len(said) == 1 and f"dask worker {executor.scheduler}" in said[0]
+
+
 def test_an_unreachable_scheduler_is_the_environments_failure(survey, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)

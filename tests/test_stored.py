@@ -7,7 +7,7 @@ import vbfit
 from tests.support import ROOT
 from vbfit.models.registry import MODELS
 from vbfit.output import tables
-from vbfit.output.result import FORMAT_VERSION
+from vbfit.output.document import FORMAT_VERSION
 
 FOLDERS = sorted((ROOT / "tests/stored").glob("*/*"))
 

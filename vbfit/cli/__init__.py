@@ -14,13 +14,16 @@ def main() -> None:
     # Set before NumPy loads, so that it never starts threads that would only slow small matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
 
     # Importing makes many objects and no garbage, so frequent collections would find nothing.
     gc.set_threshold(100_000)
 
     from vbfit.cli.app import app
-    from vbfit.cli.terminal import say
+    from vbfit.cli.terminal import say, use_stand_ins
 
+    use_stand_ins()
     try:
         app(prog_name="vbfit")
     except VbfitError as error:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from vbfit.cli import fitting, predicting, reference, resampling, simulating, starting
+from vbfit.cli.repeats import OnceEach
 from vbfit.version import __version__
 
 app = typer.Typer(
@@ -52,4 +53,4 @@ COMMANDS = (
     reference.schema,
 )
 for command in COMMANDS:
-    app.command()(command)
+    app.command(cls=OnceEach)(command)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from vbfit.cli.terminal import harmless, standard_output
+from vbfit.cli.terminal import as_shown, standard_output
 from vbfit.output.listing import Listing
 
 MOST_ROWS = 40
@@ -25,7 +25,7 @@ def show(parts: Iterable[Listing | str]) -> None:
             if position:
                 console.print()
             if isinstance(part, str):
-                console.print(harmless(part))
+                console.print(as_shown(part))
             else:
                 _print_listing(console, part)
     with standard_output(for_people=True) as out:
@@ -38,11 +38,11 @@ def _print_listing(console: Console, listing: Listing) -> None:
     for name, numeric in columns.items():
         # Folding keeps every digit on a narrow terminal, where cutting would lose some.
         table.add_column(
-            Text(harmless(name)), justify="right" if numeric else "left", overflow="fold"
+            Text(as_shown(name)), justify="right" if numeric else "left", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(Text(harmless(cell)) for cell in row))
-    console.print(Text(harmless(listing.title), style="bold"))
+        table.add_row(*(Text(as_shown(cell)) for cell in row))
+    console.print(Text(as_shown(listing.title), style="bold"))
     console.print(table)
     if rest:
-        console.print(rest)
+        console.print(as_shown(rest))

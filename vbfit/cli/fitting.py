@@ -25,12 +25,15 @@ def fit(
 
     Example: vbfit fit configs/plaice.yaml --set data.where.sex=F
     """
-    given = dict(locals())
     from vbfit.cli.invocation import Invocation
     from vbfit.runs.fit import fit
 
-    call = Invocation(given)
-    call.deliver(fit(call.spec, executor=call.executor()), "parameters")
+    call = Invocation(
+        source, models=models, by=by, data=data, assignments=assignments, seed=seed, quiet=quiet
+    )
+    destination = call.destination(out)
+    result = fit(call.spec, executor=call.executor(jobs, scheduler))
+    destination.deliver(result, "parameters", style, report)
 
 
 def profile(
@@ -55,10 +58,13 @@ def profile(
 
     Example: vbfit profile configs/sexes.yaml --parameter Linf
     """
-    given = dict(locals())
     from vbfit.cli.invocation import Invocation
     from vbfit.runs.profile import profile
 
-    call = Invocation(given)
-    result = profile(call.spec, parameter=parameter, fit=fit, executor=call.executor())
-    call.deliver(result, "profile_summary")
+    call = Invocation(
+        source, models=models, by=by, data=data, assignments=assignments, seed=seed, quiet=quiet
+    )
+    destination = call.destination(out, "profile")
+    executor = call.executor(jobs, scheduler)
+    result = profile(call.spec, parameter=parameter, fit=fit, executor=executor)
+    destination.deliver(result, "profile_summary", style, report)

@@ -3,8 +3,8 @@
 import json
 import re
 import sys
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,80 +13,122 @@ import pandas as pd
 import typer
 
 from vbfit.cli.flags import Format
+from vbfit.cli.repeats import overrides_from
 from vbfit.cli.terminal import say, standard_output
-from vbfit.output.folder import Folder, write_file
+from vbfit.output.document import ANALYSIS_TABLES, FIT_TABLES, document_to_replace
+from vbfit.output.folder import RESULT_FILE, Folder
 from vbfit.output.frames import csv_text, records, write_text
 from vbfit.output.listing import Listing
-from vbfit.output.result import RESULT_FILE, Result
-from vbfit.runs.checkpoint import clear
+from vbfit.output.result import Result, files_named_in
+from vbfit.output.writing import write_file
+from vbfit.runs.checkpoint import SharedFolder
 from vbfit.runs.executor import Executor
-from vbfit.spec.loading import SpecLike, load_spec, parse_overrides
+from vbfit.spec.loading import SpecLike, load_spec
 
 NOT_CONVERGED = 3
-MOST_WARNINGS, MOST_STRATA, MOST_TESTS = 20, 6, 8
+MOST_WARNINGS = 20
+MOST_STRATA = 6
+MOST_TESTS = 8
 SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 
 # A stock code such as cod.27.7a has dots of its own, so only these are taken off a name.
-_SUFFIXES = re.compile(r"(\.(ya?ml|json|csv|tsv|txt|dat|xlsx|zip|gz))+$", re.IGNORECASE)
+_SUFFIXES = re.compile(
+    r"(\.(ya?ml|json|csv|tsv|txt|dat|xlsx?|ods|rda|rdata|rds|parquet|zip|gz))+$", re.IGNORECASE
+)
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9])(?= *(\.|$))", re.IGNORECASE)
 
 
 class Invocation:
-    """One command line. `flags` holds the command's arguments by name."""
+    """The spec that a command line asks for. `options` are the command's own flags, by key."""
 
-    def __init__(self, flags: dict[str, Any]) -> None:
-        self.flags, source = flags, flags["source"]
+    def __init__(
+        self,
+        source: str,
+        *,
+        models: list[str] | None = None,
+        by: list[str] | None = None,
+        data: list[str] | None = None,
+        assignments: list[str] | None = None,
+        seed: int | None = None,
+        quiet: bool = False,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.source = source
+        self.quiet = quiet
         given: SpecLike = source
-        if flags.get("models") and Path(source).suffix.lower() not in SPEC_SUFFIXES:
+        if models and Path(source).suffix.lower() not in SPEC_SUFFIXES:
             given = {"data": {"path": source}}
-        named = {"data.path": flags.get("data")} | {
-            k: flags.get(k) for k in ("models", "by", "seed")
-        }
-        stated = {key: value for key, value in named.items() if value not in (None, [], ())}
-        self.spec = load_spec(given, stated | parse_overrides(flags.get("assignments") or []))
-        self.name = (
-            "stdin" if source == "-" else _SUFFIXES.sub("", Path(source).name).lstrip(".") or "fit"
-        )
+        shared = {"data.path": data, "models": models, "by": by, "seed": seed}
+        self.spec = load_spec(given, overrides_from(assignments, before=shared, after=options))
 
-    @property
-    def directory(self) -> Path:
-        return Path(self.flags.get("out") or self.spec.output.dir or Path("results", self.name))
+    def note(self, *notes: str) -> None:
+        for note in () if self.quiet else notes:
+            say(note)
 
-    @property
-    def checkpoint(self) -> Path:
-        return self.directory / ".vbfit-resume"
-
-    def executor(self) -> Executor:
-        # Refusing the folder now is better than after an hour of replicates.
-        Folder(self.directory).require_room_for([RESULT_FILE, "parameters.csv"])
-        executor = Executor(self.flags["jobs"], self.flags["scheduler"])
-        if self.flags["quiet"] or not sys.stderr.isatty():
+    def executor(self, jobs: int | None, scheduler: str | None) -> Executor:
+        executor = Executor(jobs, scheduler, notify=partial(say, heading="Warning"))
+        if self.quiet or not sys.stderr.isatty():
             return executor
         from vbfit.cli.progress import progress_bar
 
         return replace(executor, progress=progress_bar)
 
-    def deliver(self, result: Result, main_table: str) -> None:
+    def destination(self, out: Path | None, analysis: str | None = None) -> "Destination":
+        """The output folder. Refusing it now is better than after an hour of replicates."""
+        path = Path(out or self.spec.output.dir or Path("results", folder_name(self.source)))
+        inputs = [Path(self.source), *files_named_in(self.spec)]
+        tables = [] if analysis == "study" else list(FIT_TABLES)
+        if analysis is not None:
+            tables += ANALYSIS_TABLES[analysis]
+        folder = Folder(path)
+        with folder.reading():
+            document_to_replace(path)
+            folder.require_room_for([RESULT_FILE, *(f"{name}.csv" for name in tables)], inputs)
+        return Destination(self, path, inputs, SharedFolder(path / ".vbfit-resume"))
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a command's result goes."""
+
+    call: Invocation
+    directory: Path
+    inputs: list[Path]
+    checkpoint: SharedFolder
+
+    def deliver(self, result: Result, main_table: str, style: Format, with_report: bool) -> None:
+        result.inputs += self.inputs
         result.write(self.directory)
-        if result.analyses.keys() - {"profile"}:
-            clear(self.checkpoint)
-        self.note(*result.notes)
-        style = self.flags["style"]
+        self.call.note(*result.notes, *self.checkpoint.clear_own())
         if style == Format.table:
             _show_summary(result)
         else:
             emit(csv_text(result.tables[main_table]) if style == Format.csv else [result.to_json()])
         warn(result.warnings)
-        self.note(f"Results are in {self.directory}")
-        if self.flags["report"]:
+        self.call.note(f"Results are in {self.directory}")
+        if with_report:
             from vbfit.runs.report import report
 
-            self.note(f"The report is {report(self.directory)}")
+            self.call.note(f"The report is {report(self.directory)}")
         if not result.converged:
             raise typer.Exit(NOT_CONVERGED)
 
-    def note(self, *notes: str) -> None:
-        for note in () if self.flags["quiet"] else notes:
-            say(note)
+
+def folder_name(source: str) -> str:
+    """The name of the default output folder.
+
+    >>> folder_name("surveys/cod.27.7a.csv.gz"), folder_name("Bonito.RData")
+    ('cod.27.7a', 'Bonito')
+    """
+    if source == "-":
+        return "stdin"
+    name = _SUFFIXES.sub("", Path(source).name).lstrip(".")
+    if sys.platform == "win32":
+        # Windows drops a final dot or space, and keeps some names for devices.
+        name = name.rstrip(". ")
+        if _WINDOWS_DEVICE.match(name):
+            name = f"_{name}"
+    return name or "fit"
 
 
 def _show_summary(result: Result) -> None:

@@ -7,19 +7,20 @@ from typer import Option
 
 from vbfit import limits
 from vbfit.cli import flags
+from vbfit.cli.repeats import overrides_from
 from vbfit.errors import InputError
 
 
-def numbers(text: str | None, flag: str) -> list[float] | None:
-    """A list such as 1,2,5, in which an entry may be a range FROM:TO or FROM:TO:STEP.
+def numbers(texts: list[str] | None, flag: str) -> list[float] | None:
+    """Every use of a flag such as 1,2,5, in which an entry may be a range FROM:TO or FROM:TO:STEP.
 
-    >>> numbers("0:1:0.5,4:6", "--ages")
+    >>> numbers(["0:1:0.5,4:5", "6"], "--ages")
     [0.0, 0.5, 1.0, 4.0, 5.0, 6.0]
     """
-    if text is None:
+    if not texts:
         return None
     found = []
-    for entry in text.replace(",", " ").split():
+    for entry in " ".join(texts).replace(",", " ").split():
         try:
             first, *rest = map(float, entry.split(":"))
             last, step = [*rest, 1.0] if len(rest) == 1 else rest or [first, 1.0]
@@ -36,17 +37,19 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
 def predict(
     folder: flags.Stored,
     ages: Annotated[
-        str | None, Option(metavar="LIST", help="Ages in years, like 1,2,3 or 0:10:0.5.")
+        list[str] | None, Option(metavar="LIST", help="Ages in years, like 1,2,3 or 0:10:0.5.")
     ] = None,
     lengths: Annotated[
-        str | None,
+        list[str] | None,
         Option(metavar="LIST", help="Lengths to find the ages of; with --ages, their densities."),
     ] = None,
     quantiles: Annotated[
-        str | None, Option(metavar="LIST", help="With --ages, quantiles such as 0.05,0.5,0.95.")
+        list[str] | None,
+        Option(metavar="LIST", help="With --ages, quantiles such as 0.05,0.5,0.95."),
     ] = None,
     years: Annotated[
-        str | None, Option(metavar="LIST", help="For models with years. Default: those sampled.")
+        list[str] | None,
+        Option(metavar="LIST", help="For models with years. Default: those sampled."),
     ] = None,
     fit: flags.FitName = None,
     average: Annotated[bool, Option("--average", help="Average the fits by AIC weight.")] = False,
@@ -67,8 +70,10 @@ def predict(
     """
     from vbfit.cli.invocation import deliver_table
     from vbfit.runs.predict import predict
-    from vbfit.spec.loading import parse_overrides
+    from vbfit.runs.stored import protect_inputs
 
+    if out is not None:
+        protect_inputs(out, folder)
     listed_years = numbers(years, "--years")
     table = predict(
         folder,
@@ -79,7 +84,7 @@ def predict(
         fit=fit,
         average=average,
         confidence=confidence,
-        overrides=parse_overrides(assignments or []),
+        overrides=overrides_from(assignments),
     )
     deliver_table(table, "Predictions", style, out)
 
@@ -92,11 +97,15 @@ def export(
         str | None, Option(metavar="LABEL", help="One group or stratum, such as F or north,F.")
     ] = None,
     ages: Annotated[
-        str | None, Option(metavar="LIST", help="A1,A2 for ss3; otherwise the ages, like 1:10.")
+        list[str] | None,
+        Option(metavar="LIST", help="A1,A2 for ss3; otherwise the ages, like 1:10."),
     ] = None,
-    years: Annotated[str | None, Option(metavar="LIST", help="The years, like 1990:2020.")] = None,
+    years: Annotated[
+        list[str] | None, Option(metavar="LIST", help="The years, like 1990:2020.")
+    ] = None,
     bins: Annotated[
-        str | None, Option(metavar="LIST", help="For alk, the bins' lower edges, like 10:60:2.")
+        list[str] | None,
+        Option(metavar="LIST", help="For alk, the bins' lower edges, like 10:60:2."),
     ] = None,
     quantity: Annotated[
         str | None, Option(metavar="NAME", help="For lowestoft, length or mass.")
@@ -115,8 +124,12 @@ def export(
     """
     from vbfit.cli.invocation import emit, warn
     from vbfit.cli.terminal import say
+    from vbfit.output.text import spelt_out
     from vbfit.runs.export import export
+    from vbfit.runs.stored import protect_inputs
 
+    if out is not None:
+        protect_inputs(out, folder)
     text, notes, warnings = export(
         folder,
         to,
@@ -130,7 +143,7 @@ def export(
         b=b,
         length_unit=length_unit,
     )
-    emit([text], out)
+    emit([spelt_out(text)], out)
     for note in () if quiet else notes:
         say(note)
     warn(warnings)
@@ -142,7 +155,8 @@ def report(folder: flags.Stored, quiet: flags.Quiet = False) -> None:
     Example: vbfit report results/plaice
     """
     from vbfit.cli.invocation import emit
+    from vbfit.output.text import spelt_out
     from vbfit.runs.report import report
 
     page = report(folder)
-    emit([] if quiet else [f"{page}\n"])
+    emit([] if quiet else [f"{spelt_out(page)}\n"])

@@ -32,15 +32,23 @@ def jackknife(
 
     Example: vbfit jackknife configs/plaice.yaml --fit yearly
     """
-    given = dict(locals())
     from vbfit.cli.invocation import Invocation
     from vbfit.runs.jackknife import jackknife
 
-    call = Invocation(given)
-    result = jackknife(
-        call.spec, unit=unit, fit=fit, executor=call.executor(), checkpoint=call.checkpoint
+    call = Invocation(
+        source,
+        models=models,
+        by=by,
+        data=data,
+        assignments=assignments,
+        seed=seed,
+        quiet=quiet,
+        options={"jackknife.unit": unit},
     )
-    call.deliver(result, "jackknife_summary")
+    destination = call.destination(out, "jackknife")
+    executor = call.executor(jobs, scheduler)
+    result = jackknife(call.spec, fit=fit, executor=executor, checkpoint=destination.checkpoint)
+    destination.deliver(result, "jackknife_summary", style, report)
 
 
 def bootstrap(
@@ -70,19 +78,25 @@ def bootstrap(
 
     Example: vbfit bootstrap configs/seasonal.yaml --fit pauly --replicates 500 --interval bca
     """
-    given = dict(locals())
     from vbfit.cli.invocation import Invocation
     from vbfit.runs.bootstrap import bootstrap
 
-    call = Invocation(given)
-    result = bootstrap(
-        call.spec,
-        replicates=replicates,
-        method=method,
-        unit=unit,
-        interval=interval,
-        fit=fit,
-        executor=call.executor(),
-        checkpoint=call.checkpoint,
+    call = Invocation(
+        source,
+        models=models,
+        by=by,
+        data=data,
+        assignments=assignments,
+        seed=seed,
+        quiet=quiet,
+        options={
+            "bootstrap.replicates": replicates,
+            "bootstrap.method": method,
+            "bootstrap.unit": unit,
+            "bootstrap.interval": interval,
+        },
     )
-    call.deliver(result, "bootstrap_summary")
+    destination = call.destination(out, "bootstrap")
+    executor = call.executor(jobs, scheduler)
+    result = bootstrap(call.spec, fit=fit, executor=executor, checkpoint=destination.checkpoint)
+    destination.deliver(result, "bootstrap_summary", style, report)

@@ -1,10 +1,12 @@
 """The commands that simulate."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
 from vbfit.cli import flags
+from vbfit.cli.repeats import overrides_from
 
 
 def simulate(
@@ -23,12 +25,12 @@ def simulate(
     from vbfit.cli.invocation import emit, warn
     from vbfit.cli.terminal import say
     from vbfit.output.frames import csv_text
-    from vbfit.runs.simulate import simulate
-    from vbfit.spec.loading import parse_overrides
+    from vbfit.runs.simulate import protect_sources, simulate
 
-    frame = simulate(
-        source, data or None, fit=fit, overrides=parse_overrides(assignments or []), seed=seed
-    )
+    overrides = overrides_from(assignments, after={"data.path": data, "seed": seed})
+    if out is not None and out != Path("-"):
+        protect_sources(out, source, overrides)
+    frame = simulate(source, fit=fit, overrides=overrides)
     emit(csv_text(frame), out)
     warn(frame.attrs["warnings"])
     if not quiet:
@@ -51,12 +53,17 @@ def study(
 
     Example: vbfit study configs/studies/ogle.yaml --replicates 20
     """
-    given = dict(locals())
     from vbfit.cli.invocation import Invocation
     from vbfit.runs.study import study
 
-    call = Invocation(given)
-    result = study(
-        call.spec, replicates=replicates, executor=call.executor(), checkpoint=call.checkpoint
+    call = Invocation(
+        source,
+        assignments=assignments,
+        seed=seed,
+        quiet=quiet,
+        options={"study.replicates": replicates},
     )
-    call.deliver(result, "study")
+    destination = call.destination(out, "study")
+    executor = call.executor(jobs, scheduler)
+    result = study(call.spec, executor=executor, checkpoint=destination.checkpoint)
+    destination.deliver(result, "study", style, report)

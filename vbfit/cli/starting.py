@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 from vbfit.cli import flags
+from vbfit.cli.repeats import overrides_from
 from vbfit.cli.terminal import say
 from vbfit.errors import InputError
+from vbfit.remedies import offer, quoted
 
 
 def init(
@@ -18,16 +20,15 @@ def init(
 ) -> None:
     """Print a commented spec that suits a data file.
 
-    Example: vbfit init sample_data/sexes.csv > mine.yaml
+    Example: vbfit init sample_data/sexes.csv --out mine.yaml
     """
     from vbfit.cli.invocation import emit
     from vbfit.runs.init import init
-    from vbfit.spec.loading import parse_overrides
 
     if out is not None and out.is_file():
         raise InputError(f"{out} exists already. Remove it, or choose another name.")
     folder = None if out is None else out.parent
-    emit([init(data, overrides=parse_overrides(assignments or []), relative_to=folder)], out)
+    emit([init(data, overrides=overrides_from(assignments), relative_to=folder)], out)
 
 
 def check(
@@ -43,14 +44,13 @@ def check(
 
     Example: vbfit check configs/plaice.yaml
     """
-    given = dict(locals())
     from vbfit.cli.display import show
     from vbfit.cli.invocation import Invocation, emit, warn
     from vbfit.output.frames import csv_text, records
     from vbfit.output.summary import check_listings
     from vbfit.runs.check import check
 
-    call = Invocation(given)
+    call = Invocation(source, models=models, by=by, data=data, assignments=assignments, quiet=quiet)
     found = check(call.spec)
     call.note(*found.notes)
     if style == flags.Format.table:
@@ -75,4 +75,5 @@ def examples(
     from vbfit.runs.examples import examples
 
     copies = examples(folder)
-    say(f"Copied {len(copies)} files. Try: vbfit fit {folder / 'configs/plaice.yaml'} --report")
+    spec = quoted(folder / "configs" / "plaice.yaml")
+    say(offer(f"Copied {len(copies)} files. Try:", f"vbfit fit {spec} --report"))

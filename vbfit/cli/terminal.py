@@ -1,7 +1,7 @@
 """The two streams: the result on standard output, and everything else on standard error."""
 
+import errno
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,37 +9,53 @@ from typing import TextIO
 
 import typer
 
+from vbfit.cli.stand_ins import STAND_INS
 from vbfit.errors import EnvironmentFailure
+from vbfit.output.text import spelt_out
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _COLOURS = {"Error": "red", "Warning": "yellow"}
 
 
-def harmless(text: object) -> str:
-    """Text with its control characters spelt out, so that a label cannot steer the terminal."""
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+def use_stand_ins() -> None:
+    """On Windows a redirected stream has a code page, which lacks most mathematical signs."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=STAND_INS)
+
+
+def as_shown(text: str) -> str:
+    """Text as standard output will show it, which is what a table must make room for."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return spelt_out(text).encode(encoding, STAND_INS).decode(encoding)
 
 
 def say(text: str, heading: str | None = None) -> None:
     prefix = typer.style(f"{heading}: ", fg=_COLOURS.get(heading), bold=True) if heading else ""
     try:
-        typer.echo(prefix + harmless(text), err=True)
-    except BrokenPipeError:
+        typer.echo(prefix + spelt_out(text), err=True)
+    except OSError:
+        # There is nowhere left to say so, and the result can still be written.
         _discard(sys.stderr)
 
 
 @contextmanager
 def standard_output(for_people: bool = False) -> Iterator[TextIO]:
     """Where the result goes. A reader that closes the pipe has had all that it wanted."""
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding=None if for_people else "utf-8", errors="replace")
+    if not for_people and hasattr(sys.stdout, "reconfigure"):
+        # The same bytes as in a file that vbfit writes, on any system.
+        sys.stdout.reconfigure(encoding="utf-8", errors=STAND_INS, newline="\n")
     try:
         yield sys.stdout
         sys.stdout.flush()
     except OSError as error:
         _discard(sys.stdout)
-        if not isinstance(error, BrokenPipeError):
+        if not _is_closed_pipe(error):
             raise EnvironmentFailure(f"Cannot write the result: {error.strerror}.") from None
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _discard(stream: TextIO) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.models.parameters import Label
+from vbfit.output.text import spelt_out
 
 Block = Mapping[str, Any]
 """Some rows of a table: each column is a sequence, or one value for all the rows."""
@@ -33,7 +34,7 @@ TEXT_COLUMNS = frozenset(
     ]
 )
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*[=+\-@]")
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -59,13 +60,13 @@ def frame(names: Iterable[str], blocks: Sequence[Block]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _is_text(name: str) -> bool:
+def is_text(name: str) -> bool:
     return name in TEXT_COLUMNS or name.startswith("by_")
 
 
 def _column(name: str, values: Any, size: int) -> np.ndarray:
-    column = np.asarray(values, dtype=object if _is_text(name) else None)
-    if not _is_text(name) and column.dtype.kind in "OU":
+    column = np.asarray(values, dtype=object if is_text(name) else None)
+    if not is_text(name) and column.dtype.kind in "OU":
         words = any(isinstance(value, str) for value in column.flat)
         column = np.asarray(values, dtype=object if words else float)
     return column if column.ndim else np.full(size, column)
@@ -90,14 +91,15 @@ def from_records(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> pd.
 
 
 def _safe(table: pd.DataFrame) -> pd.DataFrame:
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_cell)
     for name in safe.select_dtypes(exclude=["number", "bool"]):
-        risky = {value: _as_text(value) for value in safe[name].unique() if _is_formula(value)}
-        if not _is_text(name):
+        texts = [value for value in safe[name].unique() if isinstance(value, str)]
+        risky = {value: cell for value in texts if (cell := as_cell(value)) != value}
+        if not is_text(name):
             # Among a flagged row's values, a negative number is just that.
             risky = {value: text for value, text in risky.items() if not _NEGATIVE.fullmatch(value)}
         if risky:
-            safe[name] = safe[name].astype(object).replace(risky)
+            safe[name] = _replaced(safe[name], risky)
     return safe
 
 
@@ -118,25 +120,37 @@ def write_text(pieces: Iterable[str], path: Path) -> None:
         file.writelines(pieces)
 
 
-def read_csv(path: Path) -> pd.DataFrame:
-    """A table that `write_csv` wrote, with its labels exactly as they were."""
-    text = [name for name in pd.read_csv(path, nrows=0).columns if _is_text(name)]
+def read_csv(path: Path, columns: Sequence[str], labels: Iterable[str]) -> pd.DataFrame:
+    """A table that `write_csv` wrote with these columns, and `labels` exactly as they were."""
+    if len(pd.read_csv(path, nrows=0).columns) != len(columns):
+        raise ValueError("The columns have changed.")
+    text = [name for name in columns if is_text(name)]
     table = pd.read_csv(
         path,
+        header=0,
+        names=columns,
         dtype=dict.fromkeys(text, object),
         keep_default_na=False,
         na_values=[""],
     )
+    exact = {as_cell(label): label for label in labels if spelt_out(label) != label}
     for name in text:
-        table[name] = table[name].replace(
-            {v: v[1:] for v in table[name].unique() if _is_formula(v)}
-        )
+        quoted = {cell: cell[1:] for cell in table[name].unique() if _is_formula(cell)}
+        table[name] = _replaced(table[name], quoted | exact)
     return pd.DataFrame({name: _typed(name, table[name].to_numpy()) for name in table})
+
+
+def as_cell(label: str) -> str:
+    """A label as a CSV file has it, where neither a terminal nor a spreadsheet will act on it."""
+    text = spelt_out(label)
+    return f"'{text}" if _is_formula(text) else text
+
+
+def _replaced(column: pd.Series, changes: Mapping[str, str]) -> pd.Series:
+    if not changes:
+        return column
+    return pd.Series([changes.get(value, value) for value in column], column.index, dtype=object)
 
 
 def _is_formula(value: object) -> bool:
     return isinstance(value, str) and _FORMULA.match(value) is not None
-
-
-def _as_text(value: str) -> str:
-    return f"'{value}" if _is_formula(value) else value

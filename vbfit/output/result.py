@@ -11,23 +11,32 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic_core import to_json
 
 from vbfit.errors import InputError
 from vbfit.inference.comparison import ratio_tests
 from vbfit.inference.fit import Attempt, Failure, Fit
 from vbfit.output import frames
-from vbfit.output.folder import Folder, Writer
+from vbfit.output.document import (
+    FORMAT_VERSION,
+    LONG_TABLES,
+    Document,
+    damage_explained,
+    document_to_replace,
+    encode,
+    read_document,
+)
+from vbfit.output.folder import RESULT_FILE, Folder
 from vbfit.output.stored import fit_from_json, fit_to_json
+from vbfit.output.succession import Succession
 from vbfit.output.tables import made
+from vbfit.output.text import escaped_json
+from vbfit.output.writing import STANDARD_INPUT, Writer
+from vbfit.remedies import offer, setting
 from vbfit.spec.sections import Spec
 from vbfit.version import __version__
 
-FORMAT_VERSION = 1
-RESULT_FILE = "result.json"
-# These grow with the data or the replicates, so only their CSV files hold them.
-LONG_TABLES = frozenset(["flagged", "jackknife", "bootstrap"])
-FITTING_KEYS = ("data", "weights", "by", "models", "optimiser", "confidence")
+MANY_STARTS = 50
+MOST_STARTS = 1000
 
 
 class Tables(Mapping[str, pd.DataFrame]):
@@ -36,8 +45,8 @@ class Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, builders: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
         self._tables: dict[str, Any] = dict(builders)
 
-    def add(self, name: str, builder: Callable[[], pd.DataFrame]) -> None:
-        self._tables[name] = builder
+    def add(self, name: str, table: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
+        self._tables[name] = table
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if callable(self._tables[name]):
@@ -66,6 +75,12 @@ class Analysis:
     converged: bool = True
     """False if so many refits failed that the analysis cannot be used."""
     tables: list[str] = field(default_factory=list)
+    runs: list[dict[str, Any]] = field(default_factory=list)
+    """If a folder gathered it from several calls: the settings, warnings and fits of each."""
+
+    def settings_of(self, fit: str) -> dict[str, Any]:
+        """Those of the call that analysed this fit. `settings` are the latest call's."""
+        return next((run["settings"] for run in self.runs if fit in run["fits"]), self.settings)
 
 
 @dataclass(repr=False)
@@ -84,6 +99,11 @@ class Result:
     """The data's source, SHA-256 and units."""
     analyses: dict[str, Analysis] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=lambda: current_versions())
+    inputs: list[Path] = field(default_factory=list)
+    """The files that it was made from, which `write` will not replace."""
+
+    def __post_init__(self) -> None:
+        self.inputs = self.inputs or files_named_in(self.spec)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name in self.__dict__.get("tables", ()):
@@ -97,6 +117,24 @@ class Result:
         self.analyses[name] = replace(analysis, tables=list(builders))
         for table, builder in builders.items():
             self.tables.add(table, builder)
+
+    def each_analysis(self) -> Iterator[tuple[str, "Result"]]:
+        """For each call of an analysis, its name and this result as if it had no other."""
+        for name, analysis in self.analyses.items():
+            if not analysis.runs:
+                yield name, replace(self, analyses={name: analysis})
+            for run in analysis.runs:
+                tables = Tables({key: partial(self.tables.__getitem__, key) for key in self.tables})
+                for table in analysis.tables:
+                    tables.add(table, partial(self._rows_of, table, run["fits"]))
+                alone = Analysis(
+                    run["settings"], run["warnings"], run["converged"], analysis.tables
+                )
+                seed = run["settings"].get("seed", self.seed)
+                yield name, replace(self, seed=seed, tables=tables, analyses={name: alone})
+
+    def _rows_of(self, table: str, fits: list[str]) -> pd.DataFrame:
+        return self.tables[table][self.tables[table]["fit"].isin(fits)]
 
     @property
     def converged(self) -> bool:
@@ -113,9 +151,13 @@ class Result:
                 found.append(f"{fit.title} could not be fitted. {fit.reason}")
             elif isinstance(fit, Fit):
                 found += [f"{fit.title}: {text}" for text in fit.estimate.diagnosis.messages]
+        starts = min(max(MANY_STARTS, 4 * (self.spec.optimiser.starts or 0)), MOST_STARTS)
         found += [
-            f"{test.fuller.title} fits worse than {test.simpler.name}, which it contains, so it is "
-            "at a local optimum. Raise optimiser.starts."
+            offer(
+                f"{test.fuller.title} fits worse than {test.simpler.name}, which it contains, so "
+                "it is at a local optimum. Search from more starts:",
+                setting("optimiser.starts", starts),
+            )
             for test in ratio_tests(made(self.fits))
             if test.statistic < 0
         ]
@@ -127,66 +169,99 @@ class Result:
         return content
 
     def to_json(self) -> str:
-        return _encode(self._document()).decode()
+        return escaped_json(encode(self._document()).decode())
 
-    def _document(self) -> dict[str, Any]:
+    def _document(self) -> Document:
         short = {name: self.tables[name] for name in self.tables if name not in LONG_TABLES}
         return {
             "format_version": FORMAT_VERSION,
             "converged": self.converged,
             "warnings": self.warnings,
-            "notes": self.notes,
+            "notes": list(self.notes),
             "data_warnings": self.data_warnings,
             "versions": self.versions,
             "seed": self.seed,
             "spec": self.spec.model_dump(mode="json"),
             "data": dict(self.data),
-            "analyses": {name: vars(analysis) for name, analysis in self.analyses.items()},
+            "analyses": {
+                name: {key: value for key, value in vars(analysis).items() if key != "runs"}
+                for name, analysis in self.analyses.items()
+            },
+            "analysis_runs": {name: each.runs for name, each in self.analyses.items() if each.runs},
             "columns": {name: list(self.tables[name].columns) for name in self.tables},
             "tables": {name: frames.records(table) for name, table in short.items()},
             "fits": [fit_to_json(fit) for fit in self.fits],
         }
 
     def write(self, directory: str | os.PathLike[str]) -> Path:
-        """Store the result. Earlier analyses of the same fits stay; other earlier output goes."""
-        folder, document = Folder(Path(directory)), self._document()
-        kept = _inherit(document, folder)
+        """Store the result, and return the folder.
+
+        The folder's analyses stay if their fits are the same. Otherwise they go to `earlier/` in
+        it, and `notes` says so. Other output of an earlier run is replaced.
+        """
+        folder = Folder(Path(directory))
+        document = self._document()
         files: dict[str, Writer] = {
             f"{name}.csv": partial(frames.write_csv, self.tables[name]) for name in self.tables
         }
-        files[RESULT_FILE] = lambda path: path.write_bytes(_encode(document))
-        folder.replace(files, keep=[f"{name}.csv" for name in kept])
+        files[RESULT_FILE] = lambda path: path.write_bytes(encode(document))
+        with folder.writing():
+            succession = Succession(folder, document, files)
+            succession.follow(document_to_replace(folder.path))
+            document["notes"] += succession.notes
+            folder.replace(files, keep=succession.untouched, inputs=self.inputs)
+        self.notes += succession.notes
         return folder.path
 
 
 def load(directory: str | os.PathLike[str]) -> Result:
     """Open the output folder of an earlier run."""
-    path = Path(directory)
-    path = path.parent if path.name == RESULT_FILE else path
-    document = _read_document(Folder(path))
-    try:
-        builders = {
-            name: partial(frames.from_records, columns, document["tables"][name])
-            if name in document["tables"]
-            else partial(_read_long_table, path / f"{name}.csv")
-            for name, columns in document["columns"].items()
+    from vbfit.output.shape import check_shape
+
+    path = folder_of(directory)
+    with Folder(path).reading():
+        document = read_document(path)
+    with damage_explained(path):
+        check_shape(document)
+        fits = [fit_from_json(entry) for entry in document["fits"]]
+        tables = Tables({})
+        for name, columns in document["columns"].items():
+            if name in LONG_TABLES:
+                tables.add(name, partial(_read_long_table, path / f"{name}.csv", columns, fits))
+            else:
+                tables.add(name, frames.from_records(columns, document["tables"][name]))
+        runs = document.get("analysis_runs", {})
+        analyses = {
+            name: Analysis(**entry, runs=runs.get(name, []))
+            for name, entry in document["analyses"].items()
         }
+        spec = Spec.model_validate(document["spec"])
+        if "study" in analyses and not set(spec.study.scenarios()[0]) <= set(tables["study"]):
+            raise ValueError("spec.study.grid does not match the study")
         return Result(
-            Spec.model_validate(document["spec"]),
+            spec,
             document["seed"],
-            [fit_from_json(entry) for entry in document["fits"]],
-            Tables(builders),
+            fits,
+            tables,
             document["notes"],
             document["data_warnings"],
             document["data"],
-            {name: Analysis(**entry) for name, entry in document["analyses"].items()},
+            analyses,
             document["versions"],
         )
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
-        reason = f"{type(error).__name__}: {error}".splitlines()[0]
-        raise InputError(
-            f"{path / RESULT_FILE} is damaged ({reason}). Run the fit again."
-        ) from None
+
+
+def folder_of(stored: str | os.PathLike[str]) -> Path:
+    """An output folder may be named by its result.json."""
+    path = Path(stored)
+    return path.parent if path.name == RESULT_FILE else path
+
+
+def files_named_in(spec: Spec) -> list[Path]:
+    """In full, so that they stay right if the current folder changes."""
+    cpue = spec.weights.cpue.path if spec.weights.cpue else ()
+    paths = [Path(name) for name in (*spec.data.path, *cpue)]
+    return [path if path == STANDARD_INPUT else path.absolute() for path in paths]
 
 
 def current_versions() -> dict[str, str]:
@@ -194,57 +269,10 @@ def current_versions() -> dict[str, str]:
     return {"vbfit": __version__, "python": platform.python_version(), **libraries}
 
 
-def _encode(document: dict[str, Any]) -> bytes:
-    return to_json(document, inf_nan_mode="null") + b"\n"
-
-
-def _read_long_table(path: Path) -> pd.DataFrame:
+def _read_long_table(path: Path, columns: list[str], fits: Sequence[Attempt]) -> pd.DataFrame:
+    labels = {label for fit in fits for label in (fit.name, *fit.stratum.values())}
+    labels |= {group for fit in made(fits) for group in fit.model.cells.points.named_groups}
     try:
-        return frames.read_csv(path)
+        return frames.read_csv(path, columns, labels)
     except (OSError, ValueError):
         raise InputError(f"{path} is missing or damaged. Run the command that made it.") from None
-
-
-def _read_document(folder: Folder) -> dict[str, Any]:
-    path = folder.path / RESULT_FILE
-    try:
-        document: dict[str, Any] = json.loads(path.read_bytes())
-        version = int(document["format_version"])
-    except OSError:
-        raise InputError(
-            f"{folder.path} has no {RESULT_FILE}. Give the output folder of an earlier run."
-        ) from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is not a vbfit result, or is damaged. Run the fit again."
-        ) from None
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format_version {version}, from a later vbfit. Upgrade vbfit.")
-    return document
-
-
-def _inherit(document: dict[str, Any], folder: Folder) -> list[str]:
-    """Add the folder's other analyses if they are of the same fits, and name their tables."""
-
-    def fits_made(of: dict[str, Any]) -> list[Any]:
-        spec = {key: of["spec"][key] for key in FITTING_KEYS}
-        spec["data"] = spec["data"] | {"path": None}
-        samples = [fit.get("state", {}).get("cells") for fit in of["fits"]]
-        return [of["format_version"], of["versions"]["vbfit"], of["data"]["sha256"], spec, samples]
-
-    try:
-        earlier = _read_document(folder)
-        if fits_made(earlier) != fits_made(document):
-            return []
-    except (InputError, KeyError, TypeError):
-        return []
-    kept = []
-    for name, analysis in earlier["analyses"].items():
-        present = all((folder.path / f"{table}.csv").exists() for table in analysis["tables"])
-        if present and name not in document["analyses"]:
-            document["analyses"][name] = analysis
-            document["warnings"] += analysis["warnings"]
-            kept += analysis["tables"]
-    for part in ("columns", "tables"):
-        document[part] |= {name: earlier[part][name] for name in kept if name in earlier[part]}
-    return kept

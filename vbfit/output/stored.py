@@ -42,6 +42,8 @@ def fit_to_json(attempt: Attempt) -> dict[str, Any]:
 def fit_from_json(entry: dict[str, Any]) -> Attempt:
     head = (entry["fit"], entry["model"], entry["by"])
     if "state" not in entry:
+        if "covariance" in entry:
+            raise KeyError("state")
         return Failure(*head, entry["diagnosis"]["messages"][0])
     state, kind = entry["state"], model_class(entry["model"])
     model = kind(kind.Options.model_validate(state["options"]), _cells_from_json(state["cells"]))
@@ -51,19 +53,40 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
             f"The stored parameters of {head[0]} do not match its model. Fit it again."
         )
     estimate = Estimate(
-        np.array(state["theta"]),
+        _array(state["theta"]),
         state["value"],
         state["k"],
         Diagnosis(**entry["diagnosis"]),
         np.array(state["at_bound"]),
-        np.array(state["ridge"]),
+        _array(state["ridge"]),
         _whole_covariance(labels, entry),
         state["degrees_of_freedom"] or np.inf,
         _array(state["draws"]),
     )
     fish = Observations(model.cells.points, **{n: _array(state["fish"][n]) for n in _FISH_COLUMNS})
+    _check_arrays(len(labels), estimate, fish)
     scalars = {name: state[name] for name in _SCALARS}
     return Fit(*head, model, estimate, **scalars, tables=state["tables"], fish=fish)
+
+
+def _check_arrays(parameters: int, estimate: Estimate, fish: Observations) -> None:
+    vectors = [estimate.theta, estimate.at_bound, estimate.ridge]
+    for matrix in (estimate.covariance, estimate.draws):
+        if matrix is not None:
+            vectors.append(matrix[0])
+    if estimate.covariance is not None:
+        vectors.append(estimate.covariance[:, 0])
+    _require_length(parameters, vectors, "parameters")
+    if estimate.diagnosis.converged and np.isnan([estimate.theta, estimate.ridge]).any():
+        raise ValueError("an estimate is missing")
+    _require_length(len(fish.cell), [fish.value, fish.count, fish.sd], "fish")
+    if not np.isin(fish.cell, np.arange(len(fish.points))).all():
+        raise ValueError("some fish belong to no cell")
+
+
+def _require_length(length: int, arrays: list[Any], what: str) -> None:
+    if any(array is not None and array.shape != (length,) for array in arrays):
+        raise ValueError(f"the lists of {what} differ in length")
 
 
 def _estimate_to_json(estimate: Estimate) -> dict[str, Any]:
@@ -116,8 +139,12 @@ def _cells_to_json(cells: Cells) -> dict[str, Any]:
 
 
 def _cells_from_json(stored: dict[str, Any]) -> Cells:
-    statistics = (np.array(stored[name], dtype=float) for name in _CELL_STATISTICS)
-    return Cells(_points_from_json(stored), *statistics)
+    statistics = [np.array(stored[name], dtype=float) for name in _CELL_STATISTICS]
+    points = _points_from_json(stored)
+    _require_length(len(points.age), [points.year, points.group, *statistics], "cells")
+    if points.group is not None and not np.isin(points.group, range(len(points.groups))).all():
+        raise ValueError("some cells belong to no group")
+    return Cells(points, *statistics)
 
 
 def _list(array: np.ndarray | None) -> Any:
@@ -125,4 +152,8 @@ def _list(array: np.ndarray | None) -> Any:
 
 
 def _array(values: list[Any] | None) -> Any:
-    return None if values is None else np.array(values)
+    if values is None:
+        return None
+    array = np.array(values)
+    # JSON has null for what is not a number.
+    return array.astype(float) if array.dtype == object else array

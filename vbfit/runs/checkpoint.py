@@ -9,19 +9,46 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from pydantic_core import to_json
 
+from vbfit.errors import EnvironmentFailure, counted
 from vbfit.inference.replicates import Batch
 from vbfit.models.parameters import Label
-from vbfit.output.folder import write_file
+from vbfit.output.document import encode
 from vbfit.output.result import current_versions
+from vbfit.output.writing import write_file
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import chosen_seed
 from vbfit.spec.sections import Spec
 
 FolderLike: TypeAlias = str | os.PathLike[str] | None
 
-_RUN, _CHUNKS = "vbfit-run.json", "vbfit-chunk-*.json"
+# Each run's files carry this much of its key, so that several runs can share a folder.
+TAG_LENGTH = 16
+
+
+class SharedFolder(os.PathLike[str]):
+    """A folder of checkpoints that knows which of them were opened through it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.opened: list[Checkpoint] = []
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def clear_own(self) -> list[str]:
+        """Remove those, once their result is safe. Returns a note of any that others left."""
+        for checkpoint in self.opened:
+            checkpoint.clear()
+        with suppress(OSError):
+            self.path.rmdir()
+        others = len(list(self.path.glob("vbfit-run*.json")))
+        if not others:
+            return []
+        return [
+            f"{self.path} keeps the replicates of {counted(others, 'unfinished run')}. "
+            "Repeat a command to resume it, or delete that folder."
+        ]
 
 
 class Checkpoint:
@@ -29,13 +56,17 @@ class Checkpoint:
 
     def __init__(self, folder: FolderLike, spec: Spec, *identity: Any) -> None:
         self._folder = None if folder is None else Path(folder)
-        self.seed, self.resumed = chosen_seed(spec), 0
+        self.seed = chosen_seed(spec)
+        self.resumed = 0
         if self._folder is None:
             return
+        if isinstance(folder, SharedFolder):
+            folder.opened.append(self)
         run = [spec.model_dump(mode="json", exclude={"output"}), current_versions(), *identity]
-        self._key = hashlib.sha256(to_json(run)).hexdigest()
+        self._key = hashlib.sha256(encode(run)).hexdigest()
+        self._run_file = f"vbfit-run-{self._key[:TAG_LENGTH]}.json"
         with suppress(OSError, ValueError, KeyError, TypeError):
-            saved = json.loads((self._folder / _RUN).read_bytes())
+            saved = json.loads((self._folder / self._run_file).read_bytes())
             if saved["key"] == self._key:
                 self.seed = int(saved["seed"])
 
@@ -46,45 +77,48 @@ class Checkpoint:
         done = {index: saved for index in range(len(tasks)) if (saved := self._load(index))}
         self.resumed = len(done)
         if self._folder is not None and not done:
-            clear(self._folder)
-            self._write(_RUN, {})
+            self.clear()
+            self._write(self._run_file, {})
         left = [index for index in range(len(tasks)) if index not in done]
         for position, batches in executor.run([tasks[index] for index in left], label):
             done[left[position]] = batches
             if self._folder is not None:
-                self._write(_chunk(left[position]), {"batches": [_plain(b) for b in batches]})
+                content = {"batches": [_plain(batch) for batch in batches]}
+                self._write(self._chunk_file(left[position]), content)
         return [done[index] for index in range(len(tasks))]
 
     def notes(self) -> list[str]:
-        return ["Resumed from the replicates that an interrupted run had saved."] * bool(
-            self.resumed
-        )
+        if not self.resumed:
+            return []
+        return ["Resumed from the replicates that an interrupted run had saved."]
+
+    def clear(self) -> None:
+        """Remove this run's files, and no other's."""
+        assert self._folder is not None
+        for path in [*self._folder.glob(self._chunk_file("*")), self._folder / self._run_file]:
+            with suppress(OSError):
+                path.unlink()
+
+    def _chunk_file(self, index: int | str) -> str:
+        return f"vbfit-chunk-{self._key[:TAG_LENGTH]}-{index}.json"
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
         assert self._folder is not None
-        text = to_json({"key": self._key, "seed": self.seed, **content})
-        write_file(self._folder / name, lambda path: path.write_bytes(text))
+        text = encode({"key": self._key, "seed": self.seed, **content})
+        try:
+            write_file(self._folder / name, lambda path: path.write_bytes(text))
+        except EnvironmentFailure:
+            # Another run, as it finished, may have removed the empty folder just then.
+            write_file(self._folder / name, lambda path: path.write_bytes(text))
 
     def _load(self, index: int) -> list[Batch] | None:
         if self._folder is None:
             return None
         with suppress(OSError, ValueError, KeyError, TypeError):
-            saved = json.loads((self._folder / _chunk(index)).read_bytes())
+            saved = json.loads((self._folder / self._chunk_file(index)).read_bytes())
             if (saved["key"], saved["seed"]) == (self._key, self.seed):
                 return [_restored(batch) for batch in saved["batches"]]
         return None
-
-
-def clear(folder: Path) -> None:
-    """Remove a checkpoint, and its folder if nothing else is in it."""
-    for path in [folder / _RUN, *folder.glob(_CHUNKS)]:
-        path.unlink(missing_ok=True)
-    with suppress(OSError):
-        folder.rmdir()
-
-
-def _chunk(index: int) -> str:
-    return _CHUNKS.replace("*", str(index))
 
 
 def _plain(batch: Batch) -> list[Any]:

@@ -3,25 +3,32 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from vbfit.errors import EnvironmentFailure
+from vbfit.remedies import offer, quoted
 from vbfit.version import __version__
 
 CONNECT_SECONDS = 10
 # Enough to keep every worker busy, and few enough that waiting tasks cost no memory to speak of.
-TASKS_PER_THREAD, FEWEST_IN_FLIGHT = 3, 16
+TASKS_PER_THREAD = 3
+FEWEST_IN_FLIGHT = 16
+LOOK_FOR_WORKERS_SECONDS = 1
 
 
 def on_cluster(
-    address: str, perform: Callable[[int, Any], Any], tasks: Sequence[Callable[[], Any]]
+    address: str,
+    perform: Callable[[int, Any], Any],
+    tasks: Sequence[Callable[[], Any]],
+    notify: Callable[[str], None],
 ) -> Iterator[Any]:
     """Each task carries its own data, so the scheduler can rerun it if a worker is lost."""
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker
     except ImportError:
         raise EnvironmentFailure(
-            "--scheduler needs Dask: pip install 'dask[distributed]'"
+            offer("--scheduler needs Dask:", f"pip install {quoted('dask[distributed]')}")
         ) from None
     from concurrent.futures import CancelledError
 
@@ -33,19 +40,34 @@ def on_cluster(
             f"Cannot reach a Dask scheduler at {address}: {error}. Check that it is running."
         ) from None
     with client:
-        waiting, running = iter(enumerate(tasks)), as_completed(loop=client.loop)
+        waiting = enumerate(tasks)
+        running: set[Any] = set()
+        finished: SimpleQueue[Any] = SimpleQueue()
+        had_workers = True
 
         def top_up() -> None:
-            room = max(FEWEST_IN_FLIGHT, TASKS_PER_THREAD * sum(client.nthreads().values()))
-            for index, task in islice(waiting, max(room - running.count(), 0)):
-                running.add(
-                    client.submit(_on_worker, __version__, perform, index, task, pure=False)
-                )
+            nonlocal had_workers
+            threads = sum(client.nthreads().values())
+            if had_workers and not threads:
+                wait = f"The scheduler at {address} has no workers. Waiting for one to start:"
+                notify(offer(wait, f"dask worker {quoted(address)} --nthreads 1 --nworkers auto"))
+            had_workers = threads > 0
+            room = max(FEWEST_IN_FLIGHT, TASKS_PER_THREAD * threads)
+            for index, task in islice(waiting, max(room - len(running), 0)):
+                future = client.submit(_on_worker, __version__, perform, index, task, pure=False)
+                running.add(future)
+                future.add_done_callback(finished.put)
 
         try:
             top_up()
-            for future in running:
-                yield future.result()
+            while running:
+                try:
+                    future = finished.get(timeout=LOOK_FOR_WORKERS_SECONDS)
+                except Empty:
+                    pass
+                else:
+                    running.remove(future)
+                    yield future.result()
                 top_up()
         except (OSError, CancelledError, KilledWorker, ImportError) as error:
             raise EnvironmentFailure(

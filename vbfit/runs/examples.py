@@ -2,10 +2,11 @@
 
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 from vbfit.errors import InputError, listing
-from vbfit.output.folder import explained
+from vbfit.output.writing import explained, write_file
 
 FOLDERS = ("configs", "sample_data")
 
@@ -25,6 +26,5 @@ def examples(directory: str | os.PathLike[str] = ".") -> list[Path]:
             raise InputError(f"{listing(changed, 3)} would be replaced. Choose another folder.")
         for source, copy in copies.items():
             if not copy.exists():
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, copy)
+                write_file(copy, partial(shutil.copyfile, source))
     return list(copies.values())

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -14,6 +15,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from vbfit.errors import EnvironmentFailure, InputError
+from vbfit.remedies import offer
 
 T = TypeVar("T")
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
@@ -28,19 +30,25 @@ def _no_progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     yield lambda: None
 
 
+def _say_nothing(message: str) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Executor:
     """Where work runs. The results are the same wherever that is.
 
     `jobs` is the most worker processes to use; the default is every core. Work stays in this
     process while it promises to end within `patience` seconds, since workers are slow to start.
-    `scheduler` is the address of a Dask scheduler, which then runs everything.
+    `scheduler` is the address of a Dask scheduler, which then runs everything. `notify` is
+    called with a sentence when the work has to wait for that cluster.
     """
 
     jobs: int | None = None
     scheduler: str | None = None
     patience: float = 2.0
     progress: Progress = _no_progress
+    notify: Callable[[str], None] = _say_nothing
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
@@ -53,7 +61,7 @@ class Executor:
         else:
             from vbfit.runs.cluster import on_cluster
 
-            finished = on_cluster(self.scheduler, perform, tasks)
+            finished = on_cluster(self.scheduler, perform, tasks, self.notify)
         with self.progress(label, len(tasks)) as advance:
             for outcome in finished:
                 advance()
@@ -112,7 +120,10 @@ def _on_workers(tasks: Sequence[Callable[[], T]], first: int, workers: int) -> I
             yield outcome
     except BrokenExecutor:
         raise EnvironmentFailure(
-            "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
+            offer(
+                "A worker process died, perhaps for lack of memory. Run again with fewer:",
+                f"--jobs {workers // 2}",
+            )
         ) from None
     finally:
         with warnings.catch_warnings(action="ignore"):
@@ -123,9 +134,21 @@ def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end_of(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":
+        # There, getppid keeps giving a dead parent's number. joblib hands workers a handle on it.
+        from multiprocessing import parent_process
+
+        process = parent_process()
+        assert process is not None
+        process.join()
+        return
+    while os.getppid() == parent:
+        time.sleep(0.5)

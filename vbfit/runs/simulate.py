@@ -1,20 +1,22 @@
 """Simulated data, from stated parameters or from a fit."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from vbfit.errors import InputError
-from vbfit.output.result import Result
+from vbfit.output.result import Result, files_named_in
+from vbfit.output.writing import refuse_to_replace
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import fit as fit_spec
 from vbfit.runs.plan import DataLike, chosen_seed, resolve
 from vbfit.runs.population import Population
-from vbfit.runs.stored import choice_warnings, chosen_fits, is_stored, opened
+from vbfit.runs.stored import choice_warnings, chosen_fits, is_stored, opened, protect_inputs
 from vbfit.runs.survey_file import as_file
 from vbfit.runs.tasks import random_stream
-from vbfit.spec.loading import SpecLike
+from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.simulation import SimulateOptions
 
 
@@ -58,3 +60,12 @@ def simulate(
         "warnings": result.warnings + choice_warnings(result, fit) if result else [],
     }
     return frame
+
+
+def protect_sources(target: Path, source: str, overrides: Mapping[str, Any]) -> None:
+    """Refuse to put simulated fish in place of the spec, the result or the real fish."""
+    given: SpecLike = source
+    if is_stored(source):
+        protect_inputs(target, Path(source))
+        given = opened(source).spec
+    refuse_to_replace([Path(source), *files_named_in(load_spec(given, overrides))], [target])

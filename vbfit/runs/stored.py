@@ -1,5 +1,6 @@
 """Finding the result and the fits that a verb is asked to work from."""
 
+import hashlib
 import os
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,11 @@ from typing import Any
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.inference.comparison import leaders
 from vbfit.inference.fit import Fit
-from vbfit.output.result import RESULT_FILE, Result, load
+from vbfit.output.folder import MANIFEST, RESULT_FILE, Folder
+from vbfit.output.result import Result, folder_of, load
 from vbfit.output.tables import best_fits, by_stratum, made
+from vbfit.output.writing import explained, input_in_the_way, refuse_to_replace
+from vbfit.remedies import offer, quoted
 
 ResultLike = Result | str | os.PathLike[str]
 
@@ -42,10 +46,29 @@ def choice_warnings(result: Result, name: str | None) -> list[str]:
     lacking = dict.fromkeys(
         " ".join(f.stratum.values()) for f in result.fits if f.stratum not in covered
     )
-    found = [f"Nothing could be fitted for {listing(lacking)}, which is left out."] * bool(lacking)
+    found = []
+    if lacking:
+        found.append(f"Nothing could be fitted for {listing(lacking)}, which is left out.")
     for best, *others in map(leaders, by_stratum(result.fits) if name is None else []):
-        rivals = listing(fit.name for fit in others)
-        found += [
-            f"Using {best.name}, which cannot be ranked against {rivals}. Choose with --fit."
-        ] * bool(others)
+        if others:
+            rivals = listing(fit.name for fit in others)
+            choices = {f"for {fit.name}": f"--fit {quoted(fit.name)}" for fit in (best, *others)}
+            doubt = f"Using {best.name}, which cannot be ranked against {rivals}. Choose one:"
+            found.append(offer(doubt, choices))
     return list(dict.fromkeys(found))
+
+
+def protect_inputs(target: Path, folder: Path) -> None:
+    """Refuse to write over a stored result's own files, or over the data that it was fitted to."""
+    if not os.path.isfile(target):  # noqa: PTH113, as Path.is_file can raise
+        return
+    result = load(folder)
+    folder = folder_of(folder)
+    tables = [f"{name}.csv" for name in result.tables]
+    own = {RESULT_FILE, MANIFEST, *tables, *Folder(folder).own_files()}
+    refuse_to_replace([*result.inputs, *(folder / name for name in own)], [target])
+    # The stored paths are relative to wherever the fit was run, but the content tells.
+    with explained(target), target.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    if digest in (result.data.get("sha256"), result.data.get("cpue_sha256")):
+        raise input_in_the_way(target)

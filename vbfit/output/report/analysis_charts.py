@@ -116,7 +116,8 @@ def bootstrap_panels(result: Result, fit: Fit) -> Iterator[Panel]:
 
 def jackknife_panels(result: Result, fit: Fit) -> Iterator[Panel]:
     table, whole = rows_of(result.jackknife, fit), rows_of(result.parameters, fit)
-    unit, title = result.analyses["jackknife"].settings["unit"], panel_title(fit, fit.name)
+    unit = result.analyses["jackknife"].settings_of(fit.name)["unit"]
+    title = panel_title(fit, fit.name)
     if table.empty:
         return
     by_year = [

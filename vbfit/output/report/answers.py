@@ -85,7 +85,8 @@ def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
 
 
 def _of_study(result: Result) -> Answer:
-    table, level = result.study.dropna(subset=["coverage"]), result.spec.confidence
+    table = result.study.dropna(subset=["coverage"])
+    level = result.spec.confidence
     claim = (
         f"{result.spec.study.replicates:,} data sets were simulated and fitted in each scenario."
     )

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from vbfit.models.charts import Layer, Panel
+from vbfit.output.text import spelt_out
 
 # Okabe and Ito's colours, which stay apart for every common form of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -56,14 +57,12 @@ def rendered(panels: Sequence[Panel], unit: str | None, formats: Sequence[str]) 
 
 
 def _short(text: str, most: int = LONGEST_LABEL) -> str:
-    text = "".join(character if character.isprintable() else " " for character in text)
+    text = "".join(character if character.isprintable() else " " for character in spelt_out(text))
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def _with_unit(label: str, unit: str | None) -> str:
-    if unit is None and "{unit}" in label:
-        return label.replace("{unit}", "data units")
-    return label.replace("{unit}", unit or "")
+    return spelt_out(label.replace("{unit}", "data units" if unit is None else unit))
 
 
 def _draw(axes: Axes, panel: Panel, unit: str | None) -> None:

@@ -1,7 +1,6 @@
 """The page: the answer and any warning first, then the evidence, then how to repeat the run."""
 
 import base64
-import shlex
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
@@ -18,6 +17,8 @@ from vbfit.output.report.answers import answers
 from vbfit.output.report.drawing import rendered
 from vbfit.output.report.selection import charts_of
 from vbfit.output.result import Result
+from vbfit.output.text import spelt_out
+from vbfit.remedies import quoted
 
 PAGE = "report.html"
 MOST_ROWS, MOST_FLAGGED, MOST_WARNINGS = 400, 30, 8
@@ -34,7 +35,7 @@ def report_files(result: Result) -> dict[str, bytes]:
         png, svg = rendered(chart.panels, unit, ["png", "svg"])
         contents |= {f"figures/{chart.name}.png": png, f"figures/{chart.name}.svg": svg}
         figures.append({"chart": chart, "images": list(_panel_images(chart, unit, svg))})
-    return contents | {PAGE: _page(result, figures).encode()}
+    return contents | {PAGE: spelt_out(_page(result, figures)).encode()}
 
 
 def _panel_images(chart: Chart, unit: str | None, whole: bytes) -> Iterator[tuple[str, str]]:
@@ -63,7 +64,9 @@ def _page(result: Result, figures: Sequence[object]) -> str:
         comparison=summary.comparison_listings(result) if result.fits else [],
         parameters=summary.parameter_listings(result) if result.fits else [],
         every_parameter=summary.every_parameter(result) if result.fits else [],
-        analyses=[each for name in result.analyses for each in summary.ANALYSES[name](result)],
+        analyses=[
+            each for name, alone in result.each_analysis() for each in summary.ANALYSES[name](alone)
+        ],
         figures=figures,
         flagged=Listing(
             f"The first flagged rows, of {len(result.flagged):,}" if flagged else "", flagged
@@ -78,13 +81,11 @@ def _page(result: Result, figures: Sequence[object]) -> str:
 def _commands(result: Result) -> Iterator[str]:
     if not result.analyses:
         yield "vbfit fit spec.yaml"
-    for name, analysis in result.analyses.items():
-        settings = [
-            (key, v)
-            for key, given in analysis.settings.items()
-            for v in as_list(given)
-            if v is not None
+    for name, alone in result.each_analysis():
+        flags = [
+            f"--{key} {quoted(value)}"
+            for key, given in alone.analyses[name].settings.items()
+            for value in as_list(given)
+            if value is not None
         ]
-        yield shlex.join(
-            ["vbfit", name, "spec.yaml", *(f"--{key}={value}" for key, value in settings)]
-        )
+        yield " ".join(["vbfit", name, "spec.yaml", *flags])

@@ -1,0 +1,81 @@
+"""result.json as plain data: encoding it and reading it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, to_json
+
+from vbfit.errors import InputError
+from vbfit.output.folder import RESULT_FILE
+from vbfit.output.text import encodable
+
+FORMAT_VERSION = 1
+# These grow with the data or the replicates, so only their CSV files hold them.
+LONG_TABLES = frozenset(["flagged", "jackknife", "bootstrap"])
+FIT_TABLES = ("comparison", "parameters", "tests", "predictions", "flagged")
+ANALYSIS_TABLES = {
+    "profile": ("profile", "profile_summary"),
+    "jackknife": ("jackknife", "jackknife_summary"),
+    "bootstrap": ("bootstrap", "bootstrap_summary", "bootstrap_predictions"),
+    "study": ("study",),
+}
+
+Document = dict[str, Any]
+
+
+class LaterFormat(InputError):
+    """A result that this release can neither read nor safely replace."""
+
+
+def encode(content: object) -> bytes:
+    try:
+        return to_json(content, inf_nan_mode="null") + b"\n"
+    except (PydanticSerializationError, UnicodeEncodeError):
+        return to_json(encodable(content), inf_nan_mode="null") + b"\n"
+
+
+def read_document(folder: Path) -> Document:
+    path = folder / RESULT_FILE
+    try:
+        document: Document = json.loads(path.read_bytes())
+        version = int(document["format_version"])
+    except (FileNotFoundError, IsADirectoryError):
+        raise InputError(
+            f"{folder} has no {RESULT_FILE}. Give the output folder of an earlier run."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise InputError(
+            f"{path} is not a vbfit result, or is damaged. Run the fit again."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise LaterFormat(
+            f"{path} has format_version {version}, from a later vbfit. Upgrade vbfit."
+        )
+    return document
+
+
+def document_to_replace(folder: Path) -> Document | None:
+    """What the folder holds now, if that is readable. A later release's work is refused."""
+    try:
+        return read_document(folder)
+    except LaterFormat as error:
+        raise InputError(f"{error} Or choose another folder with --out.") from None
+    except InputError:
+        return None
+
+
+@contextmanager
+def damage_explained(folder: Path) -> Iterator[None]:
+    """For code that does nothing but take a stored document apart."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        reason = f"{type(error).__name__}: {error}".splitlines()[0]
+        raise InputError(
+            f"{folder / RESULT_FILE} is damaged ({reason}). Run the fit again."
+        ) from None

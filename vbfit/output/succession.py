@@ -1,0 +1,243 @@
+"""What becomes of a folder's analyses when a new result is written there.
+
+Each fit keeps one analysis of each kind for as long as that fit is the same. If finished work
+cannot be kept, the whole of the old result goes to a numbered folder under `earlier/`.
+"""
+
+import csv
+import json
+import math
+import shutil
+from collections.abc import Mapping
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from vbfit.errors import InputError, listing
+from vbfit.output.document import ANALYSIS_TABLES, LONG_TABLES, Document, damage_explained, encode
+from vbfit.output.folder import EARLIER, MANIFEST, Folder
+from vbfit.output.frames import as_cell
+from vbfit.output.writing import Writer
+
+FITTING_KEYS = ("data", "weights", "by", "optimiser", "confidence")
+STUDY_KEYS = (*FITTING_KEYS, "models", "simulate")
+# Searches from other seeds end this close in log-likelihood if they find the same optimum.
+SAME_OPTIMUM = 1e-3
+# Fits that took this long are worth keeping too.
+SLOW_FIT_SECONDS = 60
+
+Run = dict[str, Any]
+"""The settings, warnings and fits of one call of an analysis."""
+
+
+class Succession:
+    """Adds to `document` and `files` whatever the folder's last result hands on to them."""
+
+    def __init__(self, folder: Folder, document: Document, files: dict[str, Writer]) -> None:
+        self._folder = folder
+        self._document = document
+        self._files = files
+        self._displaced: list[str] = []
+        self.untouched: list[str] = []
+        """The files that stay as they are."""
+        self.notes: list[str] = []
+
+    def follow(self, earlier: Document | None) -> None:
+        """`earlier` is None if the folder has no result.json that can be read."""
+        own = self._folder.own_files()
+        analyses = [name for name in ANALYSIS_TABLES if f"{name}.csv" in own]
+        if not analyses and not (earlier and _slow(earlier)):
+            return
+        if earlier is not None and self._is_sound(earlier):
+            self._inherit(earlier)
+        else:
+            self._displaced = [f"the {name}" for name in analyses]
+        if self._displaced:
+            self._set_aside()
+
+    def _is_sound(self, earlier: Document) -> bool:
+        from vbfit.output.shape import check_shape
+
+        try:
+            with damage_explained(self._folder.path):
+                check_shape(earlier)
+        except InputError:
+            return False
+        return True
+
+    def _inherit(self, earlier: Document) -> None:
+        # As it will be stored, so that like is compared with like.
+        later = json.loads(encode(self._document))
+        same = _same_fits(earlier, later)
+        if _slow(earlier) and (changed := _fits_by_name(earlier).keys() - same):
+            self._displaced.append(f"the fit of {listing(sorted(changed))}")
+        for name in earlier["analyses"]:
+            runs = runs_of(earlier, name)
+            holding = same
+            if name == "study":
+                holding = set(runs[0]["fits"]) if _same_study(earlier, later) else set()
+            if not all(self._is_whole(earlier, table) for table in ANALYSIS_TABLES[name]):
+                holding = set()
+            kept = self._sort_out(name, runs, runs_of(later, name), holding)
+            if kept:
+                self._carry_over(earlier, name, kept, runs_of(later, name))
+
+    def _is_whole(self, earlier: Document, table: str) -> bool:
+        """Whether its file is there, and not in another dialect that a spreadsheet saved."""
+        try:
+            with (self._folder.path / f"{table}.csv").open(encoding="utf-8", newline="") as file:
+                header = next(csv.reader(file), [])
+        except (OSError, ValueError, csv.Error):
+            return False
+        return header == [as_cell(column) for column in earlier["columns"][table]]
+
+    def _sort_out(self, name: str, old: list[Run], new: list[Run], holding: set[str]) -> list[Run]:
+        """The old runs, cut down to the fits that keep them."""
+        redone = {fit: _method(run) for run in new for fit in run["fits"]}
+        kept = []
+        lost = []
+        for run in old:
+            staying = [fit for fit in run["fits"] if fit in holding and fit not in redone]
+            going = [fit for fit in run["fits"] if fit not in staying]
+            # The same settings and seed give the same numbers, so nothing is lost by a repeat.
+            lost += [fit for fit in going if fit not in holding or redone[fit] != _method(run)]
+            if staying:
+                titles = tuple(f"{fit}{after}" for fit in going for after in (":", " (", " was "))
+                warnings = [text for text in run["warnings"] if not text.startswith(titles)]
+                kept.append(run | {"fits": staying, "warnings": warnings})
+        if lost:
+            self._displaced.append(f"the {name} of {listing(lost)}")
+        return kept
+
+    def _carry_over(self, earlier: Document, name: str, kept: list[Run], new: list[Run]) -> None:
+        document = self._document
+        runs = kept + new
+        fits = {fit for run in kept for fit in run["fits"]}
+        document["warnings"] += [text for run in kept for text in run["warnings"]]
+        document["analysis_runs"][name] = runs
+        document["analyses"][name] = {
+            "settings": runs[-1]["settings"],
+            "warnings": [text for run in runs for text in run["warnings"]],
+            "converged": all(run["converged"] for run in runs),
+            "tables": earlier["analyses"][name]["tables"],
+        }
+        for table in ANALYSIS_TABLES[name]:
+            document["columns"][table] = earlier["columns"][table]
+            if table not in LONG_TABLES:
+                rows = [row for row in earlier["tables"][table] if row["fit"] in fits]
+                document["tables"][table] = rows + document["tables"].get(table, [])
+            file = f"{table}.csv"
+            if not new and kept == runs_of(earlier, name):
+                self.untouched.append(file)
+            else:
+                old = self._folder.path / file
+                self._files[file] = partial(_join_rows, old, fits, self._files.get(file))
+
+    def _set_aside(self) -> None:
+        path = self._folder.path
+        if (path / EARLIER).is_file():
+            raise InputError(f"{path / EARLIER} is a file, where vbfit needs a folder. Rename it.")
+        place = next(f"{EARLIER}/{n}" for n in count(1) if not (path / EARLIER / str(n)).exists())
+        for name in (*self._folder.own_files(), MANIFEST):
+            if (path / name).is_file():
+                self._files[f"{place}/{name}"] = partial(shutil.copyfile, path / name)
+        self.notes.append(
+            f"This run supersedes {' and '.join(self._displaced)}. "
+            f"That result was moved to {path / place}"
+        )
+
+
+def runs_of(document: Document, name: str) -> list[Run]:
+    """The calls that made up an analysis, oldest first."""
+    if name not in document["analyses"]:
+        return []
+    if runs := document.get("analysis_runs", {}).get(name):
+        return list(runs)
+    analysis = document["analyses"][name]
+    short = [table for table in ANALYSIS_TABLES[name] if table not in LONG_TABLES]
+    fits = dict.fromkeys(row["fit"] for row in document["tables"][short[0]])
+    return [
+        {key: analysis[key] for key in ("settings", "warnings", "converged")} | {"fits": [*fits]}
+    ]
+
+
+def _method(run: Run) -> dict[str, Any]:
+    return {key: value for key, value in run["settings"].items() if key != "fit"}
+
+
+def _slow(document: Document) -> bool:
+    try:
+        seconds = sum(fit["state"]["seconds"] for fit in document["fits"] if "state" in fit)
+    except (KeyError, TypeError):
+        return False
+    return bool(seconds > SLOW_FIT_SECONDS)
+
+
+def _setting(document: Document, keys: tuple[str, ...]) -> list[Any]:
+    """These parts of the spec, with the release. Files count by their content, not their place."""
+    parts = {key: document["spec"].get(key) for key in keys}
+    return [document["versions"].get("vbfit"), _without_paths(parts)]
+
+
+def _without_paths(section: Any) -> Any:
+    if not isinstance(section, Mapping):
+        return section
+    return {key: _without_paths(value) for key, value in section.items() if key != "path"}
+
+
+def _same_study(earlier: Document, later: Document) -> bool:
+    grids = [(each["spec"].get("study") or {}) for each in (earlier, later)]
+    if not isinstance(grids[0], dict) or grids[0].get("grid") != grids[1].get("grid"):
+        return False
+    return _setting(earlier, STUDY_KEYS) == _setting(later, STUDY_KEYS)
+
+
+def _same_fits(earlier: Document, later: Document) -> set[str]:
+    """The names of the fits that are the same in both, in every stratum."""
+    if _setting(earlier, FITTING_KEYS) != _setting(later, FITTING_KEYS):
+        return set()
+    if any(earlier["data"].get(key) != later["data"].get(key) for key in ("sha256", "cpue_sha256")):
+        return set()
+    new = _fits_by_name(later)
+    return {
+        name
+        for name, old in _fits_by_name(earlier).items()
+        if len(old) == len(new.get(name, [])) and all(map(_same_fit, old, new[name]))
+    }
+
+
+def _fits_by_name(document: Document) -> dict[str, list[dict[str, Any]]]:
+    fits: dict[str, list[dict[str, Any]]] = {}
+    for fit in document["fits"]:
+        if fit.get("state"):
+            fits.setdefault(fit["fit"], []).append(fit)
+    return fits
+
+
+def _same_fit(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    if old["by"] != new["by"]:
+        return False
+    if any(old["state"].get(key) != new["state"][key] for key in ("options", "cells")):
+        return False
+    values = [fit["state"]["value"] or 0 for fit in (old, new)]
+    return math.isclose(*values, abs_tol=SAME_OPTIMUM)
+
+
+def _join_rows(old: Path, fits: set[str], write_new: Writer | None, path: Path) -> None:
+    """Write the old table's rows of these fits, digit for digit, and then the new table's."""
+    wanted = {as_cell(fit) for fit in fits}
+    new = path.with_suffix(".new")
+    with path.open("w", encoding="utf-8", errors="surrogateescape", newline="") as joined:
+        with old.open(encoding="utf-8", errors="surrogateescape", newline="") as file:
+            rows = csv.reader(file)
+            header = next(rows)
+            column = header.index("fit")
+            writer = csv.writer(joined, lineterminator="\n")
+            writer.writerow(header)
+            writer.writerows(row for row in rows if len(row) > column and row[column] in wanted)
+        if write_new is not None:
+            write_new(new)
+            with new.open(encoding="utf-8", newline="") as file:
+                next(csv.reader(file))
+                shutil.copyfileobj(file, joined)
