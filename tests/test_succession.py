@@ -70,7 +70,7 @@ def test_the_report_gives_each_bootstrap_its_own_settings(tmp_path, monkeypatch)
         lambda: vbfit.fit(SPEC, overrides={"data.where.sex": "F"}),
         lambda: vbfit.fit(SPEC, overrides={"models.vb.error": "cv"}),
         lambda: vbfit.fit(SPEC | {"models": ["gompertz"]}),
-        lambda: vbfit.study(STUDY, replicates=1),
+        lambda: vbfit.study(STUDY, replicates=2),
         lambda: boot("vb", seed=2),
     ],
 )
