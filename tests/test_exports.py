@@ -121,7 +121,7 @@ def flags_offered(message):
     for line in re.findall(r"(?m)(?:^  |: )(--(?!set)[\w-]+ (?:\S+|'.*'))$", str(message)):
         flag, text = shlex.split(line)
         is_list = flag in ("--ages", "--years", "--bins")
-        found.append({flag[2:].replace("-", "_"): numbers(text, flag) if is_list else text})
+        found.append({flag[2:].replace("-", "_"): numbers([text], flag) if is_list else text})
     return found
 
 

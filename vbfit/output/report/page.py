@@ -83,7 +83,7 @@ def _commands(result: Result) -> Iterator[str]:
         yield "vbfit fit spec.yaml"
     for name, alone in result.each_analysis():
         flags = [
-            f"--{key} {quoted(value)}"
+            f"--{key}={quoted(value)}"
             for key, given in alone.analyses[name].settings.items()
             for value in as_list(given)
             if value is not None
