@@ -262,3 +262,16 @@ def test_another_code_page_is_offered(saved):
     path = saved(CLEAN.assign(site="Łeba").to_csv(index=False).encode("cp1250"))
     (remedy,) = remedies("\n".join(assert_clean_fit(path).notes))
     assert read(path, encoding=overrides_of(remedy)["data.encoding"]).frame.site.iloc[0] == "Łeba"
+
+
+@pytest.mark.parametrize(("saved_value", "refused"), [(b"", True), (b"<v></v>", False)])
+def test_a_formula_that_gives_empty_text_is_a_true_blank(saved, saved_value, refused):
+    with zipfile.ZipFile(CASES / "fault_formulas.xlsx") as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    files[sheet] = files[sheet].replace(b"><f>", b' t="str"><f>').replace(b"<v />", saved_value)
+    if refused:
+        with pytest.raises(vbfit.InputError, match="8 formulas"):
+            read(saved(zipped(files)))
+    else:
+        assert read(saved(zipped(files))).frame.length.isna().sum() == 8

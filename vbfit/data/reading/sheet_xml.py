@@ -17,7 +17,7 @@ _FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ERROR = re.compile(rb' t="e"[^>]*>(?:<(?:\w+:)?f\b[^>]*>(?:[^<]*</(?:\w+:)?f>)?)?<[\w:]+>(#[^<]*)')
 _UNSAVED_FORMULA = re.compile(
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
-    rb"(?:<(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>))?\s*</(?:\w+:)?c>"
+    rb"(?P<empty><(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>))?\s*</(?:\w+:)?c>"
 )
 
 
@@ -45,7 +45,7 @@ def scan_xlsx(archive: zipfile.ZipFile, sheet: str) -> SheetScan:
     if b"<f" in xml or b":f" in xml:
         for formula in _UNSAVED_FORMULA.finditer(xml):
             start = xml.rfind(b"<", 0, formula.start())
-            gives_empty_text = b't="str"' in xml[start : formula.start()]
+            gives_empty_text = formula["empty"] and b't="str"' in xml[start : formula.start()]
             if not gives_empty_text and (place := _cell_at(xml, start)):
                 scan.unsaved_formulas.append(place)
     return scan
