@@ -104,3 +104,8 @@ def test_a_cpue_of_one_class_asks_for_its_width(tmp_path):
     (remedy,) = remedies(refusal.value)
     result = vbfit.fit(spec, fish, overrides=overrides_of(remedy))
     assert value(result, "Linf") == pytest.approx(14.95, abs=1e-3)
+
+
+def test_a_record_type_in_lower_case_or_a_footer_is_no_other_type(tmp_path):
+    (tmp_path / "ca.csv").write_text(CA.read_text().replace("\nCA,", "\nca,", 1) + "Total\n")
+    assert linf(tmp_path / "ca.csv") == 614.45

@@ -44,7 +44,7 @@ def read_blocks(text: bytes, source: str, options: FileOptions) -> dict[str, lis
     for start, end in zip(starts, [*starts[1:], len(text)], strict=True):
         block = read_delimited(text[start:end], source, options, lines)
         lines += text.count(b"\n", start, end)
-        kinds = set(Fields(block).text("record"))
+        kinds = {kind.upper() for kind in set(Fields(block).text("record"))} & blocks.keys()
         if len(kinds) > 1:
             raise InputError(
                 f"{block.place(0)}: records of several types follow one header. Download it again."
