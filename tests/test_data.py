@@ -108,11 +108,11 @@ def test_a_subdivision_is_not_taken_for_an_sd(means):
     assert not fit_one(tallied.assign(SD=25), "vb", {"data": {"columns": {"sd": None}}}).warnings
 
 
-def test_an_sd_is_converted_to_the_unit_of_length_and_missed_if_absent(means):
+def test_an_sd_is_converted_to_the_unit_of_length_and_without_one_a_mean_is_one_observation(means):
     mixed = means.assign(sd=10 * means.sd).rename(columns={"length": "length_cm", "sd": "SD (mm)"})
     assert_same_estimates(fit_one(mixed, "vb"), fit_one(means, "vb"))
     bare = means.drop(columns="sd").rename(columns={"length": "mean_length"})
-    assert "standard errors are too small" in fit_one(bare, "vb").warnings[0]
+    assert fit_one(bare, "vb").fits[0].n == len(means)
 
 
 def test_serial_numbers_are_not_taken_for_counts(survey):

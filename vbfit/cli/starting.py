@@ -54,11 +54,12 @@ def check(
     found = check(call.spec)
     call.note(*found.notes)
     if style == flags.Format.table:
-        show(check_listings(found.columns, found.fits, found.counts))
+        show(check_listings(found.columns, found.choices, found.fits, found.counts))
     elif style == flags.Format.csv:
         emit(csv_text(found.counts))
     else:
         parts = {k: v if isinstance(v, list) else records(v) for k, v in found._asdict().items()}
+        parts["choices"] = records(found.choices)
         emit([json.dumps(parts), "\n"])
     warn(found.warnings)
     if not found.ok:

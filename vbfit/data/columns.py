@@ -1,136 +1,155 @@
-"""Which column plays which role, from the usual names or the spec."""
+"""The columns of one table, looked up by role or by name."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
-from functools import lru_cache
+from itertools import permutations
+from typing import NamedTuple
 
-from vbfit.data.options import FileOptions
+import numpy as np
+
+from vbfit.data.options import DataOptions
+from vbfit.data.roles.choice import ROLES, Choice, choose_roles
+from vbfit.data.roles.headers import as_written, plain
+from vbfit.data.roles.sample import Sample, rank_correlation
+from vbfit.data.roles.signs import LEAST_CORRELATION, Then, holds_no_numbers, is_copy
+from vbfit.data.table import Table
 from vbfit.errors import InputError, listing, suggestion
+from vbfit.remedies import offer, setting
 
-# A header is matched without its case, accents, punctuation and unit.
-USUAL_NAMES = {
-    "age": "age ages otoage otolithage scaleage finalage agerings rings individualage decimalage "
-    "alder alter edad idade leeftijd",
-    "length": "length lengths len tl fl sl pcl totallength forklength standardlength meanlength "
-    "meanlen meantl meanfl lengthmean "
-    "lngt lngtclas lngtclass lengthclass longueur longitud talla lengde lange laenge lengte",
-    "year": "year yr surveyyear sampleyear annee ano jahr jaar aar",
-    "date": "date capturedate catchdate sampledate samplingdate datum fecha dato",
-    "count": "count counts n number freq frequency nfish noatalk canoatlngt noatlngt "
-    "numberatlength",
-    "mass": "mass weight wt wgt bodymass bodyweight meanmass meanweight indwgt individualweight "
-    "poids peso gewicht vekt",
-    "sd": "sd std stdev stddev standarddeviation lengthsd sdlength sdlen sdtl tlsd sdfl flsd",
-}
-ROLE_OF_NAME = {name: role for role, names in USUAL_NAMES.items() for name in names.split()}
-UNITS = {
-    "length": {"mm": "mm", "cm": "cm", "m": "m", "in": "in", "inch": "in", "inches": "in"},
-    "mass": {"g": "g", "kg": "kg", "grams": "g"},
-    "age": {
-        **dict.fromkeys(["y", "yr", "yrs", "year", "years", "ans", "jahre"], "year"),
-        **dict.fromkeys(["wk", "week", "weeks"], "week"),
-        **dict.fromkeys(["mo", "month", "months"], "month"),
-        **dict.fromkeys(["d", "day", "days", "dph", "dah"], "day"),
-    },
-}
-UNITS["sd"] = UNITS["length"]
-LONGEST_HEADER = 80
 NO_AGES = "vbfit fits aged fish, and cannot estimate growth from a length-frequency table alone."
+# Columns that vbfit works out from others.
+YEAR_OF_DATE, DATE_OF_PARTS = "year (of the date)", "date (of the day, month and year)"
+MOST_GUESSES, MOST_COLUMNS_PAIRED = 3, 30
 
 
-def plain(header: str) -> str:
-    """A header's letters and digits alone.
+class Account(NamedTuple):
+    """What became of a column that could have had a role."""
 
-    >>> plain(" Année (AD) ")
-    'anneead'
-    """
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header).casefold())
-
-
-@lru_cache(maxsize=4096)
-def recognise(header: str) -> tuple[str | None, str | None]:
-    """The role and the unit that a header names.
-
-    >>> recognise("Length (mm)"), recognise("age_days"), recognise("station")
-    (('length', 'mm'), ('age', 'day'), (None, None))
-    """
-    name = plain(header)
-    if name in ROLE_OF_NAME:
-        return ROLE_OF_NAME[name], None
-    for role, units in UNITS.items():
-        for suffix, unit in units.items():
-            # A unit of one letter must stand apart, or "aged" would be an age in days.
-            if len(suffix) == 1 and not re.search(rf"(?i)[\W_]{suffix}\W*$", header):
-                continue
-            stem = name.removesuffix(suffix)
-            if role in (ROLE_OF_NAME.get(stem), ROLE_OF_NAME.get(stem.removesuffix("in"))):
-                return role, unit
-    without_brackets = plain(re.sub(r"[(\[].*[)\]]", "", header))
-    return ROLE_OF_NAME.get(without_brackets), None
-
-
-def holds_numbers(header: str, options: FileOptions) -> bool:
-    """Whether to parse a column as numbers. Others stay text, so station 007 keeps its name."""
-    roles = [role for role, name in options.columns.items() if plain(name or "") == plain(header)]
-    return (roles[0] if roles else recognise(header)[0]) not in (None, "date")
-
-
-def roles_among(names: Sequence[str], options: FileOptions) -> int:
-    """How many roles a line names, which is the mark of a header."""
-    stated = {plain(header): role for role, header in options.columns.items() if header}
-    short = [name for name in names if 0 < len(name) <= LONGEST_HEADER and not name[0].isdigit()]
-    return len({stated.get(plain(name)) or recognise(name)[0] for name in short} - {None})
+    role: str
+    header: str
+    used: bool
+    why: str
 
 
 class Columns:
-    """The headers of one table, looked up by role or by name."""
-
-    def __init__(
-        self, headers: Sequence[str], options: FileOptions, source: str, reserved: str | None = None
-    ) -> None:
-        self.headers, self.source = list(headers), source
-        self._stated: dict[str, str | None] = {
-            role: name and self._named(name, f"data.columns.{role}")
+    def __init__(self, table: Table, options: DataOptions, reserved: str | None = None) -> None:
+        self.headers = table.headers
+        self.source = table.source
+        self.sample = Sample(table.frame, options.missing, options.decimal or table.decimal)
+        self._stated = {
+            str(role): name and self._named(name, f"data.columns.{role}")
             for role, name in options.columns.items()
         }
-        self._taken = set(self._stated.values())
+        taken = set(self._stated.values())
         if reserved is not None:
-            self._taken.add(self._named(reserved, "weights.column"))
+            taken.add(self._named(reserved, "weights.column"))
+        free = [header for header in self.headers if header not in taken]
+        self.choices = choose_roles(self.sample, free, self._stated)
         self.used: dict[str, str] = {}
+        """The header of each role that a fit has asked for."""
+        if self._lacks("year") and self.candidates("date"):
+            self._work_out("year", YEAR_OF_DATE)
+        if self._lacks("date") and self.candidates("year") and self.candidates("month"):
+            self._work_out("date", DATE_OF_PARTS)
+
+    def _lacks(self, role: str) -> bool:
+        return role not in self._stated and not self.candidates(role)
+
+    def _work_out(self, role: str, header: str) -> None:
+        self.choices[role] = Choice(role, [header], "worked out", self.choices[role].passed_over)
+        self.headers.append(header)
 
     def candidates(self, role: str) -> list[str]:
-        if role in self._stated:
-            return list(filter(None, [self._stated[role]]))
-        return [h for h in self.headers if recognise(h)[0] == role and h not in self._taken]
+        return self.choices[role].headers
 
     def has(self, name: str) -> bool:
         """Whether there is a column with this role or this header."""
-        return bool(self.matching(name) or (name in USUAL_NAMES and self.candidates(name)))
+        return bool(self.matching(name) or (name in ROLES and self.candidates(name)))
+
+    def optional(self, role: str) -> str | None:
+        """The header of a role that a fit can do without."""
+        for header, why, then in self.choices[role].passed_over:
+            if then is Then.ASK and not self.candidates(role):
+                readings = {
+                    f"to ignore it ({role}: null)": setting(f"data.columns.{role}", None),
+                    f"if it is the {role}": setting(f"data.columns.{role}", header),
+                }
+                raise InputError(offer(f"'{header}' may not be the {role}: {why}.", readings))
+        return self.for_role(role) if self.candidates(role) else None
 
     def for_role(self, role: str) -> str:
         found = self.candidates(role)
-        if not found and role == "age" and self.candidates("length"):
-            raise InputError(
-                f"{self.source} has lengths but no ages among {listing(self.headers, most=20)}. "
-                f"{NO_AGES} If a column does hold ages, name it: data.columns: {{age: HEADER}}."
-            )
         if not found:
-            raise InputError(
-                f"{self.source} has no {role} column among {listing(self.headers, most=20)}. "
-                f"If one of them is the {role}, name it: data.columns: {{{role}: HEADER}}."
-            )
+            raise self._absent(role)
         if len(found) > 1:
             raise InputError(
-                f"{self.source} has {len(found)} columns that could be the {role}: "
-                f"{listing(found)}. Choose one: data.columns: {{{role}: {found[0]}}}."
+                offer(
+                    f"{self.source} has more than one column that could be the {role}: "
+                    f"{listing(found)}. Choose one.",
+                    {
+                        f"for '{h}'": setting(f"data.columns.{role}", h)
+                        for h in self._fullest(found)
+                    },
+                )
             )
         self.used[role] = found[0]
         return found[0]
 
+    def _fullest(self, headers: list[str]) -> list[str]:
+        """Those with the most aged fish first, so that the first suggestion is a usable one."""
+        age = self.sample.of_role("age")
+        aged = slice(None) if age is None or self.candidates("age") == headers else np.isfinite(age)
+        return sorted(headers, key=lambda h: -(self.sample.texts(h)[aged] != "").sum())
+
+    def _absent(self, role: str) -> InputError:
+        among = listing(self.headers, most=20)
+        problem = f"{self.source} has no {role} column among {among}."
+        if role == "age" and self.candidates("length"):
+            problem = f"{self.source} has lengths but no ages among {among}. {NO_AGES}"
+        for header, why, _ in self.choices[role].passed_over[:MOST_GUESSES]:
+            problem += f" '{header}' was passed over: {why}."
+        problem += f" If a column does hold the {role}, name it under data.columns."
+        return InputError(offer(problem, self._guesses(role)))
+
+    def _guesses(self, role: str) -> dict[str, str]:
+        """Columns with unknown names whose values rise together as age and size do."""
+        if role not in ("age", "length", "mass"):
+            return {}
+        sample = self.sample
+        size = "length" if role == "age" else role
+        spare = [
+            header
+            for header in sample.frame.columns[:MOST_COLUMNS_PAIRED]
+            if header not in (sample.chosen.get(r) for r in ("age", "length", "mass", "count"))
+            and not holds_no_numbers(sample, header)
+        ]
+        if role != "age":
+            pairs = [(age, header) for age in self.candidates("age")[:1] for header in spare]
+        elif size in sample.chosen:
+            pairs = [(header, sample.chosen[size]) for header in spare]
+        else:
+            # Of two such columns, the age has the fewer distinct values.
+            variety = {header: len(set(sample.texts(header))) for header in spare}
+            pairs = [(a, b) for a, b in permutations(spare, 2) if variety[a] <= variety[b]]
+        strength = {pair: rank_correlation(*map(sample.numbers, pair)) for pair in pairs}
+        likely = [pair for pair in pairs if strength[pair] >= LEAST_CORRELATION]
+        guesses = {}
+        for pair in sorted(likely, key=lambda pair: -strength[pair])[:MOST_GUESSES]:
+            new = {r: h for r, h in zip(("age", size), pair, strict=True) if r not in sample.chosen}
+            when = " and ".join(f"'{header}' is the {r}" for r, header in new.items())
+            guesses[f"if {when}"] = " ".join(setting(f"data.columns.{r}", new[r]) for r in new)
+        return guesses
+
+    def accounts(self) -> list[Account]:
+        """The columns that were used, and those that were passed over, each with the reason."""
+        used = [Account(r, header, True, self.choices[r].why) for r, header in self.used.items()]
+        return used + [
+            Account(role, header, False, why)
+            for role, choice in self.choices.items()
+            for header, why, _ in choice.passed_over
+        ]
+
     def find(self, name: str, key: str) -> str:
         """The header meant by a role or a header, given under the spec's `key`."""
-        if name in USUAL_NAMES and self.candidates(name):
+        if name in ROLES and self.candidates(name) and len(self._repeats(name)) < 2:
             exact = name in self.headers and name not in self._stated
             return name if exact else self.for_role(name)
         return self._named(name, key)
@@ -138,7 +157,15 @@ class Columns:
     def matching(self, name: str) -> list[str]:
         if name in self.headers:
             return [name]
-        return [header for header in self.headers if plain(header) == plain(name)]
+        alike = [header for header in self.headers if plain(header) == plain(name)]
+        return alike or self._repeats(name)
+
+    def _repeats(self, name: str) -> list[str]:
+        """The columns that the file has under this one name, less any that are copies."""
+        found = [
+            h for h in self.headers if h != as_written(h) and plain(as_written(h)) == plain(name)
+        ]
+        return found[:1] + [h for h in found[1:] if not is_copy(self.sample, h, found[0], "label")]
 
     def _named(self, name: str, key: str) -> str:
         matches = self.matching(name)

@@ -1,6 +1,4 @@
-"""Testing a column against one condition of `where`."""
-
-from typing import TYPE_CHECKING
+"""Testing rows against the conditions of `where`."""
 
 import numpy as np
 
@@ -9,14 +7,27 @@ from vbfit.data.dates import EPOCH
 from vbfit.data.numerals import number_in
 from vbfit.data.observations import UNASSIGNED
 from vbfit.data.options import Condition, DateRange, Range, Value
+from vbfit.data.parsed import ParsedTable
 from vbfit.data.values import as_text, label_key
 from vbfit.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from vbfit.data.dataset import Dataset
+from vbfit.remedies import offer, setting
 
 
-def tested(dataset: "Dataset", header: str, condition: Condition) -> tuple[Bools, Bools]:
+def filtered(dataset: ParsedTable, names: list[str]) -> tuple[Bools, dict[str, Bools]]:
+    """The rows that fail a condition, and by column those that are blank where one applies."""
+    excluded = np.zeros(len(dataset.table.frame), dtype=bool)
+    undecided = {}
+    for name in names:
+        header = dataset.columns.find(name, "data.where")
+        passes, undecided[header] = _tested(dataset, header, dataset.options.where[name])
+        if not passes.any():
+            found = listing(level for level in dataset.labels(header).levels if level)
+            raise InputError(f"data.where.{name} keeps no row. '{header}' holds {found}.")
+        excluded |= ~passes & ~undecided[header]
+    return excluded, undecided
+
+
+def _tested(dataset: ParsedTable, header: str, condition: Condition) -> tuple[Bools, Bools]:
     """Which rows pass, and which are blank, so that they cannot be tested."""
     if isinstance(condition, tuple):
         return _among(dataset, header, condition)
@@ -24,7 +35,12 @@ def tested(dataset: "Dataset", header: str, condition: Condition) -> tuple[Bools
     if is_date and isinstance(condition, Range):
         raise InputError(f"data.where: '{header}' holds dates. Write its range like 2005-01-31.")
     if isinstance(condition, DateRange) and not is_date:
-        raise InputError(f"data.where gives dates for '{header}'. Name it: data.columns.date.")
+        raise InputError(
+            offer(
+                f"data.where gives dates for '{header}'. If it holds the capture dates:",
+                setting("data.columns.date", header),
+            )
+        )
     low, high = (
         default if end is None else end if isinstance(end, float) else (end - EPOCH).days
         for end, default in ((condition.min, -np.inf), (condition.max, np.inf))
@@ -33,7 +49,7 @@ def tested(dataset: "Dataset", header: str, condition: Condition) -> tuple[Bools
     return (values >= low) & (values <= high), np.isnan(values)
 
 
-def _among(dataset: "Dataset", header: str, values: tuple[Value, ...]) -> tuple[Bools, Bools]:
+def _among(dataset: ParsedTable, header: str, values: tuple[Value, ...]) -> tuple[Bools, Bools]:
     labels, synonyms = dataset.labels(header), dataset.table.synonyms.get(header, {})
     numbers = {value for value in values if not isinstance(value, str | bool)}
     wanted = {synonyms.get(as_text(value), as_text(value)) for value in values}

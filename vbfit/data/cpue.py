@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.columns import plain
 from vbfit.data.options import MILLIMETRES, CpueOptions, DataOptions, WeightOptions
 from vbfit.data.reading.datras_catches import INVALID, LEFT_OUT, product_catches
 from vbfit.data.reading.datras_fields import Fields
 from vbfit.data.reading.files import read_each
+from vbfit.data.roles.headers import plain
 from vbfit.data.table import CLASS_WIDTH, Catches, Table
 from vbfit.errors import InputError, counted
 from vbfit.remedies import offer, setting

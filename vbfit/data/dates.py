@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats
-from vbfit.data.values import Numbers, distinct_texts
+from vbfit.data.values import Labels, Numbers, distinct_texts
 from vbfit.errors import InputError
+from vbfit.remedies import offer, setting
 
 EPOCH, SPREADSHEET_EPOCH = datetime.date(1970, 1, 1), datetime.date(1899, 12, 30)
-ORDERS = ("ymd", "dmy", "mdy")
+ORDER_WORDS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
+ORDERS = tuple(ORDER_WORDS)
 MONTHS = "january february march april may june july august september october november december"
+MIDDLE_OF_A_MONTH = 15
 LAST_YEAR_OF_THIS_CENTURY = 68
 _TIME = re.compile(r"[t ]+\d{1,2}:\d\d.*")
 _NOISE = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bof\b")
@@ -23,18 +26,22 @@ def parse_dates(
 ) -> Numbers:
     """Days since 1970, or else years, in the one order of day and month that suits every date."""
     codes, texts = distinct_texts(column, missing)
-    readings = np.array(
-        [[_day(text, each) for text in texts] for each in ([order] if order else ORDERS)],
-        dtype=float,
-    )
+    orders = np.array([order] if order else ORDERS)
+    readings = np.array([[_day(text, each) for text in texts] for each in orders], dtype=float)
     readings = calendar_year(readings) if years_only else readings
     failures = np.isnan(readings).sum(axis=1)
     best, *others = readings[failures == failures.min()]
     for other in others:
         if len(differing := np.flatnonzero(np.nan_to_num(other) != np.nan_to_num(best))):
             raise InputError(
-                f"The dates in '{column.name}', such as {texts[differing[0]]}, can be read in more "
-                "than one order. Say which with data.date_order: dmy, mdy or ymd."
+                offer(
+                    f"The dates in '{column.name}', such as {texts[differing[0]]}, can be read in "
+                    "more than one order. State data.date_order.",
+                    {
+                        ORDER_WORDS[each]: setting("data.date_order", each)
+                        for each in orders[failures == failures.min()].tolist()
+                    },
+                )
             )
     unreadable = (np.isnan(best) & np.array([bool(text) for text in texts]))[codes]
     return Numbers(best[codes], unreadable if unreadable.any() else None)
@@ -54,15 +61,33 @@ def _day(text: str, order: str) -> int | None:
     elif not (parts[0] + parts[1]).isdigit():
         order = "dmy" if parts[0].isdigit() else "mdy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    names = [
-        n for n, name in enumerate(MONTHS.split(), 1) if len(month) > 2 and name.startswith(month)
-    ]
     try:
         century = 0 if len(year) == 4 else 1900 + 100 * (int(year) <= LAST_YEAR_OF_THIS_CENTURY)
-        date = datetime.date(century + int(year), names[0] if names else int(month), int(day))
+        date = datetime.date(century + int(year), _month(month) or 0, int(day))
     except (ValueError, OverflowError):
         return None
     return (date - EPOCH).days if len(year) in (2, 4) else None
+
+
+def _month(text: str) -> int | None:
+    """From 1 to 12, by number or by name."""
+    if text.isdecimal():
+        return int(text) if 1 <= int(text) <= 12 else None
+    start = text.casefold().rstrip(".")
+    named = (n for n, name in enumerate(MONTHS.split(), 1) if name.startswith(start))
+    return next(named, None) if len(start) > 2 else None
+
+
+def dates_of_parts(year: Floats, month: Labels, day: Floats | None) -> Numbers:
+    """Days since 1970, from a column each. With no days, a date is the middle of its month."""
+    number = np.array([*map(_month, month.levels)], dtype=float)[month.codes]
+    day = np.full(len(year), MIDDLE_OF_A_MONTH) if day is None else day
+    given = np.isfinite(year + day) & ~month.among({""})
+    months = np.nan_to_num(12 * (year - EPOCH.year) + number - 1).astype("datetime64[M]")
+    first, following = ((months + n).astype("datetime64[D]").astype(float) for n in (0, 1))
+    days = first + day - 1
+    exists = given & np.isfinite(number) & (day >= 1) & (days < following)
+    return Numbers(np.where(exists, days, np.nan), given & ~exists)
 
 
 def calendar_year(days: Floats) -> Floats:

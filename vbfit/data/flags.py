@@ -6,15 +6,18 @@ import pandas as pd
 from vbfit.arrays import Ints
 from vbfit.data.table import Table
 from vbfit.errors import counted
+from vbfit.remedies import offer
 
 
 class Flags:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._rows: dict[str, Ints] = {}
+        self._remedies: dict[str, str] = {}
 
-    def add(self, rows: Ints, reason: str) -> None:
+    def add(self, rows: Ints, reason: str, remedy: str = "") -> None:
         if len(rows):
+            self._remedies[reason] = remedy
             self._rows[reason] = (
                 np.union1d(self._rows[reason], rows) if reason in self._rows else rows
             )
@@ -25,7 +28,8 @@ class Flags:
     def _note(self, reason: str, rows: Ints) -> str:
         lines = ", ".join([*self._table.lines(rows[:3]), *["…"] * (len(rows) > 3)])
         word = self._table.row_word + "s" * (len(rows) > 1)
-        return f"{counted(len(rows), 'row')} {reason} ({word} {lines}; see flagged.csv)."
+        note = f"{counted(len(rows), 'row')} {reason} ({word} {lines}; see flagged.csv)."
+        return offer(note, self._remedies[reason]) if self._remedies[reason] else note
 
     def frame(self) -> pd.DataFrame:
         """Each flagged row's line, reason and values, in the order of the file."""

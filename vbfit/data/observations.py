@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -112,7 +112,8 @@ class Observations:
     """Rows that each stand for `count` fish at the point `points[cell]`.
 
     `value` is length or mass. Where `sd` is given, it is the mean of the row's fish. `weight` is
-    each fish's sampling weight. `value` or `count` may have a leading axis of replicates.
+    each fish's sampling weight. A mean with no SD is one observation, the mean of `averaged` fish.
+    `value` or `count` may have a leading axis of replicates.
     """
 
     points: Points
@@ -121,6 +122,7 @@ class Observations:
     count: Floats
     weight: Floats | None = None
     sd: Floats | None = None
+    averaged: Floats | None = None
 
     @classmethod
     def of(
@@ -144,9 +146,14 @@ class Observations:
         return self.points.age[self.cell]
 
     @property
+    def are_means(self) -> bool:
+        return self.sd is not None or self.averaged is not None
+
+    @property
     def row_weight(self) -> Floats:
         """How much each row counts in a likelihood."""
-        return self.count if self.weight is None else self.count * self.weight
+        each = self.weight if self.averaged is None else self.averaged
+        return self.count if each is None else self.count * each
 
     def sum_by_cell(self, values: Floats) -> Floats:
         return sum_by(self.cell, values, len(self.points))
@@ -161,13 +168,14 @@ class Observations:
     def _totals(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         part = self._part(rows)
         n, row_weight = part.sum_by_cell(part.count), part.row_weight
-        weight = n if self.weight is None else part.sum_by_cell(row_weight)
+        weight = n if row_weight is part.count else part.sum_by_cell(row_weight)
         return n, weight, part.sum_by_cell(row_weight * part.value)
 
-    def _part(self, rows: slice) -> "Observations":
-        weight, sd = (None if column is None else column[rows] for column in (self.weight, self.sd))
-        value, count = self.value[..., rows], self.count[..., rows]
-        return Observations(self.points, self.cell[rows], value, count, weight, sd)
+    def _part(self, rows: slice | Ints) -> "Observations":
+        """These rows, on the same points."""
+        columns = (self.value, self.count, self.weight, self.sd, self.averaged)
+        taken: list[Any] = [None if column is None else column[..., rows] for column in columns]
+        return Observations(self.points, self.cell[rows], *taken)
 
     def _squares_about(self, mean: Floats) -> Floats:
         squares = mean[..., self.cell]
@@ -200,24 +208,17 @@ class Observations:
     def thinned(self, most: int) -> "Observations":
         """The rows of at most this many evenly spaced fish, on the same points."""
         if len(self) <= most:
-            return Observations(self.points, self.cell, self.value, self.count, sd=self.sd)
+            return replace(self, weight=None)
         rows = np.arange(min(len(self), ROWS_PER_FISH_KEPT * most))
         if len(rows) < len(self):
             # Multiples of the golden ratio are evenly spread, and keep step with no order of rows.
             rows = np.sort((rows * GOLDEN_RATIO % 1 * len(self)).astype(np.intp))
         passed = np.cumsum(self.count[rows])
         rows = rows[np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)]
-        sd = None if self.sd is None else self.sd[rows]
-        return Observations(self.points, self.cell[rows], self.value[rows], np.ones(most), sd=sd)
+        return replace(self._part(rows), count=np.ones(most), weight=None)
 
     def take(self, rows: Ints) -> "Observations":
         """These rows alone, with the points and groups that they leave empty removed."""
         used, cell = distinct(self.cell[rows])
-        return Observations(
-            self.points.take(used).without_empty_groups(),
-            cell,
-            self.value[rows],
-            self.count[rows],
-            None if self.weight is None else self.weight[rows],
-            None if self.sd is None else self.sd[rows],
-        )
+        points = self.points.take(used).without_empty_groups()
+        return replace(self._part(rows), points=points, cell=cell)

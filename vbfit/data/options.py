@@ -15,10 +15,13 @@ from pydantic import (
 
 from vbfit.options import Names, Section, as_list
 
-Role = Literal["age", "length", "year", "date", "count", "mass", "sd"]
+Role = Literal[
+    "age", "length", "year", "date", "count", "mass", "sd", "se",
+    "month", "day", "quarter", "plus", "species", "sex", "haul", "id",
+]  # fmt: skip
 Value = bool | int | float | str
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
-UNITS_PER_YEAR = {"year": 1.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25}
+UNITS_PER_YEAR = {"year": 1.0, "quarter": 4.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25}
 
 
 class Range(Section):
@@ -114,7 +117,7 @@ class DataOptions(FileOptions):
         None, description="The unit of the lengths. It labels figures, and exports need it."
     )
     mass_unit: Literal["g", "kg"] | None = Field(None, description="The unit of the masses.")
-    age_unit: Literal["year", "month", "week", "day"] | None = Field(
+    age_unit: Literal["year", "quarter", "month", "week", "day"] | None = Field(
         None,
         description="The unit of the ages in the file: years unless this or the header says "
         "otherwise. Results are always in years.",
@@ -132,6 +135,17 @@ class DataOptions(FileOptions):
     )
     outliers: Literal["keep", "drop"] = Field(
         "keep", description="What to do with gross outliers, which are flagged either way."
+    )
+    rows: Literal["fish", "means"] | None = Field(
+        None,
+        description="Whether a row with a count and no SD is that many fish of one length, or the "
+        "mean of that many. The values tell if this is unset.",
+    )
+    blank_codes: Literal["drop", "keep"] = Field(
+        "drop", description="What to do with an age or size like 99 or 999, far beyond all others."
+    )
+    unread: Literal["keep", "drop"] = Field(
+        "keep", description="What to do with fish of age 0 that are as large as much older ones."
     )
     cells: Literal["mass", "length", "count"] = Field(
         "mass",

@@ -35,7 +35,7 @@ class Units:
         cls, observations: Observations, cluster: Ints | None, whole_rows: bool
     ) -> tuple[Self, Ints]:
         """With where each of the original rows went. `whole_rows` are means, and never merge."""
-        own = [observations.count, observations.sd] if whole_rows else []
+        own = [observations.count, observations.sd, observations.averaged] if whole_rows else []
         columns = [observations.cell, observations.value, observations.weight, cluster, *own]
         keys = [key for key in columns if key is not None]
         examples: Ints

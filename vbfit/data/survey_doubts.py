@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Ints
-from vbfit.data.columns import plain
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
 from vbfit.data.observations import Needs
 from vbfit.data.reading.datras import in_whole_centimetres
 from vbfit.data.reading.datras_fields import Fields
+from vbfit.data.roles.headers import plain
 from vbfit.data.table import CLASS_WIDTH
 from vbfit.errors import InputError, counted, listing
 from vbfit.remedies import offer, setting

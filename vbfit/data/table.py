@@ -11,8 +11,8 @@ import pandas as pd
 
 from vbfit import limits
 from vbfit.arrays import Bools, Ints
-from vbfit.data.columns import plain, recognise
 from vbfit.data.options import FileOptions
+from vbfit.data.roles.headers import claim_of, plain, recognise, told_apart
 from vbfit.errors import InputError, listing
 
 # Columns that vbfit adds, named so as to meet no header of the user's.
@@ -132,7 +132,7 @@ def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[st
         if own != other:
             raise InputError(
                 f"{table.source} gives {role} in {own or 'no stated unit'}, and {first.source} in "
-                f"{other or 'no stated unit'}. Convert one, or state data.{role}_unit."
+                f"{other or 'no stated unit'}. Convert one, or put the unit in both headers."
             )
     by_name = {plain(header): header for header in first.headers}
     names = {h: by_name.get(plain(h), h) for h in table.headers if h not in first.headers}
@@ -142,15 +142,21 @@ def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[st
 
 
 def _by_role(table: Table) -> dict[str, str]:
-    roles = {header: recognise(header)[0] for header in table.headers}
-    uses = Counter(roles.values())
-    return {role: header for header, role in roles.items() if role and uses[role] == 1}
+    """The one header that claims each role most strongly."""
+    claims = {h: claim for h in table.headers if recognise(h)[0] and (claim := claim_of(h))}
+    best = {}
+    for role in {claim.role for claim in claims.values()}:
+        ranks = {header: claim.rank for header, claim in claims.items() if claim.role == role}
+        highest = [header for header in ranks if ranks[header] == max(ranks.values())]
+        if len(highest) == 1:
+            best[role] = highest[0]
+    return best
 
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
     limits.COLUMNS.enforce(frame.shape[1])
-    rows = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).rename(columns=str)
-    refuse_repeated_headers(list(rows.columns), "the data frame")
+    rows = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    rows = rows.set_axis(told_apart([str(name) for name in rows.columns]), axis=1)
 
     def digest() -> str:
         plain_values = rows.astype({name: str for name in rows if rows[name].dtype == object})

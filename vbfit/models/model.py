@@ -209,6 +209,8 @@ class Model(ABC):
     ) -> Callable[[np.random.Generator], Floats]:
         """A source of new values for these rows, made from their own residuals."""
         mean, sd = (moment[0, fish.cell] for moment in self.moments(theta[None], fish.points))
+        if fish.averaged is not None:
+            sd = sd / np.sqrt(fish.averaged)
         residuals = (fish.value - mean) / sd
         known, pool = np.isfinite(residuals), self.residual_pools(fish)
         pools = [(pool == code, residuals[known & (pool == code)]) for code in np.unique(pool)]

@@ -14,6 +14,8 @@ class Sums(NamedTuple):
     weight: Floats
     mean: Floats
     squares: Floats
+    observations: Floats
+    """The weight again, except that a mean with no SD is one observation however many fish."""
 
 
 class Prediction(NamedTuple):
@@ -35,7 +37,7 @@ def density(value: Floats, mean: Floats, sd: Floats) -> Floats:
 
 def negative_loglik(sums: Sums, mean: Floats, variance: Floats) -> Floats:
     squares = sums.squares + sums.weight * (sums.mean - mean) ** 2
-    return (sums.weight * np.log(2 * np.pi * variance) + squares / variance).sum(axis=-1) / 2
+    return (sums.observations * np.log(2 * np.pi * variance) + squares / variance).sum(axis=-1) / 2
 
 
 def gradient(sums: Sums, predicted: Prediction, size: int) -> Floats:
@@ -43,7 +45,7 @@ def gradient(sums: Sums, predicted: Prediction, size: int) -> Floats:
     residual = sums.mean - mean
     squares = sums.squares + sums.weight * residual**2
     by_mean = -sums.weight * residual / variance
-    by_variance = (sums.weight - squares / variance) / (2 * variance)
+    by_variance = (sums.observations - squares / variance) / (2 * variance)
     first, last = _blocks(predicted, size)
     total = np.zeros((*mean.shape[:-1], size))
     total[..., first] = (of_mean @ by_mean[..., None])[..., 0]
@@ -57,7 +59,7 @@ def derivatives(sums: Sums, predicted: Prediction, size: int) -> Derivatives:
     return Derivatives(
         negative_loglik(sums, predicted.mean, predicted.variance),
         gradient(sums, predicted, size),
-        _quadratic(predicted, size, precision, precision / (2 * predicted.variance)),
+        _quadratic(predicted, size, precision, sums.observations / (2 * predicted.variance**2)),
     )
 
 
@@ -66,7 +68,7 @@ def linear_hessian(sums: Sums, predicted: Prediction, size: int) -> Floats:
     weight, variance = sums.weight, predicted.variance
     residual = sums.mean - predicted.mean
     squares = sums.squares + weight * residual**2
-    by_variance = (squares / variance - weight / 2) / variance**2
+    by_variance = (squares / variance - sums.observations / 2) / variance**2
     return _quadratic(
         predicted, size, weight / variance, by_variance, weight * residual / variance**2
     )

@@ -8,7 +8,9 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, central_differences
 from vbfit.data.observations import Observations
+from vbfit.errors import InputError
 from vbfit.models.charts import Columns
+from vbfit.remedies import offer, setting
 
 if TYPE_CHECKING:
     from vbfit.models.model import Model
@@ -45,11 +47,24 @@ class Problem(ABC):
     """If not, `derivatives` is never called: restarts search, judge and give the intervals."""
     stacks: ClassVar[bool] = False
     """Whether the sample may be a stack of replicates, each fitted by its own row of a batch."""
+    takes_bare_means: ClassVar[bool] = False
+    """Whether it can weigh means that come with their number of fish and no SD."""
     approximate = False
     """Whether AIC and likelihood-ratio tests hold only roughly, sampling weights aside."""
 
     def __init__(self, model: "Model", sample: Observations) -> None:
         self.model, self.sample, self.box = model, sample, model.box
+        if sample.averaged is not None and not self.takes_bare_means:
+            raise InputError(
+                offer(
+                    f"{model.options.model} describes the spread of single fish, and these rows "
+                    "are means with no SD. Add a column of SDs, or fit a curve.",
+                    {
+                        "to take each mean as one fish": setting("data.columns.count", None),
+                        "if the rows are tallies of fish": setting("data.rows", "fish"),
+                    },
+                )
+            )
 
     @abstractmethod
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:

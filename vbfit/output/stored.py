@@ -13,7 +13,7 @@ from vbfit.models.parameters import Label
 from vbfit.models.registry import model_class
 
 _SCALARS = ("n", "loglik", "objective", "approximate", "sample", "seconds")
-_FISH_COLUMNS = ("cell", "value", "count", "sd")
+_FISH_COLUMNS = ("cell", "value", "count", "sd", "averaged")
 _CELL_STATISTICS = ("n", "weight", "mean", "squares")
 
 
@@ -63,7 +63,7 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
         state["degrees_of_freedom"] or np.inf,
         _array(state["draws"]),
     )
-    fish = Observations(model.cells.points, **{n: _array(state["fish"][n]) for n in _FISH_COLUMNS})
+    fish = Observations(model.cells.points, **{n: _array(state["fish"].get(n)) for n in _FISH_COLUMNS})
     _check_arrays(len(labels), estimate, fish)
     scalars = {name: state[name] for name in _SCALARS}
     return Fit(*head, model, estimate, **scalars, tables=state["tables"], fish=fish)

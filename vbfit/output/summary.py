@@ -108,8 +108,13 @@ ANALYSES = {
 }
 
 
+def choices_listing(choices: list[Row]) -> Listing:
+    """The columns that were used, those that were passed over, and why."""
+    return Listing("Columns", [row | {"used": "yes" if row["used"] else "no"} for row in choices])
+
+
 def check_listings(
-    columns: pd.DataFrame, fits: pd.DataFrame, counts: pd.DataFrame
+    columns: pd.DataFrame, choices: pd.DataFrame, fits: pd.DataFrame, counts: pd.DataFrame
 ) -> list[Listing]:
     ages = sorted(set(counts["age"]))
     oldest = ages[:MOST_AGE_COLUMNS][-1:]
@@ -129,8 +134,13 @@ def check_listings(
         | {"ready": "NO" if row["problem"] else "yes"}
         for row in records(fits)
     ]
+    units = {row["header"]: row["unit"] for row in records(columns)}
+    with_units = [
+        {"role": row["role"], "header": row["header"], "unit": units.get(row["header"])} | row
+        for row in records(choices)
+    ]
     return [
-        Listing("Columns", records(columns)),
+        choices_listing(with_units),
         Listing("Fits", sizes),
         Listing("Fish by age", list(years.values())),
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import distinct_rows, sum_by
+from vbfit.data.columns import Account
 from vbfit.data.observations import Needs
 from vbfit.data.selection import select
 from vbfit.errors import InputError
@@ -18,7 +19,7 @@ from vbfit.runs.tasks import FitTask, build_model
 from vbfit.spec.loading import SpecLike
 
 
-class Check(NamedTuple):
+class _Findings(NamedTuple):
     columns: pd.DataFrame
     """The role, header and unit of each column chosen."""
     fits: pd.DataFrame
@@ -27,6 +28,11 @@ class Check(NamedTuple):
     """The fish of each year and whole age."""
     notes: list[str]
     warnings: list[str]
+
+
+class Check(_Findings):
+    choices: pd.DataFrame
+    """Each column that could have had a role: whether it was used, and why."""
 
     @property
     def ok(self) -> bool:
@@ -48,7 +54,10 @@ def check(
         {"role": role, "header": header, "unit": dataset.unit(role)}
         for role, header in dataset.columns.used.items()
     ]
-    return Check(pd.DataFrame(used), fits, _counts(plan), notes, warnings)
+    choices = pd.DataFrame(dataset.columns.accounts(), columns=Account._fields)
+    found = Check(pd.DataFrame(used), fits, _counts(plan), notes, warnings)
+    found.choices = choices
+    return found
 
 
 def _laid_out(task: FitTask | Failure) -> dict[str, Any]:

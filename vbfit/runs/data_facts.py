@@ -24,6 +24,7 @@ class DataFacts(Mapping[str, Any]):
             **dataset.digests(),
             "rows": len(dataset.table.frame),
             "columns": dataset.columns.used,
+            "choices": [each._asdict() for each in dataset.columns.accounts()],
             "units": self._plan.units,
             "years": dataset.year_range(),
             "length_mass": self._length_mass(),

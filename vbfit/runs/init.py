@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from vbfit.data.dataset import Dataset
+from vbfit.data.mixing import is_chosen, labels_by_use, unsexed_young
 from vbfit.data.observations import Cells, Needs
 from vbfit.data.reading.files import read_fish
+from vbfit.data.roles.signs import Then
 from vbfit.data.selection import select
 from vbfit.data.table import Table
 from vbfit.errors import InputError, listing
@@ -61,9 +63,7 @@ def init(
             data.setdefault("columns", {}).setdefault(role, header)
     if (unit := dataset.unit("length")) and response == "length":
         data["length_unit"] = unit
-    data["path"] = str(
-        Path(path).resolve() if relative_to is None else os.path.relpath(path, relative_to)
-    )
+    data["path"] = _path_from(relative_to, path)
     return "".join(
         [
             spec_text.heading(table.source, cells),
@@ -80,14 +80,17 @@ def _dataset(table: Table, data: Mapping[str, Any]) -> Dataset:
     return Dataset(table, spec.data, spec.weights, spec.by)
 
 
+def _path_from(folder: str | os.PathLike[str] | None, path: str | os.PathLike[str]) -> str:
+    if folder is not None:
+        with suppress(ValueError):  # On Windows, no relative path leads to another drive.
+            return Path(os.path.relpath(path, folder)).as_posix()
+    return str(Path(path).resolve())
+
+
 def _by_frequency(dataset: Dataset, header: str) -> dict[str, int]:
-    labels = dataset.labels(header)
-    uses = np.bincount(labels.codes[dataset.rows], minlength=len(labels.levels))
-    return {
-        labels.levels[code]: int(uses[code])
-        for code in np.argsort(-uses, kind="stable")
-        if labels.levels[code] and uses[code]
-    }
+    """The labels of the aged fish, the commonest first."""
+    age = dataset.values(dataset.columns.for_role("age"))
+    return labels_by_use(dataset, header, dataset.rows[np.isfinite(age[dataset.rows])])
 
 
 def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, list[str]]:
@@ -99,10 +102,13 @@ def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, list[str]]:
             remarks.setdefault("columns", []).append(
                 f"the {role} could also be {listing(found[1:])}"
             )
+    for header, why, then in _dataset(table, data).columns.choices["count"].passed_over:
+        if then is Then.ASK:
+            data.setdefault("columns", {}).setdefault("count", None)
+            remarks.setdefault("columns", []).append(f"'{header}' is not used: {why}")
     for name in ("species", "quarter"):
         dataset = _dataset(table, data)
-        chosen = name in map(dataset.meaning, dataset.options.where)
-        headers = [] if chosen else dataset.columns.matching(name)
+        headers = [] if is_chosen(dataset, name) else dataset.columns.candidates(name)
         if headers and len(labels := list(_by_frequency(dataset, headers[0]))) > 1:
             data.setdefault("where", {})[name] = (
                 int(labels[0]) if labels[0].isdecimal() else labels[0]
@@ -121,12 +127,12 @@ def _cells(dataset: Dataset, response: Any) -> Cells:
 
 def _grouping(dataset: Dataset) -> dict[str, Any] | None:
     """The `groups` of a curve for each sex, if both are well sampled."""
-    if not (headers := dataset.columns.matching("sex")):
+    if not (headers := dataset.columns.candidates("sex")):
         return None
     uses = _by_frequency(dataset, headers[0])
-    rare = [
-        label for label, n in uses.items() if n < max(GROUP_FISH, GROUP_SHARE * len(dataset.rows))
-    ]
+    enough = max(GROUP_FISH, GROUP_SHARE * len(dataset.rows))
+    young = unsexed_young(dataset, headers[0])
+    rare = [label for label, n in uses.items() if n < enough or label in young]
     if len(uses) - len(rare) != 2:
         return None
     unassigned = {"unassigned": "share"} if sum(uses.values()) < len(dataset.rows) or rare else {}

@@ -10,12 +10,14 @@ import pandas as pd
 
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset, Stratum
+from vbfit.data.mixing import unsexed_young
 from vbfit.data.observations import Needs
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select
-from vbfit.errors import InputError, suggestion
+from vbfit.errors import InputError, listing, suggestion
 from vbfit.inference.fit import Failure, Fit
 from vbfit.output.result import Result
+from vbfit.remedies import offer, setting
 from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec
@@ -67,6 +69,7 @@ class Plan:
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
         for stratum, rows in strata:
             self._add_stratum(stratum, rows)
+        self._warn_of_unsexed_young()
         # Found now, so that a unit that contradicts its header is refused before any fitting.
         self.units = {role: dataset.unit(role) for role in ("length", "mass", "age")}
 
@@ -80,6 +83,36 @@ class Plan:
             for index, fit in enumerate(result.fits)
             if isinstance(fit, Fit) and name in (None, fit.name)
         ]
+
+    def _warn_of_unsexed_young(self) -> None:
+        """A code for juveniles is no third sex: such fish belong to the start of both curves."""
+        spec, dataset = self.spec, self.dataset
+        curves = [
+            each
+            for each in spec.models
+            if "groups" in type(each).model_fields and not each.needs().year
+        ]
+        for name in spec.by:
+            if young := unsexed_young(dataset, name):
+                groups = {"by": name, "unassigned": "share", "unassigned_labels": young}
+                flags = [each.setting("groups", groups) for each in curves]
+                others = setting("by", [each for each in spec.by if each != name])
+                self._warn_of_young(name, young, [others, *flags] if flags else [])
+        for each in curves:
+            needs = each.needs()
+            found = unsexed_young(dataset, needs.group) if needs.group else []
+            if young := [label for label in found if label not in needs.unassigned_labels]:
+                labels = [*needs.unassigned_labels, *young]
+                flags = [
+                    each.setting("groups.unassigned", "share"),
+                    each.setting("groups.unassigned_labels", labels),
+                ]
+                self._warn_of_young(str(needs.group), young, flags)
+
+    def _warn_of_young(self, name: str, labels: list[str], flags: list[str]) -> None:
+        problem = f"In '{name}', group {listing(labels)} holds only young fish, and so is no sex."
+        advice = " With groups.unassigned, they anchor the curves of both sexes:"
+        self.dataset.warn(offer(problem + advice, " ".join(flags)) if flags else problem)
 
     def _add_stratum(self, stratum: Stratum, rows: Ints) -> None:
         chosen: dict[Needs, tuple[Selection, int]] = {}

@@ -28,9 +28,10 @@ class Population:
     """Where each point stands for a mean instead, the number of fish behind it."""
 
     @classmethod
-    def fitted(cls, model: Model, theta: Floats) -> "Population":
+    def fitted(cls, model: Model, theta: Floats, of_bare_means: bool) -> "Population":
         """On the design of the data that the model was fitted to."""
-        points, n = model.cells.points, model.cells.n
+        points = model.cells.points
+        n = model.cells.weight if of_bare_means else model.cells.n
         if model.rows_are_means:
             return cls(model, theta, points, n.astype(np.intp) if n.max() > 1 else None)
         return cls(model, theta, _repeated(points, n))

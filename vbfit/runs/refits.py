@@ -86,6 +86,9 @@ class BootstrapTask:
             if self.method == "parametric":
                 where = fish.points.take(fish.cell)
                 values = [model.draw(theta, where, rng) for rng in streams]
+                if fish.averaged is not None:
+                    mean = model.moments(theta[None], where)[0][0]
+                    values = [mean + (drawn - mean) / np.sqrt(fish.averaged) for drawn in values]
             else:
                 sampler = model.residual_sampler(theta, fish)
                 values = [sampler(rng) for rng in streams]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Ints, distinct
+from vbfit.data.clusters import clusters_of
 from vbfit.data.dataset import Dataset
 from vbfit.data.resampling import Units
 from vbfit.data.selection import Selection
@@ -74,7 +75,7 @@ class Resampling:
             names, cluster = self._clusters(self._header, selection)
             if len(names) < 2:
                 raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
-        whole_rows = observations.sd is not None or fit.model.rows_are_means
+        whole_rows = observations.are_means or fit.model.rows_are_means
         units, went = Units.of(observations, cluster, whole_rows)
         named = np.arange(len(names))
         if cluster is None:
@@ -89,9 +90,7 @@ class Resampling:
         if self._unit == COHORT and not dataset.columns.matching(COHORT):
             born = dataset.numbers(header, selection.rows) - np.floor(selection.observations.age)
             return distinct(born.astype(np.intp))
-        labels = dataset.labels(header)
-        present, cluster = distinct(labels.codes[selection.rows])
-        return np.array(labels.levels, dtype=object)[present], cluster
+        return clusters_of(dataset, header, selection.rows)
 
     def run(self, groups: Sequence[Sequence[Task]], label: str) -> list[list[Batch]]:
         """The replicates of each group of tasks, in order."""

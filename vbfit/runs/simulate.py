@@ -51,7 +51,9 @@ def simulate(
                 raise InputError(
                     f"{each.title} did not converge, so it is no basis to simulate from."
                 )
-            population = Population.fitted(each.model, each.estimate.theta)
+            population = Population.fitted(
+                each.model, each.estimate.theta, each.fish.averaged is not None
+            )
             columns = population.survey(options, random_stream(seed, "simulate", each.title))
             parts.append(as_file(columns | each.stratum, spec))
     frame = pd.concat(parts, ignore_index=True)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vbfit.data.columns import plain
 from vbfit.data.options import UNITS_PER_YEAR, Condition
+from vbfit.data.roles.headers import plain
 from vbfit.spec.sections import Spec
 
 NOMINAL_YEAR = 2001
@@ -24,7 +24,7 @@ def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
     }
     if spec.weights.column:
         frame["w"], headers["w"] = frame.get("w", 1), spec.weights.column
-    for role, neutral in (("count", 1), ("sd", 0)):
+    for role, neutral in (("count", 1), ("sd", 0), ("se", 0)):
         if role in headers:
             frame[role] = frame.get(role, neutral)
     present = {plain(name) for name in (*frame.columns, *headers.values())}

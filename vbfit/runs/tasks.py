@@ -45,6 +45,9 @@ class FitTask(Attempt):
         except InputError as error:
             return Failure(*head, str(error))
         loglik = -found.value * self.weight_scale if problem.likelihood else None
+        if loglik is not None and self.observations.averaged is not None:
+            # A mean of n fish has a density √n times as high, which no parameter changes.
+            loglik += float(np.log(self.observations.averaged).sum()) / 2
         return Fit(
             *head,
             problem.model,

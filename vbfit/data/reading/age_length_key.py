@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.columns import recognise
 from vbfit.data.numerals import number_in
 from vbfit.data.options import DataOptions
 from vbfit.data.reading.age_tables import FIRST_YEAR, melted
@@ -20,6 +19,7 @@ from vbfit.data.reading.key_labels import (
     length_in,
     unit_in,
 )
+from vbfit.data.roles.headers import recognise
 from vbfit.data.table import UNUSABLE, Table
 from vbfit.data.values import parse_numbers, texts_of
 from vbfit.errors import InputError, listing

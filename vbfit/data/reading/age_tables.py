@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from vbfit.data.columns import recognise
 from vbfit.data.numerals import looks_numeric
+from vbfit.data.roles.headers import recognise
 from vbfit.data.table import UNUSABLE, Table
 from vbfit.data.values import distinct_texts, texts_of
 from vbfit.errors import listing

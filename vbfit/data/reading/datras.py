@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Bools
-from vbfit.data.columns import plain
 from vbfit.data.options import DataOptions, FileOptions
 from vbfit.data.reading.age_tables import melted, numbered_headers
 from vbfit.data.reading.datras_catches import exchange_catches
 from vbfit.data.reading.datras_fields import WORMS_OF_TSN, Fields
 from vbfit.data.reading.delimited import read_delimited
+from vbfit.data.roles.headers import plain
 from vbfit.data.table import CLASS_WIDTH, UNUSABLE, Table
 from vbfit.errors import InputError, counted
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.columns import plain
+from vbfit.data.roles.headers import plain
 from vbfit.data.table import Table
 from vbfit.data.values import as_text, parse_numbers, texts_of
 from vbfit.errors import InputError

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from vbfit import limits
-from vbfit.data.columns import holds_numbers, recognise
 from vbfit.data.numerals import decimal_mark, looks_numeric, needs_care
 from vbfit.data.options import FileOptions
 from vbfit.data.reading.dialect import Dialect, is_comment, sniff, words
 from vbfit.data.reading.large import occurrences
-from vbfit.data.table import DOUBTFUL, UNUSABLE, Table, refuse_repeated_headers
+from vbfit.data.reading.quoting import without_stray_quoting
+from vbfit.data.reading.tidy import UNNAMED, tidy
+from vbfit.data.roles.headers import holds_numbers, told_apart
+from vbfit.data.table import DOUBTFUL, UNUSABLE, Table
 from vbfit.data.values import texts_of
 from vbfit.errors import InputError, counted
 
 _COMMENT = re.compile(rb'^[ \t"]*(?:#(?!N/A)|//).*', re.MULTILINE)
-_WORDS = re.compile(r"[^\W\d]{3}")
-_UNNAMED = "unnamed column "
 
 
 def read_delimited(
@@ -33,7 +33,9 @@ def read_delimited(
     on_disk: Path | None = None,
 ) -> Table:
     """`on_disk` is a file that holds the same text, from which pandas can read it faster."""
-    return _Reader(text, source, options, lines_before, on_disk).table()
+    mended = without_stray_quoting(text)
+    on_disk = on_disk if mended is text else None
+    return _Reader(mended, source, options, lines_before, on_disk).table()
 
 
 def _is_data_like(line: str, dialect: Dialect) -> bool:
@@ -93,9 +95,7 @@ class _Reader:
         limits.COLUMNS.enforce(width)
         self._declared = len(headers)
         headers += [""] * (width - len(headers))
-        names = [name or f"{_UNNAMED}{place}" for place, name in enumerate(headers, start=1)]
-        refuse_repeated_headers(names, self._source)
-        return names
+        return told_apart([name or f"{UNNAMED}{at}" for at, name in enumerate(headers, start=1)])
 
     def table(self) -> Table:
         has_comments = self._blank_comments()
@@ -120,7 +120,7 @@ class _Reader:
             table.mark(
                 UNUSABLE, "it starts with # or //", np.array([*map(is_comment, first_cells)])
             )
-        self._tidy(table)
+        tidy(table, self._numeric)
         return table
 
     def _decimal(self, frame: pd.DataFrame) -> str | None:
@@ -185,7 +185,11 @@ class _Reader:
             return pd.DataFrame(columns=self._names)
         except (ValueError, OverflowError) as error:
             # Reading it again slowly finds the line at fault, and says what is wrong with it.
-            self._records()
+            widest = max(self._records()[1], default=0)
+            if widest > len(self._names):  # A note in the margin, below the lines first seen.
+                limits.COLUMNS.enforce(widest)
+                self._names += [f"{UNNAMED}{at + 1}" for at in range(len(self._names), widest)]
+                return self._parsed(numbers_as_text)
             raise InputError(
                 f"{self._source} cannot be read ({error}). Look for a stray quote."
             ) from None
@@ -198,7 +202,7 @@ class _Reader:
         lines, widths, line = [], [], self._first
         try:
             for row in reader:
-                if any(cell.strip() for cell in row[self._declared :]):
+                if self._has_shifted(row):
                     raise self._too_wide(line, len(row))
                 if any(self._swallows_rows(cell) for cell in row if "\n" in cell):
                     raise self._refuse(
@@ -210,6 +214,15 @@ class _Reader:
         except csv.Error:
             raise self._refuse(line, "a quote opens here and is never closed. Close it.") from None
         return lines, widths
+
+    def _has_shifted(self, row: list[str]) -> bool:
+        """Whether fields beyond the header were pushed there, and are not a note in the margin."""
+        last, *beyond = [cell.strip() for cell in row[self._declared - 1 :]] or [""]
+        if not any(beyond):
+            return False
+        follows_a_number = self._names[self._declared - 1] in self._numeric and looks_numeric(last)
+        is_note = follows_a_number and not looks_numeric(beyond[0])
+        return bool(beyond[0]) and not is_note
 
     def _swallows_rows(self, cell: str) -> bool:
         return any(_is_data_like(line, self._dialect) for line in cell.split("\n")[1:])
@@ -243,43 +256,3 @@ class _Reader:
         usual = min(Counter(widths).most_common(1)[0][0], self._declared) if widths else 0
         short = (np.array(widths) < usual) & (np.array(widths) > 1)
         table.mark(DOUBTFUL, "fewer fields than the other rows", short)
-
-    def _tidy(self, table: Table) -> None:
-        """Remove what holds no data, and mark lines of text among the data."""
-        frame = table.frame
-        probe = frame[(self._numeric or self._names)[0]]
-        if probe.dtype.kind not in "iu" and len(odd := np.flatnonzero(~_numeric_cells(probe))):
-            cells = np.column_stack([texts_of(frame[name].iloc[odd]) for name in self._names])
-            written = (frame[self._names].iloc[odd].astype(object).fillna("") != "").sum(axis=1)
-            repeated = (cells == np.array(self._names, dtype=object)).sum(axis=1) > 1
-            remark = (written.to_numpy() == 1) & [bool(_WORDS.search(cell)) for cell in cells[:, 0]]
-            table.mark(
-                UNUSABLE, "a line of text, not of data", np.isin(np.arange(len(frame)), odd[remark])
-            )
-            units = self._units(cells[0]) if odd[0] == 0 else {}
-            gone = odd[(written.to_numpy() == 0) | repeated | ((odd == 0) & bool(units))]
-            frame = frame.drop(frame.index[gone]).rename(columns=units)
-        unnamed = [name for name in self._names if name.startswith(_UNNAMED)]
-        table.frame = frame.drop(
-            columns=[name for name in unnamed if not texts_of(frame[name]).any()]
-        )
-
-    def _units(self, first_row: np.ndarray) -> dict[str, str]:
-        """The headers with their units, if the row below them holds units."""
-        if any(map(looks_numeric, first_row)):
-            return {}
-        joined = {
-            n: f"{n} ({u.strip('()[] ')})" for n, u in zip(self._names, first_row, strict=True)
-        }
-        return {
-            name: header
-            for name, header in joined.items()
-            if recognise(header)[1] and recognise(name)[1] is None
-        }
-
-
-def _numeric_cells(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind == "f":
-        return np.asarray(column.notna())
-    codes, values = pd.factorize(column)
-    return np.array([looks_numeric(str(value).strip()) for value in values] + [False])[codes]

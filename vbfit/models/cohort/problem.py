@@ -24,7 +24,9 @@ class CohortProblem(Problem):
         self._size = len(model.parameters)
         self._cell = model.lexis.locate(sample.points)
         cells = sample.cells
-        self.sums = normal.Sums(*map(self._on_lexis, (cells.weight, cells.mean, cells.squares)))
+        self.sums = normal.Sums(
+            *map(self._on_lexis, (cells.weight, cells.mean, cells.squares, cells.weight))
+        )
 
     def _on_lexis(self, values: Floats) -> Floats:
         return sum_by(self._cell, values, len(self.model.lexis))
@@ -70,7 +72,7 @@ class CohortProblem(Problem):
 
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
         """A curve through the mean lengths at age, with the spread seen about them."""
-        lexis, (weight, mean, squares) = self.model.lexis, self.sums
+        lexis, (weight, mean, squares, _) = self.model.lexis, self.sums
         age = lexis.age - lexis.age.min()
         ages = np.arange(age.max() + 1)
         at_age = np.bincount(age, weight)

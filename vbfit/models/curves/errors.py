@@ -144,13 +144,13 @@ class PerAge(Error):
         squares, size = sums.squares + sums.weight * (sums.mean - mean) ** 2, len(self._classes)
         # One imaginary fish of average spread keeps a thinly sampled age from starting at zero.
         overall = super().start(sums, age, mean) ** 2
-        fish = sum_by(self._class_of(age), sums.weight, size)
+        fish = sum_by(self._class_of(age), sums.observations, size)
         return np.sqrt((sum_by(self._class_of(age), squares, size) + overall) / (fish + 1))
 
 
 def _root_mean_square(sums: Sums, mean: Floats, unit: Floats | float) -> Floats:
     squares = (sums.squares + sums.weight * (sums.mean - mean) ** 2) / unit**2
-    return np.sqrt(squares.sum(axis=-1, keepdims=True) / sums.weight.sum())
+    return np.sqrt(squares.sum(axis=-1, keepdims=True) / sums.observations.sum())
 
 
 ERRORS: dict[str, type[Error]] = {

@@ -28,6 +28,7 @@ class CurveProblem(Problem):
 
     model: "CurveModel"
     stacks = True
+    takes_bare_means = True
 
     def __init__(self, model: "CurveModel", sample: Observations) -> None:
         super().__init__(model, sample)
@@ -41,7 +42,8 @@ class CurveProblem(Problem):
         self._fitted = _logarithms(sample, model.options) if model.error.logarithmic else sample
         cells = self._fitted.cells
         weight, squares = (self._share * s[..., self._cell] for s in (cells.weight, cells.squares))
-        self.sums = normal.Sums(weight, cells.mean[..., self._cell], squares)
+        counted = weight if sample.averaged is None else self._share * cells.n[..., self._cell]
+        self.sums = normal.Sums(weight, cells.mean[..., self._cell], squares, counted)
         self.means = [self._means(term) for term in self.terms]
         self._anchors = [means.anchors for means in self.means]
         self.limits = [self._limits(index) for index in model.index]
@@ -158,7 +160,7 @@ class CurveProblem(Problem):
 
 
 def _logarithms(sample: Observations, options: CurveOptions) -> Observations:
-    if sample.sd is not None:
+    if sample.are_means:
         flags = [options.setting("error", "cv")]
         if options.groups and options.groups.separate:
             flags.append(options.setting("groups.separate", "cv"))

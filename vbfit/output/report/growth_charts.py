@@ -29,8 +29,12 @@ def panel_title(fit: Fit, rest: str = "") -> str:
 def shown_fish(fit: Fit, most: int) -> tuple[Points, Floats, Floats]:
     """Where some of the fish are, their values, and how many fish each value is the mean of."""
     fish = fit.fish
-    if fish.sd is not None or fit.model.rows_are_means:
-        return fish.points.take(fish.cell), fish.value, fish.count
+    if fish.are_means or fit.model.rows_are_means:
+        return (
+            fish.points.take(fish.cell),
+            fish.value,
+            fish.count if fish.averaged is None else fish.averaged,
+        )
     passed = np.cumsum(fish.count)
     size = int(min(most, passed[-1]))
     rows = np.searchsorted(passed, (np.arange(size) + 0.5) * passed[-1] / size)

@@ -68,6 +68,7 @@ def _page(result: Result, figures: Sequence[object]) -> str:
             each for name, alone in result.each_analysis() for each in summary.ANALYSES[name](alone)
         ],
         figures=figures,
+        choices=summary.choices_listing(result.data.get("choices", [])),
         flagged=Listing(
             f"The first flagged rows, of {len(result.flagged):,}" if flagged else "", flagged
         ),

@@ -24,7 +24,7 @@ def _quantile_residuals(fit: Fit, most: int) -> tuple[Floats, Floats]:
     segment = ((values > knots).sum(axis=0) - 1).clip(0, len(KNOTS) - 2)
     low, high = (np.take_along_axis(knots, segment[None] + step, 0)[0] for step in (0, 1))
     residuals = KNOTS[segment] + (values - low) / (high - low)
-    residuals *= np.sqrt(averaged) if fit.fish.sd is not None else 1
+    residuals *= np.sqrt(averaged) if fit.fish.are_means else 1
     return where.age[np.isfinite(residuals)], residuals[np.isfinite(residuals)]
 
 

@@ -1,0 +1,102 @@
+"""Rows that are not independent: the fish of one haul, or one fish measured several times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints, distinct, distinct_rows, sum_by
+from vbfit.data.observations import UNASSIGNED, Observations
+from vbfit.data.parsed import ParsedTable
+from vbfit.data.roles.headers import claim_of, plain, word_set
+from vbfit.data.roles.names import HAUL_CONTEXT_NAMES
+from vbfit.errors import counted, listing
+
+FEWEST_REPEATS = 5
+MOST_ROWS = 200_000
+NEARLY_ALL = 0.85
+# Evidence of one fish: this many ties of age are missing, or residuals agree by this many SEs.
+MISSING_TIES, AGREEMENT = 8, 3.5
+
+
+class Clusters(NamedTuple):
+    names: np.ndarray
+    codes: Ints
+    """Each row's place among the names."""
+
+
+def clusters_of(dataset: ParsedTable, header: str, rows: Ints) -> Clusters:
+    """A column's labels. A haul number that recurs in another year or ship is another haul."""
+    own = dataset.labels(header)
+    parts = [own]
+    codes = distinct(own.codes[rows])[1]
+    used = []
+    for other in _haul_context(dataset, header):
+        labels = dataset.labels(other)
+        finer = distinct_rows([labels.codes[rows], codes])[1]
+        if finer.max() > codes.max():
+            parts.insert(-1, labels)
+            used.append(other)
+            codes = finer
+    examples, codes = distinct_rows([part.codes[rows] for part in parts])
+    names = [":".join(part.levels[part.codes[row]] for part in parts) for row in rows[examples]]
+    if used:
+        dataset.note(
+            f"The numbers in '{header}' start again by {listing(used)}, so there are "
+            f"{counted(len(names), 'haul')}."
+        )
+    return Clusters(np.array(names, dtype=object), codes)
+
+
+def _haul_context(dataset: ParsedTable, header: str) -> list[str]:
+    claim = claim_of(header)
+    if dataset.meaning(header) != "haul" and not (claim and claim.role == "haul"):
+        return []
+    columns = dataset.columns
+    times = [h for role in ("year", "quarter", "month") for h in columns.candidates(role)[:1]]
+    return times + [h for h in columns.headers if plain(h) in word_set(HAUL_CONTEXT_NAMES)]
+
+
+def repeated_fish(dataset: ParsedTable, rows: Ints, observations: Observations) -> str | None:
+    """What shows that an ID's rows are one fish, if they are. IDs may also just start again."""
+    if not dataset.has("id") or observations.are_means:
+        return None
+    header = dataset.columns.candidates("id")[0]
+    labels = dataset.labels(header)
+    fish = labels.codes[rows]
+    kept = np.flatnonzero(fish != labels.levels.index(UNASSIGNED))
+    age = observations.age
+    kept = kept[np.lexsort([age[kept], fish[kept]])][:MOST_ROWS]
+    same = fish[kept[1:]] == fish[kept[:-1]]
+    earlier = kept[:-1][same]
+    later = kept[1:][same]
+    if len(earlier) < FEWEST_REPEATS:
+        return None
+
+    ids = f"{counted(len(np.unique(fish[earlier])), 'ID')} in '{header}'"
+    gain = observations.value[later] - observations.value[earlier]
+    tied = age[later] == age[earlier]
+    if (tied & (gain == 0)).mean() >= NEARLY_ALL:
+        return f"{ids} repeat with the same age and size"
+    if (~tied & (gain >= 0)).mean() < NEARLY_ALL:
+        return None
+    share_at_age = np.bincount(distinct(age)[1]) / len(age)
+    ties_by_chance = len(earlier) * (share_at_age**2).sum()
+    if ties_by_chance - tied.sum() >= MISSING_TIES or _agree(observations, earlier, later):
+        return f"{ids} repeat at rising ages"
+    return None
+
+
+def _agree(observations: Observations, earlier: Ints, later: Ints) -> bool:
+    """Whether a fish that is large for its age is large again the next time."""
+    residual = _residuals(observations.age, observations.value)
+    products = residual[earlier] * residual[later]
+    return bool(products.sum() > AGREEMENT * np.sqrt((products**2).sum()))
+
+
+def _residuals(age: Floats, value: Floats) -> Floats:
+    """About a line through the means of up to ten classes of age, which needs no model."""
+    edges = np.unique(np.quantile(age, np.linspace(0, 1, 11)[1:-1]))
+    classes = distinct(np.searchsorted(edges, age))[1]
+    size = np.bincount(classes)
+    means = [sum_by(classes, each.astype(float), len(size)) / size for each in (age, value)]
+    return value - np.interp(age, *means)

@@ -1,0 +1,82 @@
+"""Fish that do not belong in one fit or in one group: other species, quarters, the unsexed."""
+
+import numpy as np
+
+from vbfit.arrays import Ints
+from vbfit.data.dataset import Dataset
+from vbfit.data.observations import Needs
+from vbfit.data.parsed import ParsedTable
+from vbfit.errors import InputError, listing
+from vbfit.remedies import offer, setting
+
+FEWEST_YOUNG = 3
+
+
+def labels_by_use(dataset: ParsedTable, header: str, rows: Ints) -> dict[str, int]:
+    """How many of these rows have each label, the commonest first."""
+    labels = dataset.labels(header)
+    uses = np.bincount(labels.codes[rows], minlength=len(labels.levels))
+    return {
+        labels.levels[code]: int(uses[code])
+        for code in np.argsort(-uses, kind="stable")
+        if labels.levels[code] and uses[code]
+    }
+
+
+def is_chosen(dataset: Dataset, role: str, *more: str | None) -> bool:
+    """Whether `where`, `by` or one of `more` names a column for this role, such as its code."""
+    choice = dataset.columns.choices[role]
+    headers = {role, *choice.headers, *(passed.header for passed in choice.passed_over)}
+    names = filter(None, [*dataset.options.where, *dataset.by, *more])
+    return any(headers & {name, *dataset.columns.matching(name)} for name in names)
+
+
+def check_mixing(dataset: Dataset, needs: Needs, rows: Ints) -> None:
+    """Refuse several species in one fit, and warn of several quarters in a yearly one."""
+
+    def found_in(role: str) -> list[str]:
+        headers = dataset.columns.candidates(role)
+        return list(labels_by_use(dataset, headers[0], rows)) if headers else []
+
+    if not is_chosen(dataset, "species", needs.group) and len(species := found_in("species")) > 1:
+        header = dataset.columns.for_role("species")
+        raise InputError(
+            offer(
+                f"'{header}' holds {len(species)} species: {listing(species, most=30)}.",
+                {
+                    "to fit one": setting("data.where.species", species[0]),
+                    "to fit each": setting("by", [*dataset.by, "species"]),
+                },
+            )
+        )
+    is_grouped = dataset.meaning(needs.group or "") == "quarter"
+    if needs.year and not is_grouped and len(quarters := found_in("quarter")) > 1:
+        dataset.warn(
+            offer(
+                f"Quarters {listing(sorted(quarters))} are pooled in a model that takes one "
+                "survey a year. Choose one:",
+                setting("data.where.quarter", quarters[0]),
+            )
+        )
+
+
+def unsexed_young(dataset: Dataset, name: str) -> list[str]:
+    """The labels of a column of sexes that only young fish have, beside two real sexes."""
+    if dataset.meaning(name) != "sex" or not dataset.has("sex"):
+        return []
+    header = dataset.columns.find(name, "by")
+    age = dataset.values(dataset.columns.for_role("age"))
+    rows = dataset.rows[np.isfinite(age[dataset.rows])]
+    uses = labels_by_use(dataset, header, rows)
+    if len(uses) < 3:
+        return []
+    labels = dataset.labels(header)
+    ages = {label: age[rows[labels.codes[rows] == labels.levels.index(label)]] for label in uses}
+    by_age = sorted(uses, key=lambda label: np.median(ages[label]))
+    adults = [label for label in by_age if uses[label] >= FEWEST_YOUNG][-2:]
+    typical_adult = min(np.median(ages[label]) for label in adults) if len(adults) == 2 else 0
+    return [
+        label
+        for label in by_age
+        if label not in adults and np.quantile(ages[label], 0.9) < typical_adult
+    ]

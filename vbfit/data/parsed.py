@@ -1,0 +1,141 @@
+"""A table with its columns understood: their values as numbers, dates or labels."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from vbfit.arrays import Floats, Ints
+from vbfit.data.columns import DATE_OF_PARTS, YEAR_OF_DATE, Columns
+from vbfit.data.dates import dates_of_parts, parse_dates
+from vbfit.data.numerals import is_ambiguous
+from vbfit.data.options import DataOptions
+from vbfit.data.roles.choice import ROLES
+from vbfit.data.roles.headers import may_name_a_unit, plain, unit_named
+from vbfit.data.table import Table
+from vbfit.data.values import Labels, Numbers, as_text, parse_labels, parse_numbers
+from vbfit.errors import InputError, counted, listing
+from vbfit.remedies import offer, setting
+
+MOST_SPELLINGS = 8
+
+
+class ParsedTable:
+    """`reserved` is a header that must take no role, such as that of the sampling weights."""
+
+    def __init__(self, table: Table, options: DataOptions, reserved: str | None = None) -> None:
+        self.table = table
+        self.options = options
+        self.columns = Columns(table, options, reserved)
+        self._notes = dict.fromkeys(table.notes)
+        self._warnings = dict.fromkeys(table.warnings)
+        self._numbers: dict[str, Numbers] = {}
+        self._labels: dict[str, Labels] = {}
+
+    def has(self, role: str) -> bool:
+        return bool(self.columns.candidates(role))
+
+    def meaning(self, name: str) -> str:
+        """The role that a name from the spec stands for, or else the name in its plainest form."""
+        headers = set(self.columns.matching(name))
+        roles = (role for role in ROLES if headers & set(self.columns.candidates(role)))
+        return next(roles, plain(name))
+
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
+    def warn(self, text: str) -> None:
+        self._warnings[text] = None
+
+    def unit(self, role: str) -> str | None:
+        """The unit of a role, from the spec or else the header."""
+        stated = getattr(self.options, f"{role}_unit", None)
+        header = next(iter(self.columns.candidates(role)), "")
+        in_header = self.table.units.get(role) or unit_named(header, role)
+        if stated and in_header and stated != in_header:
+            raise InputError(
+                offer(
+                    f"data.{role}_unit is {stated}, but '{header}' is in {in_header}. "
+                    "Rename the column, or if its name is right:",
+                    setting(f"data.{role}_unit", in_header),
+                )
+            )
+        if role == "age" and not (stated or in_header) and may_name_a_unit(header):
+            self.warn(offer(f"'{header}' was read as years. State data.age_unit.", age_units()))
+        return stated or in_header
+
+    def values(self, header: str) -> Floats:
+        """A whole column as numbers, NaN where it holds anything else."""
+        return self._parsed(header).values
+
+    def numbers(self, header: str, rows: Ints) -> Floats:
+        """A column's values in these rows, NaN where blank. Text among them is an error."""
+        values, unreadable = self._parsed(header)
+        if unreadable is not None and unreadable[rows].any():
+            raise self._unreadable(header, rows[unreadable[rows]])
+        return values if len(rows) == len(values) else values[rows]
+
+    def labels(self, header: str) -> Labels:
+        if header not in self._labels:
+            labels = parse_labels(self._as_labelled(header), self.options.missing)
+            if labels.merged:
+                self.note(f"In '{header}', read {listing(labels.merged)}.")
+            self._labels[header] = labels
+        return self._labels[header]
+
+    def _as_labelled(self, header: str) -> pd.Series:
+        if header == DATE_OF_PARTS:
+            return pd.Series(self.values(header).astype("datetime64[D]").astype(str))
+        if self.meaning(header) in ("year", "age"):
+            return pd.Series(self.values(header))
+        return self.table.frame[header]
+
+    def _unreadable(self, header: str, rows: Ints) -> InputError:
+        place = self.table.place(rows[0])
+        others = f" ({counted(len(rows), 'row')} like this)" if len(rows) > 1 else ""
+        if header == DATE_OF_PARTS:
+            return InputError(
+                f"{place}: the day, month and year are no date{others}. Correct them."
+            )
+        header = self.columns.for_role("date") if header == YEAR_OF_DATE else header
+        texts = list(dict.fromkeys(map(as_text, self.table.frame[header].iloc[rows[:1000]])))
+        subject = f"{place}, column '{header}': '{texts[0][:60]}'"
+        if is_ambiguous(texts[0]):
+            return InputError(
+                offer(
+                    f"{subject} could have a decimal mark or a thousands separator{others}. "
+                    "State data.decimal.",
+                    {
+                        f"if the decimal mark is a {mark}": setting("data.decimal", mark)
+                        for mark in ("point", "comma")
+                    },
+                )
+            )
+        kind = "date" if header in self.columns.candidates("date") else "number"
+        return InputError(
+            offer(
+                f"{subject} is not a {kind}{others}. Correct it, or list it in data.missing:",
+                setting("data.missing", [*self.options.missing, *texts[:MOST_SPELLINGS]]),
+            )
+        )
+
+    def _parsed(self, header: str) -> Numbers:
+        if header not in self._numbers:
+            self._numbers[header] = self._parse(header)
+        return self._numbers[header]
+
+    def _parse(self, header: str) -> Numbers:
+        frame, options, columns = self.table.frame, self.options, self.columns
+        if header == DATE_OF_PARTS:
+            day = self.values(columns.for_role("day")) if self.has("day") else None
+            year = self.values(columns.for_role("year"))
+            return dates_of_parts(year, self.labels(columns.for_role("month")), day)
+        if header == YEAR_OF_DATE or header in columns.candidates("date"):
+            dates = frame[columns.for_role("date")]
+            return parse_dates(dates, options.missing, options.date_order, header == YEAR_OF_DATE)
+        suffix = "+" if header in columns.candidates("age") else ""
+        decimal = options.decimal or self.table.decimal
+        return parse_numbers(frame[header], options.missing, decimal, suffix)
+
+
+def age_units() -> Mapping[str, str]:
+    return {f"in {unit}s": setting("data.age_unit", unit) for unit in ("year", "month", "day")}

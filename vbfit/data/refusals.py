@@ -1,0 +1,30 @@
+"""Refusing a value that cannot be right, by its line and column."""
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.parsed import ParsedTable
+from vbfit.errors import InputError, counted
+
+# Squares of squares must stay within floating point.
+SMALLEST, LARGEST = 1e-15, 1e15
+
+
+def require_whole(
+    dataset: ParsedTable, header: str, rows: Ints, values: Floats, remedy: str
+) -> None:
+    if values.dtype.kind == "f":
+        refuse(dataset, header, rows, values != np.floor(values), "is not a whole number", remedy)
+
+
+def refuse(
+    dataset: ParsedTable, header: str, rows: Ints, wrong: Bools, fault: str, remedy: str
+) -> None:
+    if wrong.any():
+        first = rows[wrong][:1]
+        value = dataset.numbers(header, first)[0]
+        others = f" ({counted(wrong.sum(), 'row')} like this)" if wrong.sum() > 1 else ""
+        raise InputError(
+            f"{dataset.table.place(first[0])}, column '{header}': "
+            f"{'a blank' if np.isnan(value) else f'{value:.10g}'} {fault}{others}. {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Which column plays which role: names propose, values decide, and the reasons are kept."""

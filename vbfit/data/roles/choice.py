@@ -1,0 +1,132 @@
+"""The one step that gives columns their roles.
+
+For each role in turn: the spec has the last word. Otherwise headers propose columns (`names`),
+signs in the values rule some out (`signs`), and of the rest the header of highest rank is used.
+A tie between columns that differ is never broken: it is left to the user.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from vbfit.data.roles.headers import claim_of, says
+from vbfit.data.roles.names import CAPTURE_WORDS, USUAL_NAMES, Rank
+from vbfit.data.roles.sample import Sample
+from vbfit.data.roles.signs import SIGNS, Then, is_copy, is_rounded
+
+ROLES = tuple(USUAL_NAMES)
+# With a clear name and nothing better, these are used as they are, and fail at the line at fault.
+INDISPENSABLE = ("age", "length", "mass", "year", "date")
+# Two columns for one of these, such as a code and a name, say the same thing.
+LABELS = ("species", "sex", "haul", "id", "quarter", "month", "day", "plus")
+FRACTION = "it is the same age with its fraction"
+
+
+class PassedOver(NamedTuple):
+    header: str
+    why: str
+    then: Then = Then.PASS_OVER
+
+
+@dataclass
+class Choice:
+    role: str
+    headers: list[str] = field(default_factory=list)
+    """The column to use; or none; or several that nothing tells apart."""
+    why: str = ""
+    passed_over: list[PassedOver] = field(default_factory=list)
+
+
+def choose_roles(
+    sample: Sample, headers: list[str], stated: Mapping[str, str | None]
+) -> dict[str, Choice]:
+    """`headers` are those free to take a role, and `stated` is the spec's header for some roles."""
+    sample.chosen |= {role: header for role, header in stated.items() if header}
+    choices = {}
+    for role in ROLES:
+        ranks = _proposed(role, headers, sample)
+        if role in stated:
+            others = [PassedOver(header, "the spec says otherwise") for header in ranks]
+            named = list(filter(None, [stated[role]]))
+            choices[role] = Choice(role, named, "the spec names it", others)
+        else:
+            choices[role] = _choose(role, ranks, sample)
+        if choices[role].headers:
+            sample.chosen[role] = choices[role].headers[0]
+    return choices
+
+
+def _proposed(role: str, headers: list[str], sample: Sample) -> dict[str, Rank]:
+    ranks = {h: claim.rank for h in headers if (claim := claim_of(h)) and claim.role == role}
+    # Beside a length at capture, other ages are those of back-calculated rings.
+    if role == "age" and says(sample.chosen.get("length", ""), CAPTURE_WORDS):
+        ranks |= {header: Rank.AGREED for header in ranks if says(header, CAPTURE_WORDS)}
+    return ranks
+
+
+def _choose(role: str, ranks: dict[str, Rank], sample: Sample) -> Choice:
+    ruled_out = {h: found for h in ranks if (found := _ruled_out(role, h, ranks[h], sample))}
+    left = [header for header in ranks if header not in ruled_out]
+    if not left and role in INDISPENSABLE:
+        left = [header for header in ranks if ranks[header] >= Rank.KNOWN]
+    choice = Choice(role, passed_over=[ruled_out[h] for h in ruled_out if h not in left])
+    if not left:
+        return choice
+
+    highest = max(ranks[header] for header in left)
+    best = [header for header in left if ranks[header] == highest]
+    choice.headers = _without_copies(role, best, sample)
+    choice.why = _WHY_USED[highest]
+    for header in left:
+        if header not in choice.headers:
+            choice.passed_over.append(_outranked(role, header, choice.headers[0], ranks, sample))
+    return choice
+
+
+_WHY_USED = {
+    Rank.AGREED: "it is the age to prefer",
+    Rank.USUAL: "a usual name",
+    Rank.KNOWN: "a known name",
+    Rank.READ: "a reader's age, which rises with size",
+    Rank.POSSIBLE: "its name and its values fit",
+}
+
+
+def _ruled_out(role: str, header: str, rank: Rank, sample: Sample) -> PassedOver | None:
+    for sign in SIGNS.get(role, ()):
+        if rank <= sign.up_to and sign.shows(sample, header):
+            return PassedOver(header, sign.why, sign.then)
+    return None
+
+
+def _without_copies(role: str, headers: list[str], sample: Sample) -> list[str]:
+    if len(headers) == 1:
+        return headers
+    if role in LABELS:
+        if role in headers:
+            return [role]
+        return [max(headers, key=lambda header: len(set(sample.texts(header))))]
+    for header in headers:
+        if all(is_copy(sample, other, header, role) for other in headers):
+            return [header]
+    return headers
+
+
+def _outranked(
+    role: str, header: str, used: str, ranks: dict[str, Rank], sample: Sample
+) -> PassedOver:
+    """Why a column that fits was not used, and whether it could change the answer."""
+    if role in LABELS:
+        return PassedOver(header, f"'{used}' serves")
+    if is_copy(sample, header, used, role) or is_copy(sample, used, header, role):
+        return PassedOver(header, f"it repeats '{used}'")
+    if role != "date" and is_rounded(sample, header, used):
+        return PassedOver(header, f"it is '{used}' in classes")
+    if role == "age" and is_rounded(sample, used, header):
+        return PassedOver(header, FRACTION, Then.WARN)
+    is_single_read = ranks[header] == Rank.READ or (
+        ranks[used] == Rank.AGREED and header.casefold() != "age"
+    )
+    if is_single_read:
+        return PassedOver(header, f"'{used}' outranks single reads")
+    return PassedOver(header, f"'{used}' has the better name, but they differ", Then.WARN)

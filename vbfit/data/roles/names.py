@@ -1,0 +1,149 @@
+"""The names that people give their columns. To teach vbfit a name, add it here.
+
+Names are written without case, accents, punctuation or unit.
+"""
+
+from enum import IntEnum
+
+
+class Rank(IntEnum):
+    """How strongly a header claims a role. The highest rank whose values fit is used."""
+
+    POSSIBLE = 1
+    """A word for the role among unknown ones, as in `age_x`. The values must bear it out."""
+    READ = 2
+    """One reader's age, as in `Reader 1`."""
+    KNOWN = 3
+    USUAL = 4
+    AGREED = 5
+    """The age that the readers settled on."""
+
+
+USUAL_NAMES = {
+    "length": "length lengths len tl fl sl pcl totallength forklength standardlength meanlength "
+    "meanlen meantl meanfl lengthmean "
+    "lngt lngtclas lngtclass lengthclass longueur longitud talla lengde lange laenge lengte",
+    "mass": "mass weight wt wgt bodymass bodyweight meanmass meanweight indwgt individualweight "
+    "poids peso gewicht vekt",
+    "age": "age ages otoage otolithage scaleage agerings rings individualage decimalage "
+    "alder alter edad idade leeftijd",
+    "year": "year yr surveyyear sampleyear annee ano jahr jaar aar",
+    "date": "date capturedate catchdate sampledate samplingdate datum fecha dato",
+    "count": "count counts n number freq frequency nfish noatalk canoatlngt noatlngt "
+    "numberatlength",
+    "sd": "sd std stdev stddev standarddeviation lengthsd sdlength sdlen sdtl tlsd sdfl flsd",
+    "se": "se sem stderr stderror standarderror lengthse selength selen lense setl tlse sefl flse",
+    "month": "month mois mes monat maand maaned mese",
+    "day": "day jour dia dag giorno",
+    "quarter": "quarter",
+    "plus": "ageplus plusgroup plusgr ageplusgroup plusage isplus isplusgroup plusflag plus",
+    "species": "species",
+    "sex": "sex",
+    "haul": "haul",
+    "id": "id",
+}
+KNOWN_NAMES = {
+    "length": "stl efl cl ljfl ofl cfl sfl dw cw ml dml svl lt lf ls lencap tlen flen totlen "
+    "forklen lgth lngth discwidth diskwidth carapacewidth shellheight comprimento lunghezza "
+    "taille langd laengde længde lengd pituus dlugosc długosc длина 体長 全長 尾叉長 体长",
+    "mass": "masse vaegt vægt vikt paino totalweight wholeweight roundweight wetweight fishweight",
+    "age": "agecap annuli annulus winterrings wr bandpairs eta aldur ika wiek возраст 年齢 年龄",
+    "year": "yearcap captureyear catchyear collectionyear yearcaught samplingyear cruiseyear "
+    "anno anio vuosi rok",
+    "date": "datecaught datecaptured datecollected collectiondate datesampled dateofcapture "
+    "surveydate hauldate towdate eventdate",
+    "count": "numberoffish nooffish numfish fishcount samplesize nobs nsamples effectif "
+    "frecuencia frequence frequencia anzahl antal antall aantal cantidad",
+    "sd": "lensd stddevlength standarddev ecarttype standardabweichung desviacionestandar",
+    "se": "semean seofmean stderrlength erreurtype standardfehler errorestandar",
+    "month": "mon mo mth monthcap capturemonth samplemonth",
+    "day": "dd dayofmonth daycap captureday sampleday",
+    "quarter": "qtr trimestre quartal kvartal kwartaal",
+    "species": "sp spp spec taxon taxa taxonname taxonid taxoncode commonname comname "
+    "scientificname sciname latinname latin binomial englishname vernacularname fishspecies "
+    "speciesname speciescode speciesid speciescommonname speciesscientificname speccode spcode "
+    "sppcode sppname spname spid sppid svspp aphiaid validaphia validaphiaid tsn itis faocode "
+    "alphacode espece especie especies specie art arter artskode fischart soort laji gatunek "
+    "nomcommun nomscientifique nombrecomun nombrecientifico nomecomum nomecientifico",
+    "sex": "sexe sexo sesso gender geschlecht geslacht kjonn kjønn kon køn sexcode sexid",
+    "haul": "haulno haulnr haulnum haulnumber haulid tow towno townum townumber towid set setno "
+    "setnum setnumber setid trawl trawlno trawlnumber trawlid trait lance hol trek",
+    "id": "fishid idfish fish fishno fishnr fishnum fishnumber individual individualid indiv "
+    "individ ind indid specimen specimenid specimenno animal animalid tagid tagno tagnum "
+    "tagnumber pit pittag otolithid sampleid uniqueid individu individuo",
+}
+POSSIBLE_NAMES = {
+    "length": "l",
+    "count": "no nr num nb nombre numero qty quantity",
+    "species": "genus common",
+    "id": "tag",
+}
+
+# A longer header is read word by word. It needs one of the role's own words, and then...
+OWN_WORDS = {
+    "age": "age ages alder alter edad idade leeftijd eta annuli",
+    "length": "length lengths len lgth lngth tl fl sl stl pcl longueur longitud talla lengde "
+    "lange laenge lengte comprimento lunghezza taille",
+    "species": "species spp taxon espece especie",
+}
+# ... these words leave its meaning as it is,
+NEUTRAL_WORDS = {
+    "age": "fish individual specimen estimated estimate est assigned observed obs decimal dec "
+    "fractional frac biological calendar integer int whole total class group cap capture "
+    "otolith oto scale spine fin ray finray vertebra vertebral opercle cleithrum shell",
+    "length": "fish individual specimen body total tot fork standard std stretch stretched "
+    "natural precaudal caudal carapace shell mantle eye jaw lower orbital curved straight mid "
+    "observed obs measured mean avg average cap capture totale furcal horquilla fourche "
+    "moyenne media mittlere",
+    "species": "name code id fish common scientific latin",
+}
+# ... and these make it something else.
+OTHER_THING_WORDS = {
+    "age": "method meth code quality qual flag error err sd se cv ci confidence conf readability "
+    "structure source type date by status comment comments note notes id plus agreement diff "
+    "difference bias min max maximum minimum maturity mat lab prep sample sampled unit units "
+    "n count lower upper fw freshwater river smolt",
+    "length": "otolith oto scale spine gonad head snout clasper fin tail gut liver prey tow haul "
+    "net trawl vessel boat warp wire transect reach day code type unit units method flag error "
+    "err sd se cv ci var variance min max maximum minimum limit n count sample id increment "
+    "inc gain radius maturity mat birth hatch log ln range freq frequency weight release "
+    "recapture pred predicted fitted residual",
+    "species": "group val validity type count number weight target prey host comment confidence",
+}
+LINKING_WORDS = "in of at the en de du la a w"
+AGREED_WORDS = "agreed agree consensus final best resolved accepted official definitive finale"
+READ_WORDS = "read reader reading ager lecteur lector lecture lectura leser"
+MEAN_WORDS = "mean avg average moyenne moy media medio promedio mittel mittlere middel gemiddelde"
+CAPTURE_WORDS = "cap capture"
+
+UNITS = {
+    "length": {
+        "mm": "mm millimetres millimeters",
+        "cm": "cm centimetres centimeters",
+        "m": "m metres meters",
+        "in": "in inch inches",
+    },
+    "mass": {"g": "g grams", "kg": "kg"},
+    "age": {
+        "year": "y yr yrs year years an ans annees jahre ano anos anni ar aar jaar",
+        "quarter": "q qtr qtrs quarter quarters trimestre trimestres quartale",
+        "month": "m mo mos mon mth mths mnth month months mois mes meses mesi monat monate "
+        "maand maanden mnd maneder",
+        "week": "wk wks week weeks semaine semaines semana semanas woche wochen weken uker",
+        "day": "d day days dph dah dpf jour jours dia dias giorni tage dagen dager dage",
+    },
+}
+UNITS["sd"] = UNITS["se"] = UNITS["length"]
+
+# Haul numbers start again in each of these.
+HAUL_CONTEXT_NAMES = (
+    "ship vessel vesselid vesselname boat platform cruise cruiseid cruiseno survey trip tripid "
+    "country season navire barco buque schiff campagne campana"
+)
+YES_WORDS = "y yes t true 1 + plus x ja j oui o si sim"
+NO_WORDS = "n no f false 0 nein nee nei nej non nao"
+SUMMARY_WORDS = (
+    "total totals grandtotal subtotal sum mean means average avg median overall moyenne somme "
+    "promedio media suma summe gesamt mittelwert totaal gemiddelde gjennomsnitt totalt totale"
+)
+STATISTIC_WORDS = "n count min max minimum maximum sd se stdev stddev var variance cv range"

@@ -1,0 +1,48 @@
+"""Enough of a table's values to judge what its columns are."""
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Floats
+from vbfit.data.values import Numbers, distinct_texts, parse_numbers
+
+MOST_ROWS = 20_000
+FEWEST_PAIRS = 3
+
+
+class Sample:
+    """Evenly spaced rows, and the columns that have been given a role so far."""
+
+    def __init__(self, frame: pd.DataFrame, missing: tuple[str, ...], decimal: str | None) -> None:
+        self.frame = frame.iloc[:: 1 + len(frame) // MOST_ROWS]
+        self.chosen: dict[str, str] = {}
+        self._missing = missing
+        self._decimal = decimal or "."
+        self._numbers: dict[str, Numbers] = {}
+
+    def parsed(self, header: str) -> Numbers:
+        if header not in self._numbers:
+            column = self.frame[header]
+            self._numbers[header] = parse_numbers(column, self._missing, self._decimal, "+")
+        return self._numbers[header]
+
+    def numbers(self, header: str) -> Floats:
+        """NaN where the entry is blank or text."""
+        return self.parsed(header).values.astype(float, copy=False)
+
+    def of_role(self, role: str) -> Floats | None:
+        return self.numbers(self.chosen[role]) if role in self.chosen else None
+
+    def texts(self, header: str) -> np.ndarray:
+        """In lower case, and empty where the entry is blank."""
+        codes, texts = distinct_texts(self.frame[header], self._missing)
+        return np.array([text.casefold() for text in texts], dtype=object)[codes]
+
+
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Spearman's, over the rows that have both; zero if either is constant."""
+    both = np.isfinite(first) & np.isfinite(second)
+    ranks = [pd.Series(values[both]).rank().to_numpy() for values in (first, second)]
+    if both.sum() < FEWEST_PAIRS or not all(np.ptp(each) for each in ranks):
+        return 0.0
+    return float(np.corrcoef(ranks)[0, 1])

@@ -1,0 +1,225 @@
+"""Signs in the values that a column is not what its header claims. To add one, extend `SIGNS`."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, distinct, sum_by
+from vbfit.data.options import MILLIMETRES, UNITS_PER_YEAR
+from vbfit.data.roles import names
+from vbfit.data.roles.headers import claim_of, plain
+from vbfit.data.roles.means import why_means
+from vbfit.data.roles.names import Rank
+from vbfit.data.roles.sample import Sample, rank_correlation
+
+LEAST_CORRELATION = 0.3
+FEWEST_TO_JUDGE = 15
+BALTIC_SUBDIVISIONS = range(21, 33)
+# These count fish in some files and number them in others.
+TWO_FACED_NAMES = ("n", "number", "antal", "antall", *names.POSSIBLE_NAMES["count"].split())
+
+
+class Then(Enum):
+    """What follows from a sign."""
+
+    PASS_OVER = auto()
+    WARN = auto()
+    """Pass it over, but it might be wanted, so say so."""
+    ASK = auto()
+    """Either reading could be right, and they give quite different answers."""
+
+
+class Sign(NamedTuple):
+    shows: Callable[[Sample, str], bool]
+    why: str
+    then: Then = Then.PASS_OVER
+    up_to: Rank = Rank.AGREED
+    """Headers of a higher rank are trusted without this test."""
+
+
+def is_empty(sample: Sample, header: str) -> bool:
+    return not sample.texts(header).any()
+
+
+def holds_no_numbers(sample: Sample, header: str) -> bool:
+    values, unreadable = sample.parsed(header)
+    texts = 0 if unreadable is None else unreadable.sum()
+    return bool(np.isfinite(values).sum() <= texts)
+
+
+def does_not_grow(sample: Sample, header: str) -> bool:
+    """Age and size rise together, so each must follow some column that claims to be the other."""
+    claim = claim_of(header)
+    wanted = ("length", "mass") if claim and claim.role == "age" else ("age",)
+    partners = [sample.chosen[role] for role in wanted if role in sample.chosen] or [
+        other
+        for other in sample.frame.columns
+        if (claimed := claim_of(other)) and claimed.role in wanted
+    ]
+    values = sample.numbers(header)
+    return not any(
+        rank_correlation(values, sample.numbers(partner)) >= LEAST_CORRELATION
+        for partner in partners
+    )
+
+
+def numbers_the_rows(sample: Sample, header: str) -> bool:
+    """Serial numbers come in order or shuffled, with gaps, and may start again in each haul."""
+    values = sample.numbers(header)
+    known = values[np.isfinite(values)]
+    if len(known) < FEWEST_TO_JUDGE:
+        return len(known) > 3 and bool((np.diff(known) == 1).all())
+    if (np.diff(known) == 1).mean() > 0.8:
+        return True
+    is_varied = len(np.unique(known)) >= FEWEST_TO_JUDGE and (known == 1).mean() < 0.15
+    if plain(header) not in TWO_FACED_NAMES or not is_varied:
+        return False
+    return not (_peaks_at_typical_lengths(sample, values) or _counts_means(sample, header))
+
+
+def _peaks_at_typical_lengths(sample: Sample, count: Floats) -> bool:
+    age = sample.of_role("age")
+    length = sample.of_role("length")
+    if age is None or length is None:
+        return True
+    rows = np.isfinite(age) & np.isfinite(length) & (count > 0)
+    ages, cell = distinct(np.floor(age[rows]))
+    count, length = count[rows], length[rows]
+    fish = sum_by(cell, count, len(ages))
+    typical_count = fish / np.bincount(cell)
+    distance = np.abs(length - (sum_by(cell, count * length, len(ages)) / fish)[cell])
+    # Chance alone gives a correlation of about one over the root of the number of rows.
+    needed = min(0.5, 3.5 / np.sqrt(max(len(count), 1)))
+    return rank_correlation(count / typical_count[cell], distance) <= -needed
+
+
+def _counts_means(sample: Sample, header: str) -> bool:
+    claims = map(claim_of, sample.frame.columns)
+    has_spread = any(claim and claim.role in ("sd", "se") for claim in claims)
+    age = sample.of_role("age")
+    # At decimal ages every fish stands alone, which is then no sign of a mean.
+    ages_recur = age is None or len(np.unique(age[np.isfinite(age)] % 1)) == 1
+    why = why_means(sample, header)
+    return why is not None and (has_spread or ages_recur or "header" in why)
+
+
+def is_no_count(sample: Sample, header: str) -> bool:
+    values = sample.numbers(header)
+    known = values[np.isfinite(values)]
+    return bool((known % 1).any() or (known <= 1).all() or len(np.unique(known)) == len(known))
+
+
+def always(sample: Sample, header: str) -> bool:
+    return True
+
+
+def has_no_count(sample: Sample, header: str) -> bool:
+    return "count" not in sample.chosen
+
+
+def single_fish_have_it(sample: Sample, header: str) -> bool:
+    return bool((sample.numbers(header)[sample.of_role("count") == 1] > 0).any())
+
+
+def holds_subdivisions(sample: Sample, header: str) -> bool:
+    values = sample.numbers(header)
+    is_subdivision = np.isin(values[np.isfinite(values)], BALTIC_SUBDIVISIONS)
+    return plain(header) == "sd" and bool(is_subdivision.all())
+
+
+def says_yes(texts: np.ndarray) -> Bools:
+    return np.isin(texts, names.YES_WORDS.split())
+
+
+def is_no_flag(sample: Sample, header: str) -> bool:
+    return not set(sample.texts(header)) <= {"", *names.YES_WORDS.split(), *names.NO_WORDS.split()}
+
+
+def flags_young_fish(sample: Sample, header: str) -> bool:
+    """A plus may also mark growth beyond the last ring, which fish of any age have."""
+    age = sample.of_role("age")
+    if age is None:
+        return False
+    flagged = says_yes(sample.texts(header))
+    marked, others = (age[rows & np.isfinite(age)] for rows in (flagged, ~flagged))
+    if not len(marked):
+        return False
+    return not len(others) or bool(np.median(marked) < np.quantile(others, 0.75))
+
+
+def differs_in_most_rows(sample: Sample, header: str) -> bool:
+    texts = sample.texts(header)
+    return len(texts) >= FEWEST_TO_JUDGE and 2 * len(set(texts)) > len(texts)
+
+
+def holds_measurements(sample: Sample, header: str) -> bool:
+    return bool(np.nan_to_num(sample.numbers(header) % 1).any())
+
+
+def exceeds_a_month(sample: Sample, header: str) -> bool:
+    return bool(np.nanmax(sample.numbers(header), initial=0) > 31)
+
+
+_NO_NUMBERS = Sign(holds_no_numbers, "it holds no numbers")
+_OF_A_MEAN = (
+    _NO_NUMBERS,
+    Sign(has_no_count, "no column gives the number of fish", Then.WARN),
+    Sign(single_fish_have_it, "rows of one fish have it too", Then.WARN),
+    Sign(holds_subdivisions, "it looks like ICES subdivisions", Then.WARN),
+)
+_SERIAL = "it looks like serial numbers, not numbers of fish"
+
+SIGNS: dict[str, tuple[Sign, ...]] = {
+    "length": (_NO_NUMBERS, Sign(does_not_grow, "it does not rise with age", up_to=Rank.KNOWN)),
+    "mass": (_NO_NUMBERS,),
+    "age": (_NO_NUMBERS, Sign(does_not_grow, "it does not rise with size", up_to=Rank.KNOWN)),
+    "year": (_NO_NUMBERS,),
+    "date": (Sign(is_empty, "it is empty"),),
+    "count": (
+        _NO_NUMBERS,
+        Sign(is_no_count, "its values are not counts", up_to=Rank.POSSIBLE),
+        Sign(numbers_the_rows, _SERIAL, up_to=Rank.KNOWN),
+        Sign(numbers_the_rows, _SERIAL, Then.ASK),
+        Sign(always, "its name could mean other things", Then.WARN, up_to=Rank.POSSIBLE),
+    ),
+    "sd": _OF_A_MEAN,
+    "se": _OF_A_MEAN,
+    "day": (_NO_NUMBERS, Sign(exceeds_a_month, "it is not the day of a month")),
+    "plus": (
+        Sign(is_no_flag, "it holds more than yes and no"),
+        Sign(flags_young_fish, "it marks young fish too", Then.WARN),
+    ),
+    "species": (
+        Sign(is_empty, "it is empty"),
+        Sign(holds_measurements, "it holds measurements", up_to=Rank.KNOWN),
+        Sign(differs_in_most_rows, "it differs in most rows", up_to=Rank.KNOWN),
+    ),
+}
+"""For each role, the signs to look for, in order. The first that shows decides."""
+
+
+def is_copy(sample: Sample, header: str, other: str, role: str) -> bool:
+    """Whether `header` says nothing that `other` does not: the same values, in any unit."""
+    if role not in ("age", "length", "mass", "year", "count", "sd", "se"):
+        own, theirs = sample.texts(header), sample.texts(other)
+        return bool(((own == theirs) | (own == "")).all())
+    own, theirs = sample.numbers(header), sample.numbers(other)
+    known = np.isfinite(own)
+    sizes = {"length": MILLIMETRES, "age": UNITS_PER_YEAR, "mass": {"g": 1, "kg": 1000}}
+    factors = {1.0}
+    # Only a column that names its unit can stand in for one in another unit.
+    if (claim := claim_of(other)) and claim.unit and role in sizes:
+        factors |= {a / b for a in sizes[role].values() for b in sizes[role].values()}
+    return any(np.allclose(own[known] * factor, theirs[known], rtol=1e-9) for factor in factors)
+
+
+def is_rounded(sample: Sample, header: str, other: str) -> bool:
+    """Whether `header` is `other` in classes, or with its fraction cut off."""
+    own, theirs = sample.numbers(header), sample.numbers(other)
+    both = np.isfinite(own) & np.isfinite(theirs)
+    classes = np.unique(own[both])
+    if not 1 < len(classes) < len(np.unique(theirs[both])):
+        return False
+    return bool(np.ptp(theirs[both] - own[both]) < np.diff(classes).min())
