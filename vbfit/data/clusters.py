@@ -98,5 +98,5 @@ def _residuals(age: Floats, value: Floats) -> Floats:
     edges = np.unique(np.quantile(age, np.linspace(0, 1, 11)[1:-1]))
     classes = distinct(np.searchsorted(edges, age))[1]
     size = np.bincount(classes)
-    means = [sum_by(classes, each.astype(float), len(size)) / size for each in (age, value)]
-    return value - np.interp(age, *means)
+    mean_age = sum_by(classes, age, len(size)) / size
+    return value - np.interp(age, mean_age, sum_by(classes, value, len(size)) / size)

@@ -76,6 +76,11 @@ class Columns:
         return self.for_role(role) if self.candidates(role) else None
 
     def for_role(self, role: str) -> str:
+        """The header of a role that a fit needs, which is recorded as used."""
+        self.used[role] = self.only(role)
+        return self.used[role]
+
+    def only(self, role: str) -> str:
         found = self.candidates(role)
         if not found:
             raise self._absent(role)
@@ -90,7 +95,6 @@ class Columns:
                     },
                 )
             )
-        self.used[role] = found[0]
         return found[0]
 
     def _fullest(self, headers: list[str]) -> list[str]:

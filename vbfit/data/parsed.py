@@ -126,11 +126,11 @@ class ParsedTable:
     def _parse(self, header: str) -> Numbers:
         frame, options, columns = self.table.frame, self.options, self.columns
         if header == DATE_OF_PARTS:
-            day = self.values(columns.for_role("day")) if self.has("day") else None
-            year = self.values(columns.for_role("year"))
-            return dates_of_parts(year, self.labels(columns.for_role("month")), day)
+            day = self.values(columns.only("day")) if self.has("day") else None
+            year = self.values(columns.only("year"))
+            return dates_of_parts(year, self.labels(columns.only("month")), day)
         if header == YEAR_OF_DATE or header in columns.candidates("date"):
-            dates = frame[columns.for_role("date")]
+            dates = frame[columns.only("date")]
             return parse_dates(dates, options.missing, options.date_order, header == YEAR_OF_DATE)
         suffix = "+" if header in columns.candidates("age") else ""
         decimal = options.decimal or self.table.decimal

@@ -12,6 +12,8 @@ FAR, BEYOND, PILE = 1.8, 1.15, 3
 FEWEST_OTHER_VALUES = 3
 FEWEST_TO_COMPARE = 5
 OLDER_FISH_MARGIN = 1.1
+# Fewer of the age-0 fish than this are slips, which the search for outliers deals with.
+LEAST_SHARE = 0.02
 
 
 def blank_codes(values: Floats) -> Bools | None:
@@ -48,7 +50,8 @@ def probably_unread(observations: Observations) -> Bools | None:
     young, old = (value[np.floor(age) == each] for each in older)
     largest_young = max(np.quantile(young, 0.99), OLDER_FISH_MARGIN * np.median(old))
     too_large = (age == 0) & (value > largest_young)
-    if not too_large.any():
+    share = observations.count[too_large].sum() / observations.count[age == 0].sum()
+    if share < LEAST_SHARE:
         return None
     # Where most are too large, 0 is the file's way of writing a blank, whatever the fish's size.
-    return age == 0 if 2 * too_large.sum() > (age == 0).sum() else too_large
+    return age == 0 if share > 0.5 else too_large

@@ -17,7 +17,6 @@ from vbfit.data.table import CLASS_WIDTH
 from vbfit.errors import InputError, counted, listing
 from vbfit.remedies import offer, setting
 
-QUARTER_NAMES = ("quarter", "qtr", "quartal", "kvartal", "kwartaal", "trimestre")
 # A few fish from another quarter move no curve.
 SMALLEST_SHARE = 0.05
 ADD_TIME_OF_YEAR = setting("data.birthday", "01-01")
@@ -64,7 +63,7 @@ def season_of(dataset: Dataset, needs: Needs, rows: Ints) -> Season | None:
 
 
 def _quarter_header(dataset: Dataset) -> str | None:
-    return next((h for name in QUARTER_NAMES for h in dataset.columns.matching(name)), None)
+    return next(iter(dataset.columns.candidates("quarter")), None)
 
 
 def _quarters_of_dates(dataset: Dataset, rows: Ints) -> list[int]:

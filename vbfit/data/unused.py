@@ -66,13 +66,10 @@ def _time_of_year(dataset: Dataset, needs: Needs, rows: Ints, observations: Obse
     if (observations.points.age % 1).any() or (dataset.unit("age") or "year") != "year":
         return
     some = slice(None, None, 1 + len(rows) // MOST_ROWS)
-    used = dict(dataset.columns.used)
     try:
         days = dataset.values(dates[0])[rows[some]]
     except InputError:
         return  # Dates that no fit needs may stay ambiguous.
-    finally:
-        dataset.columns.used = used
     dated = np.isfinite(days)
     if not dated.any():
         return

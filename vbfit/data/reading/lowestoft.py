@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from vbfit.data.columns import roles_among
 from vbfit.data.numerals import number_in
 from vbfit.data.options import FileOptions
+from vbfit.data.roles.headers import roles_among
 from vbfit.data.table import Table
 from vbfit.errors import InputError
 

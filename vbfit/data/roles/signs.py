@@ -207,7 +207,7 @@ def is_copy(sample: Sample, header: str, other: str, role: str) -> bool:
         return bool(((own == theirs) | (own == "")).all())
     own, theirs = sample.numbers(header), sample.numbers(other)
     known = np.isfinite(own)
-    sizes = {"length": MILLIMETRES, "age": UNITS_PER_YEAR, "mass": {"g": 1, "kg": 1000}}
+    sizes = {"length": MILLIMETRES, "age": UNITS_PER_YEAR, "mass": {"g": 1.0, "kg": 1000.0}}
     factors = {1.0}
     # Only a column that names its unit can stand in for one in another unit.
     if (claim := claim_of(other)) and claim.unit and role in sizes:
