@@ -37,7 +37,7 @@ class Dataset(ParsedTable):
             self.warn(
                 offer(
                     "Surveys usually age a fixed number of fish at each length, which biases "
-                    "growth. To raise them to this file's catches:",
+                    "growth. To raise them to this file's catches, add weights: {cpue: {}}.",
                     setting("weights.cpue.method", "raise"),
                 )
             )

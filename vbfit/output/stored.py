@@ -63,7 +63,9 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
         state["degrees_of_freedom"] or np.inf,
         _array(state["draws"]),
     )
-    fish = Observations(model.cells.points, **{n: _array(state["fish"].get(n)) for n in _FISH_COLUMNS})
+    fish = Observations(
+        model.cells.points, **{n: _array(state["fish"].get(n)) for n in _FISH_COLUMNS}
+    )
     _check_arrays(len(labels), estimate, fish)
     scalars = {name: state[name] for name in _SCALARS}
     return Fit(*head, model, estimate, **scalars, tables=state["tables"], fish=fish)
@@ -79,7 +81,7 @@ def _check_arrays(parameters: int, estimate: Estimate, fish: Observations) -> No
     _require_length(parameters, vectors, "parameters")
     if estimate.diagnosis.converged and np.isnan([estimate.theta, estimate.ridge]).any():
         raise ValueError("an estimate is missing")
-    _require_length(len(fish.cell), [fish.value, fish.count, fish.sd], "fish")
+    _require_length(len(fish.cell), [fish.value, fish.count, fish.sd, fish.averaged], "fish")
     if not np.isin(fish.cell, np.arange(len(fish.points))).all():
         raise ValueError("some fish belong to no cell")
 

@@ -110,7 +110,8 @@ ANALYSES = {
 
 def choices_listing(choices: list[Row]) -> Listing:
     """The columns that were used, those that were passed over, and why."""
-    return Listing("Columns", [row | {"used": "yes" if row["used"] else "no"} for row in choices])
+    rows = [row | {"used": "yes" if row["used"] else "no"} for row in choices]
+    return Listing("How the columns were chosen", rows)
 
 
 def check_listings(
@@ -134,13 +135,9 @@ def check_listings(
         | {"ready": "NO" if row["problem"] else "yes"}
         for row in records(fits)
     ]
-    units = {row["header"]: row["unit"] for row in records(columns)}
-    with_units = [
-        {"role": row["role"], "header": row["header"], "unit": units.get(row["header"])} | row
-        for row in records(choices)
-    ]
     return [
-        choices_listing(with_units),
+        Listing("Columns", records(columns)),
+        choices_listing(records(choices)),
         Listing("Fits", sizes),
         Listing("Fish by age", list(years.values())),
     ]
