@@ -1,7 +1,7 @@
 """Prints spec.md, from the classes that validate a spec. `make docs` stores it."""
 
-from vbfit.models.model import ModelOptions
-from vbfit.models.registry import MODELS, model_class
+from vbfit.models.options import ModelOptions
+from vbfit.models.registry import MODELS, family_of
 from vbfit.spec.schema import Key, described_keys
 from vbfit.spec.sections import Spec
 
@@ -30,7 +30,7 @@ def page() -> str:
     common = described_keys(ModelOptions)
     families: dict[type[ModelOptions], list[str]] = {}
     for name in MODELS:
-        families.setdefault(model_class(name).Options, []).append(f"`{name}`")
+        families.setdefault(family_of(name).options, []).append(f"`{name}`")
     own = [
         table(", ".join(names), [key for key in described_keys(options) if key not in common])
         for options, names in families.items()

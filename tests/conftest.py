@@ -2,6 +2,8 @@ import pytest
 from hypothesis import settings
 
 from tests.support import example
+from vbfit.models.family import DECLARED
+from vbfit.models.registry import added_families
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -24,3 +26,11 @@ def project(tmp_path, survey):
         "  - {name: yearly, model: cohort, environment: yearly}\n"
     )
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def forget_added_models():
+    """A curve that one test declares must not be known to the next."""
+    yield
+    for family in added_families():
+        del DECLARED[family.name]

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import vbfit
-from vbfit.models.registry import model_class
+from vbfit.models.registry import family_of
 from vbfit.spec.loading import parse_overrides
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -29,7 +29,7 @@ def real(name):
 
 def example(model, seed=1, **changes):
     """A survey simulated from a model's own example."""
-    block = {"model": model, **model_class(model).example, **changes}
+    block = {"model": model, **family_of(model).example, **changes}
     return vbfit.simulate({"simulate": block}, seed=seed)
 
 

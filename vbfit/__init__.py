@@ -7,6 +7,7 @@ from vbfit.errors import EnvironmentFailure, InputError, VbfitError
 from vbfit.version import __version__
 
 if TYPE_CHECKING:
+    from vbfit.models.curves.declaration import curve
     from vbfit.output.result import Result, load
     from vbfit.runs.bootstrap import bootstrap
     from vbfit.runs.check import check
@@ -31,6 +32,7 @@ __all__ = [
     "__version__",
     "bootstrap",
     "check",
+    "curve",
     "examples",
     "export",
     "fit",
@@ -45,7 +47,12 @@ __all__ = [
 ]
 
 # Importing pandas takes longer than most fits, so each name is loaded when it is first used.
-_HOMES = {"Result": "output.result", "load": "output.result", "Executor": "runs.executor"}
+_HOMES = {
+    "Result": "output.result",
+    "load": "output.result",
+    "Executor": "runs.executor",
+    "curve": "models.curves.declaration",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -17,7 +17,7 @@ from tests.benchmarks.harness import (
     r_baseline,
     seconds,
 )
-from vbfit.models.registry import model_class
+from vbfit.models.registry import family_of
 
 ONE_CORE = vbfit.Executor(jobs=1)
 
@@ -62,7 +62,7 @@ def bench_cohort_bootstrap(folder):
 
 def bench_coverage(folder):
     for model in ("vb", "cohort"):
-        block = {"model": model, **model_class(model).example}
+        block = {"model": model, **family_of(model).example}
         table = vbfit.study({"simulate": block}, replicates=1000, seed=1).study
         coverage = table.query("parameter == 'K'").coverage.item()
         what = f"95% intervals for K of {model} cover {coverage:.1%}; distance from 95 / 2 points"

@@ -69,8 +69,8 @@ def predict(
     Example: vbfit predict results/sexes --ages 1:10 --average
     """
     from vbfit.cli.invocation import deliver_table
+    from vbfit.runs.opening import protect_inputs
     from vbfit.runs.predict import predict
-    from vbfit.runs.stored import protect_inputs
 
     if out is not None:
         protect_inputs(out, folder)
@@ -126,7 +126,7 @@ def export(
     from vbfit.cli.terminal import say
     from vbfit.output.text import spelt_out
     from vbfit.runs.export import export
-    from vbfit.runs.stored import protect_inputs
+    from vbfit.runs.opening import protect_inputs
 
     if out is not None:
         protect_inputs(out, folder)

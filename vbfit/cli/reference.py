@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from vbfit.cli.terminal import standard_output
+from vbfit.cli.terminal import say, standard_output
 
 
 def models(
@@ -18,17 +18,19 @@ def models(
     Example: vbfit models cohort
     """
     from vbfit.cli.display import show
-    from vbfit.models.registry import MODELS, model_class
+    from vbfit.models.registry import family_of, model_names, plug_in_failures
     from vbfit.output.listing import Listing
     from vbfit.spec.schema import described_keys
 
     if name is None:
-        rows = [{"model": each, "what it is": model_class(each).summary} for each in MODELS]
+        rows = [{"model": each, "what it is": family_of(each).summary} for each in model_names()]
         show([Listing("Models", rows)])
+        for failure in plug_in_failures():
+            say(failure, "Warning")
         return
-    model = model_class(name)
+    model = family_of(name)
     glossary = [{"name": key, "meaning": meaning} for key, meaning in model.glossary.items()]
-    keys = [key._asdict() for key in described_keys(model.Options) if key.key != "model"]
+    keys = [key._asdict() for key in described_keys(model.options) if key.key != "model"]
     show(
         [
             f"{name}: {model.summary}",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbfit.arrays import Bools
+from vbfit.arrays import Bools, Ints
 from vbfit.data.dates import EPOCH
 from vbfit.data.numerals import number_in
 from vbfit.data.observations import UNASSIGNED
@@ -25,6 +25,12 @@ def filtered(dataset: ParsedTable, names: list[str]) -> tuple[Bools, dict[str, B
             raise InputError(f"data.where.{name} keeps no row. '{header}' holds {found}.")
         excluded |= ~passes & ~undecided[header]
     return excluded, undecided
+
+
+def passing(dataset: ParsedTable, names: list[str]) -> Ints:
+    """The rows that pass these conditions of `where` alone."""
+    excluded, undecided = filtered(dataset, names)
+    return np.flatnonzero(~np.logical_or.reduce([excluded, *undecided.values()]))
 
 
 def _tested(dataset: ParsedTable, header: str, condition: Condition) -> tuple[Bools, Bools]:

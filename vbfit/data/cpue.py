@@ -1,12 +1,15 @@
 """Sampling weights from catch per unit effort, for surveys that age a quota of each class."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.options import MILLIMETRES, CpueOptions, DataOptions, WeightOptions
+from vbfit.data.conditions import passing
+from vbfit.data.options import MILLIMETRES, CpueOptions, DataOptions
+from vbfit.data.parsed import ParsedTable
+from vbfit.data.placeholders import blank_codes
 from vbfit.data.reading.datras_catches import INVALID, LEFT_OUT, product_catches
 from vbfit.data.reading.datras_fields import Fields
 from vbfit.data.reading.files import read_each
@@ -14,9 +17,6 @@ from vbfit.data.roles.headers import plain
 from vbfit.data.table import CLASS_WIDTH, Catches, Table
 from vbfit.errors import InputError, counted
 from vbfit.remedies import offer, setting
-
-if TYPE_CHECKING:
-    from vbfit.data.dataset import Dataset
 
 # Catches are matched to fish on these and on the `by` columns, where both tables have them.
 KEYS = ("year", "quarter", "species")
@@ -30,7 +30,7 @@ class CpueWeights(NamedTuple):
     digest: str
 
 
-def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
+def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]) -> CpueWeights:
     tables = read_each(options)
     source = Table.joined(tables) if tables else dataset.table
     catches = source.catches or product_catches(source)
@@ -48,7 +48,7 @@ def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
     other, kept, shared = _filtered(dataset, effort, options)
     if catches and LEFT_OUT in catches.hauls:
         kept = _valid_hauls(dataset, catches.hauls, kept)
-    names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in dataset.by)])
+    names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in by)])
     own_keys = [name for name in names if name not in MEASURED and other.columns.has(name)]
     keyed = _keyed(other, own_keys, kept)
     catch = (
@@ -91,7 +91,7 @@ def cpue_weights(dataset: "Dataset", options: CpueOptions) -> CpueWeights:
     return CpueWeights(weight, source.digest())
 
 
-def _valid_hauls(dataset: "Dataset", hauls: pd.DataFrame, rows: Ints) -> Ints:
+def _valid_hauls(dataset: ParsedTable, hauls: pd.DataFrame, rows: Ints) -> Ints:
     reasons = hauls[LEFT_OUT].iloc[rows]
     is_valid = (reasons == "").to_numpy()
     if not is_valid.all():
@@ -103,17 +103,18 @@ def _valid_hauls(dataset: "Dataset", hauls: pd.DataFrame, rows: Ints) -> Ints:
     return rows[is_valid]
 
 
-def _aged_rows(dataset: "Dataset", conditions: list[str]) -> Ints:
+def _aged_rows(dataset: ParsedTable, conditions: list[str]) -> Ints:
     """Every fish that was aged, a plus group's too, before any filter on age or sex."""
-    rows = dataset.passing(conditions)
+    rows = passing(dataset, conditions)
     if CLASS_WIDTH in dataset.table.frame:
         rows = rows[~Fields(dataset.table).dummies()[rows]]
     for role in ("age", "length", "count") if dataset.has("count") else ("age", "length"):
         rows = rows[dataset.values(dataset.columns.for_role(role))[rows] >= 0]
-    return rows
+    coded = blank_codes(dataset.values(dataset.columns.for_role("age"))[rows])
+    return rows if coded is None or dataset.options.blank_codes == "keep" else rows[~coded]
 
 
-def _keyed(dataset: "Dataset", keys: list[str], rows: Ints) -> pd.DataFrame:
+def _keyed(dataset: ParsedTable, keys: list[str], rows: Ints) -> pd.DataFrame:
     columns = {key: dataset.labels(dataset.columns.find(key, "weights.cpue")) for key in keys}
     texts = {
         key: np.array([plain(level) for level in c.levels], dtype=object)[c.codes[rows]]
@@ -123,8 +124,8 @@ def _keyed(dataset: "Dataset", keys: list[str], rows: Ints) -> pd.DataFrame:
 
 
 def _filtered(
-    dataset: "Dataset", table: Table, options: CpueOptions
-) -> tuple["Dataset", Ints, list[str]]:
+    dataset: ParsedTable, table: Table, options: CpueOptions
+) -> tuple[ParsedTable, Ints, list[str]]:
     """The catch's table, its rows that pass `where`, and the conditions that apply to both tables.
 
     A condition that the catch cannot follow, such as on sex, must not reduce the number aged.
@@ -135,17 +136,17 @@ def _filtered(
     }
     table.synonyms = dataset.table.synonyms
     own = DataOptions(where=where, columns=options.columns, decimal=options.decimal)
-    other = type(dataset)(table, own, WeightOptions())
+    other = ParsedTable(table, own)
     applied = [name for name in where if other.columns.has(name)]
     try:
-        kept = other.passing(applied)
+        kept = passing(other, applied)
     except InputError as error:
         raise InputError(f"In the CPUE, {error}") from None
     return other, kept, [name for name in meanings if meanings[name] in (*applied, *KEYS)]
 
 
 def _from_table(
-    dataset: "Dataset", other: "Dataset", keyed: pd.DataFrame, rows: Ints
+    dataset: ParsedTable, other: ParsedTable, keyed: pd.DataFrame, rows: Ints
 ) -> pd.DataFrame:
     catch = keyed.assign(
         length=other.numbers(other.columns.for_role("length"), rows)
@@ -166,7 +167,7 @@ def _from_table(
 
 
 def _from_hauls(
-    dataset: "Dataset", catches: Catches, keyed: pd.DataFrame, rows: Ints
+    dataset: ParsedTable, catches: Catches, keyed: pd.DataFrame, rows: Ints
 ) -> pd.DataFrame:
     """The mean over all the hauls of each key, whether or not they caught the species."""
     effort = keyed.assign(identity=catches.hauls["haul"].to_numpy()[rows])
@@ -183,9 +184,11 @@ def _from_hauls(
     return catch.assign(cpue=catch["cpue"] / catch["hauls"]).query("cpue > 0")
 
 
-def _note_invalid_hauls(dataset: "Dataset", invalid: pd.DataFrame) -> None:
+def _note_invalid_hauls(dataset: ParsedTable, invalid: pd.DataFrame) -> None:
     if dataset.columns.has("species"):
-        fitted = _keyed(dataset, ["species"], dataset.rows)["species"]
+        fitted = _keyed(dataset, ["species"], passing(dataset, list(dataset.options.where)))[
+            "species"
+        ]
         invalid = invalid[invalid["species"].isin(fitted)]
     for species, hauls in invalid.groupby("species")["identity"].nunique().items():
         dataset.note(f"The CPUE of {species} leaves out {counted(hauls, 'haul')} with SpecVal 0.")
@@ -199,12 +202,12 @@ def _without_invalid_hauls(catch: pd.DataFrame, pooled: list[str]) -> pd.DataFra
     return catch.assign(hauls=catch["hauls"] - lost)[~is_invalid].copy()
 
 
-def _conversion(unit: str | None, dataset: "Dataset") -> float:
+def _conversion(unit: str | None, dataset: ParsedTable) -> float:
     wanted = dataset.unit("length")
     return MILLIMETRES[unit] / MILLIMETRES[wanted] if unit and wanted else 1.0
 
 
-def _class_width(dataset: "Dataset", catch: pd.DataFrame, rows: Ints) -> float:
+def _class_width(dataset: ParsedTable, catch: pd.DataFrame, rows: Ints) -> float:
     """The coarsest class that either table states, or else the usual step between the CPUE's."""
     stated = [catch[CLASS_WIDTH].max()] if CLASS_WIDTH in catch else []
     if CLASS_WIDTH in dataset.table.frame:
@@ -223,7 +226,7 @@ def _class_width(dataset: "Dataset", catch: pd.DataFrame, rows: Ints) -> float:
 
 
 def _report(
-    dataset: "Dataset", options: CpueOptions, width: float, cpue: pd.Series, aged: pd.Series
+    dataset: ParsedTable, options: CpueOptions, width: float, cpue: pd.Series, aged: pd.Series
 ) -> None:
     if aged[aged.index.isin(cpue[cpue > 0].index)].sum() < aged.sum() / 2:
         raise InputError(

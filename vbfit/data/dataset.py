@@ -9,7 +9,7 @@ from vbfit.arrays import Bools, Ints, distinct_rows
 from vbfit.data.columns import NO_AGES
 from vbfit.data.conditions import filtered
 from vbfit.data.cpue import CpueWeights, cpue_weights
-from vbfit.data.flags import Flags
+from vbfit.data.ledger import Ledger
 from vbfit.data.observations import UNASSIGNED
 from vbfit.data.options import DataOptions, WeightOptions
 from vbfit.data.parsed import ParsedTable
@@ -32,7 +32,7 @@ class Dataset(ParsedTable):
         super().__init__(table, options, weights.column)
         self.weights = weights
         self.by = by
-        self.flags = Flags(table)
+        self.ledger = Ledger(table)
         if table.catches and not (weights.cpue or weights.column):
             self.warn(
                 offer(
@@ -63,7 +63,7 @@ class Dataset(ParsedTable):
 
     @cached_property
     def cpue(self) -> CpueWeights | None:
-        return cpue_weights(self, self.weights.cpue) if self.weights.cpue else None
+        return cpue_weights(self, self.weights.cpue, self.by) if self.weights.cpue else None
 
     def notes(self) -> list[str]:
         """How the data were understood."""
@@ -75,13 +75,13 @@ class Dataset(ParsedTable):
         return [f"{read}, using {', '.join(roles)}.", *self._notes]
 
     def warnings(self) -> list[str]:
-        return [*self._warnings, *self.flags.notes()]
+        return [*self._warnings, *self.ledger.notes()]
 
     def without(self, rows: Ints, unusable: Bools, reason: str, remedy: str = "") -> Ints:
         """The rows that are left once the unusable ones are flagged."""
         if not unusable.any():
             return rows
-        self.flags.add(rows[unusable], f"dropped: {reason}", remedy)
+        self.ledger.add(rows[unusable], f"dropped: {reason}", remedy)
         return rows[~unusable]
 
     def with_label(self, header: str, rows: Ints) -> Ints:
@@ -119,16 +119,11 @@ class Dataset(ParsedTable):
         flagged = says_yes(np.array([*map(label_key, labels.levels)]))[labels.codes]
         return flagged if written is None else flagged | written
 
-    def passing(self, names: list[str]) -> Ints:
-        """The rows that pass these conditions of `where` alone."""
-        excluded, undecided = filtered(self, names)
-        return np.flatnonzero(~np.logical_or.reduce([excluded, *undecided.values()]))
-
     def _marked(self, kind: str, rows: Ints) -> Ints:
         reasons = self.table.frame[kind].iloc[rows]
         for reason in reasons.dropna().unique():
             verdict = "dropped" if kind == UNUSABLE else "kept"
-            self.flags.add(rows[(reasons == reason).to_numpy()], f"{verdict}: {reason}")
+            self.ledger.add(rows[(reasons == reason).to_numpy()], f"{verdict}: {reason}")
         return rows[reasons.isna().to_numpy()] if kind == UNUSABLE else rows
 
     def strata(self, required: str | None = None) -> list[tuple[Stratum, Ints]]:

@@ -146,6 +146,11 @@ class Observations:
         return self.points.age[self.cell]
 
     @property
+    def n(self) -> int:
+        """The number of fish, or of means with no SD. Of a stack, that of its first member."""
+        return round(np.atleast_2d(self.cells.n)[0].sum())
+
+    @property
     def are_means(self) -> bool:
         return self.sd is not None or self.averaged is not None
 

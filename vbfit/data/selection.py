@@ -84,9 +84,9 @@ def _without_suspects(dataset: Dataset, needs: Needs, size: str, selection: Sele
         suspects["unread"] = unread, "age 0, yet as large as older fish, so probably unread"
         dropped = (dropped & (outlying | unread)) | (unread & (options.unread == "drop"))
     for key, (suspect, reason) in suspects.items():
-        dataset.flags.add(rows[suspect & dropped], f"dropped: {reason}")
+        dataset.ledger.add(rows[suspect & dropped], f"dropped: {reason}")
         kept = f"kept: {reason}; data.{key}: drop would drop it"
-        dataset.flags.add(rows[suspect & ~dropped], kept, setting(f"data.{key}", "drop"))
+        dataset.ledger.add(rows[suspect & ~dropped], kept, setting(f"data.{key}", "drop"))
     return rows[~dropped] if dropped.any() else rows
 
 

@@ -6,7 +6,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from vbfit.inference.fit import Fit
-from vbfit.models.parameters import Setting
+from vbfit.parameters import Setting
 
 # A fuller model can fall this far below a simpler one through tolerances alone.
 CONVERGENCE_SLACK = 1e-2
@@ -94,7 +94,7 @@ def _nested(simpler: Fit, fuller: Fit) -> bool:
         (low, high), (inner_low, inner_high) = setting.bounds, own.get(selector, Setting()).bounds
         if inner_low < low or inner_high > high:
             return False
-    return simpler.model.nests_in(fuller.model)
+    return simpler.family.nests_in(simpler.model, fuller.model)
 
 
 def chi_squared_tail(statistic: float, df: int) -> float:

@@ -4,13 +4,14 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.errors import counted, listing
-from vbfit.inference.covariance import Covariance
 from vbfit.inference.estimate import Diagnosis
-from vbfit.inference.verdict import CONVERGED_DISTANCE, Verdict
+from vbfit.inference.uncertainty.covariance import Covariance
 from vbfit.models.model import Model
-from vbfit.models.parameters import Label
+from vbfit.models.registry import family_of
+from vbfit.parameters import Label
 from vbfit.remedies import offer, setting
-from vbfit.spec.sections import OptimiserOptions
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.verdict import CONVERGED_DISTANCE, Verdict
 
 MANY_STARTS, MOST_STARTS = 20, 1000
 MANY_ITERATIONS, MOST_ITERATIONS = 5000, 10**7
@@ -18,6 +19,10 @@ MANY_ITERATIONS, MOST_ITERATIONS = 5000, 10**7
 
 def labels_of(model: Model, chosen: Bools) -> list[Label]:
     return [model.parameters[index].label for index in np.flatnonzero(chosen).tolist()]
+
+
+def advice(model: Model, labels: list[Label]) -> str:
+    return family_of(model.options.model).remarks.advice(model, labels)
 
 
 def diagnose(
@@ -36,31 +41,31 @@ def diagnose(
     elif undetermined:
         messages.append(
             f"The data do not determine {counted(len(undetermined), 'parameter')}: "
-            f"{listing(undetermined, most=4)}. {model.advice(undetermined)}"
+            f"{listing(undetermined, most=4)}. {advice(model, undetermined)}"
         )
     if covariance is not None:
-        messages += _doubts(model, theta, verdict, covariance, options)
-    messages += model.doubts(theta)
+        messages += _warnings(model, theta, verdict, covariance, options)
+    messages += family_of(model.options.model).remarks.warnings(model, theta)
     sound = covariance is not None and covariance.curves_upwards and not undetermined
     distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
     return Diagnosis(bool(verdict.converged), sound, distance, messages)
 
 
 def runaway_message(model: Model, theta: Floats, verdict: Verdict) -> str:
-    box = model.box
-    low, high = box.touching(theta)
-    rising, falling = high & box.open_above, low & box.open_below
+    bounds = model.bounds
+    low, high = bounds.touching(theta)
+    rising, falling = high & bounds.open_above, low & bounds.open_below
     trends = [f"{label} rises" for label in labels_of(model, verdict.runaway & rising)]
     trends += [f"{label} falls" for label in labels_of(model, verdict.runaway & falling)]
     involved = labels_of(model, verdict.runaway | (verdict.ridge != 0))
     if not trends:
         return (
             f"There is no single optimum: very different values of {listing(involved)} fit "
-            f"equally well. {model.advice(involved)}"
+            f"equally well. {advice(model, involved)}"
         )
     return (
         f"There is no finite optimum: the fit goes on improving as {listing(trends)} beyond any "
-        f"plausible value, so {listing(involved)} cannot be estimated. {model.advice(involved)}"
+        f"plausible value, so {listing(involved)} cannot be estimated. {advice(model, involved)}"
     )
 
 
@@ -93,28 +98,30 @@ def _stopped_short(distance: Floats, options: OptimiserOptions) -> str:
     return offer(problem, {"for a longer search": longer})
 
 
-def _doubts(
+def _warnings(
     model: Model, theta: Floats, verdict: Verdict, covariance: Covariance, options: OptimiserOptions
 ) -> list[str]:
-    doubts = []
+    warnings = []
     if not covariance.curves_upwards:
-        doubt = (
+        warning = (
             "The observed information is not positive definite, so this may be a saddle, and the "
             "standard errors use the expected information."
         )
-        doubts.append(offer(doubt, {"to look for a better optimum": more_starts(options.starts)}))
+        warnings.append(
+            offer(warning, {"to look for a better optimum": more_starts(options.starts)})
+        )
     se = np.sqrt(np.abs(covariance.matrix.diagonal()))
-    vague = (se > np.maximum(np.abs(theta), model.box.scale)) & (verdict.ridge == 0)
+    vague = (se > np.maximum(np.abs(theta), model.bounds.scale)) & (verdict.ridge == 0)
     if labels := labels_of(model, vague):
-        doubts.append(
+        warnings.append(
             f"The standard error exceeds the estimate for {listing(labels, most=4)}. "
-            + ("" if verdict.ridge.any() else model.advice(labels))
+            + ("" if verdict.ridge.any() else advice(model, labels))
         )
     if labels := labels_of(model, covariance.understated & (verdict.ridge == 0)):
         loose = listing(labels_of(model, covariance.loose), most=4)
-        doubts.append(
+        warnings.append(
             f"The standard errors of {listing(labels, most=4)} are too small: they take {loose} as "
             "known, at a bound where the data hardly hold it. vbfit profile or vbfit bootstrap "
             "shows how far they can move."
         )
-    return [doubt.strip() for doubt in doubts]
+    return [warning.strip() for warning in warnings]

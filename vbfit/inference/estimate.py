@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.inference.verdict import moves_along
 from vbfit.models.charts import Columns
+from vbfit.search.verdict import moves_along
 
 
 class Intervals(NamedTuple):

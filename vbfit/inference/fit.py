@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints, central_differences
-from vbfit.data.observations import Observations, Points
+from vbfit.arrays import Floats, Ints
+from vbfit.data.observations import Cells, Observations, Points
 from vbfit.inference.estimate import Estimate, Intervals
+from vbfit.models.family import Family
 from vbfit.models.model import Model
-from vbfit.models.parameters import Label, Parameter
+from vbfit.models.registry import family_of
+from vbfit.parameters import Label, Parameter
 
 STATUSES = np.array(["estimated", "fixed", "derived", "pooled", "at_bound", "undetermined"], object)
 ESTIMATED, FIXED, DERIVED, POOLED, AT_BOUND, UNDETERMINED = np.arange(len(STATUSES), dtype=np.uint8)
@@ -54,6 +56,17 @@ class Fit(Attempt):
     """Enough of the observations to draw."""
 
     @property
+    def family(self) -> Family:
+        return family_of(self.model_name)
+
+    @property
+    def rows_are_means(self) -> bool:
+        return self.fish.are_means or self.family.rows_are_means(self.model)
+
+    def prediction_cells(self) -> Cells:
+        return self.family.outputs.cells(self.model)
+
+    @property
     def converged(self) -> bool:
         return self.estimate.diagnosis.converged
 
@@ -74,13 +87,13 @@ class Fit(Attempt):
     @property
     def limits(self) -> tuple[Floats, Floats]:
         """The least and the most that each parameter and derived quantity can be."""
-        model, box = self.model, self.model.box
+        model, bounds = self.model, self.model.bounds
         lowest, highest = np.array(
             [(p.lower, p.upper) for p in (*model.parameters, *model.derived)]
         ).T
-        size = len(box.scale)
-        lowest[:size] = np.where(box.open_below, lowest[:size], box.lower)
-        highest[:size] = np.where(box.open_above, highest[:size], box.upper)
+        size = len(bounds.scale)
+        lowest[:size] = np.where(bounds.open_below, lowest[:size], bounds.lower)
+        highest[:size] = np.where(bounds.open_above, highest[:size], bounds.upper)
         return lowest, highest
 
     @np.errstate(all="ignore")
@@ -96,7 +109,7 @@ class Fit(Attempt):
         sd = self.model.moments(theta[None], points)[1][0]
         if not ridge.any() or self.estimate.draws is not None:
             return sd
-        nudge = 1e-6 * ridge / np.abs(ridge / self.model.box.scale).max()
+        nudge = 1e-6 * ridge / np.abs(ridge / self.model.bounds.scale).max()
         ahead, behind = self.model.moments(np.array([theta + nudge, theta - nudge]), points)[1]
         return np.where(np.abs(ahead - behind) <= 1e-12 * sd, sd, np.nan)
 
@@ -107,8 +120,7 @@ def all_values(model: Model, theta: Floats) -> Floats:
 
 
 def values_jacobian(model: Model, theta: Floats) -> Floats:
-    box = model.box
-    of_derived = central_differences(model.derive, theta, box.scale, box.lower, box.upper)
+    of_derived = model.bounds.differences(model.derive, theta)
     return np.vstack([np.eye(len(theta)), np.nan_to_num(of_derived)])
 
 
@@ -127,9 +139,10 @@ class Rows(NamedTuple):
         declared = [*model.parameters, *model.derived]
         usual = [
             FIXED if fixed else POOLED if parameter.pooled_with else ESTIMATED
-            for parameter, fixed in zip(model.parameters, model.box.fixed.tolist(), strict=True)
+            for parameter, fixed in zip(model.parameters, model.bounds.fixed.tolist(), strict=True)
         ] + [DERIVED] * len(model.derived)
-        place = {name: position for position, name in enumerate(model.glossary)}
+        glossary = family_of(model.options.model).glossary
+        place = {name: position for position, name in enumerate(glossary)}
         groups: dict[str | None, int] = {}
         lines = sorted(
             (

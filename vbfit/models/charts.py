@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
-from vbfit.models.parameters import Label
+from vbfit.parameters import Label
 
 Columns = Mapping[str, Any]
 """A table: for each column name, a sequence of numbers or of text."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vbfit.models.parameters import Label
 from vbfit.output.text import spelt_out
+from vbfit.parameters import Label
 
 Block = Mapping[str, Any]
 """Some rows of a table: each column is a sequence, or one value for all the rows."""

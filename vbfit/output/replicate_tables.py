@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
-from vbfit.inference import resampled
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
-from vbfit.inference.replicates import Batch, aligned
+from vbfit.inference.resample import summaries
+from vbfit.inference.resample.replicates import Batch, aligned
 from vbfit.output.frames import LABEL_COLUMNS, label_columns
 from vbfit.output.tables import identity, point_columns, table
 
@@ -81,7 +81,7 @@ class _Compared:
         self.period = np.array([each.period or np.inf for each in self.rows.declared])
         self.values = aligned(batches, self.rows.labels, "estimate")
 
-    def block(self, summary: resampled.Summary, units: Floats) -> dict[str, Any]:
+    def block(self, summary: summaries.Summary, units: Floats) -> dict[str, Any]:
         # What never varies, being fixed, has no interval rather than one of no width.
         varies = np.isfinite(self.estimate) & (summary.se > 1e-13 * np.abs(self.estimate))
         columns = {
@@ -107,7 +107,7 @@ def jackknife_summary(
     blocks = []
     for each in found:
         lines = _Compared(each.fit, each.batches, confidence)
-        summary = resampled.jackknife_summary(
+        summary = summaries.jackknife_summary(
             lines.values, lines.estimate, lines.period, confidence, each.stands_for
         )
         # A parameter that belongs to one unit is not a mean over units, and has no jackknife error.
@@ -123,7 +123,7 @@ def jackknife_summary(
             lower=np.fmax(summary.lower, lowest),
             upper=np.fmin(summary.upper, highest),
         )
-        shifts = resampled.deviations(lines.values, lines.estimate, lines.period)
+        shifts = summaries.deviations(lines.values, lines.estimate, lines.period)
         largest = np.nan_to_num(np.abs(shifts), nan=-1).argmax(axis=0)
         shift = np.take_along_axis(shifts, largest[None], 0)[0]
         name_of = each.names[np.unique(each.named, return_index=True)[1]]
@@ -145,7 +145,7 @@ def bootstrap_summary(
     for each in found:
         lines = _Compared(each.fit, each.batches, confidence)
         left_out = aligned(each.left_out, lines.rows.labels, "estimate") if each.left_out else None
-        summary = resampled.bootstrap_summary(
+        summary = summaries.bootstrap_summary(
             lines.values, lines.estimate, lines.period, confidence, left_out
         )
         blocks.append(lines.block(summary, np.ones(len(lines.values))))
@@ -159,7 +159,7 @@ def bootstrap_predictions(
     """Percentile bands for the mean, at the points of the table of predictions."""
     blocks = []
     for fit, batches, _ in found:
-        model, points = fit.model, fit.model.prediction_cells().points
+        model, points = fit.model, fit.prediction_cells().points
         theta = aligned(batches, [each.label for each in model.parameters], "estimate")
         theta = theta[np.concatenate([batch.converged for batch in batches])]
         if not len(theta):
@@ -169,7 +169,7 @@ def bootstrap_predictions(
         ):
             some = points.take(part)
             mean, drawn = fit.mean_at(some, confidence).estimate, model.moments(theta, some)[0]
-            se, _, lower, upper = resampled.bootstrap_summary(
+            se, _, lower, upper = summaries.bootstrap_summary(
                 drawn, mean, np.array(np.inf), confidence, None
             )
             band = {

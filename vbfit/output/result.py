@@ -25,8 +25,8 @@ from vbfit.output.document import (
     encode,
     read_document,
 )
+from vbfit.output.fit_json import fit_from_json, fit_to_json
 from vbfit.output.folder import RESULT_FILE, Folder
-from vbfit.output.stored import fit_from_json, fit_to_json
 from vbfit.output.succession import Succession
 from vbfit.output.tables import made
 from vbfit.output.text import escaped_json

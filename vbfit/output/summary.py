@@ -10,11 +10,11 @@ import pandas as pd
 
 from vbfit.inference.comparison import leaders
 from vbfit.inference.fit import Fit
-from vbfit.models.parameters import Label
 from vbfit.output.frames import LABEL_COLUMNS, records
 from vbfit.output.listing import Figure, Listing, Row, decimals, number, span
 from vbfit.output.result import Result
 from vbfit.output.tables import by_stratum, identity, made
+from vbfit.parameters import Label
 
 # A parameter with more values than this is summed up in one line for each group.
 MOST_VALUES = 4

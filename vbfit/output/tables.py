@@ -100,7 +100,7 @@ def tests(attempts: Sequence[Attempt]) -> pd.DataFrame:
 def predictions(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
     blocks = []
     for fit in made(attempts):
-        seen = fit.model.prediction_cells()
+        seen = fit.prediction_cells()
         mean = fit.mean_at(seen.points, confidence)
         blocks.append(
             identity(fit)

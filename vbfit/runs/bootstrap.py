@@ -14,7 +14,7 @@ from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import BootstrapTask, omission_tasks
-from vbfit.runs.resampling import ROW, Resampled, Resampling, Task
+from vbfit.runs.replication import ROW, Resampled, Resampling, Task
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike
 from vbfit.spec.sections import BootstrapOptions

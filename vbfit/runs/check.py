@@ -12,10 +12,11 @@ from vbfit.data.observations import Needs
 from vbfit.data.selection import select
 from vbfit.errors import InputError
 from vbfit.inference.fit import Failure
+from vbfit.models.registry import laid_out
 from vbfit.output.frames import frame
 from vbfit.output.tables import identity, table
 from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
-from vbfit.runs.tasks import FitTask, build_model
+from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike
 
 
@@ -67,10 +68,10 @@ def _laid_out(task: FitTask | Failure) -> dict[str, Any]:
     sizes = identity(task) | {"rows": len(rows), "n": rows.count.sum()}
     try:
         with np.errstate(all="ignore"):
-            box = build_model(task.options, rows).problem(rows).box
+            bounds = laid_out(task.options, rows).model.bounds
     except InputError as error:
         return sizes | {"problem": str(error)}
-    return sizes | {"parameters": (~box.fixed).sum()}
+    return sizes | {"parameters": (~bounds.fixed).sum()}
 
 
 def _counts(plan: Plan) -> pd.DataFrame:

@@ -11,11 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from vbfit.errors import EnvironmentFailure, counted
-from vbfit.inference.replicates import Batch
-from vbfit.models.parameters import Label
+from vbfit.inference.resample.replicates import Batch
 from vbfit.output.document import encode
 from vbfit.output.result import current_versions
 from vbfit.output.writing import write_file
+from vbfit.parameters import Label
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import chosen_seed
 from vbfit.spec.sections import Spec

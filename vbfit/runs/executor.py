@@ -9,12 +9,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from vbfit.errors import EnvironmentFailure, InputError
+from vbfit.models.family import Family, declare
+from vbfit.models.registry import added_families
 from vbfit.remedies import offer
 
 T = TypeVar("T")
@@ -56,6 +58,8 @@ class Executor:
 
     def run(self, tasks: Sequence[Callable[[], T]], label: str) -> Iterator[tuple[int, T]]:
         """Each task's position and result, in whatever order they finish."""
+        if added := added_families():
+            tasks = [partial(_knowing, added, task) for task in tasks]
         if self.scheduler is None:
             finished = self._nearby(tasks)
         else:
@@ -80,6 +84,13 @@ class Executor:
                 yield from _on_workers(tasks, done, workers)
                 return
             yield perform(done, task)
+
+
+def _knowing(families: Sequence[Family], task: Callable[[], T]) -> T:
+    """A worker has not run the script or the notebook that declared these."""
+    for family in families:
+        declare(family)
+    return task()
 
 
 @cache

@@ -14,7 +14,7 @@ from vbfit.output.exports.seasons import remark_on_seasons
 from vbfit.output.frames import csv_text
 from vbfit.output.result import Result
 from vbfit.remedies import offer
-from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
+from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 
 FORMATS, QUANTITIES = ("ss3", "lowestoft", "alk"), ("length", "mass")
 

@@ -52,7 +52,7 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
         "parameters": partial(tables.parameters, fits, confidence),
         "tests": partial(tables.tests, fits),
         "predictions": partial(tables.predictions, fits, confidence),
-        "flagged": dataset.flags.frame,
+        "flagged": dataset.ledger.frame,
     }
     for each in tables.made(fits):
         builders |= {name: partial(tables.further, name, fits) for name in each.tables}
@@ -63,7 +63,9 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
 
 
 def _fit_notes(fits: list[Fit]) -> list[str]:
-    notes = list(dict.fromkeys(note for each in fits for note in each.model.notes()))
+    notes = list(
+        dict.fromkeys(note for each in fits for note in each.family.remarks.notes(each.model))
+    )
     if any(each.approximate for each in fits):
         notes.append("Some fish are weighted, so AIC and likelihood-ratio tests are approximate.")
     if len({each.sample for each in fits}) > len(tables.by_stratum(fits)):

@@ -16,7 +16,7 @@ from vbfit.data.roles.signs import Then
 from vbfit.data.selection import select
 from vbfit.data.table import Table
 from vbfit.errors import InputError, listing
-from vbfit.models.registry import MODELS, model_class
+from vbfit.models.registry import MODELS, family_of
 from vbfit.runs import spec_text
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
@@ -46,7 +46,7 @@ def init(
     suggestions = [
         each
         for name in MODELS
-        for each in model_class(name).suggestions(name, cells, response, grouping)
+        for each in family_of(name).remarks.suggestions(cells, response, grouping)
     ]
     if not suggestions:
         raise InputError(f"{table.source} has masses by age, but no lengths and no years to model.")

@@ -11,7 +11,7 @@ from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import omission_tasks
-from vbfit.runs.resampling import ROW, Resampling
+from vbfit.runs.replication import ROW, Resampling
 from vbfit.spec.loading import SpecLike
 
 

@@ -8,8 +8,9 @@ from vbfit import limits
 from vbfit.arrays import Floats, Ints, distinct_rows
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError, listing
-from vbfit.models.model import KNOWN_VALUE, Model
-from vbfit.models.registry import model_class
+from vbfit.models.advice import KNOWN_VALUE, typical
+from vbfit.models.model import Model
+from vbfit.models.registry import family_of
 from vbfit.remedies import offer, setting
 from vbfit.spec.simulation import Design, Sampling, SimulateOptions, Span
 
@@ -32,7 +33,7 @@ class Population:
         """On the design of the data that the model was fitted to."""
         points = model.cells.points
         n = model.cells.weight if of_bare_means else model.cells.n
-        if model.rows_are_means:
+        if family_of(model.options.model).rows_are_means(model):
             return cls(model, theta, points, n.astype(np.intp) if n.max() > 1 else None)
         return cls(model, theta, _repeated(points, n))
 
@@ -60,8 +61,9 @@ class Population:
             raise InputError(offer(problem, remedies))
         points, cell = (fish if needs.year else replace(fish, year=None)).distinct()
         cells = Cells.planned(points, np.bincount(cell).astype(float))
-        model = model_class(model_options.model)(model_options, cells)
-        theta = model.vector(options.parameters, truth_rng)
+        family = family_of(model_options.model)
+        model = family.model(model_options, cells)
+        theta = family.simulation.stated(model, options.parameters, truth_rng)
         _require_possible(model, theta)
         return cls(model, theta, fish)
 
@@ -71,7 +73,8 @@ class Population:
         fish, needs, columns = self.fish, self.model.options.needs(), {}
         if options.individuals:
             fish, columns["fish"] = _as_individuals(fish)
-            value = self.model.follow(self.theta, fish, columns["fish"], rng)
+            follow = family_of(self.model.options.model).simulation.follow
+            value = follow(self.model, self.theta, fish, columns["fish"], rng)
         else:
             value = self.model.draw(self.theta, fish, rng)
         if not np.isfinite(value).all():
@@ -96,7 +99,7 @@ def _require_possible(model: Model, theta: Floats) -> None:
     size = max(sizes, default=EXAMPLE_SIZE)
     if missing := {p.label.parameter: p for p, value in pairs if np.isnan(value)}:
         flags = [
-            setting(f"simulate.parameters.{name}", model.typical(parameter, size))
+            setting(f"simulate.parameters.{name}", typical(model, parameter, size))
             for name, parameter in missing.items()
         ]
         problem = f"simulate.parameters needs a value for {listing(missing)}."

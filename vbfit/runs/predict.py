@@ -14,11 +14,12 @@ from vbfit.errors import InputError, counted, listing
 from vbfit.inference.comparison import best_fit, criteria, rivals
 from vbfit.inference.fit import Fit
 from vbfit.inference.prediction import Predictor
+from vbfit.models.model import density
 from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
 from vbfit.remedies import offer
-from vbfit.runs.stored import ResultLike, choice_warnings, chosen_fits, opened
+from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
 FAR_BEYOND = 2
@@ -74,8 +75,9 @@ def predict(
         blocks += [identity | block for block in found]
         for each in predictor.fits:
             theta = each.estimate.theta
-            warnings += [f"{OF_THE_FIT} {doubt}" for doubt in each.model.doubts(theta)]
-            warnings += each.model.caveats(theta, places)
+            remarks = each.family.remarks
+            warnings += [f"{OF_THE_FIT} {text}" for text in remarks.warnings(each.model, theta)]
+            warnings += remarks.caveats(each.model, theta, places)
         if not first.converged:
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."
@@ -114,7 +116,7 @@ def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:
     (options,) = load_spec(
         stored, {f"model.{key}": value for key, value in overrides.items()}
     ).models
-    return replace(fit, model=type(fit.model)(options, fit.model.cells))
+    return replace(fit, model=fit.family.model(options, fit.model.cells))
 
 
 def _checked(numbers: Numbers) -> Floats | None:
@@ -169,7 +171,7 @@ def _at_ages(
     model, own = fit.model, points.like(fit.model.cells.points)
     response = model.options.needs().response
     if levels is None:
-        names, values = (response, "density"), model.density(fit.estimate.theta, own, across)
+        names, values = (response, "density"), density(model, fit.estimate.theta, own, across)
     else:
         names, values = (
             ("probability", response),

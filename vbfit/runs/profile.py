@@ -11,13 +11,14 @@ from vbfit.data.observations import Observations
 from vbfit.errors import InputError, listing
 from vbfit.inference.comparison import CONVERGENCE_SLACK
 from vbfit.inference.fit import Fit
-from vbfit.inference.profile import Profile
-from vbfit.inference.profile import profile as profile_one
-from vbfit.models.parameters import positions
+from vbfit.inference.uncertainty.profile import Profile
+from vbfit.inference.uncertainty.profile import profile as profile_one
+from vbfit.models.registry import set_up
 from vbfit.options import as_list
 from vbfit.output import tables
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.result import Analysis, Result
+from vbfit.parameters import positions
 from vbfit.remedies import offer
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
@@ -39,12 +40,10 @@ class ProfileTask:
     seed: int
 
     def __call__(self) -> Profile:
-        problem, rng = (
-            self.fit.model.problem(self.observations),
-            random_stream(self.seed, "profile"),
-        )
+        fitting = set_up(self.fit.model, self.observations)
+        rng = random_stream(self.seed, "profile")
         return profile_one(
-            problem, self.fit.estimate, self.index, self.spec.confidence, self.spec.optimiser, rng
+            fitting, self.fit.estimate, self.index, self.spec.confidence, self.spec.optimiser, rng
         )
 
 
@@ -99,7 +98,7 @@ def _profilable(fit: Fit, selector: str) -> list[int]:
         raise InputError("It has no likelihood; vbfit bootstrap gives its intervals.")
     if any(each.label.parameter == selector for each in fit.model.derived):
         raise InputError(f"{selector} is derived, not fitted; vbfit bootstrap gives its interval.")
-    free = [i for i in positions(selector, fit.model.parameters) if not fit.model.box.fixed[i]]
+    free = [i for i in positions(selector, fit.model.parameters) if not fit.model.bounds.fixed[i]]
     if not free:
         raise InputError(f"{selector} is fixed.")
     return free

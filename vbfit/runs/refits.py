@@ -8,11 +8,12 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
-from vbfit.data.resampling import Omission, Units
-from vbfit.inference.replicates import Batch, Refitter, merged
+from vbfit.data.units import Omission, Units
+from vbfit.inference.resample.replicates import Batch, Refitter, merged
 from vbfit.models.model import Model
+from vbfit.models.registry import family_of, set_up
 from vbfit.runs.tasks import random_stream
-from vbfit.spec.sections import OptimiserOptions
+from vbfit.search.options import OptimiserOptions
 
 # A stack is as large as fits in the processor's cache; other replicates go a few to a task.
 STACK_VALUES, LARGEST_STACK = 250_000, 500
@@ -32,14 +33,14 @@ class Subject:
 
     @cached_property
     def stacks(self) -> bool:
-        return self.model.problem(self.units.observations).stacks
+        return set_up(self.model, self.units.observations).objective.stacks
 
     def chunks(self, replicates: int, rows: int) -> list[range]:
         if self.stacks:
             width = max(rows, len(self.model.cells.points) * len(self.theta))
             size = int(np.clip(STACK_VALUES // width, 1, LARGEST_STACK))
         else:
-            smooth = self.model.problem(self.units.observations).smooth
+            smooth = set_up(self.model, self.units.observations).objective.is_smooth
             size = SMOOTH_CHUNK if smooth else ROUGH_CHUNK
         return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
 
@@ -90,7 +91,7 @@ class BootstrapTask:
                     mean = model.moments(theta[None], where)[0][0]
                     values = [mean + (drawn - mean) / np.sqrt(fish.averaged) for drawn in values]
             else:
-                sampler = model.residual_sampler(theta, fish)
+                sampler = family_of(model.options.model).simulation.residuals(model, theta, fish)
                 values = [sampler(rng) for rng in streams]
         # A value that the model takes as given, and does not predict, stays as it was observed.
         values = [np.where(np.isfinite(drawn), drawn, fish.value) for drawn in values]

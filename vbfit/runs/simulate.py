@@ -11,9 +11,9 @@ from vbfit.output.result import Result, files_named_in
 from vbfit.output.writing import refuse_to_replace
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import fit as fit_spec
+from vbfit.runs.opening import choice_warnings, chosen_fits, is_stored, opened, protect_inputs
 from vbfit.runs.plan import DataLike, chosen_seed, resolve
 from vbfit.runs.population import Population
-from vbfit.runs.stored import choice_warnings, chosen_fits, is_stored, opened, protect_inputs
 from vbfit.runs.survey_file import as_file
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike, load_spec

@@ -8,7 +8,7 @@ import yaml
 
 from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Cells
-from vbfit.models.model import Suggestion
+from vbfit.models.family import Suggestion
 
 
 def heading(source: str, cells: Cells) -> str:

@@ -12,12 +12,14 @@ from vbfit import limits
 from vbfit.data.dataset import Dataset
 from vbfit.data.table import table_from_frame
 from vbfit.errors import InputError, counted
-from vbfit.inference import resampled
 from vbfit.inference.fit import Attempt, Fit, Rows, all_values
-from vbfit.inference.replicates import Batch, aligned, merged
-from vbfit.models.parameters import Label
+from vbfit.inference.resample import summaries
+from vbfit.inference.resample.replicates import Batch, aligned, merged
+from vbfit.models.model import Model
+from vbfit.models.registry import family_of
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
+from vbfit.parameters import Label
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import Plan, resolve
@@ -125,7 +127,7 @@ def _scored(attempt: Attempt, population: Population, number: int, confidence: f
     truth = _truth_of(rows.labels, attempt, population)
     period = np.array([each.period or np.inf for each in rows.declared])
     truth = np.where(np.isinf(period), truth, truth % period)
-    error = resampled.deviations(estimate, truth, period)
+    error = summaries.deviations(estimate, truth, period)
     turn = np.nan_to_num(truth + error - estimate)
     covered = (lower + turn <= truth) & (truth <= upper + turn)
     columns = {
@@ -140,12 +142,19 @@ def _scored(attempt: Attempt, population: Population, number: int, confidence: f
     )
 
 
+def _meanings(model: Model) -> dict[str, tuple[str, bool]]:
+    of_logarithms = {each.label.parameter for each in model.parameters if each.on_log_scale}
+    glossary = family_of(model.options.model).glossary
+    return {name: (text, name in of_logarithms) for name, text in glossary.items()}
+
+
 def _truth_of(labels: Sequence[Label], fit: Fit, population: Population) -> np.ndarray:
     """A name has a true value only if it means the same in the fitted and the simulated model."""
     model = population.model
     rows = Rows.of(model)
     values = all_values(model, model.canonical(population.theta[None]))[0, rows.source]
-    same = {name for name in model.glossary if fit.model.meaning(name) == model.meaning(name)}
+    fitted = _meanings(fit.model)
+    same = {name for name, meaning in _meanings(model).items() if fitted.get(name) == meaning}
     known = {
         label: value
         for label, value in zip(rows.labels, values, strict=True)
@@ -176,13 +185,13 @@ def _performance(batches: Sequence[Batch]) -> dict[str, Any]:
         [b._replace(converged=np.ones(len(b.numbers), bool)) for b in fitted], labels, "truth"
     )
     used, error = np.isfinite(estimate).sum(axis=0), estimate - truth
-    coverage = resampled.column_means(covered + 0 * error)
+    coverage = summaries.column_means(covered + 0 * error)
     return {
         "parameter": [str(label) for label in labels],
         "truth": np.where(np.ptp(truth, axis=0) == 0, truth[0], truth.mean(axis=0)),
-        "mean": resampled.column_means(estimate),
-        "bias": resampled.column_means(error),
-        "rmse": np.sqrt(resampled.column_means(error**2)),
+        "mean": summaries.column_means(estimate),
+        "bias": summaries.column_means(error),
+        "rmse": np.sqrt(summaries.column_means(error**2)),
         "coverage": np.where(np.nansum(interval, axis=0) > 0, coverage, np.nan),
         "used": used,
         "failed": total - used,

@@ -3,9 +3,9 @@
 from typing import Any
 
 from vbfit.errors import InputError, suggestion
-from vbfit.models.parameters import split_selector
-from vbfit.models.registry import model_class, model_name
+from vbfit.models.registry import family_of
 from vbfit.options import key_error
+from vbfit.parameters import split_selector
 
 
 def model_options(given: Any) -> Any:
@@ -16,12 +16,12 @@ def model_options(given: Any) -> Any:
     if not isinstance(given.get("model"), str):
         raise ValueError("say which model this is, as in {model: vb}")
     try:
-        model = model_class(given["model"])
+        family = family_of(given["model"])
     except InputError as error:
         raise key_error("model", str(error)) from None
-    options = model.Options.model_validate(given | {"model": model_name(given["model"])})
+    options = family.read_options(given | {"model": family.name})
     for name, _ in map(split_selector, options.parameters):
-        if name not in model.glossary:
+        if name not in family.glossary:
             problem = f"{options.model} has no parameter '{name}'."
-            raise key_error("parameters", f"{problem} {suggestion(name, model.glossary)}")
+            raise key_error("parameters", f"{problem} {suggestion(name, family.glossary)}")
     return options

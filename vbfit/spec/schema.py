@@ -6,23 +6,28 @@ from typing import Any, NamedTuple
 
 from pydantic.json_schema import models_json_schema
 
-from vbfit.models.registry import MODELS, model_class
+from vbfit.models.options import ModelOptions
+from vbfit.models.registry import family_of, model_names
 from vbfit.options import AMERICAN_SPELLINGS, Section
 from vbfit.spec.sections import Spec
 
 
 def json_schema() -> dict[str, Any]:
-    options = {name: model_class(name).Options for name in MODELS}
+    options = {name: family_of(name).options for name in model_names()}
     classes: list[type[Section]] = [Spec, *dict.fromkeys(options.values())]
     definitions = models_json_schema([(each, "validation") for each in classes])[1]["$defs"]
     for each in classes[1:]:
         names = [name for name in options if options[name] is each]
         definitions[each.__name__]["properties"]["model"]["enum"] = names
-    del definitions["ModelOptions"]
+    if ModelOptions not in classes:
+        del definitions["ModelOptions"]
 
     # Editors must accept the shorthand and the spellings that the loader accepts.
     entry = {
-        "anyOf": [{"enum": list(MODELS)}, *({"$ref": f"#/$defs/{c.__name__}"} for c in classes[1:])]
+        "anyOf": [
+            {"enum": list(options)},
+            *({"$ref": f"#/$defs/{c.__name__}"} for c in classes[1:]),
+        ]
     }
     keys = definitions["Spec"]["properties"]
     keys["models"]["items"] = entry

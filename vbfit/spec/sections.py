@@ -7,41 +7,19 @@ from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeInt,
-    PositiveFloat,
     SerializeAsAny,
     model_validator,
 )
 
 from vbfit.data.options import DataOptions, WeightOptions
-from vbfit.models.model import ModelOptions
+from vbfit.models.options import ModelOptions
 from vbfit.options import Names, Section, key_error
+from vbfit.search.options import OptimiserOptions
 from vbfit.spec.entries import model_options
 from vbfit.spec.simulation import SimulateOptions, StudyOptions
 
-Method = Literal["auto", "lbfgsb", "nelder-mead", "sbplx", "bootstrap-restart"]
 # A name that can stand in a key of `--set`.
 _ADDRESSABLE = re.compile(r"\w([\w .,()+-]*[\w)])?")
-
-
-class OptimiserOptions(Section):
-    """How to search for the optimum."""
-
-    method: Method = Field(
-        "auto", description="`auto` is the model's best. `sbplx` needs the extra `vbfit[nlopt]`."
-    )
-    tolerance: PositiveFloat = Field(
-        1e-8, description="Stop when the log-likelihood can rise by less than this."
-    )
-    max_iterations: int | None = Field(
-        None,
-        ge=1,
-        le=10**7,
-        description="For each start: 500 for `auto`, and otherwise 5,000. A model with no "
-        "derivatives makes many short runs, of 30 for each parameter.",
-    )
-    starts: int | None = Field(
-        None, ge=1, le=1000, description="How many starting points; the model chooses if unset."
-    )
 
 
 class JackknifeOptions(Section):

@@ -18,8 +18,8 @@ from pydantic import (
 from vbfit import limits
 from vbfit.data.options import Range
 from vbfit.errors import suggestion
-from vbfit.models.model import SIMULATE, ModelOptions
-from vbfit.models.registry import MODELS, model_class, model_name
+from vbfit.models.options import SIMULATE, ModelOptions
+from vbfit.models.registry import MODELS, family_of, model_name, model_names
 from vbfit.options import Names, Section, as_list, key_error
 from vbfit.spec.entries import model_options
 
@@ -125,9 +125,9 @@ class SimulateOptions(Section):
             if isinstance(given.get("model"), str):
                 given = given | {"model": model_name(given["model"])}
             known, name = list(cls.model_fields), given.get("model")
-            if isinstance(name, str) and name not in MODELS:
+            if isinstance(name, str) and name not in MODELS and name not in model_names():
                 return given
-            known += list(model_class(name).Options.model_fields) if isinstance(name, str) else []
+            known += list(family_of(name).options.model_fields) if isinstance(name, str) else []
             for key in given:
                 if key not in known:
                     raise key_error(key, f"unknown key. {suggestion(key, known)}")

@@ -88,10 +88,12 @@ OWN_WORDS = {
 }
 # ... these words leave its meaning as it is,
 NEUTRAL_WORDS = {
-    "age": "fish individual specimen estimated estimate est assigned observed obs decimal dec "
+    "age": "fish fisk poisson pez peixe fisch vis "
+    "individual specimen estimated estimate est assigned observed obs decimal dec "
     "fractional frac biological calendar integer int whole total class group cap capture "
     "otolith oto scale spine fin ray finray vertebra vertebral opercle cleithrum shell",
-    "length": "fish individual specimen body total tot fork standard std stretch stretched "
+    "length": "fish fisk poisson pez peixe fisch vis "
+    "individual specimen body total tot fork standard std stretch stretched "
     "natural precaudal caudal carapace shell mantle eye jaw lower orbital curved straight mid "
     "observed obs measured mean avg average cap capture totale furcal horquilla fourche "
     "moyenne media mittlere",

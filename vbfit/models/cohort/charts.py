@@ -1,16 +1,12 @@
 """The paper's first figure: the environment, year by year."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from vbfit.models.charts import Chart, Findings, Layer, Panel
-
-if TYPE_CHECKING:
-    from vbfit.models.cohort.model import Cohort
+from vbfit.models.cohort.model import Cohort
 
 
-def environment_chart(model: "Cohort", findings: Findings) -> Chart:
+def charts(model: Cohort, findings: Findings) -> list[Chart]:
     longest = model.options.max_length
     labels, mean, lower, upper = findings.series["limitation" if longest else "Linf"]
     sd = findings.series["asymptotic_sd"].estimate / (longest or 1)
@@ -36,10 +32,11 @@ def environment_chart(model: "Cohort", findings: Findings) -> Chart:
         if group is None:
             spread = [mean[own] + side * 2 * sd[own] for side in (-1, 1)]
             layers += [Layer("dashed", year, limit, label="± 2 asymptotic SD") for limit in spread]
-    return Chart(
+    chart = Chart(
         "environment",
         "The asymptotic length that cohorts grew towards in the step from each year, or its "
         "share of the maximum length, with its confidence band. "
         "Dashes span the asymptotes of individual fish.",
         [Panel("Year", "Limitation" if longest else "Linf ({unit})", layers)],
     )
+    return [chart]

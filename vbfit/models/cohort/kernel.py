@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
+from vbfit.likelihood.normal import Prediction
 from vbfit.models.cohort.lexis import Lexis
-from vbfit.models.normal import Prediction
 
 
 class Regime(NamedTuple):

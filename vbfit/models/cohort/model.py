@@ -1,75 +1,36 @@
 """The cohort model's parameters and predictions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints, sum_by
-from vbfit.data.observations import Cells, Observations, Points
-from vbfit.models.charts import Chart, Findings
-from vbfit.models.cohort import remarks, simulation
-from vbfit.models.cohort.charts import environment_chart
+from vbfit.data.observations import Cells, Points
+from vbfit.models.cohort import refusals
 from vbfit.models.cohort.kernel import Kernel, Regime, split
 from vbfit.models.cohort.lexis import Lexis, obstacle
 from vbfit.models.cohort.options import CohortOptions
-from vbfit.models.cohort.problem import CohortProblem
-from vbfit.models.cohort.switching import SwitchingProblem
-from vbfit.models.model import KNOWN_VALUE, Model, Suggestion
-from vbfit.models.parameters import Label, Parameter, Stated
-from vbfit.remedies import offer
+from vbfit.models.model import Model
+from vbfit.parameters import Label, Parameter
 
 DEFAULT_MIN_SD = 0.01
 # Below this K growth is a straight line; above it, one step forgets the last.
-K_HORIZON = (1e-3, 10.0)
+K_PLAUSIBLE = (1e-3, 10.0)
 THIN_FISH_PER_PARAMETER, THIN_STARTS = 50, 16
 
 
 class Cohort(Model):
-    Options = CohortOptions
-    summary = "Cohorts growing in an environment that changes from year to year (Croll)"
-    equation = (
-        "Length in each year-by-age cell is normal. With r = exp(-K), from one year to the next:\n"
-        "mean' = r·mean + (1 - r)·Linf\n"
-        "var'  = r²·var + ½·K·(1 - r²)·Linf_var"
-    )
-    glossary = {
-        "K": "growth rate per year",
-        "Linf": "mean asymptotic length in the step that starts in `year`",
-        "Linf_var": "variance of the asymptotic length in that step",
-        "asymptotic_sd": "derived: the long-run SD of length, √(½·K·Linf_var)",
-        "limitation": "derived: Linf / max_length",
-        "limitation_var": "derived: Linf_var / max_length²",
-        "entry_mean": "a cohort's mean length in the year and at the age where it enters",
-        "entry_var": "its variance of length there",
-    }
-    units = {
-        "K": "per year",
-        **dict.fromkeys(["Linf", "asymptotic_sd", "entry_mean"], "{unit}"),
-        **dict.fromkeys(["Linf_var", "entry_var"], "{unit}²"),
-    }
-    example = {
-        "environment": "yearly",
-        "parameters": {
-            "K": 0.3,
-            "Linf": [420, 380, 440, 400, 360],
-            "Linf_var": 12000,
-            "entry_mean": 150,
-            "entry_var": 300,
-        },
-        "design": {"year": {"min": 2000, "max": 2005}, "age": {"min": 1, "max": 6}, "per_cell": 60},
-    }
     options: CohortOptions
 
     def __init__(self, options: CohortOptions, cells: Cells) -> None:
         super().__init__(options, cells)
         if problem := obstacle(cells.points):
-            raise remarks.cannot_follow(problem, options)
+            raise refusals.cannot_follow(problem, options)
         self.lexis = Lexis(cells.points)
-        self.bounds = np.array(options.groups.bounds if options.groups else [])
+        self.group_edges = np.array(options.groups.bounds if options.groups else [])
         self.by_length = options.groups is not None and options.groups.by == "length"
         self._environments = self._environment_labels()
         self.environments = len(self._environments)
@@ -80,18 +41,6 @@ class Cohort(Model):
             p for name in ["asymptotic_sd", *scaled] for p in self._by_environment(name)
         ]
         self.base_kernel = self.kernel_for(self._base_regime())
-
-    @classmethod
-    def suggestions(
-        cls, name: str, cells: Cells, response: str, grouping: dict[str, Any] | None
-    ) -> list[Suggestion]:
-        year, age = cells.points.year, cells.points.age
-        if response != "length" or year is None or len(np.unique(year)) < 3 or (age % 1).any():
-            return []
-        entry = {"name": "yearly", "model": name, "environment": "yearly"}
-        return [
-            Suggestion(entry, "Cohorts followed through the years, with an Linf for each year.")
-        ]
 
     @property
     def is_thin(self) -> bool:
@@ -132,7 +81,7 @@ class Cohort(Model):
         return [
             *self._by_environment("Linf", length),
             *(Parameter(Label("entry_mean", None, *entry), length, 0.0) for entry in entries),
-            Parameter(Label("K"), 0.1, K_HORIZON[0] / 10, horizon=K_HORIZON),
+            Parameter(Label("K"), 0.1, K_PLAUSIBLE[0] / 10, plausible=K_PLAUSIBLE),
             *self._by_environment("Linf_var", (length / 2) ** 2),
             *(
                 Parameter(Label("entry_var", None, *entry), variance, min_sd**2)
@@ -144,7 +93,7 @@ class Cohort(Model):
     def first_environment(self) -> Ints:
         """For the step from each cell, the environment of its year's lowest group."""
         yearly = self.options.environment == "yearly"
-        return self.lexis.interval * (len(self.bounds) + 1) * yearly
+        return self.lexis.interval * (len(self.group_edges) + 1) * yearly
 
     def _base_regime(self) -> Regime:
         """The only regime, or the one that the observed lengths suggest."""
@@ -154,9 +103,9 @@ class Cohort(Model):
             order = np.argsort(cells.points.age, kind="stable")
             size = np.append(np.interp(size, cells.points.age[order], cells.mean[order]), 0)
             size[lexis.locate(cells.points)] = cells.mean
-        group = np.searchsorted(self.bounds, size[: len(lexis)])
-        if not self.by_length and len(np.unique(group[lexis.steps])) <= len(self.bounds):
-            raise remarks.empty_age_group(self.options, lexis)
+        group = np.searchsorted(self.group_edges, size[: len(lexis)])
+        if not self.by_length and len(np.unique(group[lexis.steps])) <= len(self.group_edges):
+            raise refusals.empty_age_group(self.options, lexis)
         return Regime(self.first_environment + group, np.ones(len(lexis), dtype=bool))
 
     def kernel_for(self, regime: Regime) -> Kernel:
@@ -172,15 +121,12 @@ class Cohort(Model):
         for elapsed in range(lexis.elapsed.max()):
             cell = lexis.steps[lexis.elapsed[lexis.steps] == elapsed]
             if self.by_length:
-                group = np.searchsorted(self.bounds, mean[cell])
+                group = np.searchsorted(self.group_edges, mean[cell])
                 environment[cell] = self.first_environment[cell] + group
             gap = values[environment[cell]] - mean[cell]
             grows[cell] = self.options.shrink | (gap >= 0)
             mean[cell + 1] = mean[cell] - np.expm1(-k) * gap * grows[cell]
         return self.kernel_for(Regime(environment, grows))
-
-    def problem(self, sample: Observations) -> CohortProblem:
-        return (SwitchingProblem if self.switches else CohortProblem)(self, sample)
 
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         table = np.full((len(theta), 2, len(self.lexis) + 1), np.nan)
@@ -211,24 +157,6 @@ class Cohort(Model):
         observed = sum_by(lexis.locate(cells.points), statistics, len(lexis))[:, shown]
         return Cells(Points(lexis.age[shown].astype(float), lexis.year[shown]), *observed)
 
-    def vector(self, stated: Mapping[str, Stated], rng: np.random.Generator) -> Floats:
-        return simulation.complete(self, super().vector(simulation.narrowed(self, stated), rng))
-
-    def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
-        return simulation.follow(self, theta, points, fish, rng)
-
-    def charts(self, findings: Findings) -> list[Chart]:
-        return [environment_chart(self, findings)]
-
-    def doubts(self, theta: Floats) -> list[str]:
-        return remarks.sparse_cells(self.options, self.cells) if self.is_thin else []
-
-    def notes(self) -> list[str]:
-        return [
-            "With length groups or shrink: false the likelihood has several local optima. The best "
-            "one found is reported, and its standard errors hold the groups as they fell."
-        ] * self.switches
-
     def nests_in(self, other: Model) -> bool:
         if not isinstance(other, Cohort):
             return False
@@ -237,7 +165,7 @@ class Cohort(Model):
             (mine.shrink, mine.min_sd) == (theirs.shrink, theirs.min_sd)
             and mine.environment in ("constant", theirs.environment)
             and (mine.groups is None or self.by_length == other.by_length)
-            and set(self.bounds) <= set(other.bounds)
+            and set(self.group_edges) <= set(other.group_edges)
         )
 
     def typical_values(self, length: float) -> dict[str, float]:
@@ -248,19 +176,3 @@ class Cohort(Model):
             "entry_mean": length / 3,
             "entry_var": (length / 30) ** 2,
         }
-
-    def advice(self, labels: Sequence[Label]) -> str:
-        options, names = self.options, {label.parameter for label in labels}
-        if "K" in names:
-            return offer(
-                "The lengths do not show how fast growth slows. Fix K at a value from the "
-                "literature.",
-                {KNOWN_VALUE: self.fixing("K")},
-            )
-        if narrower := remarks.narrower_ages(self.cells):
-            return offer("Leave out the ages that have few fish.", narrower)
-        if not names & {"Linf", "Linf_var"}:
-            return "Those cohorts have too few fish. Add fish of them."
-        if simpler := remarks.fewer_environments(options):
-            return offer("Estimate fewer values of Linf.", simpler)
-        return super().advice(labels)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
 from vbfit.data.observations import Needs
-from vbfit.models.model import ModelOptions
+from vbfit.models.options import ModelOptions
 from vbfit.options import Section, as_list
 
 

@@ -1,80 +1,54 @@
-"""What to tell a user whose data are too sparse for the cohort model, and what to try."""
+"""What the cohort model notes, warns of, advises and suggests."""
 
-from itertools import groupby
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from vbfit.arrays import Floats
 from vbfit.data.observations import Cells
-from vbfit.errors import InputError
-from vbfit.models.cohort.lexis import Lexis
-from vbfit.models.cohort.options import CohortOptions
-from vbfit.models.model import SIMULATE
-from vbfit.models.parameters import split_selector
-from vbfit.remedies import offer, setting
-
-# An age is well sampled if this share of the years has this many fish of it.
-WELL_SAMPLED_SHARE, WELL_SAMPLED_FISH = 0.8, 3
-MOST_SPARSE_SHARE = 0.1
+from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
+from vbfit.models.cohort.model import Cohort
+from vbfit.models.cohort.refusals import fewer_environments, narrower_ages, sparse_cells
+from vbfit.models.family import Suggestion
+from vbfit.parameters import Label
+from vbfit.remedies import offer
 
 
-def cannot_follow(problem: str, options: CohortOptions) -> InputError:
-    if options.place == SIMULATE:
-        return InputError(f"{problem} They come from simulate.design.")
-    return InputError(offer(problem, {"or fit a curve": options.replacing("vb")}))
-
-
-def empty_age_group(options: CohortOptions, lexis: Lexis) -> InputError:
-    assert options.groups is not None
-    first, last = int(lexis.age.min()), int(lexis.age.max()) - 1
-    problem = (
-        "groups.bounds leaves an age group with no growth to measure. "
-        f"Steps start at ages {first} to {last}."
-    )
-    if first == last:
-        return InputError(offer(problem, _simplified(options, "groups", None)))
-    usable = sorted({int(bound) for bound in options.groups.bounds if first <= bound < last})
-    bounds = usable or [(first + last) // 2]
-    return InputError(offer(problem, _simplified(options, "groups.bounds", bounds)))
-
-
-def sparse_cells(options: CohortOptions, cells: Cells) -> list[str]:
-    share = (cells.n < WELL_SAMPLED_FISH).mean()
-    if share <= MOST_SPARSE_SHARE:
+def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
+    year = cells.points.year
+    if response != "length" or year is None or len(np.unique(year)) < 3:
         return []
-    doubt = (
-        f"{share:.0%} of the sampled cells have fewer than {WELL_SAMPLED_FISH} fish, so the "
-        "likelihood can have several optima, each resting on a few fish. This is the best found."
-    )
-    return [offer(doubt, narrower_ages(cells) | {"to fit a curve": options.replacing("vb")})]
+    if (cells.points.age % 1).any():
+        return []
+    entry = {"name": "yearly", "model": "cohort", "environment": "yearly"}
+    return [Suggestion(entry, "Cohorts followed through the years, with an Linf for each year.")]
 
 
-def narrower_ages(cells: Cells) -> dict[str, str]:
-    """The remedy that keeps the longest run of well-sampled ages, if there is one."""
-    assert cells.points.year is not None
-    age, years = cells.points.age, len(np.unique(cells.points.year))
-    ages = range(int(age.min()), int(age.max()) + 1)
-    enough = cells.n >= WELL_SAMPLED_FISH
-    runs = groupby(ages, lambda a: (enough & (age == a)).sum() >= WELL_SAMPLED_SHARE * years)
-    best = max((list(run) for good, run in runs if good), key=len, default=[])
-    if not 2 < len(best) < len(ages):
-        return {}
-    remedy = setting("data.where.age", {"min": best[0], "max": best[-1]})
-    return {f"ages {best[0]} to {best[-1]} are well sampled, in years": remedy}
+def warnings(model: Cohort, theta: Floats) -> list[str]:
+    return sparse_cells(model.options, model.cells) if model.is_thin else []
 
 
-def fewer_environments(options: CohortOptions) -> dict[str, str]:
-    remedies = {}
-    if options.groups:
-        remedies["with no groups"] = _simplified(options, "groups", None)
-    if options.environment == "yearly":
-        remedies["the same in all years"] = _simplified(options, "environment", "constant")
-    return remedies
+def notes(model: Cohort) -> list[str]:
+    if not model.switches:
+        return []
+    return [
+        "With length groups or shrink: false the likelihood has several local optima. The best "
+        "one found is reported, and its standard errors hold the groups as they fell."
+    ]
 
 
-def _simplified(options: CohortOptions, key: str, value: object) -> str:
-    """What the spec says of one year's or one group's Linf goes with that year or group."""
-    flags = [options.setting(key, value)]
-    for selector in options.parameters:
-        if selector.startswith("Linf") and split_selector(selector)[1]:
-            flags.append(options.setting(f"parameters.{selector}", None))
-    return " ".join(flags)
+def advice(model: Cohort, labels: Sequence[Label]) -> str:
+    options, names = model.options, {label.parameter for label in labels}
+    if "K" in names:
+        return offer(
+            "The lengths do not show how fast growth slows. Fix K at a value from the literature.",
+            {KNOWN_VALUE: fixing(model, "K")},
+        )
+    if narrower := narrower_ages(model.cells):
+        return offer("Leave out the ages that have few fish.", narrower)
+    if not names & {"Linf", "Linf_var"}:
+        return "Those cohorts have too few fish. Add fish of them."
+    if simpler := fewer_environments(options):
+        return offer("Estimate fewer values of Linf.", simpler)
+    return fix_the_first(model, labels)

@@ -1,22 +1,24 @@
 """Stated parameters for a cohort simulation, and the paths of individual fish."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Points
 from vbfit.errors import InputError
+from vbfit.models import sampling
 from vbfit.models.cohort.kernel import split
-from vbfit.models.parameters import Stated
+from vbfit.models.cohort.model import Cohort
+from vbfit.parameters import Stated
 from vbfit.remedies import offer
 
-if TYPE_CHECKING:
-    from vbfit.models.cohort.model import Cohort
+
+def stated_vector(model: Cohort, stated: Mapping[str, Stated], rng: np.random.Generator) -> Floats:
+    return _completed(model, sampling.stated_vector(model, _narrowed(model, stated), rng))
 
 
-def narrowed(model: "Cohort", stated: Mapping[str, Stated]) -> dict[str, Stated]:
+def _narrowed(model: Cohort, stated: Mapping[str, Stated]) -> dict[str, Stated]:
     """Read a plain entry_mean or entry_var as that of the youngest age, year by year."""
     result, years = {}, len(model.lexis.sampled_years)
     for selector, given in stated.items():
@@ -31,7 +33,7 @@ def narrowed(model: "Cohort", stated: Mapping[str, Stated]) -> dict[str, Stated]
     return result
 
 
-def complete(model: "Cohort", theta: Floats) -> Floats:
+def _completed(model: Cohort, theta: Floats) -> Floats:
     """Cohorts that enter older have grown, since the youngest age, as in the first year."""
     lexis, (means, k, variances) = model.lexis, split(theta)
     age = lexis.age[lexis.entries]
@@ -39,7 +41,7 @@ def complete(model: "Cohort", theta: Floats) -> Floats:
     first_recruits = np.argmax(age == age.min())
     mean, variance, r = entry_means[first_recruits], entry_variances[first_recruits], np.exp(-k)
     for start in range(age.min(), age.max()):
-        group = np.searchsorted(model.bounds, mean if model.by_length else start)
+        group = np.searchsorted(model.group_edges, mean if model.by_length else start)
         mean = r * mean + (1 - r) * means[group]
         variance = r**2 * variance + k / 2 * (1 - r**2) * variances[group]
         entry_means[(age == start + 1) & np.isnan(entry_means)] = mean
@@ -48,7 +50,7 @@ def complete(model: "Cohort", theta: Floats) -> Floats:
 
 
 def follow(
-    model: "Cohort", theta: Floats, points: Points, fish: Ints, rng: np.random.Generator
+    model: Cohort, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator
 ) -> Floats:
     """The exact transition: a fish's distance from the mean decays, and noise adds to it."""
     mean, sd = (moment[0] for moment in model.moments(theta[None], points))

@@ -7,18 +7,18 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.models.curves.clocks import Clock
-from vbfit.models.curves.curve import (
+from vbfit.models.curves.formula import Formula, Values
+from vbfit.models.curves.kernel import (
     Curve,
     Extent,
     Limits,
     Means,
-    Values,
     exprel,
     named,
     power_line,
 )
-from vbfit.models.curves.shapes import SHAPE_HORIZON, Shape
-from vbfit.models.parameters import Parameter
+from vbfit.models.curves.shapes import SHAPE_PLAUSIBLE, Shape
+from vbfit.parameters import Parameter
 
 # An asymptote this many times the largest mean length is a straight line, not an estimate.
 FARTHEST_ASYMPTOTE = 10.0
@@ -27,34 +27,12 @@ SHARP_CORNER = 180.0
 
 
 class Form(NamedTuple):
+    """Length is Linf × share(u), where u = exp(-rate × (growth time - origin))."""
+
     shape: Shape
     clock: Clock
     rate: str = "K"
     location: str = "t0"
-
-
-class Asymptotic(Curve):
-    """Length is Linf × share(u), where u = exp(-rate × (growth time - origin))."""
-
-    def __init__(self, extent: Extent, form: Form) -> None:
-        super().__init__(extent)
-        self.shape, self.clock, self.rate, self.location = form
-
-    def declare(self) -> list[Parameter]:
-        extent, span = self.extent, self.extent.span
-        fastest = extent.fastest_rate * float(self.shape.haste(SHAPE_HORIZON[1]))
-        far_off = (extent.youngest - 1000 * span, extent.oldest + 1000 * span)
-        return [
-            named("Linf", extent.length, 0.0, horizon=(0.0, FARTHEST_ASYMPTOTE * extent.length)),
-            named(self.rate, 0.1 / span, 0.0, horizon=(1e-4 / span, fastest)),
-            named(self.location, span / 10, horizon=far_off),
-            *self.shape.declare(),
-            *self.clock.declare(),
-        ]
-
-    def length(self, p: Values, age: Floats) -> Floats:
-        elapsed = self.clock.time(p, age) - self.clock.origin(p, p[self.location])[0]
-        return p["Linf"] * self.shape.share(p, np.exp(-p[self.rate] * elapsed))
 
     def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
         time, of_time = self.clock.time_slopes(p, age)
@@ -70,6 +48,49 @@ class Asymptotic(Curve):
             **{name: p["Linf"] * slope for name, slope in of_share.items()},
             **{name: speed * (of_time[name] - of_origin[name]) for name in of_time},
         }
+
+    def asymptote(self, p: Values, ages: Floats, lengths: Floats) -> Floats:
+        """The Linf of the curve through two points, which lie along the last axis; or NaN."""
+        young, old = np.split(lengths, 2, axis=-1)
+        b = self.shape.b(p)
+        decay = np.exp(-p[self.rate] * np.diff(self.clock.time(p, ages)))
+        rise = np.log(old / young)
+        u = decay * rise * exprel(b * rise) / (1 - np.exp(b * rise) * decay)
+        return np.where(u > 0, old / self.shape.share(p, u), np.nan)
+
+    def locate(self, p: Values, age: Floats, length: Floats) -> Floats:
+        """The location at which the curve has this length at this age."""
+        origin = self.clock.time(p, age) + np.log(self._remaining(p, length)) / p[self.rate]
+        return self.clock.location(p, origin)
+
+    def _remaining(self, p: Values, length: Floats) -> Floats:
+        """The u at which the curve has this length."""
+        b, shortfall = self.shape.b(p), np.log(p["Linf"] / length)
+        return np.where(b == -1, 1 - length / p["Linf"], shortfall * exprel(b * shortfall))
+
+
+class Asymptotic(Curve):
+    def __init__(self, formula: Formula, extent: Extent, form: Form) -> None:
+        super().__init__(formula, extent)
+        self.form = form
+        self.shape, self.clock, self.rate, self.location = form
+        self.seasonal = tuple(each.label.parameter for each in self.clock.declare())
+        self.has_one_nonlinear_parameter = len(formula.names) == 3
+
+    def declare(self) -> list[Parameter]:
+        extent, span = self.extent, self.extent.span
+        fastest = extent.fastest_rate * float(self.shape.haste(SHAPE_PLAUSIBLE[1]))
+        far_off = (extent.youngest - 1000 * span, extent.oldest + 1000 * span)
+        return [
+            named("Linf", extent.length, 0.0, plausible=(0.0, FARTHEST_ASYMPTOTE * extent.length)),
+            named(self.rate, 0.1 / span, 0.0, plausible=(1e-4 / span, fastest)),
+            named(self.location, span / 10, plausible=far_off),
+            *self.shape.declare(),
+            *self.clock.declare(),
+        ]
+
+    def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        return self.form.linearised(p, age)
 
     def grid(self, means: Means, limits: Limits) -> Values:
         slowest, fastest = 0.05 / self.extent.span, 0.7 * self.extent.fastest_rate
@@ -116,17 +137,14 @@ class Asymptotic(Curve):
         fallback: Floats,
     ) -> Values:
         """Set Linf and the location, where they are free, so as to pass through two points."""
-        young, old, b = lengths[..., :1], lengths[..., 1:], self.shape.b(p)
-        time = self.clock.time(p, anchors)
-        decay, rise = np.exp(-p[self.rate] * np.diff(time)), np.log(old / young)
-        u = decay * rise * exprel(b * rise) / (1 - np.exp(b * rise) * decay)
-        linf = np.where(u > 0, old / self.shape.share(p, u), np.nan)
+        young, old = np.split(lengths, 2, axis=-1)
+        linf = self.form.asymptote(p, anchors, lengths)
         located = free[self.location] & (limits[self.location][0] < limits[self.location][1])
         if not located.all():
             held = {"Linf": np.array(1.0), self.location: np.clip(fallback, *limits[self.location])}
             linf = np.where(located, linf, old / self.length(p | held, anchors[1:]))
         linf = np.clip(np.where(free["Linf"] & (linf > 0), linf, p["Linf"]), *limits["Linf"])
-        location = self.locate(p | {"Linf": linf}, anchors[:1], young)
+        location = self.form.locate(p | {"Linf": linf}, anchors[:1], young)
         location = np.where(located & np.isfinite(location), location, fallback)
         return p | {"Linf": linf, self.location: location}
 
@@ -141,15 +159,8 @@ class Asymptotic(Curve):
         sharp = {"b": np.array(SHARP_CORNER), self.rate: rate, "Linf": lengths[:, 1:]}
         return sharp | {self.location: corners - np.log(SHARP_CORNER) / rate}
 
-    def locate(self, p: Values, age: Floats, length: Floats) -> Floats:
-        """The location at which the curve has this length at this age."""
-        origin = self.clock.time(p, age) + np.log(self._remaining(p, length)) / p[self.rate]
-        return self.clock.location(p, origin)
-
-    def _remaining(self, p: Values, length: Floats) -> Floats:
-        """The u at which the curve has this length."""
-        b, shortfall = self.shape.b(p), np.log(p["Linf"] / length)
-        return np.where(b == -1, 1 - length / p["Linf"], shortfall * exprel(b * shortfall))
+    def from_birth(self) -> Curve:
+        return FromBirth(self)
 
     def derived(self) -> list[Parameter]:
         return [named("L0", self.extent.length)]
@@ -168,12 +179,13 @@ class FromBirth(Curve):
     """An asymptotic curve placed by its length at age 0, L0, in place of its location."""
 
     def __init__(self, inner: Asymptotic) -> None:
-        super().__init__(inner.extent)
+        super().__init__(inner.formula, inner.extent)
+        self.seasonal = inner.seasonal
         self._inner, self._location, self._birth = inner, inner.location, np.zeros(1)
 
     def _located(self, p: Values) -> Values:
         rest = {name: values for name, values in p.items() if name != "L0"}
-        return rest | {self._location: self._inner.locate(p, self._birth, p["L0"])}
+        return rest | {self._location: self._inner.form.locate(p, self._birth, p["L0"])}
 
     def _born(self, p: Values) -> Values:
         rest = {name: values for name, values in p.items() if name != self._location}
@@ -233,3 +245,28 @@ class FromBirth(Curve):
 
     def canonical(self, p: Values) -> Values:
         return self._inner.canonical(p)
+
+
+class UsualForms(Asymptotic):
+    """The von Bertalanffy curve, with the other ways in which it is written."""
+
+    def derived(self) -> list[Parameter]:
+        others = [named("omega", 1.0, 0.0), named("phi_prime", 1.0), named("t50", 1.0)]
+        return super().derived() + others
+
+    def derive(self, p: Values) -> Values:
+        return super().derive(p) | {
+            "omega": p["K"] * p["Linf"],
+            "phi_prime": np.log10(p["K"] * p["Linf"] ** 2),
+            "t50": p["t0"] + np.log(2) / p["K"],
+        }
+
+
+class WithWinter(Asymptotic):
+    def derived(self) -> list[Parameter]:
+        yearly_rate = [named("K", 1.0, 0.0)] if self.rate != "K" else []
+        return [*super().derived(), named("WP", 1.0, period=1.0), *yearly_rate]
+
+    def derive(self, p: Values) -> Values:
+        yearly_rate = p[self.rate] * (1 - p.get("NGT", 0))
+        return super().derive(p) | {"WP": p["ts"] + 0.5, "K": yearly_rate}

@@ -5,8 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.models.curves.curve import Limits, Values, axis, named
-from vbfit.models.parameters import Parameter
+from vbfit.models.curves.formula import Values
+from vbfit.models.curves.kernel import Limits, axis, named
+from vbfit.parameters import Parameter
 
 TURN = 2 * np.pi
 PHASES = (np.arange(24) + 0.5) / 24
@@ -46,7 +47,7 @@ class Oscillating(Clock):
     """Somers: the rate of growth follows a sine wave."""
 
     def declare(self) -> list[Parameter]:
-        return [named("ts", 1.0, period=1.0), named("C", 1.0, 0.0, horizon=(0.0, 100.0))]
+        return [named("ts", 1.0, period=1.0), named("C", 1.0, 0.0, plausible=(0.0, 100.0))]
 
     def time(self, p: Values, age: Floats) -> Floats:
         return age + p["C"] / TURN * np.sin(TURN * (age - p["ts"]))
@@ -75,7 +76,7 @@ class Pausing(Clock):
     """Pauly: growth stops for NGT of each year, and rises and falls as a sine in the rest."""
 
     def declare(self) -> list[Parameter]:
-        return [named("ts", 1.0, period=1.0), named("NGT", 1.0, 0.0, 0.999, horizon=(0.0, 0.95))]
+        return [named("ts", 1.0, period=1.0), named("NGT", 1.0, 0.0, 0.999, plausible=(0.0, 0.95))]
 
     def _growing_time(self, p: Values, age: Floats) -> tuple[Floats, Floats]:
         """Ogle's t′, and the number of winters that it leaves out."""

@@ -1,52 +1,37 @@
 """A curve and an error model, laid out over groups that share some of their parameters."""
 
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from statistics import NormalDist
-from typing import ClassVar
 
 import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import UNASSIGNED, Cells, Observations, Points
+from vbfit.data.observations import UNASSIGNED, Cells, Points
 from vbfit.errors import InputError, listing
-from vbfit.models import normal
-from vbfit.models.curves.curve import Curve, Extent, Values
-from vbfit.models.curves.errors import ERRORS, WITHIN
+from vbfit.models import distributions
+from vbfit.models.curves.formula import Values
+from vbfit.models.curves.kernel import Curve, Extent
 from vbfit.models.curves.options import CurveOptions
-from vbfit.models.curves.problem import CurveProblem
-from vbfit.models.model import KNOWN_VALUE, SIMULATE, Model
-from vbfit.models.parameters import Label, Parameter, rounded, split_selector
+from vbfit.models.curves.scatter import ERRORS
+from vbfit.models.model import Model
+from vbfit.models.options import SIMULATE
+from vbfit.parameters import Label, Parameter, split_selector
 from vbfit.remedies import offer, setting
-
-COMMON_GLOSSARY = {
-    "length_at": "derived: the curve's length at each reference age",
-    "sigma": "the SD of length, by age with `per-age`; with `lognormal`, that of its logarithm",
-    "cv": "with `cv`: the SD over the mean",
-    "cv_young": "with `linear-cv`: the CV up to the first reference age",
-    "cv_old": "with `linear-cv`: the CV from the last reference age on",
-}
 
 
 class CurveModel(Model):
-    Options = CurveOptions
-    units = {
-        **dict.fromkeys(["Linf", "L0", "L1", "L2", "length_at"], "{unit}"),
-        **dict.fromkeys(["K", "Kprime", "a"], "per year"),
-        **dict.fromkeys(["t0", "ti", "t50", "ts", "WP", "NGT"], "years"),
-    }
-    within: ClassVar[tuple[str, ...]] = ()
-    """The other curves that this one is a special case of."""
     options: CurveOptions
 
-    def __init__(self, options: CurveOptions, cells: Cells) -> None:
+    def __init__(
+        self, options: CurveOptions, cells: Cells, make_curve: Callable[[Extent], Curve]
+    ) -> None:
         super().__init__(options, cells)
-        ages = np.unique(cells.points.age)
-        self.reference_ages = np.array(options.reference_ages or np.unique(ages[[0, -1]]))
-        first_gap = ages[min(1, len(ages) - 1)] - ages[0]
-        self.curve = self.make_curve(Extent(ages[0], ages[-1], first_gap, cells.scale))
+        extremes = np.unique([cells.points.age.min(), cells.points.age.max()])
+        self.reference_ages = np.array(options.reference_ages or extremes)
+        self.curve = make_curve(Extent.of(cells, self.reference_ages))
+        if options.from_birth:
+            self.curve = self.curve.from_birth()
         self.error = ERRORS[options.error](self.curve, cells, self.reference_ages, options.min_sd)
         labels: list[str | None] = [*cells.points.named_groups]
         self.groups = labels or [None]
@@ -66,9 +51,6 @@ class CurveModel(Model):
             if any(not part.startswith("age ") for part in split_selector(selector)[1]):
                 flags.append(options.setting(f"parameters.{selector}", None))
         return {"for one curve": " ".join(flags)}
-
-    @abstractmethod
-    def make_curve(self, extent: Extent) -> Curve: ...
 
     def _lay_out(self) -> None:
         """Declare the parameters, and find where each group's copy of each one is."""
@@ -112,10 +94,6 @@ class CurveModel(Model):
         groups = self.groups if separate else [None]
         return [each._replace(label=each.label._replace(group=group)) for group in groups]
 
-    def meaning(self, name: str) -> str | None:
-        on_log_scale = name == "sigma" and self.error.logarithmic
-        return "the SD of ln(length)" if on_log_scale else super().meaning(name)
-
     def values(self, theta: Floats, group: int) -> tuple[Values, Floats]:
         """Batch: one group's parameters of the curve by name, and of the error by column."""
         own = theta[:, self.index[group]]
@@ -133,25 +111,6 @@ class CurveModel(Model):
         for group in self.groups:
             index = np.flatnonzero(unassigned | (label == group))
             yield index, np.where(unassigned[index], 1 / len(self.groups), 1.0)
-
-    def problem(self, sample: Observations) -> CurveProblem:
-        self._require_enough_data()
-        return CurveProblem(self, sample)
-
-    def _require_enough_data(self) -> None:
-        wanted, cells = int((~self.box.fixed[: self.curve_size]).sum()), self.cells
-        most = min(len(cells.points), int(cells.n.sum()) - 1)
-        if wanted <= most:
-            return
-        problem = f"{cells.n.sum():.0f} fish are too few for {wanted} parameters."
-        if len(cells.points) < wanted:
-            problem = (
-                f"This curve has {wanted} parameters to estimate, which needs as many different "
-                f"ages, and there are {len(cells.points)}."
-            )
-        if np.ptp(cells.points.age) == 0:
-            raise InputError(f"{problem} Add fish of other ages.")
-        raise self.too_few(problem, wanted - most, among=self.names)
 
     def _group_moments(self, theta: Floats, group: int, age: Floats) -> tuple[Floats, Floats]:
         p, own = self.values(theta, group)
@@ -175,28 +134,24 @@ class CurveModel(Model):
             variance[:, index] += share * (own_sd**2 + (own_mean - mean[:, index]) ** 2)
         return mean, np.sqrt(variance)
 
-    def _normal_scale(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
-        """The mean and SD of length, or of its logarithm where that is what is normal."""
+    def _from_normal(self, theta: Floats, points: Points, deviates: Floats) -> Floats:
         mean, sd = (moment[0] for moment in self.moments(theta[None], points))
-        if not self.error.logarithmic:
-            return mean, sd
-        variance = np.log1p((sd / mean) ** 2)
-        return np.log(mean) - variance / 2, np.sqrt(variance)
+        if self.error.logarithmic:
+            return distributions.lognormal(mean, sd, deviates)
+        return mean + sd * deviates
 
-    def _from_normal(self, theta: Floats, points: Points, z: Floats) -> Floats:
-        centre, sd = self._normal_scale(theta, points)
-        return np.exp(centre + sd * z) if self.error.logarithmic else centre + sd * z
+    def log_density(self, theta: Floats, points: Points, values: Floats) -> Floats:
+        if self.error.logarithmic:
+            return distributions.lognormal_log_density(values, *self.moments(theta, points))
+        return super().log_density(theta, points, values)
 
-    def density(self, theta: Floats, points: Points, values: Floats) -> Floats:
-        if not self.error.logarithmic:
-            return super().density(theta, points, values)
-        length = values[:, None]
-        of_logarithm = normal.density(np.log(length), *self._normal_scale(theta, points))
-        return np.where(length > 0, of_logarithm / length, 0)
+    def cdf(self, theta: Floats, points: Points, values: Floats) -> Floats:
+        if self.error.logarithmic:
+            return distributions.lognormal_cdf(values, *self.moments(theta, points))
+        return super().cdf(theta, points, values)
 
     def quantiles(self, theta: Floats, points: Points, probabilities: Sequence[float]) -> Floats:
-        z = np.array([[NormalDist().inv_cdf(probability)] for probability in probabilities])
-        return self._from_normal(theta, points, z)
+        return self._from_normal(theta, points, distributions.normal_deviates(probabilities))
 
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         if points.group is not None and UNASSIGNED in points.groups:
@@ -219,90 +174,11 @@ class CurveModel(Model):
         for group, index in enumerate(self.index):
             p = self.curve.canonical(self.values(theta, group)[0])
             result[:, index[: len(self.names)]] = np.hstack([p[name] for name in self.names])
-        inside = (result == self.box.clip(result)).all(axis=1, keepdims=True)
+        inside = (result == self.bounds.clip(result)).all(axis=1, keepdims=True)
         return np.where(inside, result, theta)
 
-    def nests_in(self, other: Model) -> bool:
-        if not isinstance(other, CurveModel):
-            return False
-        mine, theirs = self.options, other.options
-        same_curve = mine.model == theirs.model
-        same_error = mine.error == theirs.error and (
-            mine.error != "linear-cv" or np.array_equal(self.reference_ages, other.reference_ages)
-        )
-        if not (same_curve or theirs.model in self.within):
-            return False
-        if not (same_error or WITHIN.get(mine.error) == theirs.error):
-            return False
-        if not self.separate:
-            return True
-        # With other parameters, sharing means something else, unless the other shares nothing.
-        own = (
-            self.separate
-            if self.names == other.names
-            else self.separate - set(self.names) | set(other.names)
-        )
-        same_groups = (mine.needs().group, self.groups) == (theirs.needs().group, other.groups)
-        return same_groups and own <= other.separate
-
-    def typical_values(self, length: float) -> dict[str, float]:
-        youngest, oldest = self.curve.extent.youngest, self.curve.extent.oldest
-        # Most stocks reach 95% of Linf at about their greatest age.
-        rate = 3 / max(oldest, 1)
-        return {
-            "b": 1 if self.options.model == "schnute" else -0.5,
-            "NGT": 0.25,
-            "ts": 0.5,
-            "C": 0.5,
-            "L0": length / 10,
-            "t0": 0 if youngest >= 1 else -0.5,
-            **dict.fromkeys(["K", "Kprime", "a"], rate),
-            "Linf": 1.2 * length,
-            "ti": oldest / 5,
-            "L1": length / 4,
-            "L2": length,
-            "sigma": 0.1 if self.error.logarithmic else length / 20,
+    def typical_values(self, size: float) -> dict[str, float]:
+        return self.curve.typical_values(size) | {
+            "sigma": 0.1 if self.error.logarithmic else size / 20,
             **dict.fromkeys(["cv", "cv_young", "cv_old"], 0.1),
         }
-
-    def advice(self, labels: Sequence[Label]) -> str:
-        options, names = self.options, {label.parameter for label in labels}
-        if "b" in names:
-            remedies = {KNOWN_VALUE: self.fixing("b", *names & {"Linf"})}
-            # Where the asymptote is in doubt too, another curve with one would do no better.
-            if not names & {"Linf", "a"}:
-                remedies["for von Bertalanffy's shape"] = options.replacing("vb")
-            return offer("These data cannot choose a shape. Fix b.", remedies)
-        if names & {"ts", "C", "NGT"}:
-            return offer(
-                "These data show no clear season. Do without one, or fix its time and strength.",
-                {
-                    "with no season": options.replacing("vb"),
-                    KNOWN_VALUE: self.fixing("ts", "C", "NGT"),
-                },
-            )
-        if "Linf" in names:
-            return offer(
-                "The lengths do not level off. Add older fish, fix Linf at a value from the "
-                "literature, or fit schnute, which needs no asymptote.",
-                {
-                    KNOWN_VALUE: self.fixing("Linf", among=labels),
-                    "with no asymptote": options.without_asymptote(),
-                },
-            )
-        if names & {"K", "Kprime", "t0", "ti", "L0"}:
-            return self._early_growth_advice(labels)
-        return super().advice(labels)
-
-    def _early_growth_advice(self, labels: Sequence[Label]) -> str:
-        start = "The data hardly show early growth. Add younger fish, or fix"
-        locations = self.free_parameters("t0", "ti", "L0")
-        if not locations:
-            remedy = self.fixing("K", "Kprime", among=labels)
-            return offer(f"{start} the rate of growth.", {KNOWN_VALUE: remedy})
-        if not self.options.can_start_from_birth:
-            name = locations[0].label.parameter
-            return offer(f"{start} {name}.", {KNOWN_VALUE: self.fixing(name)})
-        at_birth = rounded(min(self.cells.scale / 10, self.cells.mean.min()))
-        remedy = self.options.fixing("L0", at_birth)
-        return offer(f"{start} the length at birth.", {KNOWN_VALUE: remedy})

@@ -8,26 +8,21 @@ from pydantic import (
     Field,
     NonNegativeFloat,
     PositiveFloat,
+    PrivateAttr,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from vbfit.data.observations import Needs
 from vbfit.errors import listing, suggestion
-from vbfit.models.model import ModelOptions
-from vbfit.models.parameters import split_selector
+from vbfit.models.options import ModelOptions
 from vbfit.options import Names, Section, as_list, key_error
+from vbfit.parameters import split_selector
 from vbfit.spellings import as_meant
 
-CURVE_PARAMETERS = {
-    "vb": ("Linf", "K", "t0"),
-    "gompertz": ("Linf", "K", "ti"),
-    "logistic": ("Linf", "K", "ti"),
-    "richards": ("Linf", "K", "ti", "b"),
-    "schnute": ("L1", "L2", "a", "b"),
-    "somers": ("Linf", "K", "t0", "ts", "C"),
-    "pauly": ("Linf", "Kprime", "t0", "ts", "NGT"),
-}
+# What the curves that remedies offer in another's place could share.
+SHAREABLE = {"vb": ("Linf", "K", "t0"), "schnute": ("L1", "L2", "a", "b")}
 LOCATIONS = ("t0", "ti")
 COMPARE = ("compare",)
 
@@ -57,7 +52,7 @@ class CurveGroups(Section):
 
 
 class CurveOptions(ModelOptions):
-    """Options of `vb`, `gompertz`, `logistic`, `richards`, `schnute`, `somers` and `pauly`."""
+    """Options of every curve of length at age."""
 
     error: Literal["normal", "lognormal", "cv", "linear-cv", "per-age"] = Field(
         "normal", description="How lengths scatter about the curve."
@@ -74,13 +69,19 @@ class CurveOptions(ModelOptions):
         "likelihood, the default is 1% of the mean length at the youngest age.",
     )
 
+    _names: tuple[str, ...] = PrivateAttr(())
+    _takes_l0: bool = PrivateAttr(False)
+
     @field_validator("reference_ages")
     @classmethod
     def _in_order(cls, ages: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(ages)))
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _is_consistent(self, info: ValidationInfo) -> Self:
+        if info.context:
+            self._names = info.context["names"]
+            self._takes_l0 = info.context["takes_l0"]
         if len(self.reference_ages) == 1 and (self.model == "schnute" or self.error == "linear-cv"):
             raise key_error("reference_ages", "this fit needs two ages, as in [1, 10].")
         if self.min_sd and self.error not in ("normal", "per-age"):
@@ -108,12 +109,12 @@ class CurveOptions(ModelOptions):
     @property
     def from_birth(self) -> bool:
         """Whether the spec speaks of L0, which then takes the place of the curve's location."""
-        return self._constrains("L0") or (self.groups is not None and "L0" in self.groups.shared)
+        is_shared = self.groups is not None and "L0" in self.groups.shared
+        return self._takes_l0 and (self._constrains("L0") or is_shared)
 
     @property
     def curve_parameters(self) -> tuple[str, ...]:
-        names = CURVE_PARAMETERS[self.model]
-        return tuple("L0" if self.from_birth and name in LOCATIONS else name for name in names)
+        return tuple("L0" if self.from_birth and n in LOCATIONS else n for n in self._names)
 
     def needs(self) -> Needs:
         if self.groups is None:
@@ -156,7 +157,5 @@ class CurveOptions(ModelOptions):
         if self.groups and self._is_variant:
             kept["groups"]["shared"] = COMPARE
         elif self.groups and self.groups.shared:
-            kept["groups"]["shared"] = [
-                n for n in self.groups.shared if n in CURVE_PARAMETERS[model]
-            ]
+            kept["groups"]["shared"] = [n for n in self.groups.shared if n in SHAREABLE[model]]
         return super().replacing(model, **(kept | options))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.models.curves.curve import (
+from vbfit.models.curves.formula import Formula, Values
+from vbfit.models.curves.kernel import (
     Curve,
     Extent,
     Limits,
     Means,
-    Values,
     axis,
     exprel,
     exprel_log_slope,
@@ -19,8 +19,8 @@ from vbfit.models.curves.curve import (
     named,
     power_line,
 )
-from vbfit.models.curves.shapes import SHAPE_HORIZON, SHAPES
-from vbfit.models.parameters import Label, Parameter
+from vbfit.models.curves.shapes import SHAPE_PLAUSIBLE, SHAPES
+from vbfit.parameters import Label, Parameter
 
 
 class Parts(NamedTuple):
@@ -37,52 +37,58 @@ class Parts(NamedTuple):
     """ln(length/L1)."""
 
 
-class Schnute(Curve):
-    """length^b = L1^b + (L2^b - L1^b) × progress, where progress runs from 0 at t1 to 1 at t2."""
+def _progress(a: Floats, since: Floats, span: float) -> Floats:
+    """(1 - exp(-a·since)) / (1 - exp(-a·span)), exact through a = 0."""
+    return since / span * exprel(-a * since) / exprel(-a * span)
 
-    def __init__(self, extent: Extent, t1: float, t2: float) -> None:
-        super().__init__(extent)
-        self._t1, self._t2 = t1, t2
+
+def _progress_log_slope(a: Floats, since: Floats, span: float) -> Floats:
+    return span * exprel_log_slope(-a * span) - since * exprel_log_slope(-a * since)
+
+
+def schnute_parts(p: Values, age: Floats, t1: float, t2: float) -> Parts:
+    """length^b = L1^b + (L2^b - L1^b) × progress, where progress runs from 0 at t1 to 1 at t2."""
+    a, b = p["a"], p["b"]
+    rise = np.log(p["L2"] / p["L1"])
+    done = _progress(a, age - t1, t2 - t1)
+    # What is left is the progress of the curve run backwards, which keeps its small digits.
+    left = _progress(-a, t2 - age, t2 - t1)
+    base = left + done * np.exp(b * rise)
+    gain = rise * exprel(b * rise)
+    near_one = np.abs(base - 1) < 0.5
+    growth = np.where(near_one, done * gain * logrel(b * done * gain), np.log(base) / b)
+    # Before a curve with b > 0 leaves the age axis, length is zero.
+    length = np.where((base <= 0) & (b > 0), 0.0, p["L1"] * np.exp(growth))
+    return Parts(length, done, left, rise, gain, base, growth)
+
+
+class Schnute(Curve):
+    def __init__(self, formula: Formula, extent: Extent) -> None:
+        super().__init__(formula, extent)
+        self._t1, self._t2 = extent.reference_ages
+        self._span = self._t2 - self._t1
 
     def declare(self) -> list[Parameter]:
-        length, fastest = self.extent.length, self.extent.fastest_rate
+        length = self.extent.length
+        fastest = self.extent.fastest_rate
         return [
-            Parameter(Label("L1", age=self._t1), length, 0.0, horizon=(1e-6 * length, np.inf)),
-            Parameter(Label("L2", age=self._t2), length, 0.0, horizon=(1e-6 * length, np.inf)),
-            named("a", 1 / self.extent.span, horizon=(-fastest, fastest)),
-            named("b", 1.0, horizon=SHAPE_HORIZON),
+            Parameter(Label("L1", age=self._t1), length, 0.0, plausible=(1e-6 * length, np.inf)),
+            Parameter(Label("L2", age=self._t2), length, 0.0, plausible=(1e-6 * length, np.inf)),
+            named("a", 1 / self.extent.span, plausible=(-fastest, fastest)),
+            named("b", 1.0, plausible=SHAPE_PLAUSIBLE),
         ]
 
-    def _progress(self, a: Floats, since: Floats) -> Floats:
-        span = self._t2 - self._t1
-        return since / span * exprel(-a * since) / exprel(-a * span)
-
-    def _progress_log_slope(self, a: Floats, since: Floats) -> Floats:
-        span = self._t2 - self._t1
-        return span * exprel_log_slope(-a * span) - since * exprel_log_slope(-a * since)
-
-    def _parts(self, p: Values, age: Floats) -> Parts:
-        a, b, rise = p["a"], p["b"], np.log(p["L2"] / p["L1"])
-        # What is left is the progress of the curve run backwards, which keeps its small digits.
-        done, left = self._progress(a, age - self._t1), self._progress(-a, self._t2 - age)
-        base, gain = left + done * np.exp(b * rise), rise * exprel(b * rise)
-        near_one = np.abs(base - 1) < 0.5
-        growth = np.where(near_one, done * gain * logrel(b * done * gain), np.log(base) / b)
-        # Before a curve with b > 0 leaves the age axis, length is zero.
-        length = np.where((base <= 0) & (b > 0), 0.0, p["L1"] * np.exp(growth))
-        return Parts(length, done, left, rise, gain, base, growth)
-
-    def length(self, p: Values, age: Floats) -> Floats:
-        return self._parts(p, age).length
+    def typical_values(self, size: float) -> dict[str, float]:
+        return super().typical_values(size) | {"b": 1}
 
     def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
-        length, done, left, rise, gain, base, growth = self._parts(p, age)
+        length, done, left, rise, gain, base, growth = schnute_parts(p, age, self._t1, self._t2)
         a, b, y = p["a"], p["b"], done * gain
         share_of_l2 = done * np.exp(b * rise) / base
         done_by_a = np.where(
             done < left,
-            done * self._progress_log_slope(a, age - self._t1),
-            left * self._progress_log_slope(-a, self._t2 - age),
+            done * _progress_log_slope(a, age - self._t1, self._span),
+            left * _progress_log_slope(-a, self._t2 - age, self._span),
         )
         growth_by_b = np.where(
             np.abs(base - 1) < 0.5,
@@ -101,6 +107,8 @@ class Schnute(Curve):
         rates = np.geomspace(0.3 / self.extent.span, 0.7 * self.extent.fastest_rate, 10)
         a = axis(np.concatenate([-rates, rates]), limits["a"], 1)
         b = axis(-SHAPES, limits["b"], 2)
-        ends = power_line(self._progress(a, means.age - self._t1), np.array([0.0, 1.0]), means, b)
+        ends = power_line(
+            _progress(a, means.age - self._t1, self._span), np.array([0.0, 1.0]), means, b
+        )
         ends = np.where(ends > 0, ends, np.interp([self._t1, self._t2], means.age, means.length))
         return {"L1": ends[..., :1], "L2": ends[..., 1:], "a": a, "b": b}

@@ -6,11 +6,17 @@ All are Richards's (1 + b·u)^(-1/b): b is -1 for von Bertalanffy, 0 for Gompert
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.models.curves.curve import Limits, Values, axis, logrel, logrel_slope, named
-from vbfit.models.parameters import Parameter
+from vbfit.models.curves.formula import Values
+from vbfit.models.curves.kernel import Limits, axis, logrel, logrel_slope, named
+from vbfit.parameters import Parameter
 
-SHAPE_HORIZON = (-200.0, 200.0)
+SHAPE_PLAUSIBLE = (-200.0, 200.0)
 SHAPES = np.array([-60, -15, -8, -4, -2.5, -1.6, -1, -0.5, 0, 0.5, 1, 2, 4, 8, 15, 40, 150])
+
+
+def richards_share(u: Floats, b: Floats) -> Floats:
+    """(1 + b·u)^(-1/b), exact through b = 0. Before a curve with b < 0 begins, it is zero."""
+    return np.where(b * u <= -1, 0.0, np.exp(-u * logrel(b * u)))
 
 
 class Shape:
@@ -31,9 +37,7 @@ class Shape:
         return 1.0
 
     def share(self, p: Values, u: Floats) -> Floats:
-        bu = self.b(p) * u
-        # Before a curve with b < 0 leaves the age axis, length is zero.
-        return np.where(bu <= -1, 0.0, np.exp(-u * logrel(bu)))
+        return richards_share(u, self.b(p))
 
     def share_slopes(self, p: Values, u: Floats) -> tuple[Floats, Floats, Values]:
         """With its derivatives in -ln u and in the shape's own parameters."""
@@ -62,7 +66,7 @@ class FreeShape(Shape):
         return p["b"]
 
     def declare(self) -> list[Parameter]:
-        return [named("b", 1.0, horizon=SHAPE_HORIZON)]
+        return [named("b", 1.0, plausible=SHAPE_PLAUSIBLE)]
 
     def haste(self, b: Floats | float) -> Floats | float:
         return np.maximum(b / 4, 1)

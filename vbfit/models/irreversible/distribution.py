@@ -70,11 +70,24 @@ def quantiles(
 
 
 def density(process: Process, mortality: Mortality | None, age: Floats, lengths: Floats) -> Floats:
-    found = np.full((len(lengths), len(age)), np.nan)
+    """`lengths` has a column for each age."""
+    found = np.full(lengths.shape, np.nan)
     if process.possible.item():
         grid = Grid(process, mortality, age, smooth=True)
-        widths, place = np.diff(grid.edges), np.searchsorted(grid.edges, lengths, side="right")
+        widths = np.diff(grid.edges)
+        place = np.searchsorted(grid.edges, lengths, side="right")
         for index, shares in grid.shares():
             heights = np.divide(shares, widths, out=np.zeros_like(shares), where=widths > 0)
-            found[:, index] = np.pad(heights, 1)[place]
+            found[:, index] = np.pad(heights, 1)[place[:, index]]
+    return found
+
+
+def cdf(process: Process, mortality: Mortality | None, age: Floats, lengths: Floats) -> Floats:
+    """`lengths` has a column for each age."""
+    found = np.full(lengths.shape, np.nan)
+    if process.possible.item():
+        grid = Grid(process, mortality, age)
+        for index, shares in grid.shares():
+            below = np.append(0, shares.cumsum())
+            found[:, index] = np.interp(lengths[:, index], grid.edges, below)
     return found

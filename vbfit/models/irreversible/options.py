@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from vbfit.models.model import ModelOptions
+from vbfit.models.options import ModelOptions
 from vbfit.options import Section, key_error
 
 LONGEST_SEASONAL_TAU = 90

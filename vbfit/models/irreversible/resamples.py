@@ -7,7 +7,7 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
 from vbfit.data.observations import Observations
-from vbfit.data.resampling import FISH_PER_BINOMIAL
+from vbfit.data.units import FISH_PER_BINOMIAL
 from vbfit.models.irreversible.windows import Windows, steady
 
 RESAMPLES, TAILS = 1000, (0.025, 0.975)

@@ -1,7 +1,5 @@
 """The model's further tables. `age` is in years, as everywhere in the output."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from vbfit.arrays import Floats
@@ -9,22 +7,23 @@ from vbfit.data.observations import Points
 from vbfit.models.charts import Columns
 from vbfit.models.irreversible import survivors
 from vbfit.models.irreversible.growth import YEAR, quasi_stationary_cv
+from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.resamples import Resamples
-
-if TYPE_CHECKING:
-    from vbfit.models.irreversible.model import Irreversible
+from vbfit.models.model import density
 
 DISTRIBUTION_AGES, DISTRIBUTION_LENGTHS = 5, 200
 
 
-def of_fit(model: "Irreversible", theta: Floats, resamples: Resamples) -> dict[str, Columns]:
+def of_fit(model: Irreversible, theta: Floats) -> dict[str, Columns]:
+    resamples = model.resamples
+    assert resamples is not None
     found = {"windows": windows(model, theta, resamples), "trajectory": trajectory(model, theta)}
     if model.options.mortality:
         found["distribution"] = distribution(model, theta)
     return found
 
 
-def windows(model: "Irreversible", theta: Floats, resamples: Resamples) -> Columns:
+def windows(model: Irreversible, theta: Floats, resamples: Resamples) -> Columns:
     windows, seen = model.windows, model.windows.seen
     mean, sd = (moment[0] for moment in model.moments(theta[None], Points(seen.age / YEAR)))
     lower, upper = np.full((2, 2, len(seen.n)), np.nan)
@@ -47,7 +46,7 @@ def windows(model: "Irreversible", theta: Floats, resamples: Resamples) -> Colum
     }
 
 
-def trajectory(model: "Irreversible", theta: Floats) -> Columns:
+def trajectory(model: Irreversible, theta: Floats) -> Columns:
     """A row for each period, up to the oldest fish."""
     process, mortality = model.process(theta[None]), model.options.mortality
     steps = int(np.ceil(process.periods(model.cells.points.age.max() * YEAR)))
@@ -68,7 +67,7 @@ def trajectory(model: "Irreversible", theta: Floats) -> Columns:
     return table
 
 
-def distribution(model: "Irreversible", theta: Floats) -> Columns:
+def distribution(model: Irreversible, theta: Floats) -> Columns:
     """The density of the survivors' lengths at a few ages that span the windows."""
     oldest = model.windows.seen.age[model.windows.used[-1]]
     days = np.linspace(model.origin, oldest, DISTRIBUTION_AGES)
@@ -79,5 +78,5 @@ def distribution(model: "Irreversible", theta: Floats) -> Columns:
         "age_days": np.repeat(days, len(lengths)),
         "age": np.repeat(points.age, len(lengths)),
         "length": np.tile(lengths, len(days)),
-        "density": model.density(theta, points, lengths).T.ravel(),
+        "density": density(model, theta, points, lengths).T.ravel(),
     }

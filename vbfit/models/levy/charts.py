@@ -1,16 +1,14 @@
 """The paper's figures 4 to 6: paths, and the means, variances and densities against the data."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.models.charts import Chart, Findings, Layer, Panel
-
-if TYPE_CHECKING:
-    from vbfit.models.levy.model import LevyModel
+from vbfit.models.levy.model import LevyModel
+from vbfit.models.model import density
 
 AGE, LENGTH = "Age (years)", "Length ({unit})"
 CURVE_POINTS, PATHS = 200, 8
@@ -20,7 +18,7 @@ AGES_IN_A_MIXTURE, MOST_BARS = 15, 30
 
 
 @np.errstate(all="ignore")
-def charts(model: "LevyModel", findings: Findings) -> list[Chart]:
+def charts(model: LevyModel, findings: Findings) -> list[Chart]:
     theta, oldest = findings.theta, model.cells.points.age.max()
     t0 = model.curve(theta[None]).t0.item()
     ages = np.linspace(max(t0, min(model.youngest, 0)), oldest, CURVE_POINTS + 1)
@@ -37,7 +35,7 @@ def _classes(cells: Cells, most: int) -> Ints:
     return np.unique((passed * most).astype(int), return_inverse=True)[1]
 
 
-def _moments(model: "LevyModel", theta: Floats, ages: Floats) -> Chart:
+def _moments(model: LevyModel, theta: Floats, ages: Floats) -> Chart:
     cells = model.cells
     group = _classes(cells, MOST_AGES if len(cells.n) <= MOST_AGES else MOST_PANELS)
     size = group.max() + 1
@@ -73,7 +71,7 @@ def _moments(model: "LevyModel", theta: Floats, ages: Floats) -> Chart:
     return Chart("moments", caption, panels)
 
 
-def _densities(model: "LevyModel", theta: Floats, fish: Observations) -> Chart:
+def _densities(model: LevyModel, theta: Floats, fish: Observations) -> Chart:
     cells, panels = model.cells, []
     group = _classes(cells, MOST_PANELS)
     for first, last in pairwise(np.searchsorted(group, np.arange(group.max() + 2))):
@@ -83,8 +81,8 @@ def _densities(model: "LevyModel", theta: Floats, fish: Observations) -> Chart:
         rows = (fish.age >= age[0]) & (fish.age <= age[-1]) & (fish.count > 0)
         ends = model.quantiles(theta, Points(typical), [0.001, 0.999])
         lengths = np.linspace(ends.min(), ends.max(), CURVE_POINTS)
-        density = model.density(theta, Points(typical), lengths) @ times / times.sum()
-        layers = [Layer("line", lengths, density, label="fitted")]
+        fitted = density(model, theta, Points(typical), lengths) @ times / times.sum()
+        layers = [Layer("line", lengths, fitted, label="fitted")]
         if rows.any() and fish.sd is None:
             layers.insert(0, _histogram(fish.value[rows], fish.count[rows]))
         title = f"Age {age[0]:.3g}" if len(age) == 1 else f"Ages {age[0]:.3g} to {age[-1]:.3g}"
@@ -106,7 +104,7 @@ def _histogram(length: Floats, count: Floats) -> Layer:
     return Layer("bars", edges, heights, label="observed", colour=None)
 
 
-def _paths(model: "LevyModel", theta: Floats, ages: Floats) -> Chart:
+def _paths(model: LevyModel, theta: Floats, ages: Floats) -> Chart:
     fish, rng = np.repeat(np.arange(PATHS), len(ages)), np.random.default_rng(0)
     paths = model.follow(theta, Points(np.tile(ages, PATHS)), fish, rng).reshape(PATHS, -1)
     layers = [Layer("line", ages, path, colour=None) for path in paths]

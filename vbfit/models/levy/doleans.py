@@ -1,23 +1,16 @@
 """Each jump closes a share of the gap to the fish's own asymptote (the paper's section 4)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.observations import Cells, Observations, Points
-from vbfit.models.levy import quadrature, search
+from vbfit.arrays import Floats, Ints
+from vbfit.data.observations import Cells, Points
+from vbfit.models.levy import quadrature
 from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
 from vbfit.models.levy.mean_curve import MeanCurve
 from vbfit.models.levy.model import OWN, T0, LevyModel
-from vbfit.models.levy.moments import TwoStages
-from vbfit.models.levy.natural import DoleansLikelihood
 from vbfit.models.levy.options import DoleansOptions
 from vbfit.models.levy.subordinators import GAMMA, Pair
-from vbfit.models.model import KNOWN_VALUE
-from vbfit.models.parameters import Label, Parameter
-from vbfit.models.problem import Problem
-from vbfit.remedies import offer
+from vbfit.parameters import Label, Parameter
 
 # An asymptote this many times the largest mean length is a straight line, not an estimate.
 FARTHEST_ASYMPTOTE = 10.0
@@ -28,35 +21,6 @@ LARGEST_SHAPE = 1e12
 
 
 class Doleans(LevyModel):
-    Options = DoleansOptions
-    summary = "Growth in random jumps, with a variance that can fall with age (Russo et al. 2009)"
-    equation = (
-        "length = L·(1 − exp(−drift·s − Z(s))), where s = age − t0, Z is a subordinator and "
-        "L is gamma with mean Linf and variance Linf_var"
-    )
-    glossary = {
-        "Linf": "the asymptotic length",
-        "K": "derived: the rate at which mean length approaches Linf, drift + φ(1), per year",
-        "t0": "the age at which the curve has length zero",
-        "Linf_var": "the variance of the asymptotic length among fish",
-        "drift": "the part of K that is steady, per year",
-        "alpha": "with `gamma`: Z(s) has shape alpha·s, with s in years",
-        "lambda": "with `gamma`: the rate of Z(s); the larger it is, the smaller the jumps",
-        "b": "with `inverse-gaussian`: Z(s) has mean s/b, with s in years",
-        "rho": "with `inverse-gaussian`: Z(s) has variance rho·s/b³, with s in years",
-        "noise": "derived: 2φ(1) − φ(2), about the variance that Z gains in a year",
-    }
-    example = {
-        "parameters": {
-            "Linf": 297.3,
-            "t0": -0.072,
-            "Linf_var": 160,
-            "drift": 0.55,
-            "alpha": 1.3,
-            "lambda": 15,
-        },
-        "design": {"age": [0.5, 0.75, 1, 1.5, 4], "per_cell": [120, 120, 120, 100, 40]},
-    }
     derived = (Parameter(Label("K"), lower=0.0), Parameter(Label("noise"), lower=0.0))
     options: DoleansOptions
 
@@ -66,7 +30,7 @@ class Doleans(LevyModel):
         # A design to simulate on has no lengths yet, and so no floor.
         floor = 0.0 if self.by_moments else (LEAST_FITTED_CV * float(cells.mean.max())) ** 2
         self.parameters = [
-            Parameter(Label("Linf"), length, 0.0, horizon=(0.0, FARTHEST_ASYMPTOTE * length)),
+            Parameter(Label("Linf"), length, 0.0, plausible=(0.0, FARTHEST_ASYMPTOTE * length)),
             self.declare_t0(),
             *(
                 Parameter(Label(name), 1e-3, least)
@@ -75,9 +39,6 @@ class Doleans(LevyModel):
             Parameter(Label("drift"), 1 / self.span, 0.0),
             Parameter(Label("Linf_var"), (length / 100) ** 2, floor),
         ]
-
-    def problem(self, sample: Observations) -> Problem:
-        return TwoStages(self, sample) if self.by_moments else DoleansLikelihood(self, sample)
 
     def growth(self, theta: Floats) -> Growth:
         rate, noise = self.process.exponents(self.own(theta))
@@ -103,7 +64,7 @@ class Doleans(LevyModel):
         return self.growth(theta).curve
 
     def curve_limits(self) -> tuple[MeanCurve, MeanCurve]:
-        low, high, fixed = self.box.lower, self.box.upper, self.box.fixed
+        low, high, fixed = self.bounds.lower, self.bounds.upper, self.bounds.fixed
         slowest, fastest = low[DRIFT], np.array(np.inf)
         if fixed[OWN].all():
             slowest, fastest = self.growth(np.array([low, high])).rate[:, 0]
@@ -122,8 +83,8 @@ class Doleans(LevyModel):
         """The least drift, where any would do: in a fit by moments, or one with no noise."""
         growth = self.growth(theta)
         noise = np.where(growth.noiseless, growth.without_noise().noise, growth.noise)
-        least = self.vectors(growth._replace(noise=noise), self.box.lower[DRIFT])
-        allowed = (least == self.box.clip(least)).all(axis=1, keepdims=True)
+        least = self.vectors(growth._replace(noise=noise), self.bounds.lower[DRIFT])
+        allowed = (least == self.bounds.clip(least)).all(axis=1, keepdims=True)
         return np.where(allowed & (growth.noiseless | self.by_moments), least, theta)
 
     def _size_shape(self, theta: Floats) -> Floats:
@@ -150,10 +111,10 @@ class Doleans(LevyModel):
             found[:, noiseless] = limit[: len(found)]
         return found.reshape(len(found), len(theta), len(age))
 
-    def log_density(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
+    def log_scale_density(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
         return self._integrals(theta, age, log_length, scores=False)[0]
 
-    def scores(self, theta: Floats, age: Floats, log_length: Floats) -> Pair:
+    def log_scale_scores(self, theta: Floats, age: Floats, log_length: Floats) -> Pair:
         value, by_mean, by_shape, by_size, by_size_shape, by_head = self._integrals(
             theta, age, log_length, scores=True
         )
@@ -171,7 +132,7 @@ class Doleans(LevyModel):
         return value, np.stack(scores, axis=1)
 
     @np.errstate(all="ignore")
-    def cdf(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
+    def log_scale_cdf(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
         return quadrature.cdf(self.process, self._terms(theta[None], age, log_length))
 
     def clock(self, theta: Floats, age: Floats) -> Floats:
@@ -183,43 +144,7 @@ class Doleans(LevyModel):
         size = GAMMA.draw(np.full(fish[-1] + 1, theta[LINF]), self._size_shape(theta[None])[0], rng)
         return -size[fish] * np.expm1(-theta[DRIFT] * self.clock(theta, age) - z)
 
-    def starts(self, cells: Cells, number: int | None) -> Floats:
-        return search.starts(self, cells, number)
-
-    def move(self, theta: Floats, step: Floats, free: Bools) -> Floats:
-        return search.move(self, theta, step, free)
-
-    def notes(self) -> list[str]:
-        if not self.by_moments or self.box.fixed[OWN].any() or self.box.fixed[DRIFT]:
-            return []
-        return [
-            "Means and variances are the same for any drift. The densities, quantiles and "
-            "simulations of a fit by moments take the least drift allowed."
-        ]
-
     def typical_values(self, length: float) -> dict[str, float]:
         values = super().typical_values(length)
         own = self.process.with_exponents(np.array(values["K"]), np.array(values["K"] / 20))
         return values | dict(zip(self.process.names, map(float, own), strict=True))
-
-    def advice(self, labels: Sequence[Label]) -> str:
-        options, names = self.options, {label.parameter for label in labels}
-        if "Linf" in names:
-            return offer(
-                "The lengths do not level off. Add older fish, fix Linf at a value from the "
-                "literature, or fit schnute.",
-                {
-                    KNOWN_VALUE: self.fixing("Linf"),
-                    "with no asymptote": options.without_asymptote(),
-                },
-            )
-        if not names & {"drift", *self.process.names}:
-            return super().advice(labels)
-        no_jumps = {"if noise is near 0, a curve will do": options.replacing("vb", error="cv")}
-        if self.box.fixed[DRIFT] or self.box.fixed[OWN].any():
-            return offer("The lengths say little of the jumps.", no_jumps)
-        jumps = f"drift, {' and '.join(self.process.names)}"
-        remedy = {"to put all growth down to jumps": self.fixing("drift")}
-        if self.by_moments:
-            return offer(f"Moments give K and noise, which are two numbers for {jumps}.", remedy)
-        return offer(f"Only the skew of the lengths tells {jumps} apart.", remedy | no_jumps)

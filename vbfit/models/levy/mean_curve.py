@@ -1,12 +1,15 @@
-"""The von Bertalanffy curve that the mean of both models follows."""
+"""The mean of both models, which is the `vb` curve, and a rough fit of it to start from."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
+from vbfit.models.curves.builtin import VB_FORM, von_bertalanffy
+from vbfit.models.curves.formula import Values
 
 RATES_ON_GRID = 40
+NAMES = ("Linf", "K", "t0")
 
 
 class MeanCurve(NamedTuple):
@@ -16,36 +19,27 @@ class MeanCurve(NamedTuple):
     rate: Floats
     t0: Floats
 
+    def _named(self) -> Values:
+        return dict(zip(NAMES, self, strict=True))
+
     def length(self, age: Floats) -> Floats:
-        return -self.linf * np.expm1(-self.rate * (age - self.t0))
+        return von_bertalanffy(age, *self)
 
     def slopes(self, age: Floats) -> Floats:
         """Shaped (vectors, ages, the three parameters)."""
-        elapsed = age - self.t0
-        left = self.linf * np.exp(-self.rate * elapsed)
-        return np.stack([1 - left / self.linf, left * elapsed, -left * self.rate], axis=-1)
+        _, slopes = VB_FORM.linearised(self._named(), age)
+        return np.stack([slopes[name] for name in NAMES], axis=-1)
 
     def moved(self, step: "MeanCurve", anchors: Floats, bend: Bools) -> "MeanCurve":
-        """Where `bend` allows, step in the lengths at two ages instead of in Linf and t0.
-
-        The three parameters lie along a narrow, curved valley, and those lengths do not.
-        """
+        """Where `bend` allows, step in the lengths at two ages instead of in Linf and t0."""
         straight = MeanCurve(*(value + change for value, change in zip(self, step, strict=True)))
-        change = self.slopes(anchors) @ np.stack(step, axis=1)
-        young, old = np.hsplit(self.length(anchors) + change[..., 0], 2)
-        linf = young - (old - young) / np.expm1(-straight.rate * (anchors[1] - anchors[0]))
-        t0 = anchors[0] + np.log1p(-young / linf) / straight.rate
-        bend = bend & (old > young) & np.isfinite(t0)
+        lengths = self.length(anchors) + (self.slopes(anchors) @ np.stack(step, axis=1))[..., 0]
+        linf = VB_FORM.asymptote(straight._named(), anchors, lengths)
+        t0 = VB_FORM.locate(straight._named() | {"Linf": linf}, anchors[:1], lengths[:, :1])
+        bend = bend & np.isfinite(t0)
         return MeanCurve(
             np.where(bend, linf, straight.linf), straight.rate, np.where(bend, t0, straight.t0)
         )
-
-
-def anchor_ages(age: Floats, weight: Floats) -> Floats:
-    """Two ages at which the data fix length well: one SD either side of the mean age."""
-    centre = np.average(age, weights=weight)
-    spread = np.sqrt(np.average((age - centre) ** 2, weights=weight))
-    return np.clip([centre - spread, centre + spread], age.min(), age.max())
 
 
 def rough_curve(

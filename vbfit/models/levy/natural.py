@@ -5,20 +5,20 @@ nearly flat, curved valley. Here each is one coordinate, with plain bounds.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, central_differences
+from vbfit.arrays import Bools, Floats
+from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.reparametrised import reparametrised
+from vbfit.models.levy import doleans_search
+from vbfit.models.levy.doleans import Doleans
 from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
-from vbfit.models.levy.likelihood import Likelihood
 from vbfit.models.levy.mean_curve import MeanCurve
 from vbfit.models.levy.model import OWN, T0
-from vbfit.models.parameters import Box
-from vbfit.models.problem import Derivatives, Minimise, Problem
-
-if TYPE_CHECKING:
-    from vbfit.models.levy.doleans import Doleans
+from vbfit.parameters import Bounds
+from vbfit.search.plans import Descend, InStages, Stage
 
 # These take the places of the subordinator's parameters and of drift.
 RATE, NOISE, LUMPINESS = 2, 3, DRIFT
@@ -29,41 +29,49 @@ FAINTEST, LOUDEST = 1e-5, 0.5
 LARGEST_JUMPS = 0.55
 
 
-class DoleansLikelihood(Likelihood):
-    model: "Doleans"
-
-    def search(self, minimise: Minimise, starts: Floats) -> Floats:
-        """The last search is in the parameters themselves, which is what honours their bounds."""
-        model = self.model
-        if self.box.fixed[OWN].any():
-            # No gradient leads away from no noise, so such a start needs rivals.
-            if not model.growth(starts).noiseless.all():
-                return minimise(self, starts)
-            ends = minimise(self, np.vstack([starts, model.starts(self.sample.cells, None)]))
-            return ends[np.argsort(self.objective(ends))[: len(starts)]]
-        natural = Natural(self)
-        ends = minimise(natural, natural.box.clip(natural.coordinates(starts)))
-        if (quiet := natural.box.touching(ends)[0][:, NOISE]).any():
-            natural.box = natural.box.holding(NOISE, NO_NOISE / 4).holding(LUMPINESS, 0.0)
-            ends[quiet] = minimise(natural, natural.box.clip(ends[quiet]))
-        return minimise(self, self.box.clip(natural.vectors(ends)))
+def likelihood_search(model: Doleans, objective: Objective) -> InStages:
+    starts = partial(doleans_search.starts, model, objective.terms[0].observations.cells)
+    return InStages(starts, partial(_stages, model), partial(doleans_search.path, model))
 
 
-class Natural(Problem):
-    """Its vectors hold K, noise/K, and a lumpiness from 0 (no drift) to 1 (the largest jumps)."""
+def _stages(model: Doleans, objective: Objective, starts: Floats, descend: Descend) -> Floats:
+    """The last stage is in the parameters themselves, which is what honours their bounds."""
+    whole = Stage(objective, partial(doleans_search.path, model))
+    if objective.bounds.fixed[OWN].any():
+        # No gradient leads away from no noise, so such a start needs rivals.
+        if not model.growth(starts).noiseless.all():
+            return descend(whole, starts)
+        rivals = doleans_search.starts(model, objective.terms[0].observations.cells)
+        ends = descend(whole, np.vstack([starts, rivals]))
+        return ends[np.argsort(objective.value(ends))[: len(starts)]]
+    natural = Natural(model)
+    bounds = natural.bounds()
+    ends = descend(natural.stage(objective, bounds), bounds.clip(natural.coordinates(starts)))
+    if (quiet := bounds.touching(ends)[0][:, NOISE]).any():
+        bounds = bounds.holding(NOISE, NO_NOISE / 4).holding(LUMPINESS, 0.0)
+        ends[quiet] = descend(natural.stage(objective, bounds), bounds.clip(ends[quiet]))
+    return descend(whole, objective.bounds.clip(natural.vectors(ends)))
 
-    model: "Doleans"
 
-    def __init__(self, whole: Problem) -> None:
-        super().__init__(whole.model, whole.sample)
-        box, self._whole = whole.box, whole
-        self._drift = box.lower[DRIFT] if box.fixed[DRIFT] else None
-        lower, upper, scale = box.lower.copy(), box.upper.copy(), box.scale.copy()
-        places, slow = [RATE, NOISE, LUMPINESS], 1e-3 / self.model.span
+class Natural:
+    """Its points hold K, noise/K, and a lumpiness from 0 (no drift) to 1 (the largest jumps)."""
+
+    def __init__(self, model: Doleans) -> None:
+        self.model = model
+        self._drift = model.bounds.lower[DRIFT] if model.bounds.fixed[DRIFT] else None
+
+    def bounds(self) -> Bounds:
+        own = self.model.bounds
+        lower, upper, scale = (each.copy() for each in (own.lower, own.upper, own.scale))
+        places = [RATE, NOISE, LUMPINESS]
+        slow = 1e-3 / self.model.span
         lower[places] = (self._drift or 0) + slow, FAINTEST, 0
         upper[places] = np.inf, LOUDEST, self._drift is None
         scale[places] = 100 * slow, FAINTEST, 1e-2
-        self.box: Box = replace(box, lower=lower, upper=upper, scale=scale)
+        return replace(own, lower=lower, upper=upper, scale=scale)
+
+    def stage(self, objective: Objective, bounds: Bounds) -> Stage:
+        return Stage(reparametrised(objective, bounds, self.vectors), partial(self._path, bounds))
 
     def coordinates(self, theta: Floats) -> Floats:
         growth, point = self.model.growth(theta), theta.copy()
@@ -78,26 +86,9 @@ class Natural(Problem):
         drift = rate * extra / (noise + extra) if self._drift is None else self._drift
         return self.model.vectors(Growth(linf, rate, t0, noise * rate, linf_var), drift)
 
-    def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
-        return self.coordinates(self._whole.starts(number, rng))
-
-    def objective(self, theta: Floats) -> Floats:
-        return self._whole.objective(self.vectors(theta))
-
-    def derivatives(self, theta: Floats) -> Derivatives:
-        value, gradient, information = self._whole.derivatives(self.vectors(theta))
-        box = self.box
-        chain = central_differences(self.vectors, theta, box.scale, box.lower, box.upper)
-        return Derivatives(value, (gradient[:, None] @ chain)[:, 0], chain.mT @ information @ chain)
-
-    def move(self, theta: Floats, step: Floats, free: Bools) -> Floats:
+    def _path(self, bounds: Bounds, theta: Floats, step: Floats, free: Bools) -> Floats:
         here, change = (MeanCurve(*np.hsplit(each[:, CURVE], 3)) for each in (theta, step))
         bent = theta + step
         bend = free[:, [LINF]] & free[:, [T0]]
         bent[:, CURVE] = np.hstack(here.moved(change, self.model.anchors, bend))
-        return np.where((bent == self.box.clip(bent)).all(axis=1)[:, None], bent, theta + step)
-
-    def resampled(self, rng: np.random.Generator) -> Problem:
-        other = Natural(self._whole.resampled(rng))
-        other.box = self.box
-        return other
+        return np.where((bent == bounds.clip(bent)).all(axis=1)[:, None], bent, theta + step)

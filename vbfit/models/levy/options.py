@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from vbfit.models.model import ModelOptions
+from vbfit.models.options import ModelOptions
 
 
 class LevyOptions(ModelOptions):

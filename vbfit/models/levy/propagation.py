@@ -18,8 +18,8 @@ FEW_FISH = 10
 
 def two_stage_covariance(means: Means, variances: Variances, theta: Floats) -> Floats:
     """By the delta method. Along a ridge it is valid for whatever the data determine."""
-    model, batch, sample = means.model, theta[None], means.sample
-    growth, inside = model.growth(batch), ~np.logical_or(*means.box.touching(theta))
+    model, batch, sample = means.model, theta[None], means.observations
+    growth, inside = model.growth(batch), ~np.logical_or(*means.bounds.touching(theta))
     of_growth = model.growth_jacobian(batch)[0] * inside
     solved, directions = _unknowns(growth, of_growth, inside)
 

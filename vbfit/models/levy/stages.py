@@ -1,17 +1,13 @@
 """The residuals of the paper's two stages: of the means by age, and of the variances."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
-from vbfit.models.least_squares import RESOLUTION, LeastSquares
+from vbfit.likelihood.least_squares import RESOLUTION, LeastSquares
+from vbfit.models.levy.doleans import Doleans
 from vbfit.models.levy.growth import DRIFT, Growth
 from vbfit.models.levy.model import OWN
-
-if TYPE_CHECKING:
-    from vbfit.models.levy.doleans import Doleans
 
 # Of the five quantities in `Growth`, those that each stage fits.
 CURVE, SPREAD = slice(0, 3), slice(3, 5)
@@ -20,29 +16,23 @@ CURVE, SPREAD = slice(0, 3), slice(3, 5)
 NEGLIGIBLE = 1e-4
 
 
-class Stage(LeastSquares):
-    """Every age counts the same, as in the paper."""
+class Means(LeastSquares):
+    """The first stage. In both, every age counts the same, as in the paper."""
 
-    model: "Doleans"
-
-    def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
-        return self.model.starts(self.sample.cells, number)
-
-    def move(self, theta: Floats, step: Floats, free: Bools) -> Floats:
-        return self.model.move(theta, step, free)
-
-
-class Means(Stage):
-    """The first stage."""
-
-    def __init__(self, model: "Doleans", sample: Observations) -> None:
-        super().__init__(model, sample)
-        self.cells = np.flatnonzero(sample.cells.weight > 0)
-        self.age, self.mean = sample.points.age[self.cells], sample.cells.mean[self.cells]
+    def __init__(self, model: Doleans, observations: Observations) -> None:
+        super().__init__(observations, model.bounds)
+        self.model = model
+        self.cells = np.flatnonzero(observations.cells.weight > 0)
+        self.age = observations.points.age[self.cells]
+        self.mean = observations.cells.mean[self.cells]
         self.residual_scale = NEGLIGIBLE / RESOLUTION * model.cells.scale
 
+    def resampled(self, rng: np.random.Generator, members: int) -> "Means":
+        observations = self.observations.resampled(rng)
+        return Means(self.model, observations)
+
     def residuals(self, theta: Floats) -> Floats:
-        return self.model.moments(theta, self.sample.points)[0][:, self.cells] - self.mean
+        return self.model.moments(theta, self.observations.points)[0][:, self.cells] - self.mean
 
     def jacobian(self, theta: Floats) -> Floats:
         return (
@@ -50,16 +40,23 @@ class Means(Stage):
         )
 
 
-class Variances(Stage):
+class Variances(LeastSquares):
     """The second stage's residuals. It takes the mean curve as given, and so never moves it."""
 
-    def __init__(self, model: "Doleans", sample: Observations, first: Growth | None = None) -> None:
-        super().__init__(model, sample)
-        self.cells, self._first = np.flatnonzero(np.isfinite(sample.cells.sd)), first
-        self.age, self.variance = sample.points.age[self.cells], sample.cells.sd[self.cells] ** 2
+    def __init__(self, model: Doleans, observations: Observations, first: Growth | None) -> None:
+        super().__init__(observations, model.bounds)
+        self.model = model
+        self._first = first
+        self.cells = np.flatnonzero(np.isfinite(observations.cells.sd))
+        self.age = observations.points.age[self.cells]
+        self.variance = observations.cells.sd[self.cells] ** 2
         self.residual_scale = NEGLIGIBLE / RESOLUTION * (model.cells.scale / 10) ** 2
         # K takes one of drift and the subordinator's parameters, and the noise needs another.
-        self.fits_noise = bool((~self.box.fixed[OWN]).sum() + ~self.box.fixed[DRIFT] > 1)
+        self.fits_noise = bool((~self.bounds.fixed[OWN]).sum() + ~self.bounds.fixed[DRIFT] > 1)
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "Variances":
+        observations = self.observations.resampled(rng)
+        return Variances(self.model, observations, self._first)
 
     def _growth(self, theta: Floats) -> Growth:
         growth, first = self.model.growth(theta), self._first

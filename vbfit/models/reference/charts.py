@@ -1,17 +1,14 @@
 """Bethke's figures, as data."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.models import normal
 from vbfit.models.charts import Chart, Columns, Findings, Layer, Panel, Series
+from vbfit.models.distributions import normal_log_density
 from vbfit.models.reference.growth import size_after
-
-if TYPE_CHECKING:
-    from vbfit.models.reference.model import ReferenceGrowth
+from vbfit.models.reference.model import ReferenceGrowth
 
 GROWTH, MASS = "Reference growth G_RF (per year)", "Mass ({unit})"
 PROJECTED = {
@@ -22,7 +19,7 @@ PROJECTED = {
 }
 
 
-def charts(model: "ReferenceGrowth", findings: Findings) -> list[Chart]:
+def charts(model: ReferenceGrowth, findings: Findings) -> list[Chart]:
     found: dict[str, Chart] = {}
     for group, name in enumerate(model.group_names):
         for chart in _charts_of_group(model, findings, group):
@@ -36,7 +33,7 @@ def charts(model: "ReferenceGrowth", findings: Findings) -> list[Chart]:
     return [chart for chart in found.values() if chart.panels]
 
 
-def _charts_of_group(model: "ReferenceGrowth", findings: Findings, group: int) -> Iterator[Chart]:
+def _charts_of_group(model: ReferenceGrowth, findings: Findings, group: int) -> Iterator[Chart]:
     name = model.group_names[group]
     if model.options.environment == "yearly":
         yield _by_year(findings, name, model.options.moving_average)
@@ -92,13 +89,13 @@ def _distribution(findings: Findings, group: str | None) -> Chart:
         x = mean + sd * np.linspace(-4, 4, 161)
         layers = [
             Layer("bars", edges, heights, label="years", colour=None),
-            Layer("line", x, normal.density(x, mean, sd), label="normal"),
+            Layer("line", x, np.exp(normal_log_density(x, mean, sd)), label="normal"),
         ]
     caption = "Reference growth over the years. The area below zero is the chance of no growth."
     return Chart("growth-distribution", caption, [Panel(GROWTH, "Density", layers)])
 
 
-def _curve(model: "ReferenceGrowth", theta: Floats, group: int) -> Chart:
+def _curve(model: ReferenceGrowth, theta: Floats, group: int) -> Chart:
     cells, own = model.cells, model.usable & (model.lattice.group == group)
     intake = (model.mean_growth(theta[None])[0, group] + theta[-1]) * model.reference_size
     age = np.linspace(0, cells.points.age[own].max(), 101)

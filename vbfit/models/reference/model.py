@@ -1,61 +1,35 @@
 """The reference-growth model's parameters and predictions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError
-from vbfit.models.charts import Chart, Findings
-from vbfit.models.model import KNOWN_VALUE, Model, Suggestion
-from vbfit.models.parameters import Label, Parameter, Stated
-from vbfit.models.reference import charts, remarks, scatter, simulation, thinning
+from vbfit.models import distributions
+from vbfit.models.model import Model
+from vbfit.models.reference import thinning
+from vbfit.models.reference.growth import size_after
 from vbfit.models.reference.lattice import Lattice
 from vbfit.models.reference.options import Forecast, ReferenceOptions
-from vbfit.models.reference.paths import Rates
-from vbfit.models.reference.problem import ReferenceProblem
-from vbfit.models.reference.remarks import NO_K
+from vbfit.models.reference.paths import NONE, Rates
+from vbfit.models.reference.scatter import Resimulation, fish_cv
 from vbfit.models.reference.series import GrowthSeries
+from vbfit.parameters import Label, Parameter
 from vbfit.remedies import offer
 
 # Above this K one year forgets the last. K = 0 is an answer: it has a G_RF, though no asymptote.
-K_HORIZON = (-np.inf, 30.0)
+K_PLAUSIBLE = (-np.inf, 30.0)
 # As for northern cod.
 USUAL_K = 0.38
+# A K below this is zero, to within what an optimiser reaches.
+NO_K = 1e-6
 
 
 class ReferenceGrowth(Model):
-    Options = ReferenceOptions
-    summary = "One number a year for feeding conditions, from mean masses at age (Bethke)"
-    equation = (
-        "A step of length dt takes a cohort's mean mass from m0 to\n"
-        "m1 = m0·(4 / (2 - (A - K)·dt) - 1), where A = A_RF·(2·m_RF / (m0 + m1))^(1/3)\n"
-        "G_RF = A_RF - K"
-    )
-    glossary = {
-        "K": "catabolism per year: three times the K of a curve of length",
-        "A_RF": "the reference fish's assimilation per year, in the year that starts in `year`",
-        "G_RF": "derived: its growth per year, A_RF - K",
-        "mass_inf": "derived: the asymptotic mass, reference_mass·(A_RF/K)³",
-        "G_RF_moving": "derived: the centred moving average of G_RF",
-        "G_RF_mean": "derived: the mean of G_RF over the years",
-        "G_RF_sd": "derived: its SD over the years",
-        "p_no_growth": "derived: the normal probability of a year with G_RF below zero",
-        "longest_run": "derived: the most years in a row with G_RF below its mean",
-    }
-    units = {"mass_inf": "{unit}", "longest_run": "years"} | dict.fromkeys(
-        ["K", "A_RF", "G_RF", "G_RF_moving", "G_RF_mean", "G_RF_sd"], "per year"
-    )
-    example = {
-        "environment": "yearly",
-        "cv": 0.15,
-        "parameters": {"K": 0.38, "A_RF": [0.95, 0.7, 0.85, 0.6]},
-        "design": {"year": {"min": 2000, "max": 2004}, "age": {"min": 2, "max": 9}, "per_cell": 30},
-    }
     options: ReferenceOptions
 
     def __init__(self, options: ReferenceOptions, cells: Cells) -> None:
@@ -81,19 +55,13 @@ class ReferenceGrowth(Model):
         typical = float(np.cbrt(cells.scale)) / self.reference_size / 3
         self.parameters = [
             *self._by_environment("A_RF", typical),
-            Parameter(Label("K"), 0.3, 0, horizon=K_HORIZON),
+            Parameter(Label("K"), 0.3, 0, plausible=K_PLAUSIBLE),
         ]
         self.derived = [
             *self._by_environment("G_RF", lower=-np.inf),
             *self._by_environment("mass_inf"),
             *self._summaries(),
         ]
-
-    @classmethod
-    def suggestions(
-        cls, name: str, cells: Cells, response: str, grouping: dict[str, Any] | None
-    ) -> list[Suggestion]:
-        return [remarks.suggestion(name, cells)] if response == "mass" else []
 
     def _by_environment(self, name: str, scale: float = 1, lower: float = 0) -> list[Parameter]:
         declared, yearly = [], self.options.environment == "yearly"
@@ -159,13 +127,6 @@ class ReferenceGrowth(Model):
                 columns += [series.moving_average(growth), series.summaries(growth)]
         return np.hstack(columns)
 
-    @property
-    def rows_are_means(self) -> bool:
-        return self.measured and scatter.fish_cv(self.cells) == 0
-
-    def problem(self, sample: Observations) -> ReferenceProblem:
-        return ReferenceProblem(self, sample)
-
     @cached_property
     def _known(self) -> tuple[Floats, Floats]:
         """The masses that paths start from, and their variances: only recruits are uncertain."""
@@ -186,10 +147,33 @@ class ReferenceGrowth(Model):
             intake=np.hstack([rates.intake, np.where(future < 0, np.nan, future)])
         )
 
+    def _unmeasured_means(self, theta: Floats, points: Points) -> Floats:
+        """Batch: cohorts enter as if they had grown from nothing in the first year's conditions."""
+        lattice, rates = self.lattice, self.rates(theta)
+        first = np.searchsorted([each.group for each in lattice.environments], lattice.group)
+        entering = size_after(0, rates.intake[:, first], rates.k, self.cells.points.age) ** 3
+        entering[entering <= 0] = np.nan
+        paths = lattice.paths(self.cells.points)
+        masses = np.where(paths.origin == NONE, entering, paths.masses(entering, rates))
+        cell = lattice.locate(points)
+        return np.where(cell == NONE, np.nan, masses[:, cell])
+
+    def residuals(self, theta: Floats) -> Floats:
+        """Batch: observed less predicted, as they were fitted."""
+        masses = self.cells.mean
+        observed = masses[self.lattice.ends]
+        predicted = self.fitted_paths.masses(masses, self.rates(theta))
+        return (observed - predicted) / self.residual_unit(masses, observed)
+
+    def residual_sd(self, theta: Floats) -> Floats:
+        """Batch."""
+        left = len(self.lattice.ends) - (~self.bounds.fixed).sum()
+        return np.sqrt((self.residuals(theta) ** 2).sum(axis=1) / left)
+
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         """A cohort's first mass is taken as given, so the model predicts none there."""
         if not self.measured:
-            mean = simulation.means(self, theta, points)
+            mean = self._unmeasured_means(theta, points)
             return mean, mean * (self.options.cv or 0)
         paths, rates, options = self.lattice.paths(points), self._with_future(theta), self.options
         known, start_variance = self._known
@@ -197,9 +181,9 @@ class ReferenceGrowth(Model):
         of_residuals, of_start = paths.error_gains(
             known, rates, options.residuals == "relative", options.start == "observed"
         )
-        variance = of_residuals * scatter.residual_sd(self, theta)[:, None] ** 2
+        variance = of_residuals * self.residual_sd(theta)[:, None] ** 2
         variance += of_start * paths.starts(start_variance)
-        return mean, np.sqrt(variance + (scatter.fish_cv(self.cells) * mean) ** 2)
+        return mean, np.sqrt(variance + (fish_cv(self.cells) * mean) ** 2)
 
     def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
         by_rate = self.lattice.paths(points).jacobian(
@@ -213,50 +197,21 @@ class ReferenceGrowth(Model):
         return by_rate[0] @ (rates[1:] - rates[0]).T
 
     def quantiles(self, theta: Floats, points: Points, probabilities: Sequence[float]) -> Floats:
-        mean, sd = self.moments(theta[None], points)
-        return scatter.lognormal(mean, sd / mean, scatter.normal_deviates(probabilities))
+        deviates = distributions.normal_deviates(probabilities)
+        return distributions.lognormal(*self.moments(theta[None], points), deviates)
 
-    def density(self, theta: Floats, points: Points, values: Floats) -> Floats:
-        mean, sd = self.moments(theta[None], points)
-        return scatter.lognormal_density(values[:, None], mean, sd / mean)
+    def log_density(self, theta: Floats, points: Points, values: Floats) -> Floats:
+        return distributions.lognormal_log_density(values, *self.moments(theta, points))
+
+    def cdf(self, theta: Floats, points: Points, values: Floats) -> Floats:
+        return distributions.lognormal_cdf(values, *self.moments(theta, points))
 
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         if self.measured:
-            return scatter.Resimulation(self, theta).draw(points, rng)
-        mean = simulation.means(self, theta[None], points)[0]
-        return scatter.lognormal(mean, self.options.cv or 0, rng.standard_normal(len(points)))
-
-    def residual_sampler(
-        self, theta: Floats, fish: Observations
-    ) -> Callable[[np.random.Generator], Floats]:
-        return scatter.Resimulation(self, theta).residual_sampler(fish)
-
-    def vector(self, stated: Mapping[str, Stated], rng: np.random.Generator) -> Floats:
-        return simulation.vector(self, stated, rng)
-
-    def charts(self, findings: Findings) -> list[Chart]:
-        return charts.charts(self, findings)
-
-    def notes(self) -> list[str]:
-        return thinning.notes(self.cells, self.options) + remarks.notes(self)
-
-    def doubts(self, theta: Floats) -> list[str]:
-        return remarks.doubts(self, theta)
-
-    def caveats(self, theta: Floats, points: Points) -> list[str]:
-        return remarks.caveats(self, theta, points)
+            return Resimulation(self, theta).draw(points, rng)
+        mean, sd = (moment[0] for moment in self.moments(theta[None], points))
+        return distributions.lognormal(mean, sd, rng.standard_normal(len(points)))
 
     def typical_values(self, length: float) -> dict[str, float]:
         asymptote = float(np.cbrt(1.5 * length))
         return {"K": USUAL_K, "A_RF": USUAL_K * asymptote / self.reference_size}
-
-    def advice(self, labels: Sequence[Label]) -> str:
-        if any(label.parameter == "K" for label in labels):
-            return offer(
-                "Fix K at three times the K of the stock's length curve.",
-                {KNOWN_VALUE: self.fixing("K")},
-            )
-        if self.options.environment == "yearly":
-            remedy = self.options.setting("environment", "constant")
-            return offer("Add means in those years, or estimate one A_RF for all years.", remedy)
-        return super().advice(labels)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from vbfit.data.observations import Needs
-from vbfit.models.model import ModelOptions
+from vbfit.models.options import ModelOptions
 from vbfit.options import Section, as_list
 
 MOST_STEPS = 1000

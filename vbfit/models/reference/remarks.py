@@ -1,30 +1,36 @@
 """What a user should be told: of a first fit to try, of a fit, and of its predictions."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import listing
-from vbfit.models.model import KNOWN_VALUE, Suggestion
-from vbfit.models.parameters import rounded
+from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
+from vbfit.models.family import Suggestion
+from vbfit.models.reference import thinning
+from vbfit.models.reference.model import NO_K, ReferenceGrowth
+from vbfit.parameters import Label, rounded
 from vbfit.remedies import offer, setting
-
-if TYPE_CHECKING:
-    from vbfit.models.reference.model import ReferenceGrowth
 
 # A reference fish this many times lighter or heavier than any mean may be in the wrong unit.
 FAR_FROM_DATA = 3
-# A K below this is zero, to within what an optimiser reaches.
-NO_K = 1e-6
 
 
-def suggestion(name: str, cells: Cells) -> Suggestion:
+def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
+    return [_suggestion(cells)] if response == "mass" else []
+
+
+def _suggestion(cells: Cells) -> Suggestion:
     """With a reference fish of a round mass that the stock's fish pass through."""
     year, typical = cells.points.year, float(np.median(cells.mean))
-    entry: dict[str, Any] = {"model": name, "reference_mass": 10 ** math.floor(math.log10(typical))}
+    entry: dict[str, Any] = {
+        "model": "reference-growth",
+        "reference_mass": 10 ** math.floor(math.log10(typical)),
+    }
     if year is None or np.ptp(year) == 0:
         return Suggestion(entry | {"ignore_years": True}, "The masses at age, as one cohort's.")
     ages_a_year = len(year) / len(np.unique(year))
@@ -34,7 +40,11 @@ def suggestion(name: str, cells: Cells) -> Suggestion:
     return Suggestion(entry | {"environment": "yearly"}, reason)
 
 
-def notes(model: "ReferenceGrowth") -> list[str]:
+def notes(model: ReferenceGrowth) -> list[str]:
+    return thinning.notes(model.cells, model.options) + _own_notes(model)
+
+
+def _own_notes(model: ReferenceGrowth) -> list[str]:
     found, lattice, masses = [], model.lattice, model.cells.mean[model.usable]
     reference = model.options.reference_mass
     if not masses.min() / FAR_FROM_DATA <= reference <= masses.max() * FAR_FROM_DATA:
@@ -58,17 +68,17 @@ def notes(model: "ReferenceGrowth") -> list[str]:
     return found
 
 
-def doubts(model: "ReferenceGrowth", theta: Floats) -> list[str]:
-    if theta[-1] > NO_K or model.box.fixed[-1]:
+def warnings(model: ReferenceGrowth, theta: Floats) -> list[str]:
+    if theta[-1] > NO_K or model.bounds.fixed[-1]:
         return []
     doubt = (
         "K is at its bound of 0: growth does not slow with size in these data, so there is no "
         "mass_inf. Add older ages, leave out a plus group, or fix K at a value from elsewhere."
     )
-    return [offer(doubt, {KNOWN_VALUE: model.fixing("K")})]
+    return [offer(doubt, {KNOWN_VALUE: fixing(model, "K")})]
 
 
-def caveats(model: "ReferenceGrowth", theta: Floats, points: Points) -> list[str]:
+def caveats(model: ReferenceGrowth, theta: Floats, points: Points) -> list[str]:
     lattice, forecast = model.lattice, model.options.forecast
     if points.year is None or lattice.first_year is None:
         return []
@@ -83,3 +93,15 @@ def caveats(model: "ReferenceGrowth", theta: Floats, points: Points) -> list[str
         return []
     poorer = setting("forecast.G_RF", rounded(model.mean_growth(theta[None]).min() / 2))
     return [offer(f"Years after {last} take the mean G_RF.", {"for another, such as half": poorer})]
+
+
+def advice(model: ReferenceGrowth, labels: Sequence[Label]) -> str:
+    if any(label.parameter == "K" for label in labels):
+        return offer(
+            "Fix K at three times the K of the stock's length curve.",
+            {KNOWN_VALUE: fixing(model, "K")},
+        )
+    if model.options.environment == "yearly":
+        remedy = model.options.setting("environment", "constant")
+        return offer("Add means in those years, or estimate one A_RF for all years.", remedy)
+    return fix_the_first(model, labels)

@@ -3,19 +3,32 @@
 Least squares has no parameter for this, so it is measured from the cells that were fitted.
 """
 
-from collections.abc import Callable, Sequence
-from statistics import NormalDist
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from vbfit.arrays import Floats, sum_by
 from vbfit.data.observations import Cells, Observations, Points
-from vbfit.models import normal
-from vbfit.models.reference.paths import NONE
+from vbfit.models.distributions import lognormal
+from vbfit.models.reference.lattice import Lattice
+from vbfit.models.reference.options import ReferenceOptions
+from vbfit.models.reference.paths import NONE, Paths, Rates
 
-if TYPE_CHECKING:
-    from vbfit.models.reference.model import ReferenceGrowth
+
+class FittedSteps(Protocol):
+    """What new masses are made from: the steps of growth that a model was fitted to."""
+
+    options: ReferenceOptions
+    cells: Cells
+    lattice: Lattice
+    fitted_paths: Paths
+
+    def rates(self, theta: Floats) -> Rates: ...
+
+    def residual_unit(self, masses: Floats, at_end: Floats) -> Floats: ...
+
+    def residual_sd(self, theta: Floats) -> Floats: ...
 
 
 def fish_cv(cells: Cells) -> float:
@@ -24,44 +37,15 @@ def fish_cv(cells: Cells) -> float:
     return round(float(np.sqrt(squares / max((cells.n - 1).sum(), 1))), 12)
 
 
-def lognormal(mean: Floats | float, cv: Floats | float, deviates: Floats) -> Floats:
-    variance = np.log1p(np.square(cv))
-    return mean * np.exp(np.sqrt(variance) * deviates - variance / 2)
-
-
-def lognormal_density(values: Floats, mean: Floats, cv: Floats) -> Floats:
-    variance, positive = np.log1p(cv**2), np.where(values > 0, values, 1.0)
-    of_log = normal.density(np.log(positive), np.log(mean) - variance / 2, np.sqrt(variance))
-    return (values > 0) * of_log / positive
-
-
-def normal_deviates(probabilities: Sequence[float]) -> Floats:
-    return np.array([[NormalDist().inv_cdf(p)] for p in probabilities])
-
-
-def residuals(model: "ReferenceGrowth", theta: Floats) -> Floats:
-    """Batch: observed less predicted, as they were fitted."""
-    masses = model.cells.mean
-    observed = masses[model.lattice.ends]
-    predicted = model.fitted_paths.masses(masses, model.rates(theta))
-    return (observed - predicted) / model.residual_unit(masses, observed)
-
-
-def residual_sd(model: "ReferenceGrowth", theta: Floats) -> Floats:
-    """Batch."""
-    left = len(model.lattice.ends) - (~model.box.fixed).sum()
-    return np.sqrt((residuals(model, theta) ** 2).sum(axis=1) / left)
-
-
 class Resimulation:
     """New cell means. Each cohort enters as observed and grows on from its new masses."""
 
-    def __init__(self, model: "ReferenceGrowth", theta: Floats) -> None:
+    def __init__(self, model: FittedSteps, theta: Floats) -> None:
         self._model, self._rates = model, model.rates(theta[None])
-        self._sd = residual_sd(model, theta[None])[0]
+        self._sd = model.residual_sd(theta[None])[0]
 
     def _expected(self, masses: Floats) -> tuple[Floats, Floats]:
-        """The mean and the CV of each step's end."""
+        """The mean and the SD of each step's end."""
         model = self._model
         mean = model.fitted_paths.masses(masses, self._rates)[0]
         unit = model.residual_unit(masses, mean)
@@ -69,7 +53,7 @@ class Resimulation:
             # Dividing by observed masses favours the light ones, so the fit runs this far below
             # the data. Without it, every refit would lie as far again below the fit.
             mean = mean + self._sd**2 * unit
-        return mean, self._sd * unit / mean
+        return mean, self._sd * unit
 
     def means(self, deviates: Floats) -> Floats:
         masses, ends = self._model.cells.mean.copy(), self._model.lattice.ends
@@ -90,8 +74,8 @@ class Resimulation:
 
     def residual_sampler(self, fish: Observations) -> Callable[[np.random.Generator], Floats]:
         observed = self._model.cells.mean
-        mean, cv = self._expected(observed)
-        variance = np.log1p(cv**2)
+        mean, sd = self._expected(observed)
+        variance = np.log1p((sd / mean) ** 2)
         deviates = np.log(observed[self._model.lattice.ends] / mean) + variance / 2
         deviates /= np.sqrt(variance)
         deviates = np.nan_to_num((deviates - deviates.mean()) / deviates.std())

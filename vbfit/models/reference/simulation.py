@@ -1,25 +1,22 @@
-"""Simulating from stated parameters, where there is no observed mass to grow from."""
+"""Stated parameters for a simulation, and resampled residuals."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.observations import Observations
 from vbfit.errors import InputError
-from vbfit.models.model import KNOWN_VALUE
-from vbfit.models.parameters import Stated, broad_to_narrow, positions, stated_values
-from vbfit.models.reference.growth import size_after
-from vbfit.models.reference.paths import NONE
+from vbfit.models.advice import KNOWN_VALUE
+from vbfit.models.reference.model import ReferenceGrowth
+from vbfit.models.reference.scatter import Resimulation
+from vbfit.models.sampling import Sampler
+from vbfit.parameters import Stated, broad_to_narrow, positions, stated_values
 from vbfit.remedies import offer
 
-if TYPE_CHECKING:
-    from vbfit.models.reference.model import ReferenceGrowth
 
-
-def vector(
-    model: "ReferenceGrowth", stated: Mapping[str, Stated], rng: np.random.Generator
+def stated_vector(
+    model: ReferenceGrowth, stated: Mapping[str, Stated], rng: np.random.Generator
 ) -> Floats:
     """G_RF may be stated in place of A_RF."""
     if model.options.cv is None or "cv" in stated:
@@ -45,13 +42,5 @@ def vector(
     return theta + is_net * np.nan_to_num(theta[-1])
 
 
-def means(model: "ReferenceGrowth", theta: Floats, points: Points) -> Floats:
-    """Batch: cohorts enter as if they had grown from nothing in the first year's conditions."""
-    lattice, rates = model.lattice, model.rates(theta)
-    first = np.searchsorted([each.group for each in lattice.environments], lattice.group)
-    entering = size_after(0, rates.intake[:, first], rates.k, model.cells.points.age) ** 3
-    entering[entering <= 0] = np.nan
-    paths = lattice.paths(model.cells.points)
-    masses = np.where(paths.origin == NONE, entering, paths.masses(entering, rates))
-    cell = lattice.locate(points)
-    return np.where(cell == NONE, np.nan, masses[:, cell])
+def residual_sampler(model: ReferenceGrowth, theta: Floats, fish: Observations) -> Sampler:
+    return Resimulation(model, theta).residual_sampler(fish)

@@ -1,7 +1,7 @@
 """The further tables of a fit: its steps, its summary, and the forecasts that the spec asks for."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +10,15 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Columns
-from vbfit.models.reference import scatter
+from vbfit.models.reference.model import ReferenceGrowth
 from vbfit.models.reference.options import Forecast, Projection
 from vbfit.models.reference.projection import State, Stock
 from vbfit.remedies import offer
 
-if TYPE_CHECKING:
-    from vbfit.models.reference.model import ReferenceGrowth
-
 DEFAULT_SCENARIOS = np.linspace(0, 2, 9)
 
 
-def further_tables(model: "ReferenceGrowth", theta: Floats) -> dict[str, Columns]:
+def further_tables(model: ReferenceGrowth, theta: Floats) -> dict[str, Columns]:
     options, tables = model.options, {"growth_steps": _steps(model, theta)}
     if runs := _poor_runs(model, theta):
         tables["poor_years"] = runs
@@ -38,11 +35,11 @@ def further_tables(model: "ReferenceGrowth", theta: Floats) -> dict[str, Columns
     return tables
 
 
-def _names(model: "ReferenceGrowth", group: Ints) -> np.ndarray:
+def _names(model: ReferenceGrowth, group: Ints) -> np.ndarray:
     return np.array(model.group_names, dtype=object)[group]
 
 
-def _where(model: "ReferenceGrowth", points: Points) -> dict[str, Any]:
+def _where(model: ReferenceGrowth, points: Points) -> dict[str, Any]:
     group = np.zeros(len(points), dtype=np.intp) if points.group is None else points.group
     year = [None] * len(points) if points.year is None else points.year
     return {"group": _names(model, group), "year": year, "age": points.age}
@@ -53,18 +50,18 @@ def _stacked(blocks: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([block[name] for block in blocks]) for name in names}
 
 
-def _steps(model: "ReferenceGrowth", theta: Floats) -> Columns:
+def _steps(model: ReferenceGrowth, theta: Floats) -> Columns:
     lattice, masses = model.lattice, model.cells.mean
     return _where(model, model.cells.points.take(lattice.previous)) | {
         "years": lattice.time[lattice.ends] - lattice.time[lattice.previous],
         "start_mass": masses[lattice.previous],
         "end_mass": masses[lattice.ends],
         "predicted": model.fitted_paths.masses(masses, model.rates(theta[None]))[0],
-        "residual": scatter.residuals(model, theta[None])[0],
+        "residual": model.residuals(theta[None])[0],
     }
 
 
-def _poor_runs(model: "ReferenceGrowth", theta: Floats) -> Columns:
+def _poor_runs(model: ReferenceGrowth, theta: Floats) -> Columns:
     """Every run of years below the mean, the longest first."""
     growth, blocks = model.growth(theta[None]), []
     for group, series in enumerate(model.series):
@@ -84,7 +81,7 @@ def _poor_runs(model: "ReferenceGrowth", theta: Floats) -> Columns:
 
 
 def _require_possible(
-    model: "ReferenceGrowth", key: str, growth: Floats | float | None, k: float
+    model: ReferenceGrowth, key: str, growth: Floats | float | None, k: float
 ) -> None:
     if growth is not None and np.min(growth) < -k:
         problem = (
@@ -95,7 +92,7 @@ def _require_possible(
         raise InputError(offer(problem, {"for the default": model.options.setting(key, default)}))
 
 
-def _forecast(model: "ReferenceGrowth", theta: Floats, options: Forecast) -> Columns:
+def _forecast(model: ReferenceGrowth, theta: Floats, options: Forecast) -> Columns:
     _require_possible(model, "forecast.G_RF", options.G_RF, theta[-1])
     lattice = model.lattice
     ahead = np.arange(1, options.years + 1)
@@ -111,7 +108,7 @@ def _forecast(model: "ReferenceGrowth", theta: Floats, options: Forecast) -> Col
     return _where(model, points) | {"G_RF": growth, "mass": mean[0], "sd": sd[0]}
 
 
-def _projection(model: "ReferenceGrowth", theta: Floats, options: Projection) -> Columns:
+def _projection(model: ReferenceGrowth, theta: Floats, options: Projection) -> Columns:
     k, blocks, years = theta[-1], [], np.arange(options.years + 1)
     for group, mean in enumerate(model.mean_growth(theta[None])[0]):
         before = mean if options.G_RF_before is None else options.G_RF_before

@@ -8,13 +8,13 @@ import pandas as pd
 from vbfit.data.values import as_text
 from vbfit.inference.estimate import critical_value
 from vbfit.inference.fit import Fit
-from vbfit.inference.resampled import deviations
+from vbfit.inference.resample.summaries import deviations
 from vbfit.models.charts import Layer, Panel
-from vbfit.models.parameters import Label
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.report.growth_charts import panel_title
 from vbfit.output.result import Result
 from vbfit.output.tables import identity
+from vbfit.parameters import Label
 
 MOST_PARAMETERS, MOST_TRACED, MOST_TRACES, HISTOGRAM_BINS = 5, 3, 80, 30
 
@@ -30,12 +30,12 @@ def rows_of(table: pd.DataFrame, fit: Fit, label: Label | None = None) -> pd.Dat
 
 def _main_labels(fit: Fit) -> list[Label]:
     """The estimated parameters that belong to no one year, which are the ones people quote."""
-    pairs = zip(fit.model.parameters, fit.model.box.fixed, strict=True)
+    pairs = zip(fit.model.parameters, fit.model.bounds.fixed, strict=True)
     return [p.label for p, fixed in pairs if not fixed and p.label.year is None][:MOST_PARAMETERS]
 
 
 def _axis(fit: Fit, label: Label) -> str:
-    unit = fit.model.units.get(label.parameter)
+    unit = fit.family.units.get(label.parameter)
     return f"{label} ({unit})" if unit else str(label)
 
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from vbfit.errors import listing
 from vbfit.inference.comparison import aic, best_fit, rivals
 from vbfit.inference.fit import Fit
-from vbfit.models.parameters import Label
 from vbfit.output import summary
 from vbfit.output.listing import number, span
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum
+from vbfit.parameters import Label
 
 MOST_STRATA, MOST_HEADLINES = 4, 5
 # The usual rule of thumb: within this, a rival has as much support as the best.
@@ -64,7 +64,7 @@ def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
     data_unit = result.data["units"].get(fit.model.options.needs().response)
 
     def unit_of(name: str) -> str:
-        unit = fit.model.units.get(name, "")
+        unit = fit.family.units.get(name, "")
         return unit.replace("{unit}", data_unit or "") if data_unit or "{" not in unit else ""
 
     rows = [r for r in summary.RowsByFit(result.parameters).of(fit) if r["estimate"] is not None]

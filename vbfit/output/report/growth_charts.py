@@ -29,7 +29,7 @@ def panel_title(fit: Fit, rest: str = "") -> str:
 def shown_fish(fit: Fit, most: int) -> tuple[Points, Floats, Floats]:
     """Where some of the fish are, their values, and how many fish each value is the mean of."""
     fish = fit.fish
-    if fish.are_means or fit.model.rows_are_means:
+    if fit.rows_are_means:
         return (
             fish.points.take(fish.cell),
             fish.value,
@@ -132,7 +132,7 @@ def rivals_panel(fits: Sequence[Fit], confidence: float, most_fish: int) -> Pane
 
 def _cohorts(fit: Fit) -> tuple[Points, Floats]:
     """The points of the first group's predictions, and the year in which each was born."""
-    points = fit.model.prediction_cells().points
+    points = fit.prediction_cells().points
     if points.group is not None:
         points = points.take(np.flatnonzero(points.group == points.group[0]))
     assert points.year is not None
@@ -161,7 +161,7 @@ def cohort_panels(fits: Sequence[Fit], confidence: float) -> list[Panel]:
     """A few of the longest-followed cohorts over their fish. The first of the fits is the best."""
     best = fits[0]
     points, born = _cohorts(best)
-    cells = best.model.prediction_cells()
+    cells = best.prediction_cells()
     n, observed = cells.n[: len(born)], cells.mean[: len(born)]
     births, ages_seen = np.unique(born[n > 0], return_counts=True)
     longest = births[ages_seen >= 0.9 * ages_seen.max()]

@@ -14,8 +14,8 @@ from vbfit.output import summary
 from vbfit.output.frames import records
 from vbfit.output.listing import Listing
 from vbfit.output.report.answers import answers
+from vbfit.output.report.contents import charts_of
 from vbfit.output.report.drawing import rendered
-from vbfit.output.report.selection import charts_of
 from vbfit.output.result import Result
 from vbfit.output.text import spelt_out
 from vbfit.remedies import quoted

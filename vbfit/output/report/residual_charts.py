@@ -54,7 +54,7 @@ def residual_map(fit: Fit, confidence: float) -> list[Panel]:
     cells = fit.model.cells
     if cells.points.year is None:
         return []
-    fish = 1 if fit.model.rows_are_means else cells.n
+    fish = 1 if fit.family.rows_are_means(fit.model) else cells.n
     error = (
         (cells.mean - fit.mean_at(cells.points, confidence).estimate)
         * np.sqrt(fish)

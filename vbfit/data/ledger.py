@@ -1,0 +1,42 @@
+"""The ledger of rows that were dropped or look wrong, so that none goes unreported."""
+
+import numpy as np
+import pandas as pd
+
+from vbfit.arrays import Ints
+from vbfit.data.table import Table
+from vbfit.errors import counted
+from vbfit.remedies import offer
+
+
+class Ledger:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._rows: dict[str, Ints] = {}
+        self._remedies: dict[str, str] = {}
+
+    def add(self, rows: Ints, reason: str, remedy: str = "") -> None:
+        if len(rows):
+            self._remedies[reason] = remedy
+            self._rows[reason] = (
+                np.union1d(self._rows[reason], rows) if reason in self._rows else rows
+            )
+
+    def notes(self) -> list[str]:
+        return [self._note(reason, rows) for reason, rows in self._rows.items()]
+
+    def _note(self, reason: str, rows: Ints) -> str:
+        lines = ", ".join([*self._table.lines(rows[:3]), *["…"] * (len(rows) > 3)])
+        word = self._table.row_word + "s" * (len(rows) > 1)
+        note = f"{counted(len(rows), 'row')} {reason} ({word} {lines}; see flagged.csv)."
+        return offer(note, self._remedies[reason]) if self._remedies[reason] else note
+
+    def frame(self) -> pd.DataFrame:
+        """Each flagged row's line, reason and values, in the order of the file."""
+        rows = np.concatenate([np.empty(0, dtype=np.intp), *self._rows.values()])
+        reasons = np.repeat(list(self._rows), [len(rows) for rows in self._rows.values()])
+        order = np.argsort(rows, kind="stable")
+        values = self._table.frame.iloc[rows[order]][self._table.headers]
+        values = values.rename(columns={"line": "data_line", "reason": "data_reason"})
+        flagged = pd.DataFrame({"line": values.index, "reason": reasons[order].astype(object)})
+        return pd.concat([flagged, values.reset_index(drop=True)], axis=1)

@@ -1,0 +1,1 @@
+"""Refits of resampled data, and their summaries. Names no model."""

@@ -1,0 +1,126 @@
+"""Refits of resampled data from a warm start, and what is kept of them."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.observations import Observations
+from vbfit.errors import InputError
+from vbfit.inference.fit import Rows, all_values, values_jacobian
+from vbfit.inference.rough.ensemble import refit_by_agreement
+from vbfit.models.family import Fitting
+from vbfit.models.model import Model
+from vbfit.models.registry import family_of, set_up
+from vbfit.parameters import Bounds, Label, matches
+from vbfit.search.minimise import minimise
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.verdict import judge, moves_along
+
+
+class Batch(NamedTuple):
+    """Replicates with the same labels. A column has a row for each, and an entry per label."""
+
+    key: str
+    labels: list[Label]
+    numbers: Ints
+    converged: Bools
+    columns: dict[str, np.ndarray]
+
+    @classmethod
+    def failed(cls, key: str, number: int) -> "Batch":
+        """A replicate whose data could not support the model at all."""
+        return cls(key, [], np.array([number]), np.array([False]), {})
+
+
+def merged(batches: Iterable[Batch]) -> list[Batch]:
+    """The same replicates, with neighbours that have the same key and labels joined."""
+    joined = []
+    for (key, labels), run in groupby(batches, lambda batch: (batch.key, batch.labels)):
+        _, _, numbers, converged, columns = zip(*run, strict=True)
+        stacked = {name: np.concatenate([each[name] for each in columns]) for name in columns[0]}
+        joined.append(
+            Batch(key, labels, np.concatenate(numbers), np.concatenate(converged), stacked)
+        )
+    return joined
+
+
+def aligned(batches: Sequence[Batch], labels: Sequence[Label], column: str) -> Floats:
+    """A column matched to these labels: NaN for a failed replicate, or one without the label."""
+    values = []
+    for batch in batches:
+        place = {label: position for position, label in enumerate(batch.labels)}
+        index = np.array([place.get(label, len(place)) for label in labels], dtype=np.intp)
+        padded = np.full((len(batch.numbers), len(place) + 1), np.nan)
+        if place:
+            padded[:, :-1] = batch.columns[column]
+        values.append(np.where(batch.converged[:, None], padded[:, index], np.nan))
+    return np.concatenate(values)
+
+
+class Refitter:
+    """Refits one model to samples on its own points, starting from its estimate."""
+
+    def __init__(self, model: Model, theta: Floats, options: OptimiserOptions) -> None:
+        self._model, self._theta, self._options = model, theta, options
+        self._rows = Rows.of(model)
+
+    @np.errstate(all="ignore")
+    def stacked(self, stack: Observations, numbers: Ints, rng: np.random.Generator) -> Batch:
+        return self._solved(set_up(self._model, stack), numbers, rng)
+
+    @np.errstate(all="ignore")
+    def single(self, sample: Observations, number: int, rng: np.random.Generator) -> Batch:
+        try:
+            return self._solved(set_up(self._model, sample), np.array([number]), rng)
+        except InputError:
+            return Batch.failed("", number)
+
+    @np.errstate(all="ignore")
+    def laid_out_anew(self, sample: Observations, number: int, rng: np.random.Generator) -> Batch:
+        """Refit with the parameters that the sample's own design calls for, matched by label."""
+        known = {
+            label: value
+            for parameter, value in zip(self._model.parameters, self._theta, strict=True)
+            for label in parameter.labels
+        }
+        options = self._model.options
+        try:
+            sample = sample.take(np.flatnonzero(sample.count))
+            model = family_of(options.model).model(options, sample.cells)
+            # The spec may constrain a parameter of the very year that was left out.
+            settings = model.options.parameters.items()
+            model.bounds = Bounds.of(
+                model.parameters, {s: v for s, v in settings if matches(s, model.parameters)}
+            )
+            start = set_up(model, sample).search.starts(1, rng)[0]
+        except InputError:
+            return Batch.failed("", number)
+        warm = np.array(
+            [known.get(p.label, cold) for p, cold in zip(model.parameters, start, strict=True)]
+        )
+        return Refitter(model, warm, self._options).single(sample, number, rng)
+
+    def _solved(self, fitting: Fitting, numbers: Ints, rng: np.random.Generator) -> Batch:
+        model, _, objective, search = fitting
+        if objective.is_smooth:
+            starts = np.tile(self._theta, (len(numbers), 1))
+            theta = minimise(objective, search, starts, self._options, rng)
+            verdict = judge(objective, search, theta)
+        else:
+            theta, verdict = refit_by_agreement(
+                fitting, self._theta, len(numbers), self._options, rng
+            )
+        values = all_values(model, theta)
+        ridges = verdict.ridge + verdict.runaway * model.bounds.scale
+        for member in np.flatnonzero(ridges.any(axis=1) & verdict.converged):
+            jacobian = values_jacobian(model, theta[member])
+            values[member, moves_along(ridges[member], jacobian, values[member])] = np.nan
+        values[~verdict.converged] = np.nan
+        columns = {
+            "estimate": values[:, self._rows.source],
+            "status": self._rows.statuses(values, verdict.at_bound),
+        }
+        return Batch("", self._rows.labels, numbers, verdict.converged, columns)

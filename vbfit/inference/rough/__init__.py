@@ -1,0 +1,1 @@
+"""Estimates and intervals for objectives that have no derivatives."""

@@ -1,0 +1,71 @@
+"""One fit, from starting values to a judged estimate."""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.errors import InputError
+from vbfit.inference.diagnosis import diagnose
+from vbfit.inference.estimate import Estimate
+from vbfit.inference.rough.ensemble import ensemble_estimate
+from vbfit.inference.uncertainty.covariance import covariance
+from vbfit.likelihood.objective import Objective
+from vbfit.models.family import Fitting
+from vbfit.models.options import ModelOptions
+from vbfit.remedies import offer
+from vbfit.search import linear
+from vbfit.search.minimise import all_optima
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.scoring import polish
+from vbfit.search.verdict import Verdict, identifiable, judge
+
+# A parameter runs away too if it changes by this share while the runaway one doubles.
+CARRIED_ALONG = 0.1
+
+
+@np.errstate(all="ignore")  # Searches try impossible values, and judge them by their NaNs.
+def solve(fitting: Fitting, options: OptimiserOptions, rng: np.random.Generator) -> Estimate:
+    model, _, objective, search = fitting
+    ends = all_optima(objective, search, options, rng)
+    if not len(ends):
+        raise _impossible(model.options)
+    if not objective.is_smooth:
+        return ensemble_estimate(fitting, ends, options, rng)
+    theta = ends[0]
+    if options.method == "auto":
+        theta = polish(search.last_stage(objective, theta), theta)
+    theta = model.canonical(theta[None])[0]
+    verdict = judge(objective, search, theta[None]).member(0)
+    if verdict.runaway.any():
+        verdict = verdict._replace(ridge=verdict.ridge + _escape_route(objective, theta, verdict))
+    spread = covariance(objective, theta, verdict.at_bound) if verdict.converged else None
+    return Estimate(
+        theta,
+        float(verdict.value),
+        int(verdict.rank),
+        diagnose(model, theta, verdict, spread, options),
+        verdict.at_bound,
+        verdict.ridge,
+        None if spread is None else spread.matrix,
+        np.inf if spread is None else spread.degrees_of_freedom,
+    )
+
+
+def _impossible(entry: ModelOptions) -> InputError:
+    message = "The model cannot describe these data at any starting value."
+    if entry.parameters:
+        remedy = {"to fit without them": entry.setting("parameters", {})}
+        message = offer(f"{message} Check the values and bounds under `parameters`.", remedy)
+    return InputError(message)
+
+
+def _escape_route(objective: Objective, theta: Floats, verdict: Verdict) -> Floats:
+    """The direction in which the runaway parameters are heading, with those they unsettle."""
+    size = np.maximum(np.abs(theta), objective.bounds.scale)
+    information = np.nan_to_num(objective.derivatives(theta[None]).information)
+    push = size * (verdict.runaway & verdict.at_bound)
+    seen = identifiable(objective, theta, information)
+    inside = seen & ~verdict.at_bound
+    response = linear.newton_step(information, information @ push, inside)[0]
+    variance = -linear.newton_step(information, np.eye(len(theta)), seen).diagonal()
+    vague = (variance > size**2) & inside[0]
+    return push + np.where(vague, size, response * (np.abs(response) > CARRIED_ALONG * size))

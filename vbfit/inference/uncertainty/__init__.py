@@ -1,0 +1,1 @@
+"""How far estimates could be wrong, from the objective itself. Names no model."""

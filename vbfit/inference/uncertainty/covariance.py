@@ -1,0 +1,73 @@
+"""The covariance of the estimates: the inverse curvature, or the sandwich under weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+from vbfit.likelihood.objective import Objective
+from vbfit.search import linear
+from vbfit.search.verdict import identifiable
+
+# A bound holds loosely if the optimum without it is within this many standard errors.
+LOOSE = 2.0
+# Standard errors are understated if freeing such a bound would multiply them by this.
+UNDERSTATED = 3.0
+
+
+class Covariance(NamedTuple):
+    matrix: Floats
+    """Zero for fixed parameters and those at a bound. Valid for whatever the data determine."""
+    degrees_of_freedom: float
+    curves_upwards: bool
+    """If not, the point may be a saddle, and the expected information was used."""
+    loose: Bools
+    """Parameters at a bound that the data hardly press them against."""
+    understated: Bools
+    """Parameters whose standard errors are small only because those are taken as known."""
+
+
+def covariance(objective: Objective, theta: Floats, at_bound: Bools) -> Covariance:
+    bounds = objective.bounds
+    _, gradient, information = (part[0] for part in objective.derivatives(theta[None]))
+    seen = identifiable(objective, theta, information)
+    inside = seen & ~at_bound
+    expected, unit = linear.standardise(information, inside)
+    curvature, degrees_of_freedom = objective.curvature(theta, ~bounds.fixed)
+    observed = np.where(
+        np.outer(inside, inside), curvature * np.outer(unit, unit), np.diag(~inside)
+    )
+
+    basis = None
+    if not linear.positive_definite(expected):
+        eigenvalues, eigenvectors = np.linalg.eigh(expected)
+        basis = eigenvectors[:, eigenvalues > linear.RANK_TOLERANCE]
+        expected, observed = basis.T @ expected @ basis, basis.T @ observed @ basis
+    curves_upwards = bool(np.isfinite(observed).all()) and linear.positive_definite(observed)
+    inverse = np.linalg.inv(observed if curves_upwards else expected)
+    if basis is not None:
+        inverse = basis @ inverse @ basis.T
+    matrix = inverse * np.outer(unit, unit)
+    if (scores := objective.score_variance(theta)) is not None:
+        matrix = matrix @ scores @ matrix
+    doubts = _resting_on_bounds(gradient, information, inside, seen & at_bound)
+    return Covariance((matrix + matrix.T) / 2, degrees_of_freedom, curves_upwards, *doubts)
+
+
+def _resting_on_bounds(
+    gradient: Floats, information: Floats, inside: Bools, bounded: Bools
+) -> tuple[Bools, Bools]:
+    """Free each bounded parameter in turn, and see how much less certain the others become."""
+    loose, understated = np.zeros((2, len(inside)), dtype=bool)
+    if not bounded.any():
+        return loose, understated
+    scaled, unit = linear.standardise(information, inside)
+    inverse = np.linalg.inv(scaled + linear.RANK_TOLERANCE * np.eye(len(unit)))
+    coupling = unit[:, None] * information[:, bounded]
+    response, own = inverse @ coupling, information.diagonal()[bounded]
+    left = own - (coupling * response).sum(axis=0)
+    # With nothing left it is undetermined, which the verdict reports.
+    slack = (left > 100 * linear.RANK_TOLERANCE * own) & (gradient[bounded] ** 2 < LOOSE**2 * left)
+    widened = slack & (response**2 > (UNDERSTATED**2 - 1) * inverse.diagonal()[:, None] * left)
+    loose[bounded] = widened.any(axis=0)
+    return loose, widened.any(axis=1)

@@ -1,0 +1,124 @@
+"""Profile likelihood: hold one parameter at a series of values, and refit the rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.inference.estimate import Estimate, critical_value
+from vbfit.models.family import Fitting
+from vbfit.models.registry import set_up
+from vbfit.search.minimise import minimise, ranked
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.verdict import CONVERGED_DISTANCE, judge
+
+# Distances are in signed root deviance, in which a profile is nearly a straight line.
+STRIDE, OVERSHOOT, PRECISION = 0.35, 1.25, 1e-4
+MOST_STRIDES, MOST_REFINEMENTS = 60, 25
+
+
+class Point(NamedTuple):
+    held: float
+    rise: float
+    """The negative log-likelihood, less that of the fit."""
+    converged: bool
+    ran_away: bool
+    theta: Floats
+
+    @property
+    def root(self) -> float:
+        return float(np.sqrt(2 * max(self.rise, 0)))
+
+
+class Profile(NamedTuple):
+    points: list[Point]
+    lower: float | None
+    """None where the interval is open."""
+    upper: float | None
+
+
+@np.errstate(all="ignore")
+def profile(
+    fitting: Fitting,
+    fitted: Estimate,
+    index: int,
+    confidence: float,
+    options: OptimiserOptions,
+    rng: np.random.Generator,
+) -> Profile:
+    walk = _Walk(fitting, fitted, index, options, rng)
+    lower, upper = (walk.limit(side, critical_value(confidence)) for side in (-1, 1))
+    return Profile(sorted(walk.points, key=lambda point: point.held), lower, upper)
+
+
+class _Walk:
+    def __init__(
+        self,
+        fitting: Fitting,
+        fitted: Estimate,
+        index: int,
+        options: OptimiserOptions,
+        rng: np.random.Generator,
+    ) -> None:
+        self._fitting, self._fitted, self._index = fitting, fitted, index
+        self._options, self._rng = options, rng
+        converged = fitted.diagnosis.converged
+        self._best = Point(float(fitted.theta[index]), 0.0, converged, False, fitted.theta)
+        self.points = [self._best]
+
+    def limit(self, side: int, critical: float) -> float | None:
+        """Where the profile crosses the threshold on one side, or None if it never does."""
+        bounds, index = self._fitting.model.bounds, self._index
+        edge = (bounds.upper if side > 0 else bounds.lower)[index]
+        is_open = (bounds.open_above if side > 0 else bounds.open_below)[index] or np.isinf(edge)
+        if period := self._fitting.model.parameters[index].period:
+            edge = side * min(side * edge, side * self._best.held + period / 2)
+        path, stride = [self._best], STRIDE * self._first_stride()
+        while path[-1].root < OVERSHOOT * critical and len(path) < MOST_STRIDES:
+            if path[-1].held == edge:
+                break
+            held = side * min(side * path[-1].held + stride, side * edge)
+            point = self._at(float(held), path[-1])
+            if point.root > path[-1].root + 6 * STRIDE and stride > 1e-6 * bounds.scale[index]:
+                stride /= 4
+                continue
+            stride *= np.clip(STRIDE / max(point.root - path[-1].root, 1e-9), 0.5, 2.5)
+            path.append(point)
+        self.points += path[1:]
+        inside = max(step for step, point in enumerate(path) if point.root < critical)
+        if inside == len(path) - 1:
+            return None if is_open or path[-1].held != edge else float(edge)
+        crossing = self._refine(path[inside], path[inside + 1], critical)
+        # A profile that rises only because another parameter has run away has not closed.
+        return None if crossing.ran_away else crossing.held
+
+    def _first_stride(self) -> float:
+        covariance, index = self._fitted.covariance, self._index
+        size = max(abs(self._best.held), self._fitting.model.bounds.scale[index])
+        se = 0.0 if covariance is None else float(np.sqrt(covariance[index, index]))
+        return float(min(se, size) or size / 10)
+
+    def _refine(self, inside: Point, outside: Point, critical: float) -> Point:
+        for _ in range(MOST_REFINEMENTS):
+            share = (critical - inside.root) / (outside.root - inside.root)
+            point = self._at(
+                inside.held + np.clip(share, 0.02, 0.98) * (outside.held - inside.held), inside
+            )
+            if abs(point.root - critical) < PRECISION:
+                break
+            inside, outside = (point, outside) if point.root < critical else (inside, point)
+        self.points.append(point)
+        return point
+
+    def _at(self, held: float, neighbour: Point) -> Point:
+        model = self._fitting.model.holding(self._index, held)
+        _, _, objective, search = set_up(model, self._fitting.observations)
+        starts = np.vstack([neighbour.theta, search.starts(self._options.starts or 2, self._rng)])
+        ends = minimise(objective, search, starts, self._options, self._rng)
+        ends, values = ranked(objective, ends)
+        if not len(ends):
+            return Point(held, np.inf, False, False, neighbour.theta)
+        verdict = judge(objective, search, ends[:1]).member(0)
+        ran_away = bool((verdict.runaway & verdict.at_bound).any())
+        settled = bool(verdict.distance < CONVERGED_DISTANCE) and not ran_away
+        return Point(float(held), float(values[0] - self._fitted.value), settled, ran_away, ends[0])

@@ -1,0 +1,101 @@
+"""The likelihood of single fish under any density."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
+from vbfit.data.observations import Observations, Points
+from vbfit.errors import InputError
+from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
+from vbfit.parameters import Bounds
+
+LogDensity = Callable[[Floats, Points, Floats], Floats]
+"""From theta (batch, parameters), points (fish) and values (fish) to (batch, fish)."""
+Scores = Callable[[Floats, Points, Floats], tuple[Floats, Floats]]
+"""The same, and its derivatives, shaped (batch, parameters, fish)."""
+
+# A batch is split when it holds more densities than this, to bound the memory it takes.
+MOST_DENSITIES = 300_000
+
+
+class DensityTerm(LikelihoodTerm):
+    """-Σ w·ln f(value | point), summed over the distinct pairs of point and value.
+
+    Without `scores` the derivatives are central differences. The products of the scores stand in
+    for the information (Berndt et al. 1974), which seldom has a closed form.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        bounds: Bounds,
+        log_density: LogDensity,
+        scores: Scores | None = None,
+    ) -> None:
+        super().__init__(observations, bounds)
+        if observations.are_means:
+            raise InputError("This likelihood needs each fish, and these rows are means.")
+        self._log_density = log_density
+        self._exact_scores = scores
+        self._rows = np.flatnonzero(observations.row_weight > 0)
+        cell = observations.cell[self._rows]
+        value = observations.value[self._rows]
+        examples, self._pair = distinct_rows([cell, value])
+        self._points = observations.points.take(cell[examples])
+        self._values = value[examples]
+        self._weight = self._by_pair(observations.row_weight)
+
+    def _by_pair(self, of_rows: Floats) -> Floats:
+        return sum_by(self._pair, of_rows[self._rows], len(self._values))
+
+    @property
+    def n(self) -> int:
+        return self.observations.n
+
+    @property
+    def approximate(self) -> bool:
+        return self.observations.weight is not None
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "DensityTerm":
+        observations = self.observations.resampled(rng)
+        return DensityTerm(observations, self.bounds, self._log_density, self._exact_scores)
+
+    def _parts(self, theta: Floats) -> list[Floats]:
+        size = max(MOST_DENSITIES // len(self._values), 1)
+        return np.split(theta, range(size, len(theta), size))
+
+    def _densities(self, theta: Floats) -> Floats:
+        return self._log_density(theta, self._points, self._values)
+
+    def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
+        if self._exact_scores:
+            return self._exact_scores(theta, self._points, self._values)
+        return self._densities(theta), self.bounds.differences(self._densities, theta).mT
+
+    def value(self, theta: Floats) -> Floats:
+        return -np.concatenate(
+            [self._densities(part) @ self._weight for part in self._parts(theta)]
+        )
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        weight = self._weight
+        sums = [
+            (-log_density @ weight, -scores @ weight, scores * weight @ scores.mT)
+            for log_density, scores in map(self._scores, self._parts(theta))
+        ]
+        return Derivatives(*map(np.concatenate, zip(*sums, strict=True)))
+
+    def score_variance(self, theta: Floats) -> Floats | None:
+        observations = self.observations
+        if observations.weight is None:
+            return None
+        (scores,) = self._scores(theta[None])[1]
+        return scores * self._by_pair(observations.row_weight * observations.weight) @ scores.T
+
+    def by_unit(self, theta: Floats, unit: Ints) -> UnitShares:
+        scores = self._scores(theta[None])[1][0][:, self._pair]
+        weight = self.observations.row_weight[self._rows]
+        owner = unit[self._rows]
+        gradient = sum_by(owner, -scores * weight, unit.max() + 1)
+        return UnitShares(gradient.T, (scores * np.sqrt(weight)).T, owner)

@@ -1,0 +1,230 @@
+"""The normal likelihood, from the statistics of cells, with derivatives by the chain rule.
+
+A cell of total weight W, mean m and sum of squares S about m, under a mean μ and variance v, adds
+
+    ½·(W·ln 2πv + (S + W·(m - μ)²)/v)
+
+so the cost of a fit does not grow with the number of fish.
+"""
+
+from abc import abstractmethod
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
+from vbfit.data.observations import Observations
+from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
+from vbfit.parameters import Bounds
+
+# A batch whose Jacobians would hold more than this is worked in parts, to bound the memory.
+JACOBIAN_VALUES = 2_000_000
+
+
+class Slots(NamedTuple):
+    """The places at which a model predicts. Each takes a share of one cell's fish, perhaps none."""
+
+    cell: Ints
+    share: Floats
+
+
+class Sums(NamedTuple):
+    """W, m and S of each slot."""
+
+    weight: Floats
+    mean: Floats
+    squares: Floats
+    observations: Floats
+    """W again, except that a mean with no SD is one observation, however many fish it is of."""
+
+    @classmethod
+    def of(cls, observations: Observations, slots: Slots) -> Self:
+        cells = observations.cells
+        counted = cells.weight if observations.averaged is None else cells.n
+        return cls(
+            slots.share * cells.weight[..., slots.cell],
+            cells.mean[..., slots.cell],
+            slots.share * cells.squares[..., slots.cell],
+            slots.share * counted[..., slots.cell],
+        )
+
+    def squares_about(self, mean: Floats) -> Floats:
+        return self.squares + self.weight * (self.mean - mean) ** 2
+
+    def negative_loglik(self, mean: Floats, variance: Floats) -> Floats:
+        spread = self.observations * np.log(2 * np.pi * variance)
+        return (spread + self.squares_about(mean) / variance).sum(axis=-1) / 2
+
+    def slopes(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """Of each slot's part of that, in its mean and in its variance."""
+        by_mean = self.weight * (mean - self.mean) / variance
+        return by_mean, (self.observations - self.squares_about(mean) / variance) / (2 * variance)
+
+
+class Prediction(NamedTuple):
+    """Each slot's mean and variance, with Jacobians shaped (..., parameters, slots).
+
+    The mean's Jacobian covers the first parameters and the variance's the last. They overlap
+    only where a parameter moves both, which spares the products of their zeros.
+    """
+
+    mean: Floats
+    variance: Floats
+    mean_jacobian: Floats
+    variance_jacobian: Floats
+
+    def blocks(self, size: int) -> tuple[slice, slice]:
+        """Where the two Jacobians lie among `size` parameters."""
+        first = slice(self.mean_jacobian.shape[-2])
+        return first, slice(size - self.variance_jacobian.shape[-2], size)
+
+    def chained(self, by_mean: Floats, by_variance: Floats, size: int) -> Floats:
+        """Slopes in each slot's mean and variance, as slopes in the parameters, slot by slot."""
+        first, last = self.blocks(size)
+        slopes = np.zeros((*by_mean.shape[:-1], size, by_mean.shape[-1]))
+        slopes[..., first, :] = self.mean_jacobian * by_mean[..., None, :]
+        slopes[..., last, :] += self.variance_jacobian * by_variance[..., None, :]
+        return slopes
+
+
+class NormalTerm(LikelihoodTerm):
+    """A subclass predicts each slot. `logarithmic` makes ln(size) the normal quantity."""
+
+    def __init__(
+        self, observations: Observations, bounds: Bounds, slots: Slots, logarithmic: bool = False
+    ) -> None:
+        super().__init__(observations, bounds)
+        self.slots = slots
+        self._normal = observations
+        # These constants make it the density of the values as given, so that AICs compare.
+        self._constant = np.zeros(observations.cells.n.shape[:-1])
+        if logarithmic:
+            self._normal = replace(observations, value=np.log(observations.value))
+            self._constant = (self._normal.cells.weight * self._normal.cells.mean).sum(axis=-1)
+        if observations.averaged is not None:
+            self._constant = self._constant - observations.count @ np.log(observations.averaged) / 2
+        self.sums = Sums.of(self._normal, slots)
+
+    @abstractmethod
+    def moments(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Batch: each slot's mean and variance."""
+
+    @abstractmethod
+    def prediction(self, theta: Floats) -> Prediction:
+        """Batch: the same, with their Jacobians."""
+
+    @property
+    def n(self) -> int:
+        return self.observations.n
+
+    @property
+    def approximate(self) -> bool:
+        is_divided = (self.slots.share > 0) & (self.slots.share < 1)
+        return self.observations.weight is not None or bool(is_divided.any())
+
+    def take(self, members: Ints) -> Self:
+        if self.sums.mean.ndim == 1:
+            return self
+        part = copy(self)
+        part.sums = Sums(*(statistic[members] for statistic in self.sums))
+        if self._constant.ndim:
+            part._constant = self._constant[members]
+        return part
+
+    def value(self, theta: Floats) -> Floats:
+        return self.sums.negative_loglik(*self.moments(theta)) + self._constant
+
+    def gradient(self, predicted: Prediction, size: int) -> Floats:
+        by_mean, by_variance = self.sums.slopes(predicted.mean, predicted.variance)
+        first, last = predicted.blocks(size)
+        total = np.zeros((*by_mean.shape[:-1], size))
+        total[..., first] = (predicted.mean_jacobian @ by_mean[..., None])[..., 0]
+        total[..., last] += (predicted.variance_jacobian @ by_variance[..., None])[..., 0]
+        return total
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        if len(theta) > 1 and theta.size * len(self.slots.cell) > JACOBIAN_VALUES:
+            halves = np.array_split(np.arange(len(theta)), 2)
+            parts = [self.take(members).derivatives(theta[members]) for members in halves]
+            return Derivatives(*map(np.concatenate, zip(*parts, strict=True)))
+        predicted = self.prediction(theta)
+        sums, size = self.sums, theta.shape[1]
+        variance = predicted.variance
+        return Derivatives(
+            sums.negative_loglik(predicted.mean, variance) + self._constant,
+            self.gradient(predicted, size),
+            _quadratic(
+                predicted, size, sums.weight / variance, sums.observations / 2 / variance**2
+            ),
+        )
+
+    def linear_hessian(self, predicted: Prediction, size: int) -> Floats:
+        """The observed information, for parameters on which the moments depend linearly."""
+        sums, variance = self.sums, predicted.variance
+        excess = sums.squares_about(predicted.mean) / variance - sums.observations / 2
+        mixed = sums.weight * (sums.mean - predicted.mean) / variance**2
+        return _quadratic(predicted, size, sums.weight / variance, excess / variance**2, mixed)
+
+    def _prediction_at(self, theta: Floats) -> Prediction:
+        return Prediction(*(part[0] for part in self.prediction(theta[None])))
+
+    def score_variance(self, theta: Floats) -> Floats | None:
+        """A fish's score is a + b·e + c·e², where e is its distance from its cell's mean."""
+        if self.observations.weight is None:
+            return None
+        predicted = self._prediction_at(theta)
+        variance = predicted.variance
+        offset = self.sums.mean - predicted.mean
+        one = np.ones_like(offset)
+        by_mean = np.stack([offset, one, 0 * one]) / variance
+        by_variance = np.stack([offset**2 - variance, 2 * offset, one]) / (2 * variance**2)
+        of_slots = predicted.chained(by_mean, by_variance, len(theta)) * self.slots.share
+        cells = len(self.observations.points)
+        abc = [sum_by(self.slots.cell, coefficient, cells) for coefficient in of_slots]
+        moments = self._normal.squared_weight_moments()
+        return np.sum([abc[j] * moments[j + k] @ abc[k].T for j in range(3) for k in range(3)], 0)
+
+    def by_unit(self, theta: Floats, unit: Ints) -> UnitShares:
+        rows, size = self._normal, len(theta)
+        examples, part = distinct_rows([rows.cell, unit])
+        cell = rows.cell[examples]
+        # Each slot is paired with every unit's part of its cell.
+        first = np.searchsorted(cell, self.slots.cell)
+        parts = np.where(self.slots.share > 0, np.bincount(cell)[self.slots.cell], 0)
+        slot = np.repeat(np.arange(len(parts)), parts)
+        paired = first[slot] + np.arange(len(slot)) - (np.cumsum(parts) - parts)[slot]
+        divided = replace(rows, points=rows.points.take(cell), cell=part)
+        sums = Sums.of(divided, Slots(paired, self.slots.share[slot]))
+
+        predicted = Prediction(*(array[..., slot] for array in self._prediction_at(theta)))
+        variance = predicted.variance
+        owner = unit[examples][paired]
+        gradient = predicted.chained(*sums.slopes(predicted.mean, variance), size)
+        of_mean = predicted.chained(np.sqrt(sums.weight / variance), 0 * variance, size)
+        of_variance = predicted.chained(
+            0 * variance, np.sqrt(sums.observations / 2) / variance, size
+        )
+        roots = np.vstack([of_mean.T, of_variance.T])
+        return UnitShares(sum_by(owner, gradient, unit.max() + 1).T, roots, np.tile(owner, 2))
+
+
+def _quadratic(
+    predicted: Prediction,
+    size: int,
+    by_mean: Floats,
+    by_variance: Floats,
+    mixed: Floats | None = None,
+) -> Floats:
+    """Jᵀ·C·J, given each slot's second derivatives C in its mean and its variance."""
+    mean, _, of_mean, of_variance = predicted
+    first, last = predicted.blocks(size)
+    total = np.zeros((*mean.shape[:-1], size, size))
+    total[..., first, first] = (of_mean * by_mean[..., None, :]) @ of_mean.mT
+    total[..., last, last] += (of_variance * by_variance[..., None, :]) @ of_variance.mT
+    if mixed is not None:
+        cross = (of_mean * mixed[..., None, :]) @ of_variance.mT
+        total[..., first, last] += cross
+        total[..., last, first] += cross.mT
+    return total

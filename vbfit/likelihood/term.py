@@ -1,0 +1,125 @@
+"""A term: what one set of observations adds to the objective.
+
+`theta` is a vector of parameters. A method marked "Batch" takes a row of `theta` for each start,
+replicate or finite difference, and answers for each row. Impossible parameters give NaN or
+infinity, never an exception.
+
+Most terms need not be written from nothing: see `DensityTerm`, `NormalTerm` and `LeastSquares`.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.observations import Observations
+from vbfit.parameters import Bounds
+
+
+class Derivatives(NamedTuple):
+    """Batch: a value, its gradient, and a positive semi-definite stand-in for its Hessian."""
+
+    value: Floats
+    gradient: Floats
+    information: Floats
+
+
+class Curvature(NamedTuple):
+    """The matrix whose inverse is the covariance, and the degrees of freedom for t intervals."""
+
+    matrix: Floats
+    degrees_of_freedom: float = np.inf
+
+
+class UnitShares(NamedTuple):
+    """What each unit, such as a haul, adds to the gradient and to the information."""
+
+    gradient: Floats
+    """Shaped (units, parameters)."""
+    roots: Floats
+    """Rows r, such that a unit's information is the sum of r·rᵀ over its own."""
+    owner: Ints
+    """The unit of each of those rows."""
+
+
+class Term(ABC):
+    """On the scale of a negative log-likelihood, so that terms add and differences have no unit."""
+
+    stacks: ClassVar[bool] = False
+    """Whether `observations` may be a stack of replicates, one for each row of a batch."""
+
+    def __init__(self, observations: Observations, bounds: Bounds) -> None:
+        self.observations = observations
+        self.bounds = bounds
+
+    @property
+    @abstractmethod
+    def n(self) -> int:
+        """The number of observations, for AICc and BIC."""
+
+    @abstractmethod
+    def value(self, theta: Floats) -> Floats:
+        """Batch."""
+
+    @abstractmethod
+    def resampled(self, rng: np.random.Generator, members: int) -> "Term":
+        """On resampled observations: one resample for all, or a stack with this many members."""
+
+    def take(self, members: Ints) -> Self:
+        """Of a stack, these members. Any other term is the same for every row of a batch."""
+        return self
+
+    def reported(self, theta: Floats) -> float:
+        """The value as the model's authors define it, such as a sum of squares."""
+        return float(self.value(theta[None])[0])
+
+
+class RoughTerm(Term):
+    """With no derivatives. Restarts search and judge it, and `refits` refits give intervals."""
+
+    refits: int
+
+
+class SmoothTerm(Term):
+    @abstractmethod
+    def derivatives(self, theta: Floats) -> Derivatives:
+        """Batch: with the expected information, or the Gauss-Newton matrix."""
+
+    @abstractmethod
+    def score_variance(self, theta: Floats) -> Floats | None:
+        """The variance of the gradient, for the sandwich. None says that it is the curvature.
+
+        It is not when fish have sampling weights w: it is then the sum of w²·score·scoreᵀ.
+        """
+
+    def hessians(self, theta: Floats) -> Floats:
+        """Batch: the observed information, here by differences of the gradient."""
+        repeated = self.take(np.tile(np.arange(len(theta)), 2 * theta.shape[1]))
+        matrix = self.bounds.differences(lambda batch: repeated.derivatives(batch).gradient, theta)
+        return (matrix + matrix.mT) / 2
+
+    def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
+        """What the standard errors come from."""
+        return Curvature(self.hessians(theta[None])[0])
+
+
+class LikelihoodTerm(SmoothTerm):
+    """The whole negative log-likelihood, constants included, so that it has an AIC."""
+
+    @property
+    @abstractmethod
+    def approximate(self) -> bool:
+        """Whether AIC and likelihood-ratio tests hold only roughly, as under sampling weights."""
+
+    @abstractmethod
+    def by_unit(self, theta: Floats, unit: Ints) -> UnitShares:
+        """`unit` numbers each row of the observations, from 0."""
+
+
+class Penalty(ABC):
+    """A prior or a barrier: part of what is minimised, and no part of the log-likelihood."""
+
+    @abstractmethod
+    def derivatives(self, theta: Floats) -> Derivatives:
+        """Batch: of minus the log density."""

@@ -1,0 +1,56 @@
+"""Remedies that fix a model's parameters, at values sized to its data."""
+
+from collections.abc import Sequence
+
+from vbfit.errors import InputError
+from vbfit.models.model import Model
+from vbfit.parameters import Label, Parameter, rounded
+from vbfit.remedies import offer
+
+KNOWN_VALUE = "with a known value in place of this example"
+
+
+def typical(model: Model, parameter: Parameter, size: float | None = None) -> float:
+    values = model.typical_values(size or model.cells.scale)
+    value = rounded(values.get(parameter.label.parameter, parameter.scale))
+    return min(max(value, parameter.lower), parameter.upper)
+
+
+def free_parameters(model: Model, *names: str) -> list[Parameter]:
+    return [
+        each
+        for each, fixed in zip(model.parameters, model.bounds.fixed, strict=True)
+        if each.label.parameter in names and not fixed
+    ]
+
+
+def fixing(model: Model, *names: str, among: Sequence[Label] | None = None) -> str:
+    """The flags that fix these parameters at typical values, in all groups or `among` some."""
+    flags = []
+    for name in names:
+        free = free_parameters(model, name)
+        chosen = [each for each in free if among is None or each.label in among]
+        for each in chosen:
+            selector = name if chosen == free else model.options.selector(each.label)
+            flags.append(model.options.fixing(selector, typical(model, each)))
+    return " ".join(dict.fromkeys(flags))
+
+
+def too_few(
+    model: Model, problem: str, excess: int, among: Sequence[str] | None = None
+) -> InputError:
+    """The error for data that can determine `excess` fewer parameters than are free."""
+    names = [n for n in model.typical_values(model.cells.scale) if among is None or n in among]
+    for size in range(1, len(names)):
+        if len(free_parameters(model, *names[:size])) >= excess:
+            remedy = {KNOWN_VALUE: fixing(model, *names[:size])}
+            return InputError(offer(f"{problem} Add data, or fix parameters.", remedy))
+    return InputError(f"{problem} Add data.")
+
+
+def fix_the_first(model: Model, labels: Sequence[Label]) -> str:
+    name = labels[0].parameter
+    return offer(
+        f"Fix {name} at a value from a similar stock.",
+        {KNOWN_VALUE: fixing(model, name, among=labels)},
+    )

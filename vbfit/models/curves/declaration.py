@@ -1,0 +1,134 @@
+"""`vbfit.curve`: from a function of age to a model that every command can use."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from vbfit.arrays import Floats
+from vbfit.errors import InputError, listing
+from vbfit.models.curves.formula import Formula
+from vbfit.models.curves.kernel import Curve, Extent
+from vbfit.models.curves.model import CurveModel
+from vbfit.models.curves.nesting import nests_in
+from vbfit.models.curves.options import CurveOptions
+from vbfit.models.curves.plain import Hints, PlainCurve, Start
+from vbfit.models.curves.search import curve_search
+from vbfit.models.curves.term import curve_terms
+from vbfit.models.family import Family, Remarks, declare
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+UNIT_NAMES = {"length": "{unit}", "age": "years", "rate": "per year"}
+COMMON_GLOSSARY = {
+    "length_at": "derived: the curve's length at each reference age",
+    "sigma": "the SD of length, by age with `per-age`; with `lognormal`, that of its logarithm",
+    "cv": "with `cv`: the SD over the mean",
+    "cv_young": "with `linear-cv`: the CV up to the first reference age",
+    "cv_old": "with `linear-cv`: the CV from the last reference age on",
+}
+
+
+def curve(
+    name: str,
+    *,
+    start: Start | None = None,
+    lower: Mapping[str, float] | None = None,
+    upper: Mapping[str, float] | None = None,
+    units: Mapping[str, str] | None = None,
+    derivatives: Callable[..., Mapping[str, Floats]] | None = None,
+    equation: str = "",
+    glossary: Mapping[str, str] | None = None,
+    within: Sequence[str] = (),
+    example: dict[str, Any] | None = None,
+    kernel: Callable[[Formula, Extent], Curve] | None = None,
+    remarks: Remarks | None = None,
+) -> Callable[[Function], Function]:
+    """Declare a growth curve, as a decorator on a function of age and of its parameters.
+
+    The function gets the ages in years as a NumPy array, and returns a length for each. An
+    argument called `reference_ages` is no parameter, and gets the first and last of those. The
+    first line of its docstring describes it in `vbfit models`.
+
+    Args:
+        name: What a spec calls the model.
+        start: A rough value for each parameter, or a function that gives them from arrays of the
+            ages and of the mean lengths. vbfit also tries values around them.
+        lower: The least value of any parameter that has one.
+        upper: The greatest.
+        units: "length", "age" or "rate" (per year), for the parameters that have a unit. It
+            labels the report, and tells when an estimate has run beyond any plausible value.
+        derivatives: A function of the same arguments that returns a dict of the curve's
+            derivative in each parameter. Without it they are found numerically.
+        equation: The curve in writing, for `vbfit models`.
+        glossary: The meaning of each parameter.
+        within: The curves that this one is a special case of, for likelihood-ratio tests.
+        example: A `simulate` block with realistic values.
+        kernel: A `Curve` with its own bounds, derivatives and starts, in place of the first four.
+        remarks: The curve's own advice and suggestions.
+
+    Returns:
+        The decorator, which leaves the function as it is.
+
+    >>> import numpy as np, pandas as pd, vbfit
+    >>> @vbfit.curve("saturating", start={"Lmax": 500, "half": 3}, lower={"half": 0},
+    ...              units={"Lmax": "length", "half": "age"})
+    ... def saturating(age, Lmax, half):
+    ...     return Lmax * age / (half + age)
+    >>> age = np.repeat(np.arange(1, 9), 2)
+    >>> fish = pd.DataFrame({"age": age, "length": saturating(age, 620, 2.5) + [-5, 5] * 8})
+    >>> vbfit.fit({"model": "saturating"}, fish).parameters.estimate[:2].round(1).tolist()
+    [620.0, 2.5]
+    """
+
+    def declared(function: Function) -> Function:
+        formula = Formula.of(name, function)
+        meanings = dict.fromkeys(formula.names, "") | dict(glossary or {})
+        hints = Hints(start or {}, lower or {}, upper or {}, units or {}, derivatives)
+        _check(formula, hints, meanings, needs_start=kernel is None)
+        make_curve = partial(kernel or partial(PlainCurve, hints=hints), formula)
+        takes_l0 = kernel is not None and "L0" in meanings
+        declare(
+            Family(
+                name=name,
+                summary=(function.__doc__ or "A curve of length at age")
+                .splitlines()[0]
+                .rstrip("."),
+                equation=equation or f"length = {function.__name__}(t, {', '.join(formula.names)})",
+                glossary=meanings | COMMON_GLOSSARY,
+                model=partial(CurveModel, make_curve=make_curve),
+                terms=curve_terms,
+                search=curve_search,
+                options=CurveOptions,
+                context={"names": formula.names, "takes_l0": takes_l0},
+                units={n: UNIT_NAMES[u] for n, u in hints.units.items()} | {"length_at": "{unit}"},
+                example=example or {},
+                remarks=remarks or Remarks(),
+                nests_in=partial(nests_in, within=tuple(within)),
+                takes_bare_means=True,
+            ),
+            function.__module__,
+        )
+        return function
+
+    return declared
+
+
+def _check(formula: Formula, hints: Hints, known: Mapping[str, str], needs_start: bool) -> None:
+    def refuse(problem: str) -> InputError:
+        return InputError(f"The curve '{formula.curve}': {problem}")
+
+    if taken := [name for name in formula.names if name in COMMON_GLOSSARY]:
+        raise refuse(f"{listing(taken)} belongs to the error models. Give it another name.")
+    stated = {} if callable(hints.start) else hints.start
+    given = {"start": stated, "lower": hints.lower, "upper": hints.upper, "units": hints.units}
+    for key, values in given.items():
+        if unknown := [name for name in values if name not in known]:
+            raise refuse(f"`{key}` names {listing(unknown)}, and it has {listing(formula.names)}.")
+    lacking = [name for name in formula.names if name not in stated]
+    if needs_start and lacking and not callable(hints.start):
+        raise refuse(f"`start` needs a rough value for {listing(lacking)}.")
+    if unknown := [unit for unit in hints.units.values() if unit not in UNIT_NAMES]:
+        raise refuse(f"`units` takes {listing(UNIT_NAMES)}, not {listing(unknown)}.")
+    for name in hints.lower.keys() & hints.upper.keys():
+        if hints.lower[name] >= hints.upper[name]:
+            raise refuse(f"`lower` must be below `upper` for {name}.")

@@ -1,0 +1,147 @@
+"""The kernel of a curve that is only a function: numerical derivatives, and a cloud of starts."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vbfit.arrays import RELATIVE_STEP, Floats
+from vbfit.errors import InputError, listing
+from vbfit.models.curves.formula import Formula, Values
+from vbfit.models.curves.kernel import Curve, Extent, Limits, Means
+from vbfit.parameters import Label, Parameter
+
+Start = Mapping[str, float] | Callable[[Floats, Floats], Mapping[str, float]]
+# The cloud of starts lies within about this factor of the stated one.
+CLOUD_POINTS, CLOUD_FACTOR = 400, 3.0
+# A search that goes beyond so many times the data's own sizes has found no finite optimum.
+PLAUSIBLE_LENGTHS, PLAUSIBLE_SPANS, PLAUSIBLE_STARTS = 10.0, 1000.0, 1e6
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What `vbfit.curve` was told, beside the function."""
+
+    start: Start
+    lower: Mapping[str, float]
+    upper: Mapping[str, float]
+    units: Mapping[str, str]
+    derivatives: Callable[..., Mapping[str, Floats]] | None
+
+
+class PlainCurve(Curve):
+    def __init__(self, formula: Formula, extent: Extent, hints: Hints) -> None:
+        super().__init__(formula, extent)
+        self._hints = hints
+        self._start = self._start_for(extent.means)
+        self._parameters = [self._parameter(name) for name in formula.names]
+        self._takes_batches = self._agrees_in_batches()
+
+    def _start_for(self, means: Means) -> dict[str, float]:
+        start, formula = self._hints.start, self.formula
+        if not callable(start):
+            return {name: float(start[name]) for name in formula.names}
+        found = formula.call(start, means.age, means.length)
+        try:
+            values = {name: float(found[name]) for name in formula.names}
+        except (KeyError, TypeError, ValueError, IndexError):
+            wanted = f"It must return a dict with a number for each of {listing(formula.names)}."
+            raise formula.fault(start, f"returned {found!r:.60}", wanted) from None
+        return {name: value if np.isfinite(value) else 1.0 for name, value in values.items()}
+
+    def _parameter(self, name: str) -> Parameter:
+        hints, extent = self._hints, self.extent
+        size = abs(self._start[name]) or 1.0
+        scale, reach = {
+            "length": (extent.length, PLAUSIBLE_LENGTHS * extent.length),
+            "age": (extent.span / 10, extent.oldest + PLAUSIBLE_SPANS * extent.span),
+            "rate": (0.1 / extent.span, PLAUSIBLE_SPANS / extent.span),
+        }.get(hints.units.get(name, ""), (size / 10, PLAUSIBLE_STARTS * size))
+        lower = hints.lower.get(name, -np.inf)
+        upper = hints.upper.get(name, np.inf)
+        # A stated bound is an answer, so only an open side has a plausible end.
+        plausible = (-reach if np.isinf(lower) else lower, reach if np.isinf(upper) else upper)
+        return Parameter(Label(name), scale, lower, upper, plausible)
+
+    def declare(self) -> list[Parameter]:
+        return self._parameters
+
+    def typical_values(self, size: float) -> dict[str, float]:
+        return self._start
+
+    def _for_numbers(self, p: Mapping[str, Any], age: Floats) -> Floats:
+        formula = self.formula
+        arguments = formula.arguments(dict(p), self.extent.reference_ages)
+        found = formula.call(formula.function, age, **arguments)
+        return formula.lengths(formula.function, found, age.shape)
+
+    @np.errstate(all="ignore")
+    def _agrees_in_batches(self) -> bool:
+        """Most functions take a column for each parameter as well as a number, and far faster."""
+        age = np.linspace(self.extent.youngest, self.extent.oldest, 5)
+        batch = {
+            name: value * np.array([[1.0], [1.1], [0.8]]) for name, value in self._start.items()
+        }
+        one_by_one = self._row_by_row(batch, age)
+        with suppress(InputError):
+            return np.allclose(self._as_batch(batch, age), one_by_one, rtol=1e-10, equal_nan=True)
+        return False
+
+    def _as_batch(self, p: Values, age: Floats) -> Floats:
+        formula = self.formula
+        shape = np.broadcast_shapes(age.shape, *(values.shape for values in p.values()))
+        found = formula.call(
+            formula.function, age, **formula.arguments(p, self.extent.reference_ages)
+        )
+        return formula.lengths(formula.function, found, shape)
+
+    def _row_by_row(self, p: Values, age: Floats) -> Floats:
+        rows = np.hstack(np.broadcast_arrays(*p.values()))
+        lengths = [self._for_numbers(dict(zip(p, row, strict=True)), age) for row in rows]
+        return np.reshape(lengths, (len(rows), len(age)))
+
+    def length(self, p: Values, age: Floats) -> Floats:
+        return self._as_batch(p, age) if self._takes_batches else self._row_by_row(p, age)
+
+    def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        length = self.length(p, age)
+        if self._hints.derivatives and self._takes_batches:
+            return length, self._stated_slopes(self._hints.derivatives, p, age, length.shape)
+        slopes = {}
+        for each in self._parameters:
+            name = each.label.parameter
+            step = RELATIVE_STEP * np.maximum(np.abs(p[name]), each.scale)
+            above = np.minimum(p[name] + step, each.upper)
+            below = np.maximum(p[name] - step, each.lower)
+            rise = self.length(p | {name: above}, age) - self.length(p | {name: below}, age)
+            slopes[name] = rise / (above - below)
+        return length, slopes
+
+    def _stated_slopes(
+        self, derivatives: Callable[..., Any], p: Values, age: Floats, shape: tuple[int, ...]
+    ) -> Values:
+        formula = self.formula
+        found = formula.call(derivatives, age, **formula.arguments(p, self.extent.reference_ages))
+        try:
+            return {name: np.broadcast_to(found[name], shape) for name in formula.names}
+        except (KeyError, TypeError, ValueError, IndexError):
+            wanted = f"It must return a dict with an array for each of {listing(formula.names)}."
+            raise formula.fault(derivatives, "returned something else", wanted) from None
+
+    def grid(self, means: Means, limits: Limits) -> Values:
+        start = self._start_for(means)
+        # A seed of its own keeps the starts the same in every run.
+        deviates = np.random.default_rng(0).standard_normal((len(start), CLOUD_POINTS, 1))
+        deviates[:, 0] = 0
+        cloud = {}
+        for each, deviate in zip(self._parameters, deviates, strict=True):
+            value = start[each.label.parameter]
+            scaled = value * CLOUD_FACTOR ** (deviate * 0.7)
+            cloud[each.label.parameter] = scaled if value else each.scale * deviate
+        return cloud
+
+    def neighbours(self, p: Values) -> Values:
+        """The stated start, which the cloud's best points may have crowded out."""
+        return {name: np.array([[value]]) for name, value in self._start.items()}

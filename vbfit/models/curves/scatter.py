@@ -1,0 +1,165 @@
+"""How lengths scatter about a curve."""
+
+import numpy as np
+
+from vbfit.arrays import Floats, distinct, sum_by
+from vbfit.data.observations import Cells
+from vbfit.likelihood.normal import Sums
+from vbfit.models.curves.formula import Values
+from vbfit.models.curves.kernel import Curve, named
+from vbfit.parameters import Label, Parameter
+
+# Data with no noise would have unbounded likelihood, so a spread stops at this share of length.
+LEAST_SPREAD = 1e-7
+DEFAULT_MIN_SD = 0.01
+# One fish at a reference age would otherwise have unbounded likelihood.
+LEAST_END_CV = 1e-3
+
+
+class Error:
+    """A normal error with one SD. `own` holds the error's parameters, one to a column."""
+
+    logarithmic = False
+    constant = True
+    """Whether the fit is ordinary least squares, on the lengths or their logarithms."""
+    follows_curve = False
+    """Whether the SD depends on the parameters of the curve."""
+
+    def __init__(
+        self, curve: Curve, cells: Cells, reference_ages: Floats, min_sd: float | None
+    ) -> None:
+        self._curve, self._cells = curve, cells
+        self._ends, self._min_sd = reference_ages[[0, -1]], min_sd
+
+    def declare(self) -> list[Parameter]:
+        length = self._cells.scale
+        return [named("sigma", length / 100, self._min_sd or LEAST_SPREAD * length)]
+
+    def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
+        return np.broadcast_to(own, mean.shape)
+
+    def sd_slopes(
+        self, own: Floats, p: Values, age: Floats, mean: Floats, slopes: Values
+    ) -> tuple[Floats, Values]:
+        """The SD's derivatives in its own parameters, along the middle axis, and in the curve's."""
+        return np.ones((len(mean), 1, len(age))), {}
+
+    def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
+        """The error's parameters that suit the residuals about each row of `mean`."""
+        return _root_mean_square(sums, mean, 1.0)
+
+
+class Lognormal(Error):
+    """The curve is the median, and `sigma` the SD of ln(length)."""
+
+    logarithmic = True
+
+    def declare(self) -> list[Parameter]:
+        return [named("sigma", 0.01, LEAST_SPREAD)._replace(on_log_scale=True)]
+
+
+class Proportional(Error):
+    constant, follows_curve = False, True
+
+    def declare(self) -> list[Parameter]:
+        return [named("cv", 0.01, LEAST_SPREAD)]
+
+    def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
+        return np.where(mean > 0, own * mean, np.nan)
+
+    def sd_slopes(
+        self, own: Floats, p: Values, age: Floats, mean: Floats, slopes: Values
+    ) -> tuple[Floats, Values]:
+        return mean[:, None], {name: own * slope for name, slope in slopes.items()}
+
+    def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
+        return np.repeat(_root_mean_square(sums, mean, mean), len(self.declare()), axis=1)
+
+
+class LinearCv(Proportional):
+    """Stock Synthesis's pattern 0: the CV is linear in mean length between two reference ages."""
+
+    def declare(self) -> list[Parameter]:
+        return [
+            Parameter(Label(name, age=float(age)), 0.01, LEAST_END_CV)
+            for name, age in zip(("cv_young", "cv_old"), self._ends, strict=True)
+        ]
+
+    def _progress(self, age: Floats, mean: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """How far each mean is from the young length to the old, and the slope of that."""
+        between = (age > self._ends[0]) & (age < self._ends[1])
+        slope = np.where(between, 1 / np.diff(ends), 0)
+        return (mean - ends[:, :1]) * slope + (age >= self._ends[1]), slope
+
+    def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
+        progress, _ = self._progress(age, mean, self._curve.length(p, self._ends))
+        cv = own[:, :1] + np.diff(own) * progress
+        return np.where((mean > 0) & (cv > 0), cv * mean, np.nan)
+
+    def sd_slopes(
+        self, own: Floats, p: Values, age: Floats, mean: Floats, slopes: Values
+    ) -> tuple[Floats, Values]:
+        ends, of_ends = self._curve.linearised(p, self._ends)
+        progress, steepness = self._progress(age, mean, ends)
+        cv, by_progress = own[:, :1] + np.diff(own) * progress, np.diff(own) * mean
+        of_curve = {}
+        for name, slope in slopes.items():
+            of_progress = slope - of_ends[name][:, :1] - progress * np.diff(of_ends[name])
+            of_curve[name] = cv * slope + by_progress * steepness * of_progress
+        return np.stack([mean * (1 - progress), mean * progress], axis=1), of_curve
+
+
+class PerAge(Error):
+    """An SD for each whole year of age. Other ages take that of the nearest."""
+
+    constant = False
+
+    @property
+    def _classes(self) -> Floats:
+        return distinct(np.floor(self._cells.points.age))[0]
+
+    def _class_of(self, age: Floats) -> Floats:
+        classes = self._classes
+        return np.searchsorted((classes[1:] + classes[:-1]) / 2, np.floor(age))
+
+    def declare(self) -> list[Parameter]:
+        cells = self._cells
+        youngest = self._class_of(cells.points.age) == 0
+        typical = np.average(cells.mean[youngest], weights=cells.weight[youngest])
+        least = self._min_sd or DEFAULT_MIN_SD * float(typical)
+        return [
+            Parameter(Label("sigma", age=age), cells.scale / 100, least)
+            for age in self._classes.tolist()
+        ]
+
+    def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
+        return own[:, self._class_of(age)]
+
+    def sd_slopes(
+        self, own: Floats, p: Values, age: Floats, mean: Floats, slopes: Values
+    ) -> tuple[Floats, Values]:
+        is_class = np.arange(own.shape[1])[:, None] == self._class_of(age)
+        return np.broadcast_to(is_class, (len(mean), *is_class.shape)).astype(float), {}
+
+    def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
+        squares, size = sums.squares_about(mean), len(self._classes)
+        # One imaginary fish of average spread keeps a thinly sampled age from starting at zero.
+        overall = super().start(sums, age, mean) ** 2
+        fish = sum_by(self._class_of(age), sums.observations, size)
+        return np.sqrt((sum_by(self._class_of(age), squares, size) + overall) / (fish + 1))
+
+
+def _root_mean_square(sums: Sums, mean: Floats, unit: Floats | float) -> Floats:
+    squares = sums.squares_about(mean) / unit**2
+    return np.sqrt(squares.sum(axis=-1, keepdims=True) / sums.observations.sum())
+
+
+ERRORS: dict[str, type[Error]] = {
+    "normal": Error,
+    "lognormal": Lognormal,
+    "cv": Proportional,
+    "linear-cv": LinearCv,
+    "per-age": PerAge,
+}
+WITHIN = {"cv": "linear-cv", "normal": "per-age"}
+"""The error model that each is a special case of."""

@@ -1,0 +1,45 @@
+"""The normal and the lognormal distribution, each given by its own mean and SD."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from vbfit.arrays import Floats
+
+
+def normal_log_density(value: Floats, mean: Floats, sd: Floats) -> Floats:
+    return -(((value - mean) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+
+
+def normal_cdf(value: Floats, mean: Floats, sd: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr((value - mean) / sd))
+
+
+def normal_deviates(probabilities: Sequence[float]) -> Floats:
+    """As a column."""
+    return np.array([[NormalDist().inv_cdf(probability)] for probability in probabilities])
+
+
+def _of_logarithm(mean: Floats | float, sd: Floats | float) -> tuple[Floats, Floats]:
+    variance = np.log1p(np.square(sd / mean))
+    return np.log(mean) - variance / 2, np.sqrt(variance)
+
+
+def lognormal(mean: Floats | float, sd: Floats | float, deviates: Floats) -> Floats:
+    """The values that these standard normal deviates stand for."""
+    centre, spread = _of_logarithm(mean, sd)
+    return np.exp(centre + spread * deviates)
+
+
+def lognormal_log_density(value: Floats, mean: Floats, sd: Floats) -> Floats:
+    logarithm = np.log(np.where(value > 0, value, 1.0))
+    found = normal_log_density(logarithm, *_of_logarithm(mean, sd)) - logarithm
+    return np.where(value > 0, found, -np.inf)
+
+
+def lognormal_cdf(value: Floats, mean: Floats, sd: Floats) -> Floats:
+    logarithm = np.log(np.where(value > 0, value, 1.0))
+    return (value > 0) * normal_cdf(logarithm, *_of_logarithm(mean, sd))

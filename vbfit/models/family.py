@@ -1,0 +1,170 @@
+"""A family: everything that a model's name stands for, gathered in one declaration.
+
+Three things are needed: a model, its terms, and a search. The rest has defaults.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints
+from vbfit.data.observations import Cells, Observations, Points
+from vbfit.errors import InputError
+from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Term
+from vbfit.models import advice, sampling
+from vbfit.models.charts import Chart, Columns, Findings
+from vbfit.models.model import Model
+from vbfit.models.options import ModelOptions
+from vbfit.parameters import Label, Stated
+from vbfit.remedies import offer, setting
+from vbfit.search.plans import Search
+from vbfit.spellings import as_meant
+
+Generator = np.random.Generator
+
+
+class Suggestion(NamedTuple):
+    """An entry for `models` that `vbfit init` offers, and a sentence that says why."""
+
+    entry: dict[str, Any]
+    reason: str
+
+
+def _nothing(*_: object) -> list[Any]:
+    return []
+
+
+class Remarks(NamedTuple):
+    """What a family can say. Each function but the last takes the model first."""
+
+    notes: Callable[[Any], list[str]] = _nothing
+    """What a reader of any fit should know."""
+    warnings: Callable[[Any, Floats], list[str]] = _nothing
+    """What is implausible about an estimate, even though it is the optimum."""
+    caveats: Callable[[Any, Floats, Points], list[str]] = _nothing
+    """What a reader of predictions at these points should know."""
+    advice: Callable[[Any, Sequence[Label]], str] = advice.fix_the_first
+    """What to try when the data do not determine these parameters. It ends its message."""
+    suggestions: Callable[[Cells, str, dict[str, Any] | None], list[Suggestion]] = _nothing
+    """First fits to try, given the response and a curve's `groups` for two sexes."""
+
+
+class Simulation(NamedTuple):
+    """How a family is simulated, beyond `Model.draw`. Each function takes the model first."""
+
+    stated: Callable[[Any, Mapping[str, Stated], Generator], Floats] = sampling.stated_vector
+    """The parameters that a spec states by name, and NaN for those that it does not."""
+    follow: Callable[[Any, Floats, Points, Ints, Generator], Floats] = sampling.cannot_follow
+    """Individuals, from each row's fish. The rows of a fish are together, youngest first."""
+    residuals: Callable[[Any, Floats, Observations], sampling.Sampler] = sampling.swap_residuals
+    """A source of new values for these rows, made from their own residuals."""
+
+
+def _no_tables(model: Model, theta: Floats) -> dict[str, Columns]:
+    return {}
+
+
+def _own_cells(model: Model) -> Cells:
+    return model.cells
+
+
+class Outputs(NamedTuple):
+    """What a family adds to the output. The report draws data, bands and residuals for any."""
+
+    charts: Callable[[Any, Findings], list[Chart]] = _nothing
+    tables: Callable[[Any, Floats], dict[str, Columns]] = _no_tables
+    cells: Callable[[Any], Cells] = _own_cells
+    """The rows of the table of predictions, with what was observed in each."""
+
+
+def same_options(simpler: Model, fuller: Model) -> bool:
+    ignored = {"name", "parameters"}
+    own, other = (each.options.model_dump(exclude=ignored) for each in (simpler, fuller))
+    return bool(own == other)
+
+
+def _never(model: Model) -> bool:
+    return False
+
+
+class Fitting(NamedTuple):
+    """A model set up on observations, ready to be solved."""
+
+    model: Model
+    observations: Observations
+    objective: Objective
+    search: Search
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    name: str
+    summary: str
+    equation: str
+    glossary: dict[str, str]
+    """The meaning of every parameter and derived quantity, in the order of the output."""
+    model: Callable[[Any, Cells], Model]
+    terms: Callable[[Any, Observations], Sequence[Term]]
+    search: Callable[[Any, Objective], Search]
+
+    options: type[ModelOptions] = ModelOptions
+    context: dict[str, Any] = field(default_factory=dict)
+    """What the options' validators need to know of this family."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit of each parameter that has one, where `{unit}` is that of length or mass."""
+    example: dict[str, Any] = field(default_factory=dict)
+    """A `simulate` block with realistic values, on which the tests check the contract."""
+    remarks: Remarks = field(default_factory=Remarks)
+    simulation: Simulation = field(default_factory=Simulation)
+    outputs: Outputs = field(default_factory=Outputs)
+    nests_in: Callable[[Any, Model], bool] = same_options
+    """Whether the second model becomes the first for some values, leaving `parameters` aside."""
+    rows_are_means: Callable[[Any], bool] = _never
+    """Whether each row of the model's data is one observation, to resample and simulate whole."""
+    takes_bare_means: bool = False
+    """Whether the terms can weigh means that come with their number of fish and no SD."""
+
+    def read_options(self, given: Mapping[str, Any]) -> ModelOptions:
+        return self.options.model_validate(given, context=self.context)
+
+    def set_up(self, model: Model, observations: Observations) -> Fitting:
+        if observations.averaged is not None and not self.takes_bare_means:
+            raise InputError(
+                offer(
+                    f"{self.name} describes the spread of single fish, and these rows are means "
+                    "with no SD. Add a column of SDs, or fit a curve.",
+                    {
+                        "to take each mean as one fish": setting("data.columns.count", None),
+                        "if the rows are tallies of fish": setting("data.rows", "fish"),
+                    },
+                )
+            )
+        objective = Objective(model.parameters, model.bounds, self.terms(model, observations))
+        return Fitting(model, observations, objective, self.search(model, objective))
+
+
+MODELS = {
+    **dict.fromkeys(
+        ["vb", "gompertz", "logistic", "richards", "schnute", "somers", "pauly"], "curves.builtin"
+    ),
+    "cohort": "cohort.family",
+    "reference-growth": "reference.family",
+    "time-change": "levy.family",
+    "doleans": "levy.family",
+    "irreversible": "irreversible.family",
+}
+"""vbfit's own, each with the module that declares it."""
+DECLARED: dict[str, Family] = {}
+"""Every family that has been imported so far, by name."""
+
+
+def declare(family: Family, module: str = "") -> Family:
+    """Make a family available to specs. vbfit's own say which `module` declares them."""
+    name = as_meant(family.name, MODELS)
+    if name in MODELS and module != f"vbfit.models.{MODELS[name]}":
+        raise InputError(f"'{name}' is one of vbfit's own models. Give yours another name.")
+    DECLARED[family.name] = family
+    return family

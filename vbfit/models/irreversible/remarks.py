@@ -1,0 +1,141 @@
+"""What the model has to say about its windows, and about parameters that they leave open."""
+
+from collections.abc import Iterator, Sequence
+
+from vbfit.errors import counted
+from vbfit.models.advice import KNOWN_VALUE, fixing, free_parameters, too_few
+from vbfit.models.irreversible.model import Irreversible
+from vbfit.models.irreversible.windows import NO_SPREAD, TOO_FEW, TOO_YOUNG, Windows
+from vbfit.parameters import Label, rounded
+from vbfit.remedies import offer
+
+# With this share of its variance due to age, a window's CV is 15% too high.
+MUCH_FROM_AGE = 0.25
+TIMES_FOR_A_SEASON = 4
+LEAST_MIN_COUNT = 5
+NARROWER, WIDER = (1 / 2, 1 / 4, 1 / 10), (2, 4, 8)
+SEASONAL = {"p_winter", "season_start", "season_end"}
+
+
+def _left_out(model: Irreversible) -> list[str]:
+    windows = model.windows
+    reasons = {
+        TOO_FEW: f"with fewer than {model.options.min_count} fish",
+        NO_SPREAD: "where all lengths are equal",
+        TOO_YOUNG: "before initial_age",
+    }
+    return [
+        f"{counted(own.sum(), 'window')} {reason} ({windows.seen.n[own].sum():,.0f} fish in all)"
+        for status, reason in reasons.items()
+        if (own := windows.status == status).any()
+    ]
+
+
+def _other_windows(model: Irreversible, factors: Sequence[float]) -> Iterator[tuple[str, Windows]]:
+    """Changes to the options that fill enough windows, the mildest first, with those windows."""
+    options = model.options
+    for initial_age in dict.fromkeys([options.initial_age, None]):
+        for min_count in (
+            options.min_count,
+            max(options.min_count // 2, LEAST_MIN_COUNT),
+            LEAST_MIN_COUNT,
+        ):
+            for factor in factors:
+                window = options.window if factor == 1 else max(rounded(factor * options.window), 1)
+                changes = {"window": window, "min_count": min_count, "initial_age": initial_age}
+                windows = Windows(options.model_copy(update=changes), model.cells)
+                if len(windows.used) >= model.fewest_windows:
+                    changed = [key for key in changes if changes[key] != getattr(options, key)]
+                    yield " ".join(options.setting(key, changes[key]) for key in changed), windows
+
+
+def too_few_windows(model: Irreversible) -> str:
+    windows, left_out = model.windows, _left_out(model)
+    free = (~model.bounds.fixed).sum()
+    problem = (
+        f"Too few age windows: {counted(free, 'free parameter')} need at least "
+        f"{model.fewest_windows}, and the data fill {len(windows.used)} of "
+        f"{model.options.window:g} days."
+    )
+    if left_out:
+        problem += f" Left out: {'; '.join(left_out)}."
+    for flags, _ in _other_windows(model, (1, *WIDER, *NARROWER)):
+        return offer(problem, {"to fill enough": flags})
+    if NO_SPREAD in windows.status:
+        return f"{problem} Give the lengths of single fish, or an SD with each mean."
+    excess = int((~model.bounds.fixed).sum()) - (2 * len(windows.used) - 1)
+    return str(too_few(model, problem, excess))
+
+
+def _blurred(model: Irreversible, windows: Windows) -> int:
+    return int((windows.share_from_age(model.cells)[windows.used] > MUCH_FROM_AGE).sum())
+
+
+def _blur_note(model: Irreversible) -> str:
+    note = (
+        f"In {counted(_blurred(model, model.windows), 'window')}, differences of age cause over "
+        f"{MUCH_FROM_AGE:.0%} of the variance, which inflates the CV and biases the fit."
+    )
+    for flags, windows in _other_windows(model, NARROWER):
+        if not _blurred(model, windows):
+            return offer(note, {"for narrower windows": flags})
+    return f"{note} Narrower windows would need more fish."
+
+
+def without_a_season(model: Irreversible) -> dict[str, str]:
+    options = model.options
+    flags = [options.setting("season", False)]
+    for name in options.parameters:
+        if name in (*SEASONAL, "p_summer"):
+            flags.append(options.setting(f"parameters.{name}", None))
+    return {"with no season": " ".join(flags)}
+
+
+def notes(model: Irreversible) -> list[str]:
+    windows, options = model.windows, model.options
+    found = [
+        f"{options.model} has no likelihood or AIC. Its intervals come from refits of resampled "
+        "data: refits.csv says how many were kept, and correlations.csv how they move together.",
+        f"initial_mean and initial_cv are those at an age of {model.origin:.0f} days.",
+    ]
+    if left_out := _left_out(model):
+        found.append(f"Left out of the fit: {'; '.join(left_out)}. See windows.csv.")
+    dates_are_free = options.season and not model.bounds.fixed[-2:].all()
+    if dates_are_free:
+        found.append(
+            f"Periods of {options.tau:g} days resolve season_start and season_end only to about "
+            "that, even where an interval is narrower."
+        )
+    if dates_are_free and windows.times_of_year < TIMES_FOR_A_SEASON:
+        note = (
+            f"The windows fall at only {counted(windows.times_of_year, 'time')} of year, which "
+            "says little about the season. Consider fixing its dates."
+        )
+        found.append(offer(note, {KNOWN_VALUE: fixing(model, "season_start", "season_end")}))
+    if _blurred(model, windows):
+        found.append(_blur_note(model))
+    return found
+
+
+def advice(model: Irreversible, labels: Sequence[Label]) -> str:
+    names = {label.parameter for label in labels}
+    sentences, to_fix, remedies = [], [], {}
+    if names & SEASONAL:
+        sentences.append("A season needs samples at several times of year.")
+        remedies = without_a_season(model)
+    if "Linf" in names:
+        sentences.append("Linf and mu trade off until growth slows: add older fish, or fix Linf.")
+        to_fix.append("Linf")
+    elif names & {"mu", "p", "p_summer"}:
+        name = "mu" if free_parameters(model, "mu") else min(names & {"p", "p_summer"})
+        sentences.append(
+            "The means give only the product of mu and p, and the CVs must part them: add fish, "
+            f"or fix {name}."
+        )
+        to_fix.append(name)
+    if initial := sorted(names & {"initial_mean", "initial_cv"}):
+        sentences.append(f"Add young fish, or fix {' and '.join(initial)}.")
+        to_fix += initial
+    if to_fix:
+        remedies[KNOWN_VALUE] = fixing(model, *to_fix)
+    return offer(" ".join(sentences), remedies)

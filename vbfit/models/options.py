@@ -1,0 +1,80 @@
+"""What a spec may say of any model, and the flags that change it."""
+
+from typing import ClassVar, Self
+
+from pydantic import Field, PrivateAttr
+
+from vbfit.data.observations import Needs
+from vbfit.options import Section
+from vbfit.parameters import Label, Setting, split_selector
+from vbfit.remedies import setting
+
+SIMULATE = "simulate"
+
+
+class ModelOptions(Section):
+    """One entry under `models`."""
+
+    model: str = Field(description="Which model to fit; `vbfit models` lists them.")
+    name: str | None = Field(
+        None, description="The fit's name in the output; the model's if unset."
+    )
+    parameters: dict[str, Setting] = Field(
+        {},
+        description="Fix, bound or start parameters by name, such as `K` or `Linf[2005]`.",
+    )
+
+    after_fitting: ClassVar[tuple[str, ...]] = ()
+    """The options that play no part in fitting, which `vbfit predict --set` may change."""
+    _place: str | None = PrivateAttr(None)
+    _is_variant: bool = PrivateAttr(False)
+
+    @property
+    def fit_name(self) -> str:
+        return self.name or self.model
+
+    def needs(self) -> Needs:
+        return Needs()
+
+    def variants(self) -> list[Self]:
+        """The fits that this entry asks for, when it asks for several."""
+        return [self]
+
+    def placed_at(self, place: str) -> Self:
+        """The same options, knowing the key under which the spec holds them."""
+        placed = self.model_copy()
+        placed._place = place
+        return placed
+
+    @property
+    def place(self) -> str:
+        return self._place or f"models.{self.fit_name}"
+
+    def setting(self, key: str, value: object) -> str:
+        """The flag that changes one of these options."""
+        return setting(f"{self.place}.{key}", value)
+
+    def selector(self, label: Label) -> str:
+        """Variants have one entry between them, and a group's own parameter is not in them all."""
+        return label.parameter if self._is_variant else str(label)
+
+    def fixing(self, selector: str, value: float) -> str:
+        """The flags that fix a parameter, whatever the spec says of it already."""
+        name, qualifiers = split_selector(selector)
+        narrower = [
+            self.setting(f"parameters.{written}", None)
+            for written, stated in self.parameters.items()
+            if not qualifiers and written.startswith(f"{name}[") and stated.fixed is None
+        ]
+        if selector in self.parameters:
+            return " ".join([*narrower, self.setting(f"parameters.{selector}", {"fixed": value})])
+        return " ".join([*narrower, self.setting(f"parameters.{selector}.fixed", value)])
+
+    def replacing(self, model: str, **options: object) -> str:
+        """The flag that fits another model instead, under a name that no other entry has."""
+        name = f"{model}_for_{self.place.removeprefix('models.')}"
+        return setting(self.place, {"name": name, "model": model, **options})
+
+    def without_asymptote(self) -> str:
+        """Schnute's curve, held to von Bertalanffy's shape, which such data could not choose."""
+        return self.replacing("schnute", parameters={"b": {"fixed": 1}})

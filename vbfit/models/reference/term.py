@@ -1,0 +1,98 @@
+"""Least squares on the mean masses at the end of each cohort's steps."""
+
+import numpy as np
+
+from vbfit.arrays import Floats, sum_by
+from vbfit.data.observations import Observations
+from vbfit.errors import InputError, counted
+from vbfit.likelihood.least_squares import LeastSquares
+from vbfit.likelihood.objective import Objective
+from vbfit.models.advice import KNOWN_VALUE, fixing, too_few
+from vbfit.models.reference.growth import size_after
+from vbfit.models.reference.model import ReferenceGrowth
+from vbfit.remedies import offer
+from vbfit.search.plans import Direct
+
+STARTING_RATES, FEWEST_TRIED = (0.03, 3.0), 8
+
+
+def reference_terms(model: ReferenceGrowth, observations: Observations) -> list["GrowthSteps"]:
+    _require_enough_data(model)
+    return [GrowthSteps(model, observations)]
+
+
+def reference_search(model: ReferenceGrowth, objective: Objective) -> Direct:
+    term = objective.terms[0]
+    assert isinstance(term, GrowthSteps)
+    return Direct(term.starts)
+
+
+class GrowthSteps(LeastSquares):
+    """Every step counts once, however many fish are behind it.
+
+    In a resample, a step counts as often as its end was drawn. A mean that was not drawn still
+    starts the next step, so the cases of a table are its steps, each with both its masses.
+    """
+
+    def __init__(self, model: ReferenceGrowth, observations: Observations) -> None:
+        super().__init__(observations, model.bounds)
+        self.model = model
+        drawn = observations.cells
+        ends = model.lattice.ends
+        self._masses = np.where(drawn.n > 0, drawn.mean, model.cells.mean)
+        unit = model.residual_unit(self._masses, self._masses[ends])
+        self._factor = np.sqrt(drawn.n[ends] / model.cells.n[ends]) / unit
+        self.residual_scale = float(np.mean(self._masses[ends] / unit))
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "GrowthSteps":
+        observations = self.observations.resampled(rng)
+        return GrowthSteps(self.model, observations)
+
+    def residuals(self, theta: Floats) -> Floats:
+        model = self.model
+        predicted = model.fitted_paths.masses(self._masses, model.rates(theta))
+        return (self._masses[model.lattice.ends] - predicted) * self._factor
+
+    def jacobian(self, theta: Floats) -> Floats:
+        model = self.model
+        jacobian = model.fitted_paths.jacobian(self._masses, model.rates(theta))
+        jacobian[..., :-1] *= model.reference_size
+        return jacobian * -self._factor[:, None]
+
+    def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
+        """Given K, the cube root of the end mass is linear in A_RF. The best Ks come first."""
+        model, lattice, bounds = self.model, self.model.lattice, self.bounds
+        rates = np.geomspace(*STARTING_RATES, max(number or 1, FEWEST_TRIED))
+        k = np.unique(rates.clip(bounds.lower[-1], bounds.upper[-1]))[:, None]
+        before, after = np.cbrt(self._masses[[lattice.previous, lattice.ends]])
+        years = lattice.time[lattice.ends] - lattice.time[lattice.previous]
+        slope = size_after(0, model.reference_size, k, years) / after
+        rest = 1 - size_after(before, 0, k, years) / after
+        # A path that crosses several environments is credited to the last, the highest.
+        last, size = model.fitted_paths.environment.max(axis=0), len(lattice.environments)
+        assimilation = sum_by(last, slope * rest, size) / sum_by(last, slope**2, size)
+        starts = bounds.clip(np.hstack([assimilation, k]))
+        return starts[np.argsort(self.value(starts), kind="stable")[: number or 1]]
+
+
+def _require_enough_data(model: ReferenceGrowth) -> None:
+    free = ~model.bounds.fixed
+    lattice = model.lattice
+    if free[-1] and len(np.unique(lattice.age[lattice.previous])) < 2:
+        problem = (
+            "Too few ages to estimate K: growth is seen from only one age. Give at least "
+            "three ages, or fix K."
+        )
+        remedy = fixing(model, "K")
+        if len(lattice.ends) < free.sum() and model.options.environment == "yearly":
+            remedy += " " + model.options.setting("environment", "constant")
+        raise InputError(offer(problem, {KNOWN_VALUE: remedy}))
+    if len(lattice.ends) <= free.sum():
+        problem = (
+            f"Too few ages or years: {counted(len(lattice.ends), 'step')} of growth cannot "
+            f"give {counted(free.sum(), 'parameter')} with errors."
+        )
+        if model.options.environment == "yearly" and len(lattice.ends) > lattice.groups + 1:
+            remedy = model.options.setting("environment", "constant")
+            raise InputError(offer(f"{problem} Add data, or use one A_RF for all years.", remedy))
+        raise too_few(model, problem, excess=free.sum() + 1 - len(lattice.ends))

@@ -1,0 +1,162 @@
+"""Fits as JSON and back, so that an output folder can predict and simulate without its data."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from vbfit.data.observations import Cells, Observations, Points
+from vbfit.errors import InputError
+from vbfit.inference.estimate import Diagnosis, Estimate
+from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.models.registry import family_of
+from vbfit.parameters import Label
+
+_SCALARS = ("n", "loglik", "objective", "approximate", "sample", "seconds")
+_FISH_COLUMNS = ("cell", "value", "count", "sd", "averaged")
+_CELL_STATISTICS = ("n", "weight", "mean", "squares")
+
+
+def fit_to_json(attempt: Attempt) -> dict[str, Any]:
+    entry = {"fit": attempt.name, "model": attempt.model_name, "by": attempt.stratum}
+    if not isinstance(attempt, Fit):
+        assert isinstance(attempt, Failure)
+        return entry | {"diagnosis": asdict(Diagnosis(False, False, None, [attempt.reason]))}
+    model, estimate = attempt.model, attempt.estimate
+    labels = [parameter.label for parameter in model.parameters]
+    return entry | {
+        "diagnosis": asdict(estimate.diagnosis),
+        "covariance": _public_covariance(labels, estimate),
+        "state": {
+            **{name: getattr(attempt, name) for name in _SCALARS},
+            "options": model.options.model_dump(mode="json"),
+            "cells": _cells_to_json(model.cells),
+            "fish": {name: _list(getattr(attempt.fish, name)) for name in _FISH_COLUMNS},
+            "tables": attempt.tables,
+            "labels": [list(label) for label in labels],
+            **_estimate_to_json(estimate),
+        },
+    }
+
+
+def fit_from_json(entry: dict[str, Any]) -> Attempt:
+    head = (entry["fit"], entry["model"], entry["by"])
+    if "state" not in entry:
+        if "covariance" in entry:
+            raise KeyError("state")
+        return Failure(*head, entry["diagnosis"]["messages"][0])
+    state = entry["state"]
+    family = family_of(entry["model"])
+    model = family.model(family.read_options(state["options"]), _cells_from_json(state["cells"]))
+    labels = [Label(*label) for label in state["labels"]]
+    if labels != [parameter.label for parameter in model.parameters]:
+        raise InputError(
+            f"The stored parameters of {head[0]} do not match its model. Fit it again."
+        )
+    estimate = Estimate(
+        _array(state["theta"]),
+        state["value"],
+        state["k"],
+        Diagnosis(**entry["diagnosis"]),
+        np.array(state["at_bound"]),
+        _array(state["ridge"]),
+        _whole_covariance(labels, entry),
+        state["degrees_of_freedom"] or np.inf,
+        _array(state["draws"]),
+    )
+    fish = Observations(
+        model.cells.points, **{n: _array(state["fish"].get(n)) for n in _FISH_COLUMNS}
+    )
+    _check_arrays(len(labels), estimate, fish)
+    scalars = {name: state[name] for name in _SCALARS}
+    return Fit(*head, model, estimate, **scalars, tables=state["tables"], fish=fish)
+
+
+def _check_arrays(parameters: int, estimate: Estimate, fish: Observations) -> None:
+    vectors = [estimate.theta, estimate.at_bound, estimate.ridge]
+    for matrix in (estimate.covariance, estimate.draws):
+        if matrix is not None:
+            vectors.append(matrix[0])
+    if estimate.covariance is not None:
+        vectors.append(estimate.covariance[:, 0])
+    _require_length(parameters, vectors, "parameters")
+    if estimate.diagnosis.converged and np.isnan([estimate.theta, estimate.ridge]).any():
+        raise ValueError("an estimate is missing")
+    _require_length(len(fish.cell), [fish.value, fish.count, fish.sd, fish.averaged], "fish")
+    if not np.isin(fish.cell, np.arange(len(fish.points))).all():
+        raise ValueError("some fish belong to no cell")
+
+
+def _require_length(length: int, arrays: list[Any], what: str) -> None:
+    if any(array is not None and array.shape != (length,) for array in arrays):
+        raise ValueError(f"the lists of {what} differ in length")
+
+
+def _estimate_to_json(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "theta": estimate.theta.tolist(),
+        "value": estimate.value,
+        "k": estimate.k,
+        "at_bound": estimate.at_bound.tolist(),
+        "ridge": estimate.ridge.tolist(),
+        # Predictions can rest on parameters that the public covariance has to leave out.
+        "covariance": _list(estimate.covariance) if estimate.ridge.any() else None,
+        "degrees_of_freedom": estimate.degrees_of_freedom,
+        "draws": _list(estimate.draws),
+    }
+
+
+def _public_covariance(labels: list[Label], estimate: Estimate) -> dict[str, Any] | None:
+    if estimate.covariance is None:
+        return None
+    known = np.flatnonzero((estimate.covariance.diagonal() > 0) & (estimate.ridge == 0))
+    return {
+        "parameters": [labels[index]._asdict() for index in known],
+        "matrix": estimate.covariance[np.ix_(known, known)].tolist(),
+    }
+
+
+def _whole_covariance(labels: list[Label], entry: dict[str, Any]) -> np.ndarray | None:
+    public = entry["covariance"]
+    if public is None or entry["state"]["covariance"] is not None:
+        return _array(entry["state"]["covariance"])
+    known = np.array([labels.index(Label(**label)) for label in public["parameters"]], dtype=int)
+    whole = np.zeros((len(labels), len(labels)))
+    whole[np.ix_(known, known)] = public["matrix"]
+    return whole
+
+
+def _points_to_json(points: Points) -> dict[str, Any]:
+    arrays = {name: _list(getattr(points, name)) for name in ("age", "year", "group")}
+    return arrays | {"groups": list(points.groups)}
+
+
+def _points_from_json(stored: dict[str, Any]) -> Points:
+    age = np.array(stored["age"], dtype=float)
+    return Points(age, _array(stored["year"]), _array(stored["group"]), tuple(stored["groups"]))
+
+
+def _cells_to_json(cells: Cells) -> dict[str, Any]:
+    statistics = {name: getattr(cells, name).tolist() for name in _CELL_STATISTICS}
+    return _points_to_json(cells.points) | statistics
+
+
+def _cells_from_json(stored: dict[str, Any]) -> Cells:
+    statistics = [np.array(stored[name], dtype=float) for name in _CELL_STATISTICS]
+    points = _points_from_json(stored)
+    _require_length(len(points.age), [points.year, points.group, *statistics], "cells")
+    if points.group is not None and not np.isin(points.group, range(len(points.groups))).all():
+        raise ValueError("some cells belong to no group")
+    return Cells(points, *statistics)
+
+
+def _list(array: np.ndarray | None) -> Any:
+    return None if array is None else array.tolist()
+
+
+def _array(values: list[Any] | None) -> Any:
+    if values is None:
+        return None
+    array = np.array(values)
+    # JSON has null for what is not a number.
+    return array.astype(float) if array.dtype == object else array

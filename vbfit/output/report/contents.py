@@ -1,0 +1,156 @@
+"""Which figures a result calls for, and in what order."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice
+from statistics import mode
+
+import numpy as np
+
+from vbfit.inference.comparison import aic, best_fit
+from vbfit.inference.fit import Fit, Rows
+from vbfit.models.charts import Chart, Findings, Panel, Series
+from vbfit.output.report import analysis_charts, growth_charts, residual_charts
+from vbfit.output.result import Result
+from vbfit.output.tables import best_fits, by_stratum, made
+
+PANELS_IN_A_FIGURE, MOST_PANELS, STRATA_IN_DETAIL, FITS_IN_DETAIL = 12, 60, 4, 4
+FISH_IN_A_PANEL, FISH_IN_A_FIGURE = 3000, 12_000
+
+
+@np.errstate(all="ignore")
+def charts_of(result: Result) -> list[Chart]:
+    return [*_fit_charts(result), *_analysis_charts(result)]
+
+
+def _paged(
+    name: str, caption: str, panels: Iterable[Panel], most: int = PANELS_IN_A_FIGURE
+) -> Iterator[Chart]:
+    """No figure if there are no panels, and several if there are too many for one."""
+    shown = list(islice(panels, most + 1))
+    caption += f" Only the first {most} panels are drawn." * (len(shown) > most)
+    for page, first in enumerate(range(0, min(len(shown), most), PANELS_IN_A_FIGURE), start=1):
+        suffix, more = (f"-{page}", " Continued.") if page > 1 else ("", "")
+        yield Chart(name + suffix, caption + more, shown[first:most][:PANELS_IN_A_FIGURE])
+
+
+def _has_years(fit: Fit) -> bool:
+    return fit.model.cells.points.year is not None
+
+
+def _ranked(fits: Sequence[Fit]) -> list[Fit]:
+    """The best fit, then the others of the same response that converged."""
+    best = best_fit(fits)
+    response = best.model.options.needs().response
+    others = [
+        f
+        for f in fits
+        if f is not best and f.converged and f.model.options.needs().response == response
+    ]
+    return [best, *sorted(others, key=aic)]
+
+
+def _fit_charts(result: Result) -> Iterator[Chart]:
+    strata, confidence = [_ranked(fits) for fits in by_stratum(result.fits)], result.spec.confidence
+    if not strata:
+        return
+    best, detailed = [fits[0] for fits in strata], strata[:STRATA_IN_DETAIL]
+    fish = min(FISH_IN_A_PANEL, FISH_IN_A_FIGURE // min(len(strata), MOST_PANELS))
+    curves = [own for fits in strata if (own := [fit for fit in fits if not _has_years(fit)])]
+    yearly = [fits for fits in strata if _has_years(fits[0])]
+    if len(strata) > 2:
+        usual = mode(fit.name for fit in best)
+        same = [fit for fit in made(result.fits) if fit.name == usual]
+        caption = f"The estimates of {usual} in each stratum, with {confidence:.0%} intervals."
+        yield from _paged("strata", caption, analysis_charts.strata_panels(result, same))
+    yield from _paged(
+        "growth",
+        f"The best curve, with its {confidence:.0%} confidence band (shaded) and prediction limits "
+        "(dashed). Points are the fish, or an even selection of them.",
+        (growth_charts.curve_panel(fits[0], confidence, fish) for fits in curves),
+        MOST_PANELS,
+    )
+    yield from _paged(
+        "rivals",
+        "The best few curves together, the best drawn thickest.",
+        (growth_charts.rivals_panel(fits, confidence, fish) for fits in curves if len(fits) > 1),
+    )
+    yield from _own_charts(detailed, confidence, len(strata) > len(detailed))
+    panels = [growth_charts.all_cohorts_panel(fits[0], confidence) for fits in yearly[:MOST_PANELS]]
+    if len(yearly) <= 2:
+        panels += [
+            panel for fits in yearly for panel in growth_charts.cohort_panels(fits, confidence)
+        ]
+    caption = "The fitted mean at age, cohort by cohort. Points are an even selection of the data."
+    yield from _paged("cohorts", caption, panels, MOST_PANELS)
+    yield from _paged(
+        "residual-map",
+        "Observed less fitted means, in standard errors. Grey cells have no data. A stripe up or "
+        "along a diagonal is a year or a cohort that the model misses.",
+        (panel for fits in yearly for panel in residual_charts.residual_map(fits[0], confidence)),
+    )
+    yield from _paged(
+        "residuals",
+        "Each fish's place in the best fit's distribution, on the scale of a standard normal. A "
+        "trend, a funnel or a bend suggests another curve or error model.",
+        residual_charts.residual_panels(best, FISH_IN_A_PANEL),
+    )
+
+
+def _findings(fit: Fit, confidence: float) -> Findings:
+    rows, found = Rows.of(fit.model), fit.quantities(confidence)
+    series = {}
+    for name, members in groupby(enumerate(rows.labels), lambda line: line[1].parameter):
+        places, labels = zip(*members, strict=True)
+        source = rows.source[list(places)]
+        series[name] = Series(
+            labels, found.estimate[source], found.lower[source], found.upper[source]
+        )
+    return Findings(fit.estimate.theta, series, fit.tables, fit.fish)
+
+
+def _own_charts(
+    strata: Sequence[Sequence[Fit]], confidence: float, partial: bool
+) -> Iterator[Chart]:
+    """The models' own figures, joined by name across as many fits as a figure holds."""
+    joined: dict[str, Chart] = {}
+    for fits in strata:
+        for fit in fits[: FITS_IN_DETAIL if len(strata) == 1 else 1]:
+            for chart in fit.family.outputs.charts(fit.model, _findings(fit, confidence)):
+                heading = growth_charts.panel_title(fit, fit.name)
+                panels = [
+                    p._replace(title=": ".join(filter(None, [heading, p.title])))
+                    for p in chart.panels
+                ]
+                earlier = joined.get(chart.name, chart._replace(panels=[]))
+                if earlier.panels and len(earlier.panels) + len(panels) > PANELS_IN_A_FIGURE:
+                    continue
+                joined[chart.name] = earlier._replace(panels=[*earlier.panels, *panels])
+    for name, caption, all_panels in joined.values():
+        yield from _paged(name, caption + " Only the first strata are drawn." * partial, all_panels)
+
+
+def _analysis_charts(result: Result) -> Iterator[Chart]:
+    figures = {
+        "profile": (
+            "The interval is where the profile lies above the dotted line.",
+            analysis_charts.profile_panels,
+        ),
+        "jackknife": (
+            "The estimates with one unit left out at a time.",
+            analysis_charts.jackknife_panels,
+        ),
+        "bootstrap": (
+            "The estimates of the replicates that converged.",
+            analysis_charts.bootstrap_panels,
+        ),
+    }
+    for name, (caption, panels_of) in figures.items():
+        if name in result.analyses:
+            named = set(result.tables[f"{name}_summary"]["fit"])
+            best = best_fits([fit for fit in result.fits if fit.name in named])
+            yield from _paged(
+                name, caption, (panel for fit in best for panel in panels_of(result, fit))
+            )
+    if "study" in result.analyses:
+        caption = "Bias and coverage in each scenario, with twice their simulation error."
+        yield from _paged("study", caption, analysis_charts.study_panels(result))

@@ -1,0 +1,234 @@
+"""Parameters: how a model declares them, how a spec constrains them, and the bounds that result."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from vbfit.arrays import Bools, Floats, central_differences
+from vbfit.data.options import Range
+from vbfit.errors import InputError, listing, suggestion
+from vbfit.options import Section
+
+# Optimisers that use no derivatives stop near a bound, not on it.
+NEAR_BOUND = 1e-8
+
+Stated = Range | tuple[float, ...]
+"""True values for a simulation: a list, or a range to draw them from."""
+
+
+class Label(NamedTuple):
+    """What identifies a parameter, whichever data it was fitted to."""
+
+    parameter: str
+    group: str | None = None
+    year: int | None = None
+    age: float | None = None
+
+    @property
+    def qualifiers(self) -> list[str]:
+        year = [] if self.year is None else [str(self.year)]
+        age = [] if self.age is None else [f"age {self.age:g}"]
+        return ([] if self.group is None else [self.group]) + year + age
+
+    def __str__(self) -> str:
+        return self.parameter + (f"[{', '.join(self.qualifiers)}]" if self.qualifiers else "")
+
+
+class Parameter(NamedTuple):
+    """A parameter, or a quantity derived from the parameters."""
+
+    label: Label
+    scale: float = 1.0
+    """A typical size, in the parameter's own unit."""
+    lower: float = -math.inf
+    upper: float = math.inf
+    plausible: tuple[float, float] = (-math.inf, math.inf)
+    """The range that real stocks keep to. A search that reaches an end has no finite optimum."""
+    period: float | None = None
+    """The period of a phase, which is reported in [0, period)."""
+    pooled_with: tuple[Label, ...] = ()
+    """Further labels that the data cannot tell from this one, and that share its value."""
+
+    on_log_scale: bool = False
+    """Whether it describes the logarithm of size, and so not what its name does elsewhere."""
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return (self.label, *self.pooled_with)
+
+
+class Setting(Section):
+    """What the spec says about a parameter."""
+
+    fixed: float | None = Field(None, description="Hold the parameter at this value.")
+    start: float | None = Field(None, description="Start the search here. Never needed.")
+    min: float | None = Field(None, description="A lower bound.")
+    max: float | None = Field(None, description="An upper bound.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_a_bare_number(cls, given: Any) -> Any:
+        if isinstance(given, int | float):
+            raise ValueError(f"say what the number is: {{fixed: {given}}} or {{start: {given}}}")
+        return given
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.fixed is not None and (self.start, self.min, self.max) != (None, None, None):
+            raise ValueError("a fixed parameter takes no start, min or max")
+        low, high = self.bounds
+        if low > high:
+            raise ValueError(f"min ({low:g}) is above max ({high:g}). Swap them")
+        if self.start is not None and not low <= self.start <= high:
+            raise ValueError(f"start ({self.start:g}) must lie between min and max")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.fixed is not None:
+            return self.fixed, self.fixed
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
+
+
+def rounded(value: float) -> float:
+    """To the two digits that an illustration deserves.
+
+    >>> rounded(613.7), rounded(0.04449)
+    (610.0, 0.044)
+    """
+    return float(f"{value:.2g}")
+
+
+def split_selector(selector: str) -> tuple[str, list[str]]:
+    """A parameter's name and the group, year or age that narrow it.
+
+    >>> split_selector("Linf[4-7, 2005]")
+    ('Linf', ['4-7', '2005'])
+    """
+    match = re.fullmatch(r"([^\[]*)\[(.*)\]\s*", selector)
+    if not match:
+        return selector.strip(), []
+    return match[1].strip(), [part.strip() for part in match[2].split(",")]
+
+
+def matches(selector: str, parameters: Sequence[Parameter]) -> list[int]:
+    """The parameters that a selector such as `Linf` or `Linf[2005]` stands for."""
+    name, qualifiers = split_selector(selector)
+    wanted = {qualifier.casefold() for qualifier in qualifiers}
+    return [
+        index
+        for index, each in enumerate(parameters)
+        if each.label.parameter == name
+        and any(
+            wanted <= {q.casefold() for q in label.qualifiers} or selector == str(label)
+            for label in each.labels
+        )
+    ]
+
+
+def positions(selector: str, parameters: Sequence[Parameter]) -> list[int]:
+    """The same, where it is a mistake that there are none."""
+    if chosen := matches(selector, parameters):
+        return chosen
+    name, _ = split_selector(selector)
+    if named := [each.label for each in parameters if each.label.parameter == name]:
+        raise InputError(f"This fit has no parameter {selector}. It has {listing(named)}.")
+    names = dict.fromkeys(each.label.parameter for each in parameters)
+    raise InputError(f"This fit has no parameter '{name}'. {suggestion(name, names)}")
+
+
+def broad_to_narrow(selectors: Iterable[str]) -> list[str]:
+    """The order in which to apply selectors, so that the narrower has the last word."""
+    return sorted(selectors, key=lambda selector: len(split_selector(selector)[1]))
+
+
+def stated_values(selector: str, given: Stated, size: int, rng: np.random.Generator) -> Floats:
+    if isinstance(given, Range):
+        return rng.uniform(given.min or 0, given.max or 0, size)
+    if len(given) not in (1, size):
+        raise InputError(
+            f"simulate.parameters.{selector} has {len(given)} values where the model has {size}. "
+            "Give one for all, or match the model's years or groups."
+        )
+    return np.broadcast_to(given, size).astype(float)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Where a search may go. A fixed parameter has equal bounds."""
+
+    lower: Floats
+    upper: Floats
+    scale: Floats
+    start: Floats
+    """The spec's starting values, and NaN where it gives none."""
+    open_below: Bools
+    """Whether the lower bound is only the end of the plausible range, and so no answer."""
+    open_above: Bools
+
+    @classmethod
+    def of(cls, parameters: Sequence[Parameter], settings: Mapping[str, Setting]) -> Self:
+        lowest, highest, scale, least, most = np.array(
+            [(each.lower, each.upper, each.scale, *each.plausible) for each in parameters]
+        ).T
+        bounds = cls(
+            np.maximum(lowest, least),
+            np.minimum(highest, most),
+            scale,
+            np.full(len(scale), np.nan),
+            least > lowest,
+            most < highest,
+        )
+        for selector in broad_to_narrow(settings):
+            for index in positions(selector, parameters):
+                bounds._constrain(index, parameters[index], settings[selector])
+        return bounds
+
+    def _constrain(self, index: int, parameter: Parameter, setting: Setting) -> None:
+        low, high = setting.bounds
+        if low > parameter.upper or high < parameter.lower:
+            raise InputError(
+                f"parameters: {parameter.label} can only lie between {parameter.lower:g} and "
+                f"{parameter.upper:g}. Give it a value or bounds in that range."
+            )
+        if math.isfinite(low) or high <= self.lower[index]:
+            self.lower[index], self.open_below[index] = max(low, parameter.lower), False
+        if math.isfinite(high) or low >= self.upper[index]:
+            self.upper[index], self.open_above[index] = min(high, parameter.upper), False
+        if setting.start is not None:
+            self.start[index] = setting.start
+
+    @property
+    def fixed(self) -> Bools:
+        return np.asarray(self.lower == self.upper)
+
+    def clip(self, theta: Floats) -> Floats:
+        return np.minimum(np.maximum(theta, self.lower), self.upper)
+
+    def touching(self, theta: Floats) -> tuple[Bools, Bools]:
+        """Which values are on their lower bound, and which on their upper."""
+        reach = NEAR_BOUND * self.scale
+        return theta <= self.lower + reach, theta >= self.upper - reach
+
+    def free(self, theta: Floats, gradient: Floats) -> Bools:
+        """Which parameters can move downhill."""
+        low, high = self.touching(theta)
+        return ~(self.fixed | (low & (gradient > 0)) | (high & (gradient < 0)))
+
+    def differences(self, function: Callable[[Floats], Floats], theta: Floats) -> Floats:
+        """The Jacobian of a batched function, by steps that stay inside the bounds."""
+        return central_differences(function, theta, self.scale, self.lower, self.upper)
+
+    def holding(self, index: int, value: float) -> "Bounds":
+        """The same bounds with one more parameter fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[index] = upper[index] = value
+        return replace(self, lower=lower, upper=upper)

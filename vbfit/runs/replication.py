@@ -1,0 +1,112 @@
+"""What the jackknife and the bootstrap share: fitting first, finding units, and running refits."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Ints, distinct
+from vbfit.data.clusters import clusters_of
+from vbfit.data.dataset import Dataset
+from vbfit.data.selection import Selection
+from vbfit.data.units import Units
+from vbfit.errors import InputError, counted
+from vbfit.inference.fit import Fit
+from vbfit.inference.resample.replicates import Batch, merged
+from vbfit.output.result import Analysis
+from vbfit.runs.checkpoint import Checkpoint, FolderLike
+from vbfit.runs.executor import Executor
+from vbfit.runs.fit import carry_out
+from vbfit.runs.plan import Plan
+from vbfit.runs.refits import Subject
+from vbfit.spec.sections import Spec
+
+ROW, COHORT = "row", "cohort"
+Task = Callable[[], list[Batch]]
+
+
+class Resampled(NamedTuple):
+    fit: Fit
+    subject: Subject
+    names: np.ndarray
+    """What each omission is called: a cluster's label, or the line of each row of the file."""
+    named: Ints
+    """The omission that each name stands for."""
+
+
+class Resampling:
+    """A spec's fits, ready to be resampled by a unit: a row, a cohort, or a column's labels."""
+
+    def __init__(
+        self,
+        verb: str,
+        spec: Spec,
+        dataset: Dataset,
+        unit: str,
+        only: str | None,
+        executor: Executor,
+        checkpoint: FolderLike,
+    ) -> None:
+        self._dataset, self._unit, self._executor = dataset, unit, executor
+        self._header, self._only = self._unit_header(), only
+        digests = [] if checkpoint is None else [dataset.digests()]
+        self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
+        plan = Plan(spec, dataset, self._checkpoint.seed, required=self._header)
+        self.result = carry_out(plan, executor)
+        chosen = plan.made(self.result, only)
+        self.warnings = [
+            f"{fit.title} was not resampled." for fit, _ in chosen if not fit.converged
+        ]
+        self.fits = [self._prepared(fit, rows, spec) for fit, rows in chosen if fit.converged]
+        self._mostly_converged = True
+
+    def _unit_header(self) -> str | None:
+        dataset, unit = self._dataset, self._unit
+        if unit == ROW:
+            return None
+        if unit == COHORT and not dataset.columns.matching(COHORT):
+            unit = "year"
+        return dataset.columns.find(unit, "unit")
+
+    def _prepared(self, fit: Fit, selection: Selection, spec: Spec) -> Resampled:
+        observations, cluster, names = selection.observations, None, np.empty(0)
+        if self._header is not None:
+            names, cluster = self._clusters(self._header, selection)
+            if len(names) < 2:
+                raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
+        whole_rows = fit.rows_are_means
+        units, went = Units.of(observations, cluster, whole_rows)
+        named = np.arange(len(names))
+        if cluster is None:
+            names, named = self._dataset.table.lines(selection.rows), went
+        subject = Subject(
+            fit.title, fit.model, fit.estimate.theta, units, spec.optimiser, self._checkpoint.seed
+        )
+        return Resampled(fit, subject, names.astype(str).astype(object), named)
+
+    def _clusters(self, header: str, selection: Selection) -> tuple[np.ndarray, Ints]:
+        dataset = self._dataset
+        if self._unit == COHORT and not dataset.columns.matching(COHORT):
+            born = dataset.numbers(header, selection.rows) - np.floor(selection.observations.age)
+            return distinct(born.astype(np.intp))
+        return clusters_of(dataset, header, selection.rows)
+
+    def run(self, groups: Sequence[Sequence[Task]], label: str) -> list[list[Batch]]:
+        """The replicates of each group of tasks, in order."""
+        finished = iter(self._checkpoint.complete(list(chain(*groups)), self._executor, label))
+        self.result.notes += self._checkpoint.notes()
+        return [merged(chain(*islice(finished, len(group)))) for group in groups]
+
+    def count_failures(self, fit: Fit, batches: Sequence[Batch]) -> None:
+        converged = np.concatenate([batch.converged for batch in batches])
+        if failed := int((~converged).sum()):
+            self.warnings.append(
+                f"{fit.title}: {failed:,} of {counted(len(converged), 'replicate')} found no "
+                "optimum. The summary uses the rest, and so understates the uncertainty."
+            )
+            self._mostly_converged &= 2 * failed < len(converged)
+
+    def analysis(self, **settings: object) -> Analysis:
+        settings |= {"unit": self._unit, "fit": self._only, "seed": self._checkpoint.seed}
+        return Analysis(settings, self.warnings, self._mostly_converged)

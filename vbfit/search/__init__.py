@@ -1,0 +1,1 @@
+"""How an objective is minimised, and how to tell that it has been. Names no model."""

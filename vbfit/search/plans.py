@@ -1,0 +1,89 @@
+"""The kinds of search. A model names one, and gives it starting values and whatever else it takes.
+
+A search decides what to descend and from where. How each descent is made (Fisher scoring, a
+simplex, a library's method) is the spec's choice, and comes in as `descend`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+from vbfit.likelihood.objective import Objective
+
+Starts = Callable[[int | None, np.random.Generator], Floats]
+"""So many starting vectors, the most promising first. None leaves their number to the model."""
+Path = Callable[[Floats, Floats, Bools], Floats]
+"""Batch: from theta, a step and which parameters are free, to theta + step to first order.
+
+A model whose parameters lie along a curved valley can bend the step to follow it.
+"""
+
+
+def straight(theta: Floats, step: Floats, free: Bools) -> Floats:
+    return theta + step
+
+
+class Stage(NamedTuple):
+    """One thing to descend."""
+
+    objective: Objective
+    path: Path = straight
+
+
+Descend = Callable[[Stage, Floats], Floats]
+"""Batch: from starts to the local optima below them."""
+
+
+def no_neighbours(ends: Floats) -> Floats:
+    return ends[:0]
+
+
+class Search(ABC):
+    starts: Starts
+    neighbours: Callable[[Floats], Floats]
+    """Further starts suggested by the optima found so far, which come best first."""
+
+    @abstractmethod
+    def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
+        """Batch: the optimum from each start."""
+
+    @abstractmethod
+    def last_stage(self, objective: Objective, theta: Floats) -> Stage:
+        """A smooth stage whose optimum is `theta`, on which to polish it and test convergence."""
+
+
+@dataclass
+class Direct(Search):
+    """Descend the objective itself. One with no derivatives gets a simplex with restarts."""
+
+    starts: Starts
+    path: Path = straight
+    neighbours: Callable[[Floats], Floats] = no_neighbours
+
+    def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
+        return descend(Stage(objective, self.path), starts)
+
+    def last_stage(self, objective: Objective, theta: Floats) -> Stage:
+        return Stage(objective, self.path)
+
+
+@dataclass
+class InStages(Search):
+    """Descend what `stages` directs, such as a part of the objective or other coordinates."""
+
+    starts: Starts
+    stages: Callable[[Objective, Floats, Descend], Floats]
+    path: Path = straight
+    neighbours: Callable[[Floats], Floats] = no_neighbours
+    last: Callable[[Objective, Floats], Objective] | None = None
+    """The objective of the last stage, where that is not the whole one."""
+
+    def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
+        return self.stages(objective, starts, descend)
+
+    def last_stage(self, objective: Objective, theta: Floats) -> Stage:
+        return Stage(self.last(objective, theta) if self.last else objective, self.path)

@@ -1,0 +1,162 @@
+"""Bounded, damped Fisher scoring on a batch of starts or samples at once.
+
+For least squares this is Levenberg-Marquardt. Scoring converges only linearly when the model
+fits badly, so whatever is unfinished after some steps goes on with the observed information.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Derivatives
+from vbfit.parameters import Bounds
+from vbfit.search import linear
+from vbfit.search.plans import Stage
+from vbfit.search.verdict import identifiable
+
+SCORING_STEPS = 30
+FIRST_DAMPING, MOST_DAMPING = 1e-7, 1e12
+MOST_IDLE_STEPS = 12
+MOST_RIVALS = 4
+BOUND_PASSES = 3
+# Two sums of many terms that differ by less than this share cannot be told apart.
+ROUNDING = 1e-14
+
+Evaluate = Callable[[Objective, Floats], Derivatives]
+
+
+def fisher_scoring(stage: Stage, starts: Floats, tolerance: float, most_steps: int) -> Floats:
+    objective = stage.objective
+    steps = min(most_steps, SCORING_STEPS)
+    theta, unfinished = _descend(stage, starts, tolerance, steps, _expected)
+    if len(unfinished) > MOST_RIVALS and objective.take(unfinished) is objective:
+        # These are rival starts on one sample, and only the most promising could still win.
+        unfinished = unfinished[np.argsort(objective.value(theta[unfinished]))[:MOST_RIVALS]]
+    if len(unfinished) and most_steps > steps:
+        rest = Stage(objective.take(unfinished), stage.path)
+        theta[unfinished], _ = _descend(
+            rest, theta[unfinished], tolerance, most_steps - steps, _observed
+        )
+    return theta
+
+
+def polish(stage: Stage, theta: Floats) -> Floats:
+    """One Newton step, which doubles the correct digits of an optimum that scoring has found."""
+    return _descend(stage, theta[None], np.inf, 1, _observed, linear.RANK_TOLERANCE)[0][0]
+
+
+def _expected(objective: Objective, theta: Floats) -> Derivatives:
+    return objective.derivatives(theta)
+
+
+def _observed(objective: Objective, theta: Floats) -> Derivatives:
+    """With the Hessian in place of the expected information, wherever it curves upwards."""
+    value, gradient, information = objective.derivatives(theta)
+    hessians = objective.hessians(theta)
+    free = objective.bounds.free(theta, gradient) & identifiable(objective, theta, information)
+    usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(information).all(axis=(1, 2))
+    for member in np.flatnonzero(usable):
+        information[member] = _convex(hessians[member], information[member], free[member])
+    return Derivatives(value, gradient, information)
+
+
+def _convex(hessian: Floats, information: Floats, free: Bools) -> Floats:
+    """The Hessian, mixed with as little of the expected information as makes it positive."""
+    for share in (0.0, 0.01, 0.1, 0.3, 0.6):
+        mixed = hessian + share * (information - hessian)
+        scaled, _ = linear.standardise(mixed, free)
+        if linear.positive_definite(scaled + 1.5 * linear.RANK_TOLERANCE * np.eye(len(free))):
+            np.fill_diagonal(mixed, np.where(free, mixed.diagonal(), information.diagonal()))
+            return mixed
+    return information
+
+
+def _descend(
+    stage: Stage,
+    starts: Floats,
+    tolerance: float,
+    most_steps: int,
+    evaluate: Evaluate,
+    first_damping: float = FIRST_DAMPING,
+) -> tuple[Floats, Ints]:
+    """The points reached, and the members that were still going downhill."""
+    objective = stage.objective
+    bounds = objective.bounds
+    ends = bounds.clip(starts)
+    here = evaluate(objective, ends)
+    going = _finite(here)
+    members: Ints
+    damping: Floats
+    idle: Floats
+    members, theta = np.arange(len(ends)), ends
+    damping, idle = np.full(len(ends), first_damping), np.zeros(len(ends))
+    for _ in range(most_steps):
+        if not going.all():
+            members, theta, damping, idle = (
+                members[going],
+                theta[going],
+                damping[going],
+                idle[going],
+            )
+            here = Derivatives(*(array[going] for array in here))
+            objective, going = objective.take(np.flatnonzero(going)), going[going]
+            if not len(members):
+                break
+        free = bounds.free(theta, here.gradient) & identifiable(objective, theta, here.information)
+        step = linear.newton_step(here.information, here.gradient, free, damping)
+        close = -(step * here.gradient).sum(axis=1) / 2 < tolerance
+        if (close & (damping > linear.RANK_TOLERANCE)).any():
+            close &= linear.distance_to_optimum(here.information, here.gradient, free) < tolerance
+        step, free = _within(bounds, theta, step, free, here, damping)
+        trial = bounds.clip(stage.path(theta, step, free))
+        # The last step needs only to be no worse, which is cheaper to check.
+        there = (
+            here._replace(value=objective.value(trial))
+            if close.all()
+            else evaluate(objective, trial)
+        )
+
+        fall, noise = here.value - there.value, ROUNDING * (1 + np.abs(here.value))
+        curved = (here.information @ step[..., None])[..., 0] / 2
+        promised = -(step * (here.gradient + curved)).sum(axis=1)
+        accepted = _finite(there) & (fall > -noise)
+        damping = _adjusted(damping, accepted, fall + noise, promised)
+        idle = np.where(accepted & (fall > noise), 0, idle + 1)
+        if accepted.all():
+            theta, here = trial, there
+        else:
+            for kept, new in zip((theta, *here), (trial, *there), strict=True):
+                kept[accepted] = new[accepted]
+        ends[members] = theta
+        going = ~close & (damping < MOST_DAMPING) & (idle < MOST_IDLE_STEPS)
+    return ends, members[going]
+
+
+def _finite(point: Derivatives) -> Bools:
+    diagonal = point.information.diagonal(0, 1, 2)
+    return np.isfinite(point.value + point.gradient.sum(axis=1) + diagonal.sum(axis=1))
+
+
+def _within(
+    bounds: Bounds, theta: Floats, step: Floats, free: Bools, here: Derivatives, damping: Floats
+) -> tuple[Floats, Bools]:
+    """Stop parameters at the bounds they would cross, and let the others make up for it."""
+    for _ in range(BOUND_PASSES):
+        target = theta + step
+        crossing = free & ((target < bounds.lower) | (target > bounds.upper))
+        if not crossing.any():
+            break
+        free = free & ~crossing
+        pinned = np.where(free, 0, bounds.clip(target) - theta)
+        gradient = here.gradient + (here.information @ pinned[..., None])[..., 0]
+        step = pinned + linear.newton_step(here.information, gradient, free, damping)
+    return bounds.clip(theta + step) - theta, free
+
+
+def _adjusted(damping: Floats, accepted: Bools, fall: Floats, promised: Floats) -> Floats:
+    factor = np.where(fall > 0.75 * promised, 0.1, np.where(fall < 0.25 * promised, 3.0, 1.0))
+    # Very light damping changes nothing, so a refusal leaves it behind quickly.
+    refused = np.where(damping < 1e-5, 100.0, 8.0)
+    return np.maximum(damping * np.where(accepted, factor, refused), linear.RANK_TOLERANCE)

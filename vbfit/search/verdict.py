@@ -1,0 +1,100 @@
+"""Judging a point twice: is it the optimum, and what do the data determine there?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.likelihood.objective import Objective
+from vbfit.search import linear
+from vbfit.search.plans import Search
+
+CONVERGED_DISTANCE = 1e-4
+# A parameter with more than this share in the null space moves along it.
+ON_RIDGE = 1e-7
+
+
+class Verdict(NamedTuple):
+    """Batch: one row for each point judged."""
+
+    value: Floats
+    distance: Floats
+    """The estimated distance to the optimum, g′H⁻¹g/2."""
+    rank: Ints
+    """How many parameters, or combinations of them, the data determine."""
+    ridge: Floats
+    """A direction in which the objective is flat, moving every parameter that is undetermined."""
+    at_bound: Bools
+    runaway: Bools
+    """Parameters that left their plausible range, or that have one and no definite value."""
+
+    @property
+    def converged(self) -> Bools:
+        return (self.distance < CONVERGED_DISTANCE) & ~self.runaway.any(axis=-1)
+
+    def member(self, index: int) -> "Verdict":
+        return Verdict(*(array[index] for array in self))
+
+
+def identifiable(objective: Objective, theta: Floats, information: Floats) -> Bools:
+    """Which parameters are not fixed and affect the objective."""
+    return linear.informed(information, _sizes(objective, theta)) & ~objective.bounds.fixed
+
+
+def _sizes(objective: Objective, theta: Floats) -> Floats:
+    """With no plausible range, a parameter may rightly be and vary far beyond its typical size."""
+    bounds = objective.bounds
+    return np.maximum(np.abs(theta) * ~(bounds.open_below | bounds.open_above), bounds.scale)
+
+
+def judge(objective: Objective, search: Search, theta: Floats) -> Verdict:
+    """Batch, though an objective that is only piecewise smooth is judged one point at a time."""
+    bounds = objective.bounds
+    value, gradient, information = objective.derivatives(theta)
+    usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
+    information[~usable] = 0
+    seen = identifiable(objective, theta, information)
+    rank, ridge = _rank_and_ridge(information, seen)
+    ridge += (~seen & ~bounds.fixed) * _sizes(objective, theta) * _generic_direction(theta.shape[1])
+    if (smooth := search.last_stage(objective, theta[0]).objective) is not objective:
+        _, gradient, information = smooth.derivatives(theta)
+    free = bounds.free(theta, gradient) & seen
+    distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)
+    return with_bounds(objective, theta, value, np.where(usable, distance, np.inf), rank, ridge)
+
+
+def with_bounds(
+    objective: Objective, theta: Floats, value: Floats, distance: Floats, rank: Ints, ridge: Floats
+) -> Verdict:
+    bounds = objective.bounds
+    low, high = bounds.touching(theta)
+    runaway = (low & bounds.open_below) | (high & bounds.open_above)
+    runaway |= (ridge != 0) & (bounds.open_below | bounds.open_above)
+    return Verdict(
+        value, distance, rank, ridge, (low | high) & ~bounds.fixed, runaway & ~bounds.fixed
+    )
+
+
+def _rank_and_ridge(information: Floats, seen: Bools) -> tuple[Ints, Floats]:
+    scaled, unit = linear.standardise(information, seen)
+    if linear.positive_definite(scaled):
+        return seen.sum(axis=1), np.zeros_like(unit)
+    eigenvalues, eigenvectors = np.linalg.eigh(scaled)
+    flat = eigenvalues < linear.RANK_TOLERANCE
+    null_space = eigenvectors * flat[:, None, :]
+    projected = _generic_direction(unit.shape[1]) @ null_space
+    ridge = (null_space @ projected[..., None])[..., 0]
+    on_ridge = (null_space**2).sum(axis=2) > ON_RIDGE
+    return seen.sum(axis=1) - flat.sum(axis=1), ridge * unit * on_ridge
+
+
+def _generic_direction(size: int) -> Floats:
+    """A vector with no pattern, so that no flat direction is at right angles to it by design."""
+    return 1.5 + np.sin(np.arange(1.0, size + 1) ** 2)
+
+
+def moves_along(ridge: Floats, jacobian: Floats, values: Floats) -> Bools:
+    """Which quantities change along a flat direction, so that the data do not determine them."""
+    terms = jacobian * ridge
+    change = np.abs(terms.sum(axis=-1))
+    return (change > 1e-5 * np.abs(terms).sum(axis=-1)) & (change > 1e-9 * np.abs(values))
