@@ -1,6 +1,7 @@
 """Tasks on an existing Dask cluster."""
 
 import logging
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -26,6 +27,7 @@ def on_cluster(
     """Each task carries its own data, so the scheduler can rerun it if a worker is lost."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.protocol.pickle import dumps
     except ImportError:
         raise EnvironmentFailure(
             offer("--scheduler needs Dask:", f"pip install {quoted('dask[distributed]')}")
@@ -54,7 +56,9 @@ def on_cluster(
             had_workers = threads > 0
             room = max(FEWEST_IN_FLIGHT, TASKS_PER_THREAD * threads)
             for index, task in islice(waiting, max(room - len(running), 0)):
-                future = client.submit(_on_worker, __version__, perform, index, task, pure=False)
+                # As bytes, which the scheduler passes on without needing the models installed.
+                sealed = dumps(task)
+                future = client.submit(_on_worker, __version__, perform, index, sealed, pure=False)
                 running.add(future)
                 future.add_done_callback(finished.put)
 
@@ -71,12 +75,12 @@ def on_cluster(
                 top_up()
         except (OSError, CancelledError, KilledWorker, ImportError) as error:
             raise EnvironmentFailure(
-                f"The cluster at {address} failed: {error!r}. Every worker needs vbfit installed. "
-                "The same command resumes from the replicates already saved."
+                f"The cluster at {address} failed: {error!r}. Every worker needs vbfit installed, "
+                "and any package of curves. The same command resumes from the replicates already saved."
             ) from None
 
 
-def _on_worker(version: str, perform: Callable[[int, Any], Any], index: int, task: Any) -> Any:
+def _on_worker(version: str, perform: Callable[[int, Any], Any], index: int, task: bytes) -> Any:
     if version != __version__:
         raise EnvironmentFailure(f"A worker has vbfit {__version__}. Install {version} there too.")
-    return perform(index, task)
+    return perform(index, pickle.loads(task))

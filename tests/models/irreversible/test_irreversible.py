@@ -8,6 +8,7 @@ import vbfit
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError
 from vbfit.models.irreversible import growth, survivors
+from vbfit.models.irreversible.family import IRREVERSIBLE
 from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.options import IrreversibleOptions, Mortality
 from vbfit.models.model import density as model_density
@@ -142,9 +143,9 @@ def test_individuals_never_shrink_or_pass_linf(mortality):
         ({"mortality": {"extra_rate": 0.1}}, "add above_length"),
         ({"season": True, "tau": 200}, "90 days or less"),
         ({"tau": 0.001}, "--set simulate.tau="),
-        ({"parameters": Irreversible.example["parameters"] | {"initial_cv": 12}}, "a fraction"),
+        ({"parameters": IRREVERSIBLE.example["parameters"] | {"initial_cv": 12}}, "a fraction"),
     ],
 )
 def test_impossible_settings_are_explained(changes, message):
     with pytest.raises(InputError, match=message):
-        vbfit.simulate({"simulate": {"model": "irreversible", **Irreversible.example, **changes}})
+        vbfit.simulate({"simulate": {"model": "irreversible", **IRREVERSIBLE.example, **changes}})

@@ -9,6 +9,7 @@ from tests.support import example, fit_one, real, row, value
 from vbfit.data.observations import Observations, Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Findings
+from vbfit.models.irreversible.family import IRREVERSIBLE
 from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.options import IrreversibleOptions
 from vbfit.models.irreversible.tables import of_fit
@@ -17,7 +18,7 @@ from vbfit.models.registry import set_up
 FROME = {"Linf": 306, "mu": 0.00456, "p_summer": 0.697, "p_winter": 0.149}
 FROME |= {"season_start": 71.9, "season_end": 147, "initial_mean": 66.7, "initial_cv": 0.0447}
 GERMAN_BIGHT = {"Linf": 1750, "mu": 0.00176, "p": 0.23, "initial_mean": 163, "initial_cv": 0.285}
-TRUTH = Irreversible.example["parameters"]
+TRUTH = IRREVERSIBLE.example["parameters"]
 FEW_STARTS = {"optimiser": {"starts": 30}}
 
 

@@ -41,8 +41,8 @@ def subordinator(stated):
 
 def stated_model(name, stated):
     kind = family_of(name)
-    options = kind.Options(model=name, subordinator=subordinator(stated))
-    model = kind(options, Cells.planned(at(1, 2, 3), np.ones(3)))
+    options = kind.options(model=name, subordinator=subordinator(stated))
+    model = kind.model(options, Cells.planned(at(1, 2, 3), np.ones(3)))
     return model, np.array([stated[each.label.parameter] for each in model.parameters], float)
 
 

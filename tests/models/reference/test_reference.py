@@ -156,7 +156,7 @@ def test_fish_and_their_table_of_means_give_the_same_fit():
     table = fish.groupby(["year", "age"], as_index=False).mass.agg(mass="mean", count="size")
     fits = [fit_one(data, MODEL, environment="yearly") for data in (fish, table)]
     assert_same_estimates(*fits)
-    assert [result.fits[0].model.rows_are_means for result in fits] == [False, True]
+    assert [result.fits[0].rows_are_means for result in fits] == [False, True]
 
 
 def test_areas_have_their_own_growth_and_share_k():

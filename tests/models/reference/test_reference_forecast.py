@@ -123,7 +123,7 @@ def test_predictions_say_which_growth_they_assume():
 def charts_of(result, folder):
     (fit,) = vbfit.load(result.write(folder)).fits
     lines, found, series = Rows.of(fit.model), fit.quantities(0.95), {}
-    for name in fit.model.glossary:
+    for name in fit.family.glossary:
         own = [i for i, label in enumerate(lines.labels) if label.parameter == name]
         columns = (c[lines.source[own]] for c in (found.estimate, found.lower, found.upper))
         if own:
