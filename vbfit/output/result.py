@@ -85,7 +85,22 @@ class Analysis:
 
 @dataclass(repr=False)
 class Result:
-    """The outcome of a run. Each table is an attribute too: `result.parameters`."""
+    """The outcome of a run, as the verbs and `load` return it.
+
+    Each of its `tables` is a data frame with the columns of the CSV file of that name, and is an
+    attribute too: `result.parameters`. Read `converged` and `warnings` before using the numbers.
+    `write` stores it in a folder, and `to_dict` and `to_json` give the content of result.json.
+
+    Raises:
+        AttributeError: It has no such table, as with `bootstrap` after a plain `fit`.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> result = vbfit.fit({"models": ["vb", "gompertz"]}, fish)
+    >>> result.comparison["fit"].tolist()
+    ['vb', 'gompertz']
+    """
 
     spec: Spec
     seed: int
@@ -215,7 +230,26 @@ class Result:
 
 
 def load(directory: str | os.PathLike[str]) -> Result:
-    """Open the output folder of an earlier run."""
+    """Open the output folder of an earlier run, by this release or an older one.
+
+    Args:
+        directory: The folder, or its result.json.
+
+    Returns:
+        The `Result`, which can predict, export and simulate without the data.
+
+    Raises:
+        InputError: The folder holds no result, or one that is damaged, from a later release, or
+            of a model that is not installed.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     vbfit.load(vbfit.fit({"model": "vb"}, fish).write(folder)).converged
+    True
+    """
     from vbfit.output.shape import check_shape
 
     path = folder_of(directory)

@@ -40,10 +40,36 @@ def bootstrap(
     executor: Executor | None = None,
     checkpoint: FolderLike = None,
 ) -> Result:
-    """Fit the spec, then refit resamples by case, cluster (`unit`), residual or simulation.
+    """Fit the spec, then refit resamples of the data to see how far the estimates move.
 
-    The result gains the tables `bootstrap`, `bootstrap_summary` and `bootstrap_predictions`.
-    With a `checkpoint` folder, finished replicates are saved there, and the same call resumes.
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        replicates: How many resamples. This and the next three default to the spec's `bootstrap`.
+        method: "case" draws fish, "residual" their residuals, and "parametric" simulates them.
+        unit: What a case is, if not one fish: a year, a cohort or a column such as the haul.
+        interval: "percentile" or "bca".
+        fit: The name of the one fit to resample. The default is all of them.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: Makes the random numbers repeatable. Without one, a seed is drawn and recorded.
+        executor: Where the work runs. The default uses every core, if the work is long.
+        checkpoint: A folder in which finished replicates are saved, so that the same call resumes.
+
+    Returns:
+        The `Result` of `fit`, with the further tables `bootstrap`, `bootstrap_summary` and
+        `bootstrap_predictions`.
+
+    Raises:
+        InputError: The spec or the data are wrong, or they cannot be resampled in this way.
+        EnvironmentFailure: The checkpoint cannot be written, or the cluster cannot be reached.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> result = vbfit.bootstrap({"model": "vb"}, fish, replicates=50, method="residual", seed=1)
+    >>> linf = result.bootstrap_summary.set_index("parameter").loc["Linf"]
+    >>> bool(linf.lower < linf.estimate < linf.upper)
+    True
     """
     given = {"replicates": replicates, "method": method, "unit": unit, "interval": interval}
     checked = resolve(

@@ -43,7 +43,27 @@ class Check(_Findings):
 def check(
     spec: SpecLike, data: DataLike = None, *, overrides: Mapping[str, Any] | None = None
 ) -> Check:
-    """Read the data and lay out every model, without fitting any."""
+    """Read the data and lay out every model, without fitting any.
+
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+
+    Returns:
+        The tables `columns`, `choices`, `fits` and `counts`, with `notes` and `warnings`. Its `ok`
+        is false if some fit could not be made, and `fits` then gives the problem.
+
+    Raises:
+        InputError: The spec is wrong, or the data cannot be read.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> found = vbfit.check({"model": "vb"}, fish)
+    >>> found.ok, found.fits["n"].tolist()
+    (True, [10])
+    """
     checked = resolve(spec, data, overrides)
     dataset = open_dataset(checked, data)
     plan = Plan(checked, dataset, 0)

@@ -12,7 +12,24 @@ FOLDERS = ("configs", "sample_data")
 
 
 def examples(directory: str | os.PathLike[str] = ".") -> list[Path]:
-    """Copy configs/ and sample_data/ into a folder, replacing nothing. Returns the copies."""
+    """Copy the shipped specs and their data, configs/ and sample_data/, into a folder.
+
+    Args:
+        directory: The folder, which is made if need be.
+
+    Returns:
+        The paths of the copies.
+
+    Raises:
+        InputError: A file there would be changed. Nothing is then copied.
+        EnvironmentFailure: The files cannot be written.
+
+    >>> import vbfit
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     "quick.yaml" in [path.name for path in vbfit.examples(folder)]
+    True
+    """
     package = Path(__file__).resolve().parent.parent
     # A wheel carries them inside the package, and a checkout beside it.
     root = package / "bundled" if (package / "bundled").is_dir() else package.parent

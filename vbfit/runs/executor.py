@@ -40,10 +40,23 @@ def _say_nothing(message: str) -> None:
 class Executor:
     """Where work runs. The results are the same wherever that is.
 
-    `jobs` is the most worker processes to use; the default is every core. Work stays in this
-    process while it promises to end within `patience` seconds, since workers are slow to start.
-    `scheduler` is the address of a Dask scheduler, which then runs everything. `notify` is
-    called with a sentence when the work has to wait for that cluster.
+    Args:
+        jobs: The most worker processes to use. The default is every core.
+        scheduler: The address of a Dask scheduler, which then runs everything.
+        patience: Work stays in this process while it promises to end within so many seconds,
+            since workers are slow to start.
+        progress: Given a label and a number of tasks, it returns a context manager, whose value
+            is called as each task ends.
+        notify: Called with a sentence when the work has to wait for a cluster.
+
+    Raises:
+        InputError: `jobs` is below 1.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> vbfit.fit({"model": "vb"}, fish, executor=vbfit.Executor(jobs=1)).converged
+    True
     """
 
     jobs: int | None = None

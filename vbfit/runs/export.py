@@ -39,10 +39,34 @@ def export(
     b: float | None = None,
     length_unit: str | None = None,
 ) -> Export:
-    """The text of Stock Synthesis growth lines, a Lowestoft table or an age-length matrix.
+    """Write a fit in the format of a stock assessment.
 
-    `ages` are A1 and A2 for "ss3", and otherwise the ages to tabulate. For "lowestoft", `quantity`
-    is "length" or "mass"; mass = a·length^b is fitted to the data unless `a` and `b` are given.
+    Args:
+        source: A `Result`, or the folder that one was written to.
+        to: "ss3" for Stock Synthesis's growth lines, "lowestoft" for a table by year and age, or
+            "alk" for an age-length matrix.
+        fit: The name of the fit to export. The default is the best.
+        group: The one group whose curve is wanted.
+        ages: A1 and A2 for "ss3", and otherwise the ages to tabulate.
+        years: The years to tabulate.
+        bins: The length classes of "alk".
+        quantity: "length" or "mass", for "lowestoft".
+        a: With `b`, the relation mass = a·length^b. Without them it is fitted to the data.
+        b: Its exponent.
+        length_unit: The data's unit of length, if the result does not record it.
+
+    Returns:
+        The `text`, with `notes` and `warnings`. No file is written.
+
+    Raises:
+        InputError: There is no such result or fit, or the format cannot express the fit.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> result = vbfit.fit({"model": "vb"}, fish)
+    >>> "VonBert_K" in vbfit.export(result, "ss3", length_unit="cm").text
+    True
     """
     for given, choices in ((to, FORMATS), (quantity, QUANTITIES), (length_unit, MILLIMETRES)):
         if given is not None and given not in choices:

@@ -30,9 +30,28 @@ def fit(
 ) -> Result:
     """Fit and compare the models of a spec. Nothing is printed, and nothing written until asked.
 
-    `spec` is a path or a dict. `data` is a data frame or a path, in place of the spec's own.
-    `overrides` maps dotted keys to values, as `--set` does. Raises `InputError` for a wrong spec
-    or data; a fit that does not converge is marked in the result instead.
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: For searches that use random numbers. They are repeatable without one too.
+        executor: Where the work runs. The default uses every core, if the work is long.
+
+    Returns:
+        A `Result` with the tables `parameters`, `comparison`, `tests`, `predictions` and
+        `flagged`. A fit that fails raises nothing, so read its `converged` and `warnings`.
+
+    Raises:
+        InputError: The spec or the data are wrong, or no fit at all could be made.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> result = vbfit.fit({"model": "vb"}, fish)
+    >>> result.converged
+    True
+    >>> result.parameters.set_index("parameter").estimate[["Linf", "K"]].round(2).to_dict()
+    {'Linf': 51.26, 'K': 0.35}
     """
     checked = resolve(spec, data, overrides, seed=seed)
     plan = Plan(checked, open_dataset(checked, data), checked.seed or DEFAULT_SEED)

@@ -33,7 +33,29 @@ def init(
     overrides: Mapping[str, Any] | None = None,
     relative_to: str | os.PathLike[str] | None = None,
 ) -> str:
-    """The text of a spec for a data file. It names the file `relative_to` a folder, or in full."""
+    """Draft a commented spec for a data file, with the usual first fits, having tried each.
+
+    Args:
+        path: The data file.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        relative_to: The folder in which the spec will be kept. Without it, the spec names the
+            data by their full path.
+
+    Returns:
+        The spec, as YAML text. No file is written.
+
+    Raises:
+        InputError: The file cannot be read, or holds no ages and sizes.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     fish.to_csv(f"{folder}/fish.csv", index=False)
+    ...     "model: vb" in vbfit.init(f"{folder}/fish.csv")
+    True
+    """
     base = load_spec({"data": {"path": path}}, overrides)
     table = read_fish(base.data)
     data: dict[str, Any] = base.data.model_dump(mode="json", exclude_defaults=True)

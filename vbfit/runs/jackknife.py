@@ -26,10 +26,31 @@ def jackknife(
     executor: Executor | None = None,
     checkpoint: FolderLike = None,
 ) -> Result:
-    """Fit the spec, then refit without each year, cohort, row or label of a column.
+    """Fit the spec, then refit without each year, cohort, row or label of a column in turn.
 
-    The result gains the tables `jackknife` and `jackknife_summary`. With a `checkpoint` folder,
-    finished replicates are saved there, and the same call resumes from them.
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        unit: What to leave out. The default is a year if there are several, and otherwise a row.
+        fit: The name of the one fit to refit. The default is all of them.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: Makes the random numbers repeatable. Without one, a seed is drawn and recorded.
+        executor: Where the work runs. The default uses every core, if the work is long.
+        checkpoint: A folder in which finished replicates are saved, so that the same call resumes.
+
+    Returns:
+        The `Result` of `fit`, with the further tables `jackknife` and `jackknife_summary`.
+
+    Raises:
+        InputError: The spec or the data are wrong, or the data have no such unit.
+        EnvironmentFailure: The checkpoint cannot be written, or the cluster cannot be reached.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> result = vbfit.jackknife({"model": "vb"}, fish, unit="age")
+    >>> result.jackknife["omitted"].nunique()
+    5
     """
     checked = resolve(spec, data, overrides, seed=seed, jackknife__unit=unit)
     dataset = open_dataset(checked, data)

@@ -39,12 +39,33 @@ def predict(
     confidence: float | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """Predict from the best fit, the one named `fit`, or the AIC-weighted `average` of all.
+    """Predict sizes at ages, or ages at sizes, from a fit. The data are not needed.
 
-    With `ages` (in years): the mean, its confidence interval and a new fish's prediction
-    interval. With `lengths`: the age at which the mean reaches each. With both: the density of
-    each length at each age. With `ages` and `quantiles`: those quantiles. `overrides` changes
-    options of the model that play no part in fitting. Warnings are in the frame's `attrs`.
+    Args:
+        source: A `Result`, or the folder that one was written to.
+        ages: In years. Alone, they give the mean, its confidence interval, and the prediction
+            interval for a new fish.
+        lengths: Alone, they give the age at which the mean reaches each. With `ages`, they give
+            the density of each length at each age.
+        quantiles: Probabilities. With `ages`, they give those quantiles of size.
+        years: The years to predict for, in a model that has years.
+        fit: The name of the fit to use. The default is the best.
+        average: Whether to average the fits, weighted by AIC.
+        confidence: The level of the intervals. The default is the spec's.
+        overrides: New values for options of the model that play no part in fitting.
+
+    Returns:
+        A data frame, with any warnings in `attrs["warnings"]`.
+
+    Raises:
+        InputError: There is no such result or fit, or the arguments do not go together.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> result = vbfit.fit({"model": "vb"}, fish)
+    >>> vbfit.predict(result, ages=[2, 4])["mean"].round(1).tolist()
+    [26.4, 38.8]
     """
     result = opened(source)
     warnings = choice_warnings(result, fit)

@@ -57,9 +57,32 @@ def profile(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Result:
-    """Fit the spec, then profile `parameter` (such as "K" or "Linf[2005]") in each fit that has it.
+    """Fit the spec, then hold a parameter at a series of values and refit the others.
 
-    The result gains the tables `profile` and `profile_summary`.
+    The interval that results follows the likelihood, so it need not be symmetric.
+
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        parameter: One such as "K" or "Linf[2005]", or a list of them.
+        fit: The name of the one fit to profile. The default is each that has the parameter.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: For searches that use random numbers. They are repeatable without one too.
+        executor: Where the work runs. The default uses every core, if the work is long.
+
+    Returns:
+        The `Result` of `fit`, with the further tables `profile` and `profile_summary`.
+
+    Raises:
+        InputError: The spec or the data are wrong, or no fit estimates this parameter by
+            likelihood.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> linf = vbfit.profile({"model": "vb"}, fish, parameter="Linf").profile_summary.iloc[0]
+    >>> bool(linf.upper - linf.estimate > linf.estimate - linf.lower)
+    True
     """
     checked, executor = resolve(spec, data, overrides, seed=seed), executor or Executor()
     plan = Plan(checked, open_dataset(checked, data), checked.seed or DEFAULT_SEED)

@@ -11,7 +11,27 @@ from vbfit.output.result import folder_of, load
 
 
 def report(directory: str | os.PathLike[str]) -> Path:
-    """Write report.html and figures/ into an output folder, and return the page's path."""
+    """Write report.html and figures/ into an output folder.
+
+    Args:
+        directory: The folder that a result was written to.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: The folder holds no result, or a file there that vbfit did not write would be
+            replaced.
+        EnvironmentFailure: The files cannot be written.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     vbfit.report(vbfit.fit({"model": "vb"}, fish).write(folder)).name
+    'report.html'
+    """
     folder = Folder(folder_of(directory))
     with folder.reading():
         read_document(folder.path)  # A wrong folder is refused before a lock is left in it.

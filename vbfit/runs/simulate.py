@@ -29,10 +29,30 @@ def simulate(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> pd.DataFrame:
-    """Draw one data set. The seed, and any warnings of the fit, are in the frame's `attrs`.
+    """Draw one simulated data set, from stated parameters or from a fit.
 
-    `source` is a spec with a `simulate` block; or a spec to fit, a result or an output folder,
-    whose best fit (or the one named `fit`) is drawn from on the design of its own data.
+    Args:
+        source: A spec with a `simulate` block. Or a spec to fit, a `Result` or an output folder,
+            whose fit is then drawn from on the design of its own data.
+        data: A data frame or a file's path, for a spec that is to be fitted first.
+        fit: The name of the fit to draw from. The default is the best.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: Makes the random numbers repeatable. Without one, a seed is drawn and recorded.
+        executor: Where the work runs. The default uses every core, if the work is long.
+
+    Returns:
+        A data frame that `fit` can read. Its `attrs` hold the `seed` and the fit's `warnings`.
+
+    Raises:
+        InputError: The spec is wrong or lacks a parameter, or the fit did not converge.
+
+    >>> import vbfit
+    >>> truth = {"Linf": 50, "K": 0.4, "t0": 0, "sigma": 2}
+    >>> design = {"age": {"min": 1, "max": 8}, "per_cell": 5}
+    >>> block = {"model": "vb", "parameters": truth, "design": design}
+    >>> fish = vbfit.simulate({"simulate": block}, seed=1)
+    >>> len(fish), list(fish.columns)
+    (40, ['age', 'length'])
     """
     result = opened(source) if is_stored(source) else None
     given: Any = source if result is None else result.spec.model_copy(update={"seed": None})

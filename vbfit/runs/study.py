@@ -42,7 +42,32 @@ def study(
     executor: Executor | None = None,
     checkpoint: FolderLike = None,
 ) -> Result:
-    """Measure bias, RMSE and coverage in each scenario of `study.grid`, in the table `study`."""
+    """Simulate and refit many times, to measure bias, RMSE and the coverage of intervals.
+
+    Args:
+        spec: A path or a dict, with a `simulate` block. Each combination in its `study.grid` is a
+            scenario.
+        replicates: The data sets in each scenario. The default is the spec's.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: Makes the random numbers repeatable. Without one, a seed is drawn and recorded.
+        executor: Where the work runs. The default uses every core, if the work is long.
+        checkpoint: A folder in which finished replicates are saved, so that the same call resumes.
+
+    Returns:
+        A `Result` with the one table `study`.
+
+    Raises:
+        InputError: The spec, or one of its scenarios, is wrong.
+        EnvironmentFailure: The checkpoint cannot be written, or the cluster cannot be reached.
+
+    >>> import vbfit
+    >>> truth = {"Linf": 50, "K": 0.4, "t0": 0, "sigma": 2}
+    >>> design = {"age": {"min": 1, "max": 8}, "per_cell": 5}
+    >>> block = {"model": "vb", "parameters": truth, "design": design}
+    >>> table = vbfit.study({"simulate": block}, replicates=5, seed=1).study.set_index("parameter")
+    >>> bool(abs(table.bias["Linf"]) < 2)
+    True
+    """
     checked = resolve(spec, None, overrides, seed=seed, study__replicates=replicates)
     scenarios = checked.study.scenarios()
     specs = [_runnable(load_spec(checked, scenario)) for scenario in scenarios]
