@@ -7,10 +7,11 @@ from scipy.stats import beta
 import vbfit
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError
-from vbfit.models.irreversible import growth, survivors
+from vbfit.models.irreversible import survivors
 from vbfit.models.irreversible.family import IRREVERSIBLE
 from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.options import IrreversibleOptions, Mortality
+from vbfit.models.irreversible.process import gap_moments, quasi_stationary_cv
 from vbfit.models.model import density as model_density
 
 YEAR = 365.25
@@ -44,7 +45,7 @@ def test_figure_1():
 
 def test_quasi_stationary_cv():
     process = model_from(0, tau=1).process(FIGURE_1[None])
-    found = growth.quasi_stationary_cv(process, np.array(0.5), np.array(93.752382))
+    found = quasi_stationary_cv(process, np.array(0.5), np.array(93.752382))
     assert found == pytest.approx(0.1124943, abs=1e-7)
     mean, sd = model_from(0, tau=1).moments(np.array([[250, 0.05, 93.752382, *found, 0.5]]), at(1))
     assert sd / mean == pytest.approx(found.item(), rel=1e-9)
@@ -69,7 +70,7 @@ def test_the_season_is_equation_22_wherever_the_new_year_falls(shift):
 def test_equation_10_without_an_extra_rate_matches_the_moment_rules():
     process = model_from(250, season=True).process(np.array([SALMON, 0.9 * SALMON]))
     mortality = Mortality(rate=0.0022, above_length=90)
-    expected = growth.gap_moments(process, 80)
+    expected = gap_moments(process, 80)
     assert survivors.gap_moments(process, mortality, 80) == pytest.approx(expected, rel=1e-10)
     alive = survivors.numbers(process, mortality, 80)[:, 0]
     assert alive == pytest.approx(np.exp(-0.022 * np.arange(81)))

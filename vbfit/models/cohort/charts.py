@@ -1,5 +1,7 @@
 """The paper's first figure: the environment, year by year."""
 
+from typing import Literal
+
 import numpy as np
 
 from vbfit.models.charts import Chart, Findings, Layer, Panel
@@ -17,17 +19,12 @@ def charts(model: Cohort, findings: Findings) -> list[Chart]:
         own = np.flatnonzero([label.group == group for label in labels])
         year = np.array([labels[index].year for index in own.tolist()])
         if model.options.environment == "constant":
-            own, year = np.repeat(own, 2), steps
+            own = np.repeat(own, 2)
+            year = steps
+        kind: Literal["line", "points"] = "line" if len(year) > 1 else "points"
         layers += [
-            Layer(
-                "line" if len(year) > 1 else "points",
-                year,
-                mean[own],
-                None,
-                group or "mean",
-                colour,
-            ),
-            Layer("band", year, lower[own], upper[own], "interval" * (group is None), colour),
+            Layer(kind, year, mean[own], label=group or "mean", colour=colour),
+            Layer("band", year, lower[own], upper[own], "" if group else "interval", colour),
         ]
         if group is None:
             spread = [mean[own] + side * 2 * sd[own] for side in (-1, 1)]

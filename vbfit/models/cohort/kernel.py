@@ -1,5 +1,11 @@
 """Cell means and variances in closed form, with their exact Jacobians.
 
+With r = exp(−K), a cohort's step from one year and age to the next is (Croll)
+
+    mean′     = r·mean + (1 − r)·Linf
+    variance′ = r²·variance + ½·K·(1 − r²)·Linf_var
+
+Moments are shaped (cells,) and their Jacobians (parameters, cells), in the order of the `Lexis`.
 Unrolled, the recursion makes each moment a sum of its entry value and the environments since,
 each decayed by the steps that followed. That is linear in everything but K.
 
@@ -32,7 +38,8 @@ class DecayedSum:
     def __init__(self, lexis: Lexis, environments: int, regime: Regime) -> None:
         steps_before: Ints = np.cumsum(regime.grows) - regime.grows
         counted = regime.grows[lexis.pair_step]
-        cell, step = lexis.pair_cell[counted], lexis.pair_step[counted]
+        cell = lexis.pair_cell[counted]
+        step = lexis.pair_step[counted]
         self._shape = (environments + len(lexis.entries), len(lexis))
         self._cell = np.concatenate([cell, np.arange(len(lexis))])
         self._row = np.concatenate([regime.environment[step], environments + lexis.cohort])

@@ -12,14 +12,16 @@ class Lexis:
 
     def __init__(self, points: Points) -> None:
         self.sampled_years = sampled = np.unique(_years(points))
-        youngest, oldest = int(points.age.min()), int(points.age.max())
+        youngest = int(points.age.min())
+        oldest = int(points.age.max())
         limits.CELLS.enforce((oldest - youngest + 1) * int(np.ptp(sampled) + 1))
 
         births = np.arange(sampled[0] - oldest, sampled[-1] - youngest + 1)
         entry_years = sampled[np.searchsorted(sampled, births + youngest)]
         last_years = np.minimum(births + oldest, sampled[-1])
         enters = entry_years <= last_years
-        self.births, lifetimes = births[enters], (last_years - entry_years + 1)[enters]
+        self.births = births[enters]
+        lifetimes = (last_years - entry_years + 1)[enters]
 
         self.cohort, self.elapsed = _runs(lifetimes)
         self.year = entry_years[enters][self.cohort] + self.elapsed

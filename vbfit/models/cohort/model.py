@@ -19,7 +19,8 @@ from vbfit.parameters import Label, Parameter
 DEFAULT_MIN_SD = 0.01
 # Below this K growth is a straight line; above it, one step forgets the last.
 K_PLAUSIBLE = (1e-3, 10.0)
-THIN_FISH_PER_PARAMETER, THIN_STARTS = 50, 16
+THIN_FISH_PER_PARAMETER = 50
+THIN_STARTS = 16
 
 
 class Cohort(Model):
@@ -70,11 +71,13 @@ class Cohort(Model):
         return [Parameter(first, scale, 0.0, pooled_with=tuple(rest)) for first, *rest in named]
 
     def _declare(self) -> list[Parameter]:
-        cells, lexis = self.cells, self.lexis
+        cells = self.cells
+        lexis = self.lexis
         youngest = cells.points.age == cells.points.age.min()
         typical = float(np.average(cells.mean[youngest], weights=cells.weight[youngest]))
         min_sd = self.options.min_sd or DEFAULT_MIN_SD * typical
-        length, variance = cells.scale, (cells.scale / 10) ** 2
+        length = cells.scale
+        variance = (cells.scale / 10) ** 2
         entries = list(
             zip(lexis.year[lexis.entries].tolist(), lexis.age[lexis.entries].tolist(), strict=True)
         )
@@ -97,7 +100,8 @@ class Cohort(Model):
 
     def _base_regime(self) -> Regime:
         """The only regime, or the one that the observed lengths suggest."""
-        lexis, cells = self.lexis, self.cells
+        lexis = self.lexis
+        cells = self.cells
         size: Floats = lexis.age.astype(float)
         if self.by_length:
             order = np.argsort(cells.points.age, kind="stable")
@@ -115,7 +119,8 @@ class Cohort(Model):
         """The kernel of the regime that these parameters lead to, found step by step."""
         if not self.switches:
             return self.base_kernel
-        lexis, (values, k, _) = self.lexis, split(theta)
+        lexis = self.lexis
+        (values, k, _) = split(theta)
         environment, grows = (array.copy() for array in self.base_kernel.regime)
         mean = values[self.environments + lexis.cohort]
         for elapsed in range(lexis.elapsed.max()):
@@ -142,7 +147,8 @@ class Cohort(Model):
 
     def derive(self, theta: Floats) -> Floats:
         half = theta.shape[1] // 2
-        linf, k = theta[:, : self.environments], theta[:, [half]]
+        linf = theta[:, : self.environments]
+        k = theta[:, [half]]
         linf_var = theta[:, half + 1 :][:, : self.environments]
         columns = [np.sqrt(k * linf_var / 2)]
         if longest := self.options.max_length:
@@ -150,7 +156,8 @@ class Cohort(Model):
         return np.hstack(columns)
 
     def prediction_cells(self) -> Cells:
-        lexis, cells = self.lexis, self.cells
+        lexis = self.lexis
+        cells = self.cells
         shown = np.flatnonzero(np.isin(lexis.year, lexis.sampled_years))
         shown = shown[np.lexsort((lexis.age[shown], lexis.year[shown]))]
         statistics = np.array([cells.n, cells.weight, cells.mean, cells.squares])
@@ -160,7 +167,8 @@ class Cohort(Model):
     def nests_in(self, other: Model) -> bool:
         if not isinstance(other, Cohort):
             return False
-        mine, theirs = self.options, other.options
+        mine = self.options
+        theirs = other.options
         return (
             (mine.shrink, mine.min_sd) == (theirs.shrink, theirs.min_sd)
             and mine.environment in ("constant", theirs.environment)
@@ -168,11 +176,11 @@ class Cohort(Model):
             and set(self.group_edges) <= set(other.group_edges)
         )
 
-    def typical_values(self, length: float) -> dict[str, float]:
+    def typical_values(self, size: float) -> dict[str, float]:
         return {
             "K": 3 / self.cells.points.age.max(),
-            "Linf": 1.2 * length,
-            "Linf_var": (length / 4) ** 2,
-            "entry_mean": length / 3,
-            "entry_var": (length / 30) ** 2,
+            "Linf": 1.2 * size,
+            "Linf_var": (size / 4) ** 2,
+            "entry_mean": size / 3,
+            "entry_var": (size / 30) ** 2,
         }

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 from vbfit.data.observations import Needs
 from vbfit.models.options import ModelOptions
 from vbfit.options import Section, as_list
+from vbfit.parameters import split_selector
 
 
 class CohortGroups(Section):
@@ -58,3 +59,11 @@ class CohortOptions(ModelOptions):
 
     def needs(self) -> Needs:
         return Needs(year=True)
+
+    def simplifying(self, key: str, value: object) -> str:
+        """The flags that change an option, and drop what is said of one year's or group's Linf."""
+        flags = [self.setting(key, value)]
+        for selector in self.parameters:
+            if selector.startswith("Linf") and split_selector(selector)[1]:
+                flags.append(self.setting(f"parameters.{selector}", None))
+        return " ".join(flags)

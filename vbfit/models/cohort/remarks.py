@@ -1,6 +1,7 @@
 """What the cohort model notes, warns of, advises and suggests."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Cells
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
 from vbfit.models.cohort.model import Cohort
-from vbfit.models.cohort.refusals import fewer_environments, narrower_ages, sparse_cells
+from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.family import Suggestion
 from vbfit.parameters import Label
-from vbfit.remedies import offer
+from vbfit.remedies import offer, setting
+
+# An age is well sampled if this share of the years has this many fish of it.
+WELL_SAMPLED_SHARE = 0.8
+WELL_SAMPLED_FISH = 3
+MOST_SPARSE_SHARE = 0.1
 
 
 def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
@@ -26,7 +32,7 @@ def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) ->
 
 
 def warnings(model: Cohort, theta: Floats) -> list[str]:
-    return sparse_cells(model.options, model.cells) if model.is_thin else []
+    return _sparse_cells(model.options, model.cells) if model.is_thin else []
 
 
 def notes(model: Cohort) -> list[str]:
@@ -39,16 +45,52 @@ def notes(model: Cohort) -> list[str]:
 
 
 def advice(model: Cohort, labels: Sequence[Label]) -> str:
-    options, names = model.options, {label.parameter for label in labels}
+    options = model.options
+    names = {label.parameter for label in labels}
     if "K" in names:
         return offer(
             "The lengths do not show how fast growth slows. Fix K at a value from the literature.",
             {KNOWN_VALUE: fixing(model, "K")},
         )
-    if narrower := narrower_ages(model.cells):
+    if narrower := _narrower_ages(model.cells):
         return offer("Leave out the ages that have few fish.", narrower)
     if not names & {"Linf", "Linf_var"}:
         return "Those cohorts have too few fish. Add fish of them."
-    if simpler := fewer_environments(options):
+    if simpler := _fewer_environments(options):
         return offer("Estimate fewer values of Linf.", simpler)
     return fix_the_first(model, labels)
+
+
+def _sparse_cells(options: CohortOptions, cells: Cells) -> list[str]:
+    share = (cells.n < WELL_SAMPLED_FISH).mean()
+    if share <= MOST_SPARSE_SHARE:
+        return []
+    warning = (
+        f"{share:.0%} of the sampled cells have fewer than {WELL_SAMPLED_FISH} fish, so the "
+        "likelihood can have several optima, each resting on a few fish. This is the best found."
+    )
+    return [offer(warning, _narrower_ages(cells) | {"to fit a curve": options.replacing("vb")})]
+
+
+def _narrower_ages(cells: Cells) -> dict[str, str]:
+    """The remedy that keeps the longest run of well-sampled ages, if there is one."""
+    assert cells.points.year is not None
+    age = cells.points.age
+    years = len(np.unique(cells.points.year))
+    ages = range(int(age.min()), int(age.max()) + 1)
+    enough = cells.n >= WELL_SAMPLED_FISH
+    runs = groupby(ages, lambda a: (enough & (age == a)).sum() >= WELL_SAMPLED_SHARE * years)
+    best = max((list(run) for good, run in runs if good), key=len, default=[])
+    if not 2 < len(best) < len(ages):
+        return {}
+    remedy = setting("data.where.age", {"min": best[0], "max": best[-1]})
+    return {f"ages {best[0]} to {best[-1]} are well sampled, in years": remedy}
+
+
+def _fewer_environments(options: CohortOptions) -> dict[str, str]:
+    remedies = {}
+    if options.groups:
+        remedies["with no groups"] = options.simplifying("groups", None)
+    if options.environment == "yearly":
+        remedies["the same in all years"] = options.simplifying("environment", "constant")
+    return remedies

@@ -25,7 +25,8 @@ def cohort_search(model: Cohort, objective: Objective) -> Search:
 
 def starts(model: Cohort, sums: Sums, number: int | None, rng: np.random.Generator) -> Floats:
     """A curve through the mean lengths at age, with the spread seen about them."""
-    lexis, (weight, mean, squares, _) = model.lexis, sums
+    lexis = model.lexis
+    (weight, mean, squares, _) = sums
     age = lexis.age - lexis.age.min()
     ages = np.arange(age.max() + 1)
     at_age = np.bincount(age, weight)
@@ -42,7 +43,8 @@ def starts(model: Cohort, sums: Sums, number: int | None, rng: np.random.Generat
     best = STARTING_RATES[np.argmax(slopes**2 * (gains**2 @ at_age))]
     rates = best * np.exp(np.append(0, rng.normal(0, 0.7, (number or model.usual_starts) - 1)))
 
-    entry_age, environments = age[lexis.entries], np.ones(model.environments)
+    entry_age = age[lexis.entries]
+    environments = np.ones(model.environments)
     starts: list[Floats] = []
     for k in rates:
         gain = -np.expm1(-k * ages)

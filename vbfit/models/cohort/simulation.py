@@ -20,7 +20,8 @@ def stated_vector(model: Cohort, stated: Mapping[str, Stated], rng: np.random.Ge
 
 def _narrowed(model: Cohort, stated: Mapping[str, Stated]) -> dict[str, Stated]:
     """Read a plain entry_mean or entry_var as that of the youngest age, year by year."""
-    result, years = {}, len(model.lexis.sampled_years)
+    result = {}
+    years = len(model.lexis.sampled_years)
     for selector, given in stated.items():
         if selector in ("entry_mean", "entry_var"):
             selector = f"{selector}[age {model.lexis.age.min()}]"
@@ -35,11 +36,15 @@ def _narrowed(model: Cohort, stated: Mapping[str, Stated]) -> dict[str, Stated]:
 
 def _completed(model: Cohort, theta: Floats) -> Floats:
     """Cohorts that enter older have grown, since the youngest age, as in the first year."""
-    lexis, (means, k, variances) = model.lexis, split(theta)
+    lexis = model.lexis
+    (means, k, variances) = split(theta)
     age = lexis.age[lexis.entries]
-    entry_means, entry_variances = means[model.environments :], variances[model.environments :]
+    entry_means = means[model.environments :]
+    entry_variances = variances[model.environments :]
     first_recruits = np.argmax(age == age.min())
-    mean, variance, r = entry_means[first_recruits], entry_variances[first_recruits], np.exp(-k)
+    mean = entry_means[first_recruits]
+    variance = entry_variances[first_recruits]
+    r = np.exp(-k)
     for start in range(age.min(), age.max()):
         group = np.searchsorted(model.group_edges, mean if model.by_length else start)
         mean = r * mean + (1 - r) * means[group]

@@ -4,23 +4,34 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.models.charts import Chart, Columns, Findings, Layer, Panel
+from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.options import Mortality
 from vbfit.models.irreversible.windows import USED
 
-AGE, LENGTH = "Age (days)", "Length ({unit})"
+AGE = "Age (days)"
+LENGTH = "Length ({unit})"
+
+
+def charts(model: Irreversible, findings: Findings) -> list[Chart]:
+    found = [_moments_by_window(findings)]
+    if model.options.mortality:
+        found.append(_survivors(findings, model.options.mortality))
+    return found
 
 
 def _numbers(table: Columns) -> dict[str, Floats]:
     return {name: np.array(column, float) for name, column in table.items() if name != "status"}
 
 
-def moments_by_window(findings: Findings) -> Chart:
+def _moments_by_window(findings: Findings) -> Chart:
     used = np.array(findings.tables["windows"]["status"]) == USED
     seen = {name: column[used] for name, column in _numbers(findings.tables["windows"]).items()}
     path = _numbers(findings.tables["trajectory"])
 
     def layers(name: str) -> list[Layer]:
-        age, lower, upper = seen["age_days"], seen[f"{name}_lower"], seen[f"{name}_upper"]
+        age = seen["age_days"]
+        lower = seen[f"{name}_lower"]
+        upper = seen[f"{name}_upper"]
         return [
             Layer("limits", age, lower, upper, "95% limits", None),
             Layer("points", age, seen[f"observed_{name}"], label="Observed", colour=None),
@@ -40,7 +51,7 @@ def moments_by_window(findings: Findings) -> Chart:
     )
 
 
-def survivors(findings: Findings, mortality: Mortality) -> Chart:
+def _survivors(findings: Findings, mortality: Mortality) -> Chart:
     path, table = (_numbers(findings.tables[name]) for name in ("trajectory", "distribution"))
     densities = []
     for colour, age in enumerate(np.unique(table["age_days"])):

@@ -1,4 +1,11 @@
-"""The whole distribution of length, for one vector of parameters (equations 10 and 14)."""
+"""The whole distribution of length, for one vector (Gurney et al. 2007, equations 10 and 14).
+
+On classes of q = −ln(Linf − length), with S the survival of a class through one period:
+
+    n′(q) = (1 − p)·S(q)·n(q) + p·S(q − mu·tau)·n(q − mu·tau)
+
+Lengths are shaped (values, ages).
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,12 +14,17 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.limits import Limit
 from vbfit.models.irreversible import initial
-from vbfit.models.irreversible.growth import Process
 from vbfit.models.irreversible.options import Mortality
+from vbfit.models.irreversible.process import Process
 
 CLASSES = Limit(2_000_000, "classes of length in the distribution", "Raise tau or mu.")
-TAIL, LEAST_GAP = 1e-10, 1e-6
-CLASSES_PER_SD, MOST_PARTS, CLASSES_TO_CROSS = 30, 256, 50_000
+TAIL = 1e-10
+# As a share of the initial mean gap.
+LEAST_GAP = 1e-6
+# A bout is cut into enough parts to give the initial SD this many classes, within two limits.
+CLASSES_PER_SD = 30
+MOST_PARTS = 256
+CLASSES_TO_CROSS = 50_000
 # With less initial spread than this share of a bout, the exact density is a row of spikes.
 SPIKY = 0.1
 
@@ -23,9 +35,12 @@ class Grid:
     def __init__(
         self, process: Process, mortality: Mortality | None, age: Floats, smooth: bool = False
     ) -> None:
-        self._process, self._periods = process, process.periods(age)
+        self._process = process
+        self._periods = process.periods(age)
         self._steps = int(np.fmax.reduce(self._periods, initial=0)) + 1
-        linf, step, gap = process.linf.item(), process.step.item(), process.initial_gap.item()
+        linf = process.linf.item()
+        step = process.step.item()
+        gap = process.initial_gap.item()
         spread = np.sqrt(process.initial_variance.item()) / gap / step
         parts = min(CLASSES_PER_SD / max(spread, 1e-9), MOST_PARTS, CLASSES_TO_CROSS / self._steps)
         self._parts = 1 if smooth and spread < SPIKY else int(np.ceil(parts))
@@ -48,9 +63,11 @@ class Grid:
 
     def shares(self) -> Iterator[tuple[int, Floats]]:
         """The position of each age that has a distribution, and the survivors' share by class."""
-        after, parts = self._initial, self._parts
+        after = self._initial
+        parts = self._parts
         for step, chance in enumerate(self._process.chances(self._steps)[:, 0]):
-            before, alive = after, after * self._survival
+            before = after
+            alive = after * self._survival
             alive /= alive.sum()
             after = (1 - chance) * alive
             after[parts:] += chance * alive[:-parts]
@@ -58,36 +75,36 @@ class Grid:
                 yield index, before + (self._periods[index] - step) * (after - before)
 
 
+def _by_age(
+    process: Process, mortality: Mortality | None, age: Floats, smooth: bool = False
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """The position of each age that has a distribution, the classes' edges, and their shares."""
+    if process.possible.item():
+        grid = Grid(process, mortality, age, smooth)
+        for index, shares in grid.shares():
+            yield index, grid.edges, shares
+
+
 def quantiles(
     process: Process, mortality: Mortality | None, age: Floats, probabilities: Sequence[float]
 ) -> Floats:
     found = np.full((len(probabilities), len(age)), np.nan)
-    if process.possible.item():
-        grid = Grid(process, mortality, age)
-        for index, shares in grid.shares():
-            found[:, index] = np.interp(probabilities, np.append(0, shares.cumsum()), grid.edges)
+    for index, edges, shares in _by_age(process, mortality, age):
+        found[:, index] = np.interp(probabilities, np.append(0, shares.cumsum()), edges)
     return found
 
 
 def density(process: Process, mortality: Mortality | None, age: Floats, lengths: Floats) -> Floats:
-    """`lengths` has a column for each age."""
     found = np.full(lengths.shape, np.nan)
-    if process.possible.item():
-        grid = Grid(process, mortality, age, smooth=True)
-        widths = np.diff(grid.edges)
-        place = np.searchsorted(grid.edges, lengths, side="right")
-        for index, shares in grid.shares():
-            heights = np.divide(shares, widths, out=np.zeros_like(shares), where=widths > 0)
-            found[:, index] = np.pad(heights, 1)[place[:, index]]
+    for index, edges, shares in _by_age(process, mortality, age, smooth=True):
+        widths = np.diff(edges)
+        heights = np.divide(shares, widths, out=np.zeros_like(shares), where=widths > 0)
+        found[:, index] = np.pad(heights, 1)[np.searchsorted(edges, lengths[:, index], "right")]
     return found
 
 
 def cdf(process: Process, mortality: Mortality | None, age: Floats, lengths: Floats) -> Floats:
-    """`lengths` has a column for each age."""
     found = np.full(lengths.shape, np.nan)
-    if process.possible.item():
-        grid = Grid(process, mortality, age)
-        for index, shares in grid.shares():
-            below = np.append(0, shares.cumsum())
-            found[:, index] = np.interp(lengths[:, index], grid.edges, below)
+    for index, edges, shares in _by_age(process, mortality, age):
+        found[:, index] = np.interp(lengths[:, index], edges, np.append(0, shares.cumsum()))
     return found

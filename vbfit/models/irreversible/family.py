@@ -7,9 +7,9 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.errors import InputError
 from vbfit.models import sampling
-from vbfit.models.charts import Chart, Findings
 from vbfit.models.family import Family, Outputs, Remarks, Simulation, declare
-from vbfit.models.irreversible import charts, remarks, tables
+from vbfit.models.irreversible import remarks, tables
+from vbfit.models.irreversible.charts import charts
 from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.options import IrreversibleOptions
 from vbfit.models.irreversible.search import irreversible_search
@@ -28,13 +28,6 @@ def _stated_vector(
             "mu must be above 0."
         )
     return theta
-
-
-def _charts(model: Irreversible, findings: Findings) -> list[Chart]:
-    found = [charts.moments_by_window(findings)]
-    if model.options.mortality:
-        found.append(charts.survivors(findings, model.options.mortality))
-    return found
 
 
 IRREVERSIBLE = Family(
@@ -76,6 +69,6 @@ IRREVERSIBLE = Family(
     search=irreversible_search,
     remarks=Remarks(remarks.notes, advice=remarks.advice),
     simulation=Simulation(_stated_vector, Irreversible.follow),
-    outputs=Outputs(_charts, tables.of_fit),
+    outputs=Outputs(charts, tables.of_fit),
 )
 declare(IRREVERSIBLE, __name__)

@@ -7,7 +7,7 @@ shrink, and some below zero. Far from both ends the beta is close to it.
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.models.irreversible.growth import Process
+from vbfit.models.irreversible.process import Process
 
 # A beta cannot have no spread, but this little is lost in rounding.
 LEAST_CV = 1e-7
@@ -30,7 +30,8 @@ def moments_below(process: Process, gap: Floats) -> Floats:
     """The parts of E[1], E[gap] and E[gap²] that come from fish with a smaller gap than this."""
     from scipy.special import betainc
 
-    (a, b), x = _shapes(process), np.clip(gap / process.linf, 0, 1)
+    (a, b) = _shapes(process)
+    x = np.clip(gap / process.linf, 0, 1)
     mean = process.initial_gap
     whole = [1, mean, mean**2 + process.initial_variance]
     return np.array([total * betainc(a + power, b, x) for power, total in enumerate(whole)])

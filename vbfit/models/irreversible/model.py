@@ -6,9 +6,9 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Cells, Points
-from vbfit.models.irreversible import distribution, growth, paths, survivors
-from vbfit.models.irreversible.growth import YEAR, Process
+from vbfit.models.irreversible import distribution, simulation, survivors
 from vbfit.models.irreversible.options import IrreversibleOptions
+from vbfit.models.irreversible.process import STEPS, YEAR, Process, gap_moments, interpolated
 from vbfit.models.irreversible.resamples import Resamples
 from vbfit.models.irreversible.windows import Windows, steady
 from vbfit.models.model import Model
@@ -16,9 +16,11 @@ from vbfit.models.options import SIMULATE
 from vbfit.parameters import Label, Parameter, rounded
 from vbfit.remedies import offer, setting
 
-# In multiples of the largest mean length, per day, and for each period.
-LINF_PLAUSIBLE, MU_PLAUSIBLE, P_PLAUSIBLE = (0.02, 30.0), (1e-6, 1.0), (1e-4, np.inf)
-P_SUMMER, P_WINTER = 4, 5
+# In multiples of the largest mean length.
+LINF_PLAUSIBLE = (0.02, 30.0)
+# Per day.
+MU_PLAUSIBLE = (1e-6, 1.0)
+P_PLAUSIBLE = (1e-4, np.inf)
 
 
 class Irreversible(Model):
@@ -37,20 +39,20 @@ class Irreversible(Model):
         """Of the fish that it was laid out on, whose limits measure every replicate too."""
 
     def _require_few_periods(self) -> None:
-        options, days = self.options, self.cells.points.age.max() * YEAR - self.origin
-        remedies = {
-            "for longer periods": options.setting("tau", rounded(2 * days / growth.STEPS.most))
-        }
+        options = self.options
+        days = self.cells.points.age.max() * YEAR - self.origin
+        remedies = {"for longer periods": options.setting("tau", rounded(2 * days / STEPS.most))}
         if options.place != SIMULATE:
             remedies["if the ages are in days"] = setting("data.age_unit", "day")
-        limit = growth.STEPS._replace(remedy=offer("Check the ages.", remedies))
+        limit = STEPS._replace(remedy=offer("Check the ages.", remedies))
         limit.enforce(days / options.tau)
 
     def _beginning(self) -> tuple[float, float]:
         """In days, the age of the initial distribution, and the youngest age that it stands for."""
         if self.options.initial_age is not None:
             return self.options.initial_age, self.options.initial_age
-        youngest, windows = float(self.cells.points.age.min()) * YEAR, self.windows
+        youngest = float(self.cells.points.age.min()) * YEAR
+        windows = self.windows
         if not len(windows.used):  # As in a design to simulate on, which has no lengths yet.
             return youngest, youngest
         first = windows.used[0]
@@ -90,12 +92,13 @@ class Irreversible(Model):
 
     def mean_and_sd(self, process: Process, periods: Floats) -> Floats:
         """Batch: shaped (2, ages, batch), from `periods` with one column or one for each member."""
-        steps, mortality = int(periods.max(initial=0)) + 1, self.options.mortality
+        steps = int(periods.max(initial=0)) + 1
+        mortality = self.options.mortality
         if mortality and mortality.extra_rate:
             table = survivors.gap_moments(process, mortality, steps)
         else:
-            table = growth.gap_moments(process, steps)
-        gap, square = moments = growth.interpolated(table, periods)
+            table = gap_moments(process, steps)
+        gap, square = moments = interpolated(table, periods)
         square -= gap * gap
         np.sqrt(np.maximum(square, 0, out=square), out=square)
         np.subtract(process.linf, gap, out=gap)
@@ -117,7 +120,8 @@ class Irreversible(Model):
         return np.column_stack([rates[1] + (rates[0] - rates[1]) * days / YEAR, days])
 
     def quantiles(self, theta: Floats, points: Points, probabilities: Sequence[float]) -> Floats:
-        process, mortality = self.process(theta[None]), self.options.mortality
+        process = self.process(theta[None])
+        mortality = self.options.mortality
         return distribution.quantiles(process, mortality, self._days(points), probabilities)
 
     def log_density(self, theta: Floats, points: Points, values: Floats) -> Floats:
@@ -129,36 +133,37 @@ class Irreversible(Model):
     def _by_vector(
         self, law: Callable[..., Floats], theta: Floats, points: Points, values: Floats
     ) -> Floats:
-        values = np.broadcast_to(
-            values, np.broadcast_shapes(values.shape, (len(theta), len(points)))
-        )
-        return np.vstack(
-            [
-                law(self.process(vector[None]), self.options.mortality, self._days(points), rows)
-                for vector, rows in zip(theta, np.split(values, len(theta)), strict=True)
-            ]
-        )
+        shape = np.broadcast_shapes(values.shape, (len(theta), len(points)))
+        own_values = np.split(np.broadcast_to(values, shape), len(theta))
+        days = self._days(points)
+        found = [
+            law(self.process(vector[None]), self.options.mortality, days, rows)
+            for vector, rows in zip(theta, own_values, strict=True)
+        ]
+        return np.vstack(found)
 
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         return self.follow(theta, points, np.arange(len(points)), rng)
 
     def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
-        process, mortality = self.process(theta[None]), self.options.mortality
+        process = self.process(theta[None])
+        mortality = self.options.mortality
         # A survey may hold a few fish younger than any window, and must still be simulated.
         days = np.maximum(points.age * YEAR, 0 if self.options.initial_age else self.origin)
-        return paths.lengths(process, mortality, days, fish, rng)
+        return simulation.lengths(process, mortality, days, fish, rng)
 
-    def typical_values(self, length: float) -> dict[str, float]:
-        seen, used = self.windows.seen, self.windows.used
+    def typical_values(self, size: float) -> dict[str, float]:
+        seen = self.windows.seen
+        used = self.windows.used
         oldest_in_days = max(self.cells.points.age.max(), 1) * YEAR
         return {
-            "Linf": 1.2 * length,
+            "Linf": 1.2 * size,
             # Feeding for half of the time, a fish is near Linf at the oldest age.
             "mu": 6 / oldest_in_days,
             "season_start": 90,
             "season_end": 270,
             "p_winter": 0.1,
             "initial_cv": seen.cv[used[0]] if len(used) else 0.1,
-            "initial_mean": seen.mean[used[0]] if len(used) else length / 4,
+            "initial_mean": seen.mean[used[0]] if len(used) else size / 4,
             "p_summer" if self.options.season else "p": 0.5,
         }

@@ -13,7 +13,8 @@ from vbfit.remedies import offer
 MUCH_FROM_AGE = 0.25
 TIMES_FOR_A_SEASON = 4
 LEAST_MIN_COUNT = 5
-NARROWER, WIDER = (1 / 2, 1 / 4, 1 / 10), (2, 4, 8)
+NARROWER = (1 / 2, 1 / 4, 1 / 10)
+WIDER = (2, 4, 8)
 SEASONAL = {"p_winter", "season_start", "season_end"}
 
 
@@ -34,12 +35,9 @@ def _left_out(model: Irreversible) -> list[str]:
 def _other_windows(model: Irreversible, factors: Sequence[float]) -> Iterator[tuple[str, Windows]]:
     """Changes to the options that fill enough windows, the mildest first, with those windows."""
     options = model.options
+    min_counts = (options.min_count, max(options.min_count // 2, LEAST_MIN_COUNT), LEAST_MIN_COUNT)
     for initial_age in dict.fromkeys([options.initial_age, None]):
-        for min_count in (
-            options.min_count,
-            max(options.min_count // 2, LEAST_MIN_COUNT),
-            LEAST_MIN_COUNT,
-        ):
+        for min_count in min_counts:
             for factor in factors:
                 window = options.window if factor == 1 else max(rounded(factor * options.window), 1)
                 changes = {"window": window, "min_count": min_count, "initial_age": initial_age}
@@ -50,8 +48,9 @@ def _other_windows(model: Irreversible, factors: Sequence[float]) -> Iterator[tu
 
 
 def too_few_windows(model: Irreversible) -> str:
-    windows, left_out = model.windows, _left_out(model)
-    free = (~model.bounds.fixed).sum()
+    windows = model.windows
+    left_out = _left_out(model)
+    free = int((~model.bounds.fixed).sum())
     problem = (
         f"Too few age windows: {counted(free, 'free parameter')} need at least "
         f"{model.fewest_windows}, and the data fill {len(windows.used)} of "
@@ -63,8 +62,7 @@ def too_few_windows(model: Irreversible) -> str:
         return offer(problem, {"to fill enough": flags})
     if NO_SPREAD in windows.status:
         return f"{problem} Give the lengths of single fish, or an SD with each mean."
-    excess = int((~model.bounds.fixed).sum()) - (2 * len(windows.used) - 1)
-    return str(too_few(model, problem, excess))
+    return str(too_few(model, problem, excess=free - (2 * len(windows.used) - 1)))
 
 
 def _blurred(model: Irreversible, windows: Windows) -> int:
@@ -92,7 +90,8 @@ def without_a_season(model: Irreversible) -> dict[str, str]:
 
 
 def notes(model: Irreversible) -> list[str]:
-    windows, options = model.windows, model.options
+    windows = model.windows
+    options = model.options
     found = [
         f"{options.model} has no likelihood or AIC. Its intervals come from refits of resampled "
         "data: refits.csv says how many were kept, and correlations.csv how they move together.",
@@ -119,7 +118,9 @@ def notes(model: Irreversible) -> list[str]:
 
 def advice(model: Irreversible, labels: Sequence[Label]) -> str:
     names = {label.parameter for label in labels}
-    sentences, to_fix, remedies = [], [], {}
+    sentences = []
+    to_fix = []
+    remedies = {}
     if names & SEASONAL:
         sentences.append("A season needs samples at several times of year.")
         remedies = without_a_season(model)

@@ -10,7 +10,8 @@ from vbfit.data.observations import Observations
 from vbfit.data.units import FISH_PER_BINOMIAL
 from vbfit.models.irreversible.windows import Windows, steady
 
-RESAMPLES, TAILS = 1000, (0.025, 0.975)
+RESAMPLES = 1000
+TAILS = (0.025, 0.975)
 # The limits have their own seed, so that all fits to the same fish share one objective.
 SEED = 2007
 # Beyond this many distinct fish in a window, the sums of a resample are as good as normal.
@@ -27,22 +28,27 @@ class Resamples(NamedTuple):
     upper: Floats
 
 
-def resample(windows: Windows, sample: Observations) -> Resamples:
-    rows, length, count = _fish(sample)
-    window = windows.of_cell[sample.cell[rows]]
-    weight = np.ones(len(rows)) if sample.weight is None else sample.weight[rows]
+def resample(windows: Windows, observations: Observations) -> Resamples:
+    rows, length, count = _fish(observations)
+    window = windows.of_cell[observations.cell[rows]]
+    weight = np.ones(len(rows)) if observations.weight is None else observations.weight[rows]
     weight = steady(weight / weight.max())
     # Sorted and merged, the same fish give the same resamples however their rows were written.
     examples, merged = distinct_rows([window, length, weight])
     count = sum_by(merged, count, len(examples)).round().astype(np.intp)
-    window, length, weight = window[examples], length[examples], weight[examples]
+    window = window[examples]
+    length = length[examples]
+    weight = weight[examples]
 
-    rng, statistics = np.random.default_rng(SEED), []
+    rng = np.random.default_rng(SEED)
+    statistics = []
     for index in windows.used:
-        own, centre = (window == index) & (count > 0), windows.seen.mean[index]
+        own = (window == index) & (count > 0)
+        centre = windows.seen.mean[index]
         terms = weight[own] * (length[own] - centre) ** np.arange(3)[:, None]
         total, first, second = _resampled_sums(terms, count[own], rng)
-        n, shift = count[own].sum(), first / total
+        n = count[own].sum()
+        shift = first / total
         variance = np.maximum(second / total - shift**2, 0) * n / (n - 1)
         statistics.append([centre + shift, np.sqrt(variance) / (centre + shift)])
     drawn = np.transpose(statistics)
@@ -64,19 +70,19 @@ def _resampled_sums(terms: Floats, count: Ints, rng: np.random.Generator) -> Flo
     )
 
 
-def _fish(sample: Observations) -> tuple[Ints, Floats, Floats]:
+def _fish(observations: Observations) -> tuple[Ints, Floats, Floats]:
     """Rows, lengths and counts, where normal scores stand in for the fish behind a mean and SD."""
-    spread = (sample.count > 1) & (False if sample.sd is None else sample.sd > 0)
+    sd = np.zeros(len(observations)) if observations.sd is None else observations.sd
+    spread = (observations.count > 1) & (sd > 0)
     plain = np.flatnonzero(~spread)
-    parts = [(plain, sample.value[plain], sample.count[plain])]
+    parts = [(plain, observations.value[plain], observations.count[plain])]
     for row in np.flatnonzero(spread):
-        assert sample.sd is not None
-        n = sample.count[row]
+        n = observations.count[row]
         size = int(min(np.ceil(n), STAND_INS))
         count = np.diff(np.round(np.linspace(0, n, size + 1)))
         score = np.array([NormalDist().inv_cdf((place + 0.5) / size) for place in range(size)])
         score -= count @ score / n
-        score *= sample.sd[row] / np.sqrt(count @ score**2 / (n - 1))
-        parts.append((np.full(size, row), sample.value[row] + score, count))
+        score *= sd[row] / np.sqrt(count @ score**2 / (n - 1))
+        parts.append((np.full(size, row), observations.value[row] + score, count))
     rows, length, count = (np.concatenate(column) for column in zip(*parts, strict=True))
     return rows, length, count

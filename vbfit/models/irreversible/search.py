@@ -6,11 +6,22 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.likelihood.objective import Objective
-from vbfit.models.irreversible.growth import YEAR
 from vbfit.models.irreversible.model import Irreversible
+from vbfit.models.irreversible.process import (
+    INITIAL_CV,
+    INITIAL_MEAN,
+    LINF,
+    P_WINTER,
+    SEASON_END,
+    SEASON_START,
+    YEAR,
+    P,
+)
 from vbfit.search.plans import Direct
 
-STARTS, SEASONAL_STARTS, CANDIDATES_PER_START = 20, 100, 3
+STARTS = 20
+SEASONAL_STARTS = 100
+CANDIDATES_PER_START = 3
 
 
 def irreversible_search(model: Irreversible, objective: Objective) -> Direct:
@@ -34,18 +45,20 @@ def _random_starts(model: Irreversible, size: int, rng: np.random.Generator) -> 
         low, high = (np.clip(end, bounds.lower[index], bounds.upper[index]) for end in (low, high))
         return np.asarray(low + (high - low) * rng.random(size))
 
-    linf = between(0, 1.05 * mean.max(), 3 * mean.max())
-    first = between(2, 0.8 * mean[0], 1.05 * mean[0])
-    first = np.maximum(np.minimum(first, 0.9 * linf), bounds.lower[2])
+    linf = between(LINF, 1.05 * mean.max(), 3 * mean.max())
+    first = between(INITIAL_MEAN, 0.8 * mean[0], 1.05 * mean[0])
+    first = np.maximum(np.minimum(first, 0.9 * linf), bounds.lower[INITIAL_MEAN])
     widest = 0.9 * np.sqrt(np.abs(linf / first - 1))
-    spread = np.minimum(between(3, 0.5 * cv[0], 1.2 * cv[0]), widest)
-    feeding = [average := between(4, 0.1, 0.95)]
+    spread = np.minimum(between(INITIAL_CV, 0.5 * cv[0], 1.2 * cv[0]), widest)
+    average = between(P, 0.1, 0.95)
+    feeding = [average]
     if model.options.season:
-        winter = between(5, 0, 0.6 * average)
+        winter = between(P_WINTER, 0, 0.6 * average)
         summer = np.maximum(average, winter)
         # Bounds may name the days of a season in any turn of the year.
         earliest = np.maximum(bounds.lower, np.minimum(bounds.upper - YEAR, 0))
-        start, end = (between(i, earliest[i], earliest[i] + YEAR) for i in (6, 7))
+        start = between(SEASON_START, earliest[SEASON_START], earliest[SEASON_START] + YEAR)
+        end = between(SEASON_END, earliest[SEASON_END], earliest[SEASON_END] + YEAR)
         average = winter + (summer - winter) * ((end - start) % YEAR / YEAR)
         feeding = [summer, winter, start, end]
     left = np.clip((linf - mean.max()) / (linf - first), 0.02, 0.98)

@@ -1,4 +1,4 @@
-"""Equation 10 on classes of q that are mu·tau wide, with an edge at `above_length`.
+"""Gurney et al.'s equation 10 on classes of q that are mu·tau wide, with an edge at `above_length`.
 
 Every fish in a class then has the same survival. Each class carries its sums of gap and gap²
 beside its number, so the moments have no error from the grid and are continuous in the parameters.
@@ -9,8 +9,8 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.models.irreversible import initial
-from vbfit.models.irreversible.growth import Process
 from vbfit.models.irreversible.options import Mortality
+from vbfit.models.irreversible.process import Process
 
 
 def class_edges(process: Process, mortality: Mortality, steps: int) -> Floats:
@@ -24,7 +24,7 @@ def class_edges(process: Process, mortality: Mortality, steps: int) -> Floats:
 
 
 def sums(process: Process, mortality: Mortality, steps: int) -> Floats:
-    """Σ1, Σgap and Σgap² at first and after each period, leaving aside the rate common to all."""
+    """Σ1, Σgap and Σgap², shaped (3, steps + 1, vectors), leaving aside the rate common to all."""
     edges = class_edges(process, mortality, steps)
     state = np.diff(initial.moments_below(process, edges), axis=1).transpose(1, 0, 2).copy()
     shrinkage = np.exp(-np.arange(3)[:, None] * process.step)

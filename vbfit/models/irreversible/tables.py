@@ -6,12 +6,13 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.models.charts import Columns
 from vbfit.models.irreversible import survivors
-from vbfit.models.irreversible.growth import YEAR, quasi_stationary_cv
 from vbfit.models.irreversible.model import Irreversible
+from vbfit.models.irreversible.process import YEAR, quasi_stationary_cv
 from vbfit.models.irreversible.resamples import Resamples
 from vbfit.models.model import density
 
-DISTRIBUTION_AGES, DISTRIBUTION_LENGTHS = 5, 200
+DISTRIBUTION_AGES = 5
+DISTRIBUTION_LENGTHS = 200
 
 
 def of_fit(model: Irreversible, theta: Floats) -> dict[str, Columns]:
@@ -24,10 +25,12 @@ def of_fit(model: Irreversible, theta: Floats) -> dict[str, Columns]:
 
 
 def windows(model: Irreversible, theta: Floats, resamples: Resamples) -> Columns:
-    windows, seen = model.windows, model.windows.seen
+    windows = model.windows
+    seen = model.windows.seen
     mean, sd = (moment[0] for moment in model.moments(theta[None], Points(seen.age / YEAR)))
     lower, upper = np.full((2, 2, len(seen.n)), np.nan)
-    lower[:, windows.used], upper[:, windows.used] = resamples.lower, resamples.upper
+    lower[:, windows.used] = resamples.lower
+    upper[:, windows.used] = resamples.upper
     return {
         "from_days": windows.start,
         "to_days": windows.end,
@@ -48,7 +51,8 @@ def windows(model: Irreversible, theta: Floats, resamples: Resamples) -> Columns
 
 def trajectory(model: Irreversible, theta: Floats) -> Columns:
     """A row for each period, up to the oldest fish."""
-    process, mortality = model.process(theta[None]), model.options.mortality
+    process = model.process(theta[None])
+    mortality = model.options.mortality
     steps = int(np.ceil(process.periods(model.cells.points.age.max() * YEAR)))
     periods = np.arange(steps + 1.0)
     days = process.origin + process.tau * periods

@@ -1,4 +1,7 @@
-"""The paper's objective: how far the mean and the CV miss, in widths of their limits."""
+"""The paper's objective: how far the mean and the CV miss, in widths of their limits.
+
+the mean, over both series and all windows, of |predicted − observed| / (upper − lower)
+"""
 
 from copy import copy
 from typing import Self
@@ -11,7 +14,8 @@ from vbfit.errors import InputError, counted
 from vbfit.likelihood.term import RoughTerm
 from vbfit.models.advice import KNOWN_VALUE, fixing
 from vbfit.models.irreversible import remarks
-from vbfit.models.irreversible.model import P_SUMMER, P_WINTER, Irreversible
+from vbfit.models.irreversible.model import Irreversible
+from vbfit.models.irreversible.process import P_SUMMER, P_WINTER
 from vbfit.models.irreversible.resamples import RESAMPLES, Resamples, resample
 from vbfit.remedies import offer
 
@@ -27,7 +31,7 @@ def irreversible_terms(model: Irreversible, observations: Observations) -> list[
 
 
 class WindowMisses(RoughTerm):
-    """Its arrays end in an axis for the members of a stack, of size one for a single sample."""
+    """Its arrays are shaped (mean and CV, windows, members), with one member unless a stack."""
 
     stacks = True
 
@@ -92,7 +96,8 @@ def _require_a_visible_season(model: Irreversible) -> None:
             "parameters: p_summer cannot be below p_winter. Swap them, and the season's ends."
         )
     # Growth between one time of year and the next gives one number, and p_summer takes one.
-    times, free = model.windows.times_of_year, int((~model.bounds.fixed[P_WINTER:]).sum())
+    times = model.windows.times_of_year
+    free = int((~model.bounds.fixed[P_WINTER:]).sum())
     if times <= min(free, 2):
         problem = (
             f"The age windows fall at only {counted(times, 'time')} of year, so the data do "

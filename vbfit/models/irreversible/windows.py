@@ -6,11 +6,15 @@ import numpy as np
 
 from vbfit.arrays import Floats, distinct, sum_by
 from vbfit.data.observations import Cells
-from vbfit.models.irreversible.growth import YEAR
 from vbfit.models.irreversible.options import IrreversibleOptions
+from vbfit.models.irreversible.process import YEAR
 
-USED, TOO_FEW, NO_SPREAD, TOO_YOUNG = "used", "too_few_fish", "no_spread", "before_initial_age"
-KEPT_BITS, MONTH = 34, 30
+USED = "used"
+TOO_FEW = "too_few_fish"
+NO_SPREAD = "no_spread"
+TOO_YOUNG = "before_initial_age"
+KEPT_BITS = 34
+MONTH = 30
 
 
 def steady(values: Floats) -> Floats:
@@ -36,7 +40,8 @@ class Windows:
         self._days = cells.points.age * YEAR
         # The allowance keeps a whole day that has been through years on its own side of an edge.
         numbers, self.of_cell = distinct(np.floor(self._days / options.window + 0.5 + 1e-9))
-        self.start, self.end = (numbers - 0.5) * options.window, (numbers + 0.5) * options.window
+        self.start = (numbers - 0.5) * options.window
+        self.end = (numbers + 0.5) * options.window
         self.seen = self.pool(cells)
         too_young = self.seen.age < (options.initial_age or 0) - 1e-6
         self.status = np.select(
@@ -52,10 +57,12 @@ class Windows:
         days = np.sort(self.seen.age[self.used] % YEAR)
         # Counting starts after the longest gap, so that the new year splits no cluster.
         days = np.sort((days - days[np.diff(days, prepend=days[-1] - YEAR).argmax()]) % YEAR)
-        number, last = 0, -np.inf
+        number = 0
+        last = -np.inf
         for day in days:
             if day - last >= MONTH:
-                number, last = number + 1, day
+                number = number + 1
+                last = day
         return number
 
     def _total(self, values: Floats) -> Floats:
@@ -63,7 +70,8 @@ class Windows:
 
     @np.errstate(all="ignore")
     def pool(self, cells: Cells) -> Pooled:
-        n, weight = self._total(cells.n), self._total(cells.weight)
+        n = self._total(cells.n)
+        weight = self._total(cells.weight)
         mean = self._total(cells.weight * cells.mean) / weight
         between = cells.weight * (cells.mean - mean[..., self.of_cell]) ** 2
         variance = self._total(cells.squares + between) / weight * n / (n - 1)

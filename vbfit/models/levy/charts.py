@@ -10,16 +10,21 @@ from vbfit.models.charts import Chart, Findings, Layer, Panel
 from vbfit.models.levy.model import LevyModel
 from vbfit.models.model import density
 
-AGE, LENGTH = "Age (years)", "Length ({unit})"
-CURVE_POINTS, PATHS = 200, 8
+AGE = "Age (years)"
+LENGTH = "Length ({unit})"
+CURVE_POINTS = 200
+PATHS = 8
 # Data with more ages than this are drawn in classes of age.
-MOST_AGES, MOST_PANELS = 40, 12
-AGES_IN_A_MIXTURE, MOST_BARS = 15, 30
+MOST_AGES = 40
+MOST_PANELS = 12
+AGES_IN_A_MIXTURE = 15
+MOST_BARS = 30
 
 
 @np.errstate(all="ignore")
 def charts(model: LevyModel, findings: Findings) -> list[Chart]:
-    theta, oldest = findings.theta, model.cells.points.age.max()
+    theta = findings.theta
+    oldest = model.cells.points.age.max()
     t0 = model.curve(theta[None]).t0.item()
     ages = np.linspace(max(t0, min(model.youngest, 0)), oldest, CURVE_POINTS + 1)
     ages = ages[ages > t0]
@@ -39,7 +44,8 @@ def _moments(model: LevyModel, theta: Floats, ages: Floats) -> Chart:
     cells = model.cells
     group = _classes(cells, MOST_AGES if len(cells.n) <= MOST_AGES else MOST_PANELS)
     size = group.max() + 1
-    n, weight = sum_by(group, cells.n, size), sum_by(group, cells.weight, size)
+    n = sum_by(group, cells.n, size)
+    weight = sum_by(group, cells.weight, size)
     # Growth within a class is no part of the spread at one age.
     misfit = cells.mean - model.moments(theta[None], cells.points)[0][0]
     age, mean, shift = (
@@ -51,8 +57,10 @@ def _moments(model: LevyModel, theta: Floats, ages: Floats) -> Chart:
     fitted_mean, fitted_sd = (moment[0] for moment in model.moments(theta[None], Points(ages)))
 
     def panel(label: str, fitted: Floats, observed: Floats, se: Floats) -> Panel:
-        seen, known = np.isfinite(observed), np.isfinite(se)
-        low, high = np.maximum(observed - 2 * se, 0), observed + 2 * se
+        seen = np.isfinite(observed)
+        known = np.isfinite(se)
+        low = np.maximum(observed - 2 * se, 0)
+        high = observed + 2 * se
         layers = [
             Layer("limits", age[known], low[known], high[known], colour=None),
             Layer("points", age[seen], observed[seen], label="observed", colour=None),
@@ -72,10 +80,12 @@ def _moments(model: LevyModel, theta: Floats, ages: Floats) -> Chart:
 
 
 def _densities(model: LevyModel, theta: Floats, fish: Observations) -> Chart:
-    cells, panels = model.cells, []
+    cells = model.cells
+    panels = []
     group = _classes(cells, MOST_PANELS)
     for first, last in pairwise(np.searchsorted(group, np.arange(group.max() + 2))):
-        age, weight = cells.points.age[first:last], cells.n[first:last]
+        age = cells.points.age[first:last]
+        weight = cells.n[first:last]
         marks = (np.arange(AGES_IN_A_MIXTURE) + 0.5) / AGES_IN_A_MIXTURE * weight.sum()
         typical, times = np.unique(age[np.searchsorted(weight.cumsum(), marks)], return_counts=True)
         rows = (fish.age >= age[0]) & (fish.age <= age[-1]) & (fish.count > 0)
@@ -105,7 +115,8 @@ def _histogram(length: Floats, count: Floats) -> Layer:
 
 
 def _paths(model: LevyModel, theta: Floats, ages: Floats) -> Chart:
-    fish, rng = np.repeat(np.arange(PATHS), len(ages)), np.random.default_rng(0)
+    fish = np.repeat(np.arange(PATHS), len(ages))
+    rng = np.random.default_rng(0)
     paths = model.follow(theta, Points(np.tile(ages, PATHS)), fish, rng).reshape(PATHS, -1)
     layers = [Layer("line", ages, path, colour=None) for path in paths]
     layers.append(Layer("dashed", ages, model.curve(theta[None]).length(ages)[0], label="mean"))

@@ -1,13 +1,19 @@
-"""Each jump closes a share of the gap to the fish's own asymptote (the paper's section 4)."""
+"""Each jump closes a share of the gap to the fish's own asymptote (Russo et al. 2009, section 4).
+
+    length = L·(1 − exp(−drift·s − Z(s))),    s = age − t0
+
+L is gamma with mean Linf and variance Linf_var, and independent of the subordinator Z.
+The vector is laid out [Linf, t0, the subordinator's two parameters, drift, Linf_var].
+"""
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Cells, Points
 from vbfit.models.levy import quadrature
-from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
+from vbfit.models.levy.doleans_moments import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
 from vbfit.models.levy.mean_curve import MeanCurve
-from vbfit.models.levy.model import OWN, T0, LevyModel
+from vbfit.models.levy.model import JUMPS, T0, LevyModel
 from vbfit.models.levy.options import DoleansOptions
 from vbfit.models.levy.subordinators import GAMMA, Pair
 from vbfit.parameters import Label, Parameter
@@ -26,7 +32,8 @@ class Doleans(LevyModel):
 
     def __init__(self, options: DoleansOptions, cells: Cells) -> None:
         super().__init__(options, cells)
-        self.by_moments, length = options.method == "moments", cells.scale
+        self.by_moments = options.method == "moments"
+        length = cells.scale
         # A design to simulate on has no lengths yet, and so no floor.
         floor = 0.0 if self.by_moments else (LEAST_FITTED_CV * float(cells.mean.max())) ** 2
         self.parameters = [
@@ -41,18 +48,20 @@ class Doleans(LevyModel):
         ]
 
     def growth(self, theta: Floats) -> Growth:
-        rate, noise = self.process.exponents(self.own(theta))
+        rate, noise = self.process.exponents(self.jump_parameters(theta))
         linf, t0, drift, linf_var = (theta[:, [i]] for i in (LINF, T0, DRIFT, LINF_VAR))
         noise = np.where(noise < NO_NOISE * (drift + rate), 0, noise)
         return Growth(linf, drift + rate, t0, noise, linf_var)
 
     def growth_jacobian(self, theta: Floats) -> Floats:
         """Batch: shaped (vectors, the five quantities, parameters)."""
-        one, two = (np.hstack(self.process.exponent_slopes(self.own(theta), j)) for j in (1, 2))
+        one, two = (
+            np.hstack(self.process.exponent_slopes(self.jump_parameters(theta), j)) for j in (1, 2)
+        )
         jacobian = np.zeros((len(theta), len(Growth._fields), theta.shape[1]))
         jacobian[:, [0, 1, 2, 4], [LINF, DRIFT, T0, LINF_VAR]] = 1
-        jacobian[:, 1, OWN] = one
-        jacobian[:, 3, OWN] = np.where(self.growth(theta).noiseless, 0, 2 * one - two)
+        jacobian[:, 1, JUMPS] = one
+        jacobian[:, 3, JUMPS] = np.where(self.growth(theta).noiseless, 0, 2 * one - two)
         return jacobian
 
     def vectors(self, growth: Growth, drift: Floats | float) -> Floats:
@@ -64,15 +73,19 @@ class Doleans(LevyModel):
         return self.growth(theta).curve
 
     def curve_limits(self) -> tuple[MeanCurve, MeanCurve]:
-        low, high, fixed = self.bounds.lower, self.bounds.upper, self.bounds.fixed
-        slowest, fastest = low[DRIFT], np.array(np.inf)
-        if fixed[OWN].all():
+        low = self.bounds.lower
+        high = self.bounds.upper
+        fixed = self.bounds.fixed
+        slowest = low[DRIFT]
+        fastest = np.array(np.inf)
+        if fixed[JUMPS].all():
             slowest, fastest = self.growth(np.array([low, high])).rate[:, 0]
         return MeanCurve(low[LINF], slowest, low[T0]), MeanCurve(high[LINF], fastest, high[T0])
 
     @np.errstate(all="ignore")
     def moments(self, theta: Floats, points: Points) -> Pair:
-        growth, age = self.growth(theta), points.age + 0 * self.elapsed(theta, points.age)
+        growth = self.growth(theta)
+        age = np.where(points.age > growth.t0, points.age, np.nan)
         return growth.curve.length(age), np.sqrt(growth.variance(age))
 
     def derive(self, theta: Floats) -> Floats:
@@ -90,23 +103,27 @@ class Doleans(LevyModel):
     def _size_shape(self, theta: Floats) -> Floats:
         return 1 / np.maximum(theta[:, [LINF_VAR]] / theta[:, [LINF]] ** 2, 1 / LARGEST_SHAPE)
 
-    def _terms(self, theta: Floats, age: Floats, log_length: Floats) -> quadrature.Terms:
+    def _integrand(self, theta: Floats, age: Floats, log_length: Floats) -> quadrature.Integrand:
         s = self.elapsed(theta, age)
-        relative, law = log_length - np.log(theta[:, [LINF]]), self.process.law(self.own(theta), s)
+        relative = log_length - np.log(theta[:, [LINF]])
+        law = self.process.law(self.jump_parameters(theta), s)
         columns = np.broadcast_arrays(
             relative, theta[:, [DRIFT]] * s, *law, self._size_shape(theta)
         )
-        return quadrature.Terms(*(column.ravel() for column in columns))
+        return quadrature.Integrand(*(column.ravel() for column in columns))
 
     @np.errstate(all="ignore")
     def _integrals(self, theta: Floats, age: Floats, log_length: Floats, scores: bool) -> Floats:
         """The rows of `quadrature.log_density`, each shaped (vectors, pairs)."""
-        terms, growth = self._terms(theta, age, log_length), self.growth(theta)
+        integrand = self._integrand(theta, age, log_length)
+        growth = self.growth(theta)
         noiseless = np.repeat(growth.noiseless, len(age))
         found = np.empty((6 if scores else 1, len(noiseless)))
-        found[:, ~noiseless] = quadrature.log_density(self.process, terms.take(~noiseless), scores)
+        found[:, ~noiseless] = quadrature.log_density(
+            self.process, integrand.take(~noiseless), scores
+        )
         if noiseless.any():
-            steady = terms._replace(head=(growth.rate * self.elapsed(theta, age)).ravel())
+            steady = integrand._replace(head=(growth.rate * self.elapsed(theta, age)).ravel())
             limit = quadrature.log_density_without_jumps(steady.take(noiseless))
             found[:, noiseless] = limit[: len(found)]
         return found.reshape(len(found), len(theta), len(age))
@@ -118,7 +135,9 @@ class Doleans(LevyModel):
         value, by_mean, by_shape, by_size, by_size_shape, by_head = self._integrals(
             theta, age, log_length, scores=True
         )
-        s, own, growth = self.elapsed(theta, age), self.own(theta), self.growth(theta)
+        s = self.elapsed(theta, age)
+        own = self.jump_parameters(theta)
+        growth = self.growth(theta)
         # Without noise the jumps are more drift, and act through φ(1) alone.
         drift = np.where(growth.noiseless, growth.rate, theta[:, [DRIFT]])
         as_drift = np.array(self.process.exponent_slopes(own, 1)) * growth.noiseless * by_head * s
@@ -133,7 +152,7 @@ class Doleans(LevyModel):
 
     @np.errstate(all="ignore")
     def log_scale_cdf(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
-        return quadrature.cdf(self.process, self._terms(theta[None], age, log_length))
+        return quadrature.cdf(self.process, self._integrand(theta[None], age, log_length))
 
     def clock(self, theta: Floats, age: Floats) -> Floats:
         return age - theta[T0]
@@ -144,7 +163,7 @@ class Doleans(LevyModel):
         size = GAMMA.draw(np.full(fish[-1] + 1, theta[LINF]), self._size_shape(theta[None])[0], rng)
         return -size[fish] * np.expm1(-theta[DRIFT] * self.clock(theta, age) - z)
 
-    def typical_values(self, length: float) -> dict[str, float]:
-        values = super().typical_values(length)
+    def typical_values(self, size: float) -> dict[str, float]:
+        values = super().typical_values(size)
         own = self.process.with_exponents(np.array(values["K"]), np.array(values["K"] / 20))
         return values | dict(zip(self.process.names, map(float, own), strict=True))

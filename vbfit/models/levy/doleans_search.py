@@ -1,95 +1,103 @@
-"""Where a search of the Doléans model starts, and the path that its steps take.
+"""The Doléans likelihood, searched in the quantities that set the mean, variance and skew.
 
-The data fix K and the noise well, and say little of how drift and jumps make them up. In the
-parameters themselves that is a narrow, curved valley.
+In the subordinator's own parameters, growth without noise lies at infinity, and the skew is a
+nearly flat, curved valley. Here each is one coordinate, with plain bounds.
 """
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.observations import Cells
+from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.reparametrised import reparametrised
+from vbfit.models.levy import doleans_starts
 from vbfit.models.levy.doleans import Doleans
-from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, Growth
+from vbfit.models.levy.doleans_moments import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
 from vbfit.models.levy.mean_curve import MeanCurve
-from vbfit.models.levy.model import OWN, T0, spread_about
+from vbfit.models.levy.model import JUMPS, T0
+from vbfit.parameters import Bounds
+from vbfit.search.plans import Descend, InStages, Stage
 
-# As shares of K.
-NOISES = np.geomspace(2e-3, 0.3, 12)[:, None]
-LEAST_JUMPS = 0.02
-FAINT_NOISE = 1e-4
-USUAL_STARTS = 4
-# No step divides the noise, or the jumps' part of K, by more than this.
-STEEPEST_FALL = 10.0
-
-
-def starts(model: Doleans, cells: Cells, number: int | None = None, rng: object = None) -> Floats:
-    """One mean curve, with K divided in several ways, and last with no noise at all."""
-    seen = cells.weight > 0
-    curve = model.rough_curve(cells.points.age[seen], cells.mean[seen], cells.weight[seen])
-    spread = spread_about(curve, cells)[seen] + (1e-3 * cells.scale) ** 2
-    age, weight = cells.points.age[seen], cells.weight[seen]
-
-    grid = with_noises(curve, age, spread, weight)
-    variance = grid.variance(age)
-    best = np.argsort((np.log(variance) + spread / variance) @ weight)[:1]
-    growth = grid._replace(noise=grid.noise[best], linf_var=grid.linf_var[best])
-    count = USUAL_STARTS if number is None else number
-    drift = growth.rate * (1 - np.geomspace([1.0], [LEAST_JUMPS], max(count - 1, 1)))
-    linf_var = np.average(spread / curve.length(age)[0] ** 2, weights=weight) * curve.linf**2
-    steady = growth._replace(linf_var=linf_var).without_noise()
-    found = [placed(model, growth, drift), placed(model, steady, drift[:1])]
-    return np.vstack(found)[:count]
+# These take the places of the subordinator's parameters and of drift.
+RATE = 2
+NOISE = 3
+LUMPINESS = DRIFT
+CURVE = [LINF, RATE, T0]
+# The range of noise/K. A search that ends on the lower bound has found that there is none.
+FAINTEST = 1e-5
+LOUDEST = 0.5
+# The most that noise/φ(1), which measures the size of the jumps, can be for both subordinators.
+LARGEST_JUMPS = 0.55
 
 
-def with_noises(curve: MeanCurve, age: Floats, variance: Floats, weight: Floats) -> Growth:
-    """A range of noises, each with a Linf_var that makes up the rest of these variances."""
-    grid = Growth(*curve, NOISES * curve.rate, np.zeros_like(NOISES))
-    whole = variance @ weight
-    rest = np.maximum(whole - grid.variance(age) @ weight, whole / 10)
-    share = (curve.length(age) / curve.linf) ** 2 @ weight
-    return grid._replace(linf_var=(rest / share)[:, None])
+def likelihood_search(model: Doleans, objective: Objective) -> InStages:
+    cells = objective.terms[0].observations.cells
+    return InStages(
+        lambda number, _: doleans_starts.starts(model, cells, number),
+        partial(_stages, model),
+        partial(doleans_starts.path, model),
+    )
 
 
-def placed(model: Doleans, growth: Growth, drift: Floats) -> Floats:
-    """Vectors inside the bounds, as near to this growth as it allows, with K kept first."""
-    bounds = model.bounds
-    drift = np.clip(drift, bounds.lower[DRIFT], bounds.upper[DRIFT])
-    jumps = np.maximum(growth.rate - drift, growth.rate / 100)
-    possible = growth._replace(rate=drift + jumps, noise=np.minimum(growth.noise, 0.4 * jumps))
-    theta = bounds.clip(model.vectors(possible, drift))
-    adjustable = np.zeros(theta.shape, dtype=bool)
-    adjustable[:, OWN] = True
-    for _ in range(20):
-        short = growth.rate - model.growth(theta).rate
-        if (np.abs(short) < 1e-12 * growth.rate).all():
-            break
-        # Newton's method on the logarithms, which keeps the parameters positive.
-        slopes = model.growth_jacobian(theta)[:, 1] * theta
-        room = np.where(slopes * short > 0, theta < bounds.upper, theta > bounds.lower)
-        slopes = slopes * (adjustable & room)
-        size = (slopes**2).sum(axis=1, keepdims=True) + 1e-300
-        theta = bounds.clip(theta * np.exp(np.clip(short * slopes / size, -1, 1)))
-    theta[:, [DRIFT]] += growth.rate - model.growth(theta).rate
-    return bounds.clip(theta)
+def _stages(model: Doleans, objective: Objective, starts: Floats, descend: Descend) -> Floats:
+    """The last stage is in the parameters themselves, which is what honours their bounds."""
+    whole = Stage(objective, partial(doleans_starts.path, model))
+    if objective.bounds.fixed[JUMPS].any():
+        # No gradient leads away from no noise, so such a start needs rivals.
+        if not model.growth(starts).noiseless.all():
+            return descend(whole, starts)
+        rivals = doleans_starts.starts(model, objective.terms[0].observations.cells)
+        ends = descend(whole, np.vstack([starts, rivals]))
+        return ends[np.argsort(objective.value(ends))[: len(starts)]]
+    natural = Natural(model)
+    bounds = natural.bounds()
+    ends = descend(natural.stage(objective, bounds), bounds.clip(natural.coordinates(starts)))
+    if (quiet := bounds.touching(ends)[0][:, NOISE]).any():
+        bounds = bounds.holding(NOISE, NO_NOISE / 4).holding(LUMPINESS, 0.0)
+        ends[quiet] = descend(natural.stage(objective, bounds), bounds.clip(ends[quiet]))
+    return descend(whole, objective.bounds.clip(natural.vectors(ends)))
 
 
-def path(model: Doleans, theta: Floats, step: Floats, free: Bools) -> Floats:
-    """Step in the mean curve, the noise and the drift, wherever the bounds allows that."""
-    bounds, here, straight = model.bounds, model.growth(theta), theta + step
-    change = Growth(*np.moveaxis(model.growth_jacobian(theta) @ step[..., None], 1, 0))
-    curve = here.curve.moved(change.curve, model.anchors, free[:, [LINF]] & free[:, [T0]])
-    wanted = here.noise + change.noise
-    noise = np.maximum(wanted, here.noise / STEEPEST_FALL)
-    there = Growth(*curve, noise, straight[:, [LINF_VAR]])
-    # No noise lies at infinite parameters, which ordinary steps would never reach.
-    vanishes = ((wanted <= 0) & (here.noise < FAINT_NOISE * here.rate)) | here.noiseless
-    there = there._replace(noise=np.where(vanishes, there.without_noise().noise, noise))
-    least_jumps = (here.rate - theta[:, [DRIFT]]) / STEEPEST_FALL
-    drift = np.minimum(straight[:, [DRIFT]], there.rate - least_jumps)
-    bent = model.vectors(there, np.maximum(np.where(vanishes, 0, drift), bounds.lower[DRIFT]))
+class Natural:
+    """Its points hold K, noise/K, and a lumpiness from 0 (no drift) to 1 (the largest jumps)."""
 
-    # Where the spec or a bound holds one of the subordinator's parameters, only the curve bends.
-    held = (step[:, OWN] == 0).any(axis=1) | (bent != bounds.clip(bent))[:, OWN].any(axis=1)
-    bent[held, OWN], bent[held, DRIFT] = straight[held, OWN], straight[held, DRIFT]
-    usable = (bent == bounds.clip(bent)).all(axis=1, keepdims=True)
-    return np.where(usable, bent, straight)
+    def __init__(self, model: Doleans) -> None:
+        self.model = model
+        self._drift = model.bounds.lower[DRIFT] if model.bounds.fixed[DRIFT] else None
+
+    def bounds(self) -> Bounds:
+        own = self.model.bounds
+        lower, upper, scale = (each.copy() for each in (own.lower, own.upper, own.scale))
+        places = [RATE, NOISE, LUMPINESS]
+        slow = 1e-3 / self.model.span
+        lower[places] = (self._drift or 0) + slow, FAINTEST, 0
+        upper[places] = np.inf, LOUDEST, self._drift is None
+        scale[places] = 100 * slow, FAINTEST, 1e-2
+        return replace(own, lower=lower, upper=upper, scale=scale)
+
+    def stage(self, objective: Objective, bounds: Bounds) -> Stage:
+        return Stage(reparametrised(objective, bounds, self.vectors), partial(self._path, bounds))
+
+    def coordinates(self, theta: Floats) -> Floats:
+        growth = self.model.growth(theta)
+        point = theta.copy()
+        noise = growth.noise / growth.rate
+        jumps = growth.noise / (growth.rate - theta[:, [DRIFT]])
+        lumpiness = (jumps - noise) / (LARGEST_JUMPS - noise)
+        point[:, [RATE, NOISE, LUMPINESS]] = np.hstack([growth.rate, noise, lumpiness])
+        return point
+
+    def vectors(self, point: Floats) -> Floats:
+        linf, t0, rate, noise, lumpiness, linf_var = np.hsplit(point, LINF_VAR + 1)
+        extra = lumpiness * (LARGEST_JUMPS - noise)
+        drift = rate * extra / (noise + extra) if self._drift is None else self._drift
+        return self.model.vectors(Growth(linf, rate, t0, noise * rate, linf_var), drift)
+
+    def _path(self, bounds: Bounds, theta: Floats, step: Floats, free: Bools) -> Floats:
+        here, change = (MeanCurve(*np.hsplit(each[:, CURVE], 3)) for each in (theta, step))
+        bent = theta + step
+        bend = free[:, [LINF]] & free[:, [T0]]
+        bent[:, CURVE] = np.hstack(here.moved(change, self.model.anchors, bend))
+        return np.where((bent == bounds.clip(bent)).all(axis=1)[:, None], bent, theta + step)

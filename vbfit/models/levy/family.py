@@ -7,13 +7,13 @@ from vbfit.models.family import Family, Outputs, Remarks, Simulation, declare
 from vbfit.models.levy import remarks
 from vbfit.models.levy.charts import charts
 from vbfit.models.levy.doleans import Doleans
+from vbfit.models.levy.doleans_search import likelihood_search
 from vbfit.models.levy.model import LevyModel
-from vbfit.models.levy.moments import moments_search
-from vbfit.models.levy.natural import likelihood_search
 from vbfit.models.levy.options import DoleansOptions, TimeChangeOptions
 from vbfit.models.levy.terms import levy_terms
 from vbfit.models.levy.time_change import TimeChange
 from vbfit.models.levy.time_change_search import time_change_search
+from vbfit.models.levy.two_stages import moments_search
 from vbfit.models.sampling import Sampler, swap_residuals
 from vbfit.search.plans import Search
 
@@ -29,9 +29,8 @@ UNITS = {
 
 def _residuals_by_age(model: LevyModel, theta: Floats, fish: Observations) -> Sampler:
     """The skew changes with age, and is what tells of the jumps."""
-    return swap_residuals(
-        model, theta, fish, neighbouring_classes(fish.cells.n, POOL_FISH)[fish.cell]
-    )
+    pool = neighbouring_classes(fish.cells.n, POOL_FISH)
+    return swap_residuals(model, theta, fish, pool[fish.cell])
 
 
 def _doleans_search(model: Doleans, objective: Objective) -> Search:

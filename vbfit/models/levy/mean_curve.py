@@ -46,7 +46,9 @@ def rough_curve(
     age: Floats, length: Floats, weight: Floats, lowest: MeanCurve, highest: MeanCurve
 ) -> MeanCurve:
     """A batch of one: the best on a grid of rates, with the rest found by regression."""
-    youngest, span, weight = age.min(), np.ptp(age) or 1.0, weight / weight.sum()
+    youngest = age.min()
+    span = np.ptp(age) or 1.0
+    weight = weight / weight.sum()
     rate = np.geomspace(0.1 / span, 30 / span, RATES_ON_GRID)[:, None]
     rate = np.clip(rate, lowest.rate, highest.rate)
     left = np.exp(-rate * (age - youngest))

@@ -18,20 +18,23 @@ from vbfit.parameters import Label, Parameter
 from vbfit.remedies import offer, setting
 
 # Both models keep t0, and then the subordinator's two parameters, in these places.
-T0, OWN = 1, slice(2, 4)
+T0 = 1
+JUMPS = slice(2, 4)
 
 
 class LevyModel(Model):
     def __init__(self, options: LevyOptions, cells: Cells) -> None:
         super().__init__(options, cells)
-        self.process, age = SUBORDINATORS[options.subordinator], cells.points.age
-        self.youngest, self.span = float(age.min()), float(np.ptp(age)) or 1.0
+        self.process = SUBORDINATORS[options.subordinator]
+        age = cells.points.age
+        self.youngest = float(age.min())
+        self.span = float(np.ptp(age)) or 1.0
         self.anchors = Means(age, cells.mean, cells.n).anchors
         self.latest_t0 = self.youngest - 1e-6 * self.span
 
     def declare_t0(self) -> Parameter:
-        horizon = (self.youngest - 100 * self.span, self.latest_t0)
-        return Parameter(Label("t0"), self.span / 10, plausible=horizon)
+        plausible = (self.youngest - 100 * self.span, self.latest_t0)
+        return Parameter(Label("t0"), self.span / 10, plausible=plausible)
 
     @abstractmethod
     def curve(self, theta: Floats) -> MeanCurve:
@@ -39,7 +42,7 @@ class LevyModel(Model):
 
     @abstractmethod
     def curve_limits(self) -> tuple[MeanCurve, MeanCurve]:
-        """The least and the most that the bounds lets each parameter of the mean be."""
+        """The least and the most that the bounds let each parameter of the mean be."""
 
     @abstractmethod
     def log_scale_density(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
@@ -64,9 +67,9 @@ class LevyModel(Model):
         """Of fish numbered from 0, when the subordinator has reached `z`."""
 
     @staticmethod
-    def own(theta: Floats) -> Pair:
+    def jump_parameters(theta: Floats) -> Pair:
         """Batch: the subordinator's parameters, as columns."""
-        return theta[:, OWN][:, :1], theta[:, OWN][:, 1:]
+        return theta[:, JUMPS][:, :1], theta[:, JUMPS][:, 1:]
 
     @staticmethod
     def elapsed(theta: Floats, age: Floats) -> Floats:
@@ -79,13 +82,13 @@ class LevyModel(Model):
         highest = highest._replace(t0=np.minimum(highest.t0, self.latest_t0))
         return rough_curve(age, length, weight, lowest, highest)
 
-    def typical_values(self, length: float) -> dict[str, float]:
+    def typical_values(self, size: float) -> dict[str, float]:
         return {
             "t0": 0 if self.youngest >= 1 else -0.5,
             "K": 3 / max(self.youngest + self.span, 1),
-            "Linf": 1.2 * length,
+            "Linf": 1.2 * size,
             "drift": 0,
-            "Linf_var": (length / 20) ** 2,
+            "Linf_var": (size / 20) ** 2,
         }
 
     @np.errstate(all="ignore")
@@ -128,7 +131,8 @@ class LevyModel(Model):
 
     def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
         first = np.append(True, fish[1:] != fish[:-1])
-        clock, number = self._started_clock(theta, points.age), np.cumsum(first) - 1
+        clock = self._started_clock(theta, points.age)
+        number = np.cumsum(first) - 1
         jumps = self._jumps(theta, np.where(first, clock, np.diff(clock, prepend=0)), rng)
         # The first jump stays out of the running total, whose rounding would swallow a small one.
         total = np.cumsum(np.where(first, 0, jumps))
@@ -145,11 +149,13 @@ class LevyModel(Model):
         return self.clock(theta, age)
 
     def _jumps(self, theta: Floats, time: Floats, rng: np.random.Generator) -> Floats:
-        if not (theta[OWN] > 0).all():
+        if not (theta[JUMPS] > 0).all():
             raise InputError(
                 f"simulate.parameters: {' and '.join(self.process.names)} must be above 0."
             )
-        mean, shape = self.process.law(self.own(theta[None]), np.where(time > 0, time, 1))
+        mean, shape = self.process.law(
+            self.jump_parameters(theta[None]), np.where(time > 0, time, 1)
+        )
         return np.where(time > 0, self.process.draw(mean[0], shape[0], rng), 0)
 
 

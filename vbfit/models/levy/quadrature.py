@@ -1,5 +1,9 @@
 """The law of L·(1 − exp(−head − Z)), by integrating over Z.
 
+    density of ln(length) = ∫ f(ln Z)·g(ln(length) − ln(1 − exp(−head − Z))) d ln Z
+
+where f and g are the densities of ln Z and ln L. Arrays are shaped (nodes, lengths).
+
 The variable is ln Z, in which the gamma density's pole at 0 is a long, smooth tail. Either Z or L
 may be far narrower than the other, so each length gets nodes only where both factors matter. The
 integrand vanishes at both ends, and the trapezoid rule then converges geometrically. It is refined
@@ -24,7 +28,7 @@ BLOCK = 400
 CDF_NODES = 128
 
 
-class Terms(NamedTuple):
+class Integrand(NamedTuple):
     """One entry for each length."""
 
     relative: Floats
@@ -37,8 +41,8 @@ class Terms(NamedTuple):
     size_shape: Floats
     """The shape of L."""
 
-    def take(self, index: Ints | slice) -> "Terms":
-        return Terms(*(array[index] for array in self))
+    def take(self, index: Ints | slice) -> "Integrand":
+        return Integrand(*(array[index] for array in self))
 
     def progress(self, offset: Floats) -> Floats:
         return self.head + self.mean * np.exp(offset)
@@ -51,49 +55,52 @@ class Terms(NamedTuple):
         """The offset of Z that gives the length with this L; infinite where none does."""
         log_share = np.minimum(self.relative - size_offset, 0)
         # Each form of ln(1 - share) keeps its digits at one end.
-        near, far = np.log(np.abs(np.expm1(log_share))), np.log1p(-np.exp(log_share))
-        progress = -np.where(log_share > -1, near, far)
+        of_large_share = np.log(np.abs(np.expm1(log_share)))
+        of_small_share = np.log1p(-np.exp(log_share))
+        progress = -np.where(log_share > -1, of_large_share, of_small_share)
         return np.log(np.maximum(progress - self.head, 0) / self.mean)
 
 
-def log_density(process: Subordinator, terms: Terms, scores: bool = False) -> Floats:
+def log_density(process: Subordinator, integrand: Integrand, scores: bool = False) -> Floats:
     """Rows: the log density of ln(length), and with `scores` five derivatives of it.
 
     They are in ln mean and ln shape of Z, the same of L, and `head`.
     """
-    found = np.full((6 if scores else 1, len(terms.head)), np.nan)
-    low, high = _window(process, terms)
+    found = np.full((6 if scores else 1, len(integrand.head)), np.nan)
+    low, high = _window(process, integrand)
     pending = np.flatnonzero(np.isfinite(high - low))
     for nodes in NODES:
         unsettled = [pending[:0]]
         for first in range(0, len(pending), BLOCK):
             rows = pending[first : first + BLOCK]
             found[:, rows], error, (low[rows], high[rows]) = _trapezoid(
-                process, terms.take(rows), low[rows], high[rows], nodes, scores
+                process, integrand.take(rows), low[rows], high[rows], nodes, scores
             )
             unsettled.append(rows[error > COARSE_ERROR])
         pending = np.concatenate(unsettled)
     return found
 
 
-def log_density_without_jumps(terms: Terms) -> Floats:
+def log_density_without_jumps(integrand: Integrand) -> Floats:
     """The same six rows where Z is 0."""
-    size = terms.size_offset(terms.head)
-    by_mean, by_shape = GAMMA.scores(size, terms.size_shape)
-    value, zero = GAMMA.log_density(size, terms.size_shape), np.zeros(len(size))
-    return np.stack([value, zero, zero, by_mean, by_shape, by_mean / np.expm1(terms.head)])
+    size = integrand.size_offset(integrand.head)
+    by_mean, by_shape = GAMMA.scores(size, integrand.size_shape)
+    value = GAMMA.log_density(size, integrand.size_shape)
+    zero = np.zeros(len(size))
+    return np.stack([value, zero, zero, by_mean, by_shape, by_mean / np.expm1(integrand.head)])
 
 
-def cdf(process: Subordinator, terms: Terms) -> Floats:
+def cdf(process: Subordinator, integrand: Integrand) -> Floats:
     """Below the window every L gives a shorter fish, and above it none does."""
-    least, most = process.reach(terms.shape, DEPTH)
-    small, large = GAMMA.reach(terms.size_shape, DEPTH)
-    low, high = (np.clip(terms.offset(size), least, most) for size in (large, small))
+    least, most = process.reach(integrand.shape, DEPTH)
+    small, large = GAMMA.reach(integrand.size_shape, DEPTH)
+    low, high = (np.clip(integrand.offset(size), least, most) for size in (large, small))
     places, weights = _gauss_legendre()
-    total = process.cdf(low, terms.shape)
+    total = process.cdf(low, integrand.shape)
     for first in range(0, len(total), BLOCK):
         rows = slice(first, first + BLOCK)
-        part, (offset, stretch) = terms.take(rows), _nodes(process, low[rows], high[rows], places)
+        part = integrand.take(rows)
+        offset, stretch = _nodes(process, low[rows], high[rows], places)
         shorter = GAMMA.cdf(part.size_offset(part.progress(offset)), part.size_shape)
         total[rows] += weights @ (
             np.exp(process.log_density(offset, part.shape)) * stretch * shorter
@@ -107,21 +114,23 @@ def _gauss_legendre() -> Pair:
     return (places + 1) / 2, weights / 2
 
 
-def _window(process: Subordinator, terms: Terms) -> Pair:
+def _window(process: Subordinator, integrand: Integrand) -> Pair:
     """Offsets outside which one factor is too small to matter, even with the other at its peak."""
-    mode, shape, size_shape = process.mode(terms.shape), terms.shape, terms.size_shape
+    mode = process.mode(integrand.shape)
+    shape = integrand.shape
+    size_shape = integrand.size_shape
     least, most = process.reach(shape, 100 * DEPTH)
-    suits_size = np.clip(terms.offset(0.0), least, most)
+    suits_size = np.clip(integrand.offset(0.0), least, most)
     trials = mode + np.array([[0.0], [0.15], [0.5], [0.85], [1.0]]) * (suits_size - mode)
     heights = process.log_density(trials, shape)
-    heights += GAMMA.log_density(terms.size_offset(terms.progress(trials)), size_shape)
+    heights += GAMMA.log_density(integrand.size_offset(integrand.progress(trials)), size_shape)
     floor = np.fmax.reduce(heights) - DEPTH
 
-    best_size = np.clip(0, terms.relative, terms.size_offset(terms.head))
+    best_size = np.clip(0, integrand.relative, integrand.size_offset(integrand.head))
     spare = process.log_density(mode, shape) - floor
     low, high = process.reach(shape, spare + GAMMA.log_density(best_size, size_shape))
     small, large = GAMMA.reach(size_shape, spare + GAMMA.log_density(0 * mode, size_shape))
-    return np.maximum(low, terms.offset(large)), np.minimum(high, terms.offset(small))
+    return np.maximum(low, integrand.offset(large)), np.minimum(high, integrand.offset(small))
 
 
 def _nodes(process: Subordinator, low: Floats, high: Floats, places: Floats) -> Pair:
@@ -135,13 +144,15 @@ def _nodes(process: Subordinator, low: Floats, high: Floats, places: Floats) -> 
 
 
 def _trapezoid(
-    process: Subordinator, terms: Terms, low: Floats, high: Floats, nodes: int, scores: bool
+    process: Subordinator, integrand: Integrand, low: Floats, high: Floats, nodes: int, scores: bool
 ) -> tuple[Floats, Floats, Pair]:
     """The rows of `log_density`, the error of a coarser rule, and a window that fits closer."""
     offset, stretch = _nodes(process, low, high, np.linspace(0, 1, nodes))
-    progress = terms.progress(offset)
-    size = terms.size_offset(progress)
-    height = process.log_density(offset, terms.shape) + GAMMA.log_density(size, terms.size_shape)
+    progress = integrand.progress(offset)
+    size = integrand.size_offset(progress)
+    height = process.log_density(offset, integrand.shape) + GAMMA.log_density(
+        size, integrand.size_shape
+    )
     peak = height.max(axis=0)
     height -= peak
     # The floor avoids subnormal numbers, which are slow.
@@ -149,13 +160,14 @@ def _trapezoid(
     total = weight.sum(axis=0)
     found = [peak + np.log(total / (nodes - 1))]
     if scores:
-        of_size = GAMMA.scores(size, terms.size_shape)
-        each = (*process.scores(offset, terms.shape), *of_size, of_size[0] / np.expm1(progress))
+        of_size = GAMMA.scores(size, integrand.size_shape)
+        each = (*process.scores(offset, integrand.shape), *of_size, of_size[0] / np.expm1(progress))
         found += [np.einsum("ij,ij->j", weight, score) / total for score in each]
 
     # Three interleaved rules cannot agree by an accident of where the peak falls, as two can.
     error = 3 * weight.reshape(nodes // 3, 3, -1).sum(axis=0).std(axis=0) / total
-    matters, columns = height > -DEPTH, np.arange(len(low))
+    matters = height > -DEPTH
+    columns = np.arange(len(low))
     top = np.maximum(matters.argmax(axis=0) - 1, 0)
     bottom = np.minimum(nodes - matters[::-1].argmax(axis=0), nodes - 1)
     return np.stack(found), error, (offset[bottom, columns], offset[top, columns])

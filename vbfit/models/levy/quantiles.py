@@ -6,7 +6,8 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints
 
-MOST_STEPS, PRECISION = 100, 1e-11
+MOST_STEPS = 100
+PRECISION = 1e-11
 # The logarithm of the least floating-point number.
 LOWEST = -745.0
 
@@ -21,18 +22,22 @@ def log_quantiles(
     """
     from scipy.special import ndtri
 
-    target, spread = ndtri(level), np.sqrt(np.log1p((sd / mean) ** 2))
+    target = ndtri(level)
+    spread = np.sqrt(np.log1p((sd / mean) ** 2))
     # The upper end is Markov's inequality.
-    low, high = np.full(len(level), LOWEST), np.log(mean / (1 - level))
+    low = np.full(len(level), LOWEST)
+    high = np.log(mean / (1 - level))
     x = np.minimum(np.log(mean) + spread * (target - spread / 2), high)
-    rows, last = np.flatnonzero(np.isfinite(x)), np.full(len(level), np.inf)
+    rows = np.flatnonzero(np.isfinite(x))
+    last = np.full(len(level), np.inf)
     for _ in range(MOST_STEPS):
         if not len(rows):
             break
         here = x[rows]
         below, density = law(rows, here)
         short = below < level[rows]
-        low[rows], high[rows] = np.where(short, here, low[rows]), np.where(short, high[rows], here)
+        low[rows] = np.where(short, here, low[rows])
+        high[rows] = np.where(short, high[rows], here)
         score = ndtri(below)
         step = (target[rows] - score) * np.exp(-(score**2) / 2) / (np.sqrt(2 * np.pi) * density)
         trusted = (low[rows] <= here + step) & (here + step <= high[rows])

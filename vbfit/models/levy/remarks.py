@@ -6,8 +6,8 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
 from vbfit.models.levy.doleans import Doleans
-from vbfit.models.levy.growth import DRIFT
-from vbfit.models.levy.model import OWN, T0, LevyModel
+from vbfit.models.levy.doleans_moments import DRIFT
+from vbfit.models.levy.model import JUMPS, T0, LevyModel
 from vbfit.models.levy.time_change import TimeChange
 from vbfit.parameters import Label
 from vbfit.remedies import offer
@@ -20,7 +20,7 @@ def caveats(model: LevyModel, theta: Floats, points: Points) -> list[str]:
 
 
 def doleans_notes(model: Doleans) -> list[str]:
-    if not model.by_moments or model.bounds.fixed[OWN].any() or model.bounds.fixed[DRIFT]:
+    if not model.by_moments or model.bounds.fixed[JUMPS].any() or model.bounds.fixed[DRIFT]:
         return []
     return [
         "Means and variances are the same for any drift. The densities, quantiles and "
@@ -48,7 +48,8 @@ def time_change_advice(model: TimeChange, labels: Sequence[Label]) -> str:
 
 
 def doleans_advice(model: Doleans, labels: Sequence[Label]) -> str:
-    options, names = model.options, {label.parameter for label in labels}
+    options = model.options
+    names = {label.parameter for label in labels}
     if "Linf" in names:
         return offer(
             "The lengths do not level off. Add older fish, fix Linf at a value from the "
@@ -61,7 +62,7 @@ def doleans_advice(model: Doleans, labels: Sequence[Label]) -> str:
     if not names & {"drift", *model.process.names}:
         return _early_growth_advice(model, labels)
     no_jumps = {"if noise is near 0, a curve will do": options.replacing("vb", error="cv")}
-    if model.bounds.fixed[DRIFT] or model.bounds.fixed[OWN].any():
+    if model.bounds.fixed[DRIFT] or model.bounds.fixed[JUMPS].any():
         return offer("The lengths say little of the jumps.", no_jumps)
     jumps = f"drift, {' and '.join(model.process.names)}"
     remedy = {"to put all growth down to jumps": fixing(model, "drift")}

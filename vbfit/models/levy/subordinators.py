@@ -1,4 +1,6 @@
-"""Processes that only rise, and the law of their value Z after a time s.
+"""Processes that only rise, and the law of their value Z after a time s (Russo et al. 2009).
+
+E[exp(−θ·Z)] = exp(−s·φ(θ)), where φ is the process's Laplace exponent.
 
 Each law is written in its mean, its shape (mean²/variance) and the offset ln(Z/mean). That form
 has no singularity at Z = 0, and keeps its digits however large the shape is.
@@ -82,6 +84,8 @@ class Subordinator(ABC):
 
 
 class Gamma(Subordinator):
+    """Z ~ Gamma(shape alpha·s, rate lambda), with φ(θ) = alpha·ln(1 + θ/lambda)."""
+
     names = ("alpha", "lambda")
     powers = np.array([[1.0, -1.0], [1.0, 0.0]])
     least = (1e-4, 1e-2)
@@ -146,6 +150,8 @@ class Gamma(Subordinator):
 
 
 class InverseGaussian(Subordinator):
+    """Z has mean s/b and variance rho·s/b³, with φ(θ) = (√(b² + 2·rho·θ) − b)/rho."""
+
     names = ("b", "rho")
     powers = np.array([[-1.0, 0.0], [1.0, -1.0]])
     least = (1e-3, 1e-12)
@@ -153,7 +159,8 @@ class InverseGaussian(Subordinator):
 
     def exponents(self, own: Pair) -> Pair:
         b, rho = own
-        one, two = np.sqrt(b**2 + 2 * rho), np.sqrt(b**2 + 4 * rho)
+        one = np.sqrt(b**2 + 2 * rho)
+        two = np.sqrt(b**2 + 4 * rho)
         return 2 / (b + one), 8 * rho / ((b + one) * (b + two) * (one + two))
 
     def exponent_slopes(self, own: Pair, order: int) -> Pair:
@@ -184,8 +191,9 @@ class InverseGaussian(Subordinator):
     def cdf(self, offset: Floats, shape: Floats) -> Floats:
         from scipy.special import erfcx, ndtr
 
-        near, far = (2 * np.sqrt(shape) * f(offset / 2) for f in (np.sinh, np.cosh))
-        return ndtr(near) + np.exp(-(near**2) / 2) * erfcx(far / np.sqrt(2)) / 2
+        minus = 2 * np.sqrt(shape) * np.sinh(offset / 2)
+        plus = 2 * np.sqrt(shape) * np.cosh(offset / 2)
+        return ndtr(minus) + np.exp(-(minus**2) / 2) * erfcx(plus / np.sqrt(2)) / 2
 
     def draw(self, mean: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
         # Michael, Schucany and Haas's two roots, in a form that stays positive for any shape.

@@ -9,7 +9,7 @@ from vbfit.likelihood.term import Term
 from vbfit.models.advice import too_few
 from vbfit.models.levy.doleans import Doleans
 from vbfit.models.levy.model import T0, LevyModel
-from vbfit.models.levy.moments import TwoStages
+from vbfit.models.levy.two_stages import TwoStages
 from vbfit.remedies import offer, setting
 
 
@@ -55,7 +55,8 @@ def _require_lengths(model: LevyModel, observations: Observations) -> None:
     if (lengths <= 0).any():
         remedy = setting("data.where.length", {"min": lengths.max() / 10_000})
         raise InputError(offer("This model needs lengths above 0. Leave the others out.", remedy))
-    fish, unknowns = int(observations.count.sum()), int((~model.bounds.fixed).sum())
+    fish = int(observations.count.sum())
+    unknowns = int((~model.bounds.fixed).sum())
     if fish <= unknowns:
         problem = f"{fish} fish are too few for {unknowns} parameters."
         raise too_few(model, problem, excess=unknowns + 1 - fish)

@@ -1,11 +1,16 @@
-"""Length as a subordinator run on a von Bertalanffy clock (the paper's section 3)."""
+"""Length as a subordinator run on a von Bertalanffy clock (Russo et al. 2009, section 3).
+
+    length = Z(1 − exp(−K·(age − t0)))
+
+The vector is laid out [K, t0, the subordinator's two parameters].
+"""
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Cells, Points
 from vbfit.models.levy.mean_curve import MeanCurve
-from vbfit.models.levy.model import OWN, T0, LevyModel
+from vbfit.models.levy.model import JUMPS, T0, LevyModel
 from vbfit.models.levy.options import TimeChangeOptions
 from vbfit.models.levy.subordinators import Pair
 from vbfit.parameters import Label, Parameter
@@ -34,14 +39,17 @@ class TimeChange(LevyModel):
         ]
 
     def curve(self, theta: Floats) -> MeanCurve:
-        return MeanCurve(self.process.law(self.own(theta))[0], theta[:, [K]], theta[:, [T0]])
+        return MeanCurve(
+            self.process.law(self.jump_parameters(theta))[0], theta[:, [K]], theta[:, [T0]]
+        )
 
     @np.errstate(all="ignore")
     def curve_limits(self) -> tuple[MeanCurve, MeanCurve]:
-        low, high = self.bounds.lower, self.bounds.upper
+        low = self.bounds.lower
+        high = self.bounds.upper
         rising = self.process.powers[0] > 0
         least, most = (
-            np.prod(np.where(rising, one[OWN], other[OWN]) ** self.process.powers[0])
+            np.prod(np.where(rising, one[JUMPS], other[JUMPS]) ** self.process.powers[0])
             for one, other in ((low, high), (high, low))
         )
         return MeanCurve(least, low[K], low[T0]), MeanCurve(most, high[K], high[T0])
@@ -50,7 +58,7 @@ class TimeChange(LevyModel):
         return -np.expm1(-theta[:, [K]] * self.elapsed(theta, age))
 
     def _law(self, theta: Floats, age: Floats) -> Pair:
-        return self.process.law(self.own(theta), self._times(theta, age))
+        return self.process.law(self.jump_parameters(theta), self._times(theta, age))
 
     @np.errstate(all="ignore")
     def moments(self, theta: Floats, points: Points) -> Pair:
@@ -58,7 +66,7 @@ class TimeChange(LevyModel):
         return mean, mean / np.sqrt(shape)
 
     def derive(self, theta: Floats) -> Floats:
-        mean, shape = self.process.law(self.own(theta))
+        mean, shape = self.process.law(self.jump_parameters(theta))
         return np.hstack([mean, mean**2 / shape])
 
     def log_scale_density(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
@@ -66,15 +74,13 @@ class TimeChange(LevyModel):
         return self.process.log_density(log_length - np.log(mean), shape)
 
     def log_scale_scores(self, theta: Floats, age: Floats, log_length: Floats) -> Pair:
-        (mean, shape), elapsed, rate = (
-            self._law(theta, age),
-            self.elapsed(theta, age),
-            theta[:, [K]],
-        )
+        mean, shape = self._law(theta, age)
+        elapsed = self.elapsed(theta, age)
+        rate = theta[:, [K]]
         offset = log_length - np.log(mean)
         by_mean, by_shape = self.process.scores(offset, shape)
         by_exponent = (by_mean + by_shape) / np.expm1(rate * elapsed)
-        by_own = self.process.chain(self.own(theta), by_mean, by_shape)
+        by_own = self.process.chain(self.jump_parameters(theta), by_mean, by_shape)
         scores = np.stack([by_exponent * elapsed, -by_exponent * rate, *by_own], axis=1)
         return self.process.log_density(offset, shape), scores
 
@@ -90,10 +96,7 @@ class TimeChange(LevyModel):
     ) -> Floats:
         return z
 
-    def typical_values(self, length: float) -> dict[str, float]:
-        # Old fish of this length, with a CV of 10%.
-        if self.process.names[0] == "alpha":
-            own = {"alpha": USUAL_SHAPE, "lambda": USUAL_SHAPE / length}
-        else:
-            own = {"b": 1 / length, "rho": 1 / (USUAL_SHAPE * length)}
-        return super().typical_values(length) | own
+    def typical_values(self, size: float) -> dict[str, float]:
+        own = self.process.with_law(np.array(size), np.array(USUAL_SHAPE))
+        of_jumps = dict(zip(self.process.names, map(float, own), strict=True))
+        return super().typical_values(size) | of_jumps

@@ -8,7 +8,7 @@ from vbfit.arrays import Bools, Floats
 from vbfit.data.observations import Cells
 from vbfit.likelihood.objective import Objective
 from vbfit.models.levy.mean_curve import MeanCurve
-from vbfit.models.levy.model import OWN, T0, spread_about
+from vbfit.models.levy.model import JUMPS, T0, spread_about
 from vbfit.models.levy.time_change import K, TimeChange
 from vbfit.search.plans import Direct
 
@@ -28,7 +28,8 @@ def _starts(
 ) -> Floats:
     """The curve through the means, and then the same with other spreads."""
     seen = cells.weight > 0
-    age, length = cells.points.age[seen], cells.mean[seen]
+    age = cells.points.age[seen]
+    length = cells.mean[seen]
     curve = model.rough_curve(age, length, cells.weight[seen] / length)
     per_length = spread_about(curve, cells) / curve.length(cells.points.age)[0]
     shape = curve.linf / (np.average(per_length, weights=cells.weight) + 1e-8 * curve.linf)
@@ -37,11 +38,12 @@ def _starts(
 
 def _path(model: TimeChange, theta: Floats, step: Floats, free: Bools) -> Floats:
     """Step in the mean curve, and in the logarithm of the variance per unit of length."""
-    curve, shape = model.curve(theta), model.process.law(model.own(theta))[1]
-    of_mean, of_shape = np.hsplit(step[:, OWN] / theta[:, OWN] @ model.process.powers.T, 2)
+    curve = model.curve(theta)
+    shape = model.process.law(model.jump_parameters(theta))[1]
+    of_mean, of_shape = np.hsplit(step[:, JUMPS] / theta[:, JUMPS] @ model.process.powers.T, 2)
     change = MeanCurve(curve.linf * of_mean, step[:, [K]], step[:, [T0]])
     moved = curve.moved(change, model.anchors, free[:, [T0]])
     bent = _vectors(model, moved, shape * moved.linf / curve.linf * np.exp(of_shape - of_mean))
     bent[:, K] = np.clip(bent[:, K], model.bounds.lower[K], model.bounds.upper[K])
-    usable = free[:, OWN].all(axis=1) & (bent == model.bounds.clip(bent)).all(axis=1)
+    usable = free[:, JUMPS].all(axis=1) & (bent == model.bounds.clip(bent)).all(axis=1)
     return np.where(usable[:, None], bent, theta + step)

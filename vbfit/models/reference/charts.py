@@ -10,7 +10,8 @@ from vbfit.models.distributions import normal_log_density
 from vbfit.models.reference.growth import size_after
 from vbfit.models.reference.model import ReferenceGrowth
 
-GROWTH, MASS = "Reference growth G_RF (per year)", "Mass ({unit})"
+GROWTH = "Reference growth G_RF (per year)"
+MASS = "Mass ({unit})"
 PROJECTED = {
     "mean_mass": "Mean mass ({unit})",
     "numbers": "Number of fish",
@@ -96,7 +97,8 @@ def _distribution(findings: Findings, group: str | None) -> Chart:
 
 
 def _curve(model: ReferenceGrowth, theta: Floats, group: int) -> Chart:
-    cells, own = model.cells, model.usable & (model.lattice.group == group)
+    cells = model.cells
+    own = model.usable & (model.lattice.group == group)
     intake = (model.mean_growth(theta[None])[0, group] + theta[-1]) * model.reference_size
     age = np.linspace(0, cells.points.age[own].max(), 101)
     layers = [
@@ -126,12 +128,15 @@ def _forecast(table: dict[str, Floats]) -> Chart:
 
 
 def _projection(table: dict[str, Floats]) -> Chart:
-    years_on, growth, panels = table["years_on"], table["G_RF"], []
+    years_on = table["years_on"]
+    growth = table["G_RF"]
+    panels = []
     for column, label in PROJECTED.items():
         values = table[column]
         layers = [Layer("level", growth[:1], values[:1], label="equilibrium", colour=None)]
         for colour, year in enumerate(dict.fromkeys([1, years_on.max()])):
-            x, y = growth[years_on == year], values[years_on == year]
+            x = growth[years_on == year]
+            y = values[years_on == year]
             layers += [
                 Layer("line", x, y, label=f"after year {year:.0f}", colour=colour),
                 Layer("points", x, y, colour=colour),

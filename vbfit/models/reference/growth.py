@@ -1,6 +1,8 @@
-"""The growth equations, with their derivatives.
+"""The growth equations of Bethke (2011), with their derivatives.
 
-`intake` is A_RF·m_RF^(1/3): a fish of mass m assimilates at the rate intake / m^(1/3).
+    dm/dt = (A − K)·m,    A = intake / m^(1/3),    intake = A_RF·m_RF^(1/3)
+
+Masses and intakes are shaped (vectors, cohorts), and K is a column.
 """
 
 from typing import Literal, NamedTuple
@@ -56,11 +58,15 @@ def one_year(mass: Floats, intake: Floats, k: Floats, steps: Steps) -> Grown:
 
 
 def one_step(mass: Floats, intake: Floats, k: Floats, dt: float) -> Grown:
-    """Bethke's step. It is NaN where it is so long that a fish would burn more than its mass."""
+    """m1 = m0·(4/(2 − (A − K)·dt) − 1), where A is the assimilation rate at (m0 + m1)/2.
+
+    It is NaN where the step is so long that a fish would burn more than its mass.
+    """
     # With a the assimilation rate at the starting mass and A = a·x, the cubic for A becomes
     # x³ + 3p·x = 2q, whose root is near 1 in any unit and stays finite as the intake goes to 0.
     size = np.cbrt(mass)
-    p, q = intake / size * (dt / 6), 0.5 + k * (dt / 4)
+    p = intake / size * (dt / 6)
+    q = 0.5 + k * (dt / 4)
     w = np.cbrt(q + np.sqrt(q * q + p * p * p))
     x = w - p / w
     squared = x * x
@@ -72,8 +78,11 @@ def one_step(mass: Floats, intake: Floats, k: Floats, dt: float) -> Grown:
 
 
 def _exact_year(mass: Floats, intake: Floats, k: Floats) -> Grown:
-    size, kept, gain = np.cbrt(mass), np.exp(-k / 3), _gain(k, 1)
+    size = np.cbrt(mass)
+    kept = np.exp(-k / 3)
+    gain = _gain(k, 1)
     end = size_after(size, intake, k, 1)
     gain_by_k = np.where(k < SMALL_K, k / 81 - 1 / 18, (kept / 3 - gain) / np.maximum(k, SMALL_K))
-    by_size, by_k = 3 * end**2, intake * gain_by_k - kept * size / 3
+    by_size = 3 * end**2
+    by_k = intake * gain_by_k - kept * size / 3
     return Grown(end**3, kept * (end / size) ** 2, by_size * gain, by_size * by_k)

@@ -8,7 +8,7 @@ import numpy as np
 from vbfit import limits
 from vbfit.arrays import Bools, Ints
 from vbfit.data.observations import Points
-from vbfit.errors import InputError, listing
+from vbfit.errors import InputError
 from vbfit.models.reference.options import ReferenceOptions
 from vbfit.models.reference.paths import NONE, Paths
 from vbfit.remedies import offer, setting
@@ -37,7 +37,8 @@ class Lattice:
     ) -> None:
         self._options = options
         yearly = options.environment == "yearly"
-        self.youngest, self.cells = float(points.age.min()), len(points)
+        self.youngest = float(points.age.min())
+        self.cells = len(points)
         self.first_year = None if points.year is None else int(points.year.min())
         self.groups = len(points.groups) or 1
         limits.GROUPS.enforce(self.groups)
@@ -50,7 +51,8 @@ class Lattice:
             )
             remedy = {"if a birthday made them decimal": setting("data.birthday", None)}
             raise InputError(offer(problem, remedy))
-        self._ages, self._times = int(self.age.max()) + 1, int(self.time.max()) + 1
+        self._ages = int(self.age.max()) + 1
+        self._times = int(self.time.max()) + 1
         self._cell = np.full((self.groups, self._times + self._ages, self._times), NONE)
         place = self.group, self._cohort(self.time, self.age), self.time
         self._cell[place] = np.arange(len(points))
@@ -100,7 +102,8 @@ class Lattice:
         return np.where((cohort > 0) & (cohort < self._times + self._ages), cohort, 0)
 
     def _add_environments(self, group: int, yearly: bool, names: tuple[str, ...]) -> None:
-        seen, surveys = self._usable[group] != NONE, np.flatnonzero(self._surveyed[group]).tolist()
+        seen = self._usable[group] != NONE
+        surveys = np.flatnonzero(self._surveyed[group]).tolist()
         linked: list[range] = []
         for first, last in pairwise(surveys):
             if (seen[:, first] & seen[:, last]).any():
@@ -117,9 +120,10 @@ class Lattice:
         cells = self._usable[group]
         ages = np.unique(self.age[cells[cells != NONE]]) + self.youngest
         start = f"There is no growth to measure{f' in {names[group]}' if names else ''}"
-        options, remedies = self._options, {}
+        options = self._options
+        remedies = {}
         if len(ages) < 2:
-            found = f"only age {listing(f'{age:g}' for age in ages)}" if len(ages) else "no age"
+            found = f"only age {ages[0]:g}" if len(ages) else "no age"
             problem = f"{start}: too few ages, as {found} has a mass. Give at least two ages."
         else:
             cause = (
@@ -138,7 +142,8 @@ class Lattice:
         """By group, cohort and time, the earlier cell from which the cohort is grown."""
         origin = np.full((*self._cell.shape[:2], self._times + 1), NONE)
         for time in range(self._times):
-            seen, before = self._usable[..., time], origin[..., time]
+            seen = self._usable[..., time]
+            before = origin[..., time]
             restarts = (before == NONE) if chained else (seen != NONE)
             origin[..., time + 1] = np.where(restarts, seen, before)
             origin[self._environment[:, time] == NONE, :, time + 1] = NONE
@@ -154,7 +159,8 @@ class Lattice:
         group, time, age, valid = self._coordinates(points)
         origin = self._origin[group, self._cohort(time, age), time.clip(0, self._times)]
         began = self.time[origin]
-        recruited, last = time - age + self.recruit_age[group], self.last_time[group]
+        recruited = time - age + self.recruit_age[group]
+        last = self.last_time[group]
         recruits = (origin == NONE) & (time > last) & (last <= recruited) & (recruited <= time)
         origin = np.where(valid, np.where(recruits, self.cells + group, origin), NONE)
         began = np.where(origin == NONE, time, np.where(recruits, recruited, began))

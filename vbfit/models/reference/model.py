@@ -11,7 +11,7 @@ from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError
 from vbfit.models import distributions
 from vbfit.models.model import Model
-from vbfit.models.reference import thinning
+from vbfit.models.reference import min_count
 from vbfit.models.reference.growth import size_after
 from vbfit.models.reference.lattice import Lattice
 from vbfit.models.reference.options import Forecast, ReferenceOptions
@@ -34,7 +34,8 @@ class ReferenceGrowth(Model):
 
     def __init__(self, options: ReferenceOptions, cells: Cells) -> None:
         super().__init__(options, cells)
-        points, yearly = cells.points, options.environment == "yearly"
+        points = cells.points
+        yearly = options.environment == "yearly"
         if points.year is None and (yearly or options.forecast):
             problem = f"{'environment: yearly' if yearly else 'A forecast'} needs years."
             remedies = {"to do without": options.without_years()}
@@ -43,7 +44,7 @@ class ReferenceGrowth(Model):
             raise InputError(offer(problem, remedies))
         self.measured = bool(cells.mean.any())
         """False for a design to simulate on."""
-        fewest = thinning.fewest_fish(cells, options.min_count) if self.measured else 1
+        fewest = min_count.fewest_fish(cells, options.min_count) if self.measured else 1
         self.usable = cells.n >= fewest
         chained = options.start == "chained" or not self.measured
         self.lattice = lattice = Lattice(points, self.usable, options, chained)
@@ -64,7 +65,8 @@ class ReferenceGrowth(Model):
         ]
 
     def _by_environment(self, name: str, scale: float = 1, lower: float = 0) -> list[Parameter]:
-        declared, yearly = [], self.options.environment == "yearly"
+        declared = []
+        yearly = self.options.environment == "yearly"
         for group, times in self.lattice.environments:
             years = [self._year(time) for time in times] if yearly else [None]
             first, *rest = (Label(name, self.group_names[group], year) for year in years)
@@ -107,7 +109,8 @@ class ReferenceGrowth(Model):
 
     def future_growth(self, theta: Floats) -> Floats:
         """Batch: for each group, G_RF in the years after its data."""
-        mean, chosen = self.mean_growth(theta), (self.options.forecast or Forecast()).G_RF
+        mean = self.mean_growth(theta)
+        chosen = (self.options.forecast or Forecast()).G_RF
         return mean if chosen is None else np.full_like(mean, chosen)
 
     def rates(self, theta: Floats) -> Rates:
@@ -120,7 +123,8 @@ class ReferenceGrowth(Model):
         return (masses[self.lattice.previous] + at_end) / 2
 
     def derive(self, theta: Floats) -> Floats:
-        growth, k = self.growth(theta), np.where(theta[:, -1:] > NO_K, theta[:, -1:], np.nan)
+        growth = self.growth(theta)
+        k = np.where(theta[:, -1:] > NO_K, theta[:, -1:], np.nan)
         columns = [growth, self.options.reference_mass * (theta[:, :-1] / k) ** 3]
         for series in self.series:
             if series.varies:
@@ -130,7 +134,8 @@ class ReferenceGrowth(Model):
     @cached_property
     def _known(self) -> tuple[Floats, Floats]:
         """The masses that paths start from, and their variances: only recruits are uncertain."""
-        lattice, masses = self.lattice, self.cells.mean
+        lattice = self.lattice
+        masses = self.cells.mean
         young = self.usable & (lattice.age == lattice.recruit_age[lattice.group])
         recruits = [masses[young & (lattice.group == group)] for group in range(lattice.groups)]
         chosen = (self.options.forecast or Forecast()).recruit_mass
@@ -149,7 +154,8 @@ class ReferenceGrowth(Model):
 
     def _unmeasured_means(self, theta: Floats, points: Points) -> Floats:
         """Batch: cohorts enter as if they had grown from nothing in the first year's conditions."""
-        lattice, rates = self.lattice, self.rates(theta)
+        lattice = self.lattice
+        rates = self.rates(theta)
         first = np.searchsorted([each.group for each in lattice.environments], lattice.group)
         entering = size_after(0, rates.intake[:, first], rates.k, self.cells.points.age) ** 3
         entering[entering <= 0] = np.nan
@@ -175,7 +181,9 @@ class ReferenceGrowth(Model):
         if not self.measured:
             mean = self._unmeasured_means(theta, points)
             return mean, mean * (self.options.cv or 0)
-        paths, rates, options = self.lattice.paths(points), self._with_future(theta), self.options
+        paths = self.lattice.paths(points)
+        rates = self._with_future(theta)
+        options = self.options
         known, start_variance = self._known
         mean = paths.masses(known, rates)
         of_residuals, of_start = paths.error_gains(
@@ -212,6 +220,6 @@ class ReferenceGrowth(Model):
         mean, sd = (moment[0] for moment in self.moments(theta[None], points))
         return distributions.lognormal(mean, sd, rng.standard_normal(len(points)))
 
-    def typical_values(self, length: float) -> dict[str, float]:
-        asymptote = float(np.cbrt(1.5 * length))
+    def typical_values(self, size: float) -> dict[str, float]:
+        asymptote = float(np.cbrt(1.5 * size))
         return {"K": USUAL_K, "A_RF": USUAL_K * asymptote / self.reference_size}

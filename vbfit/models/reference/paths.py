@@ -56,9 +56,11 @@ class Paths(NamedTuple):
         Each survey adds a residual. If they are `carried`, the fish grow on from it.
         """
         before = self._batch(known, rates)
-        of_residuals, of_start = np.zeros_like(before), np.ones_like(before)
+        of_residuals = np.zeros_like(before)
+        of_start = np.ones_like(before)
         for year, going, grown in self._years(known, rates):
-            surveyed, gain = self.surveyed[year, going], grown.by_start**2
+            surveyed = self.surveyed[year, going]
+            gain = grown.by_start**2
             unit = (before[:, going] + grown.mass) / 2 if relative else 1.0
             of_residuals[:, going] = carried * gain * of_residuals[:, going] + surveyed * unit**2
             of_start[:, going] *= gain

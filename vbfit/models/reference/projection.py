@@ -33,7 +33,9 @@ class State(NamedTuple):
 class Stock:
     def __init__(self, options: Projection, intake: float, k: float, scenarios: int) -> None:
         """The equilibrium at this intake."""
-        self._options, self._k, self._edge = options, k, np.cbrt(options.capture_mass)
+        self._options = options
+        self._k = k
+        self._edge = np.cbrt(options.capture_mass)
         self._age = (np.arange(options.oldest_age * SLICES) + 0.5) * DT
         self._hatched = options.recruits * DT * np.exp(-options.M * DT / 2)
         self._size = np.tile(size_after(0, intake, k, self._age), (scenarios, 1))
@@ -54,7 +56,8 @@ class Stock:
     def _exposure(self, intake: Floats | float) -> tuple[Floats, Floats]:
         """The share of the coming month that each slice spends above the edge, and its mass."""
         end = size_after(self._size, intake, self._k, DT)
-        low, high = np.minimum(self._size, end), np.maximum(self._size, end)
+        low = np.minimum(self._size, end)
+        high = np.maximum(self._size, end)
         exposed = ((high - self._edge) / np.maximum(high - low, 1e-12 * self._edge)).clip(0, 1)
         return exposed, ((np.maximum(low, self._edge) + high) / 2) ** 3
 
@@ -64,12 +67,16 @@ class Stock:
         caught = self._numbers * f * exposed * DT * -np.expm1(-deaths) / deaths
         return (caught * mass).sum(axis=1, keepdims=True)
 
-    def _month(self, intake: Floats) -> tuple[Floats, Floats]:
-        exposed, mass = self._exposure(intake)
-        for _ in range(CATCH_PASSES * (self._options.hold == "catch")):
-            # A month's catch is nearly proportional to F, so this converges quickly.
+    def _hold_the_catch(self, exposed: Floats, mass: Floats) -> None:
+        """A month's catch is nearly proportional to F, so this converges quickly."""
+        for _ in range(CATCH_PASSES):
             wanted = self._f * self._usual_catch / self._catch(self._f, exposed, mass)
             self._f = np.where(self._usual_catch > 0, np.minimum(wanted, HIGHEST_F), self._f)
+
+    def _month(self, intake: Floats) -> tuple[Floats, Floats]:
+        exposed, mass = self._exposure(intake)
+        if self._options.hold == "catch":
+            self._hold_the_catch(exposed, mass)
         catch = self._catch(self._f, exposed, mass)
         survivors = self._numbers * np.exp(-(self._options.M + self._f * exposed) * DT)
         self._numbers = np.roll(survivors, 1, axis=1)
@@ -79,7 +86,8 @@ class Stock:
         return self._f, catch
 
     def _state(self, f: Floats, catch: Floats) -> State:
-        numbers, biomass = self._numbers.sum(axis=1), (self._numbers * self._size**3).sum(axis=1)
+        numbers = self._numbers.sum(axis=1)
+        biomass = (self._numbers * self._size**3).sum(axis=1)
         largest_yet = np.maximum.accumulate(self._size, axis=1)
         age = [
             np.interp(self._edge, np.append(0, sizes), np.append(0, self._age), right=np.nan)

@@ -11,7 +11,7 @@ from vbfit.data.observations import Cells, Points
 from vbfit.errors import listing
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
 from vbfit.models.family import Suggestion
-from vbfit.models.reference import thinning
+from vbfit.models.reference import min_count
 from vbfit.models.reference.model import NO_K, ReferenceGrowth
 from vbfit.parameters import Label, rounded
 from vbfit.remedies import offer, setting
@@ -21,12 +21,13 @@ FAR_FROM_DATA = 3
 
 
 def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
+    """With a reference fish of a round mass that the stock's fish pass through."""
     return [_suggestion(cells)] if response == "mass" else []
 
 
 def _suggestion(cells: Cells) -> Suggestion:
-    """With a reference fish of a round mass that the stock's fish pass through."""
-    year, typical = cells.points.year, float(np.median(cells.mean))
+    year = cells.points.year
+    typical = float(np.median(cells.mean))
     entry: dict[str, Any] = {
         "model": "reference-growth",
         "reference_mass": 10 ** math.floor(math.log10(typical)),
@@ -41,11 +42,9 @@ def _suggestion(cells: Cells) -> Suggestion:
 
 
 def notes(model: ReferenceGrowth) -> list[str]:
-    return thinning.notes(model.cells, model.options) + _own_notes(model)
-
-
-def _own_notes(model: ReferenceGrowth) -> list[str]:
-    found, lattice, masses = [], model.lattice, model.cells.mean[model.usable]
+    found = min_count.notes(model.cells, model.options)
+    lattice = model.lattice
+    masses = model.cells.mean[model.usable]
     reference = model.options.reference_mass
     if not masses.min() / FAR_FROM_DATA <= reference <= masses.max() * FAR_FROM_DATA:
         note = (
@@ -71,15 +70,16 @@ def _own_notes(model: ReferenceGrowth) -> list[str]:
 def warnings(model: ReferenceGrowth, theta: Floats) -> list[str]:
     if theta[-1] > NO_K or model.bounds.fixed[-1]:
         return []
-    doubt = (
+    warning = (
         "K is at its bound of 0: growth does not slow with size in these data, so there is no "
         "mass_inf. Add older ages, leave out a plus group, or fix K at a value from elsewhere."
     )
-    return [offer(doubt, {KNOWN_VALUE: fixing(model, "K")})]
+    return [offer(warning, {KNOWN_VALUE: fixing(model, "K")})]
 
 
 def caveats(model: ReferenceGrowth, theta: Floats, points: Points) -> list[str]:
-    lattice, forecast = model.lattice, model.options.forecast
+    lattice = model.lattice
+    forecast = model.options.forecast
     if points.year is None or lattice.first_year is None:
         return []
     last = lattice.first_year + int(lattice.last_time.min())

@@ -41,7 +41,8 @@ class Resimulation:
     """New cell means. Each cohort enters as observed and grows on from its new masses."""
 
     def __init__(self, model: FittedSteps, theta: Floats) -> None:
-        self._model, self._rates = model, model.rates(theta[None])
+        self._model = model
+        self._rates = model.rates(theta[None])
         self._sd = model.residual_sd(theta[None])[0]
 
     def _expected(self, masses: Floats) -> tuple[Floats, Floats]:
@@ -56,7 +57,8 @@ class Resimulation:
         return mean, self._sd * unit
 
     def means(self, deviates: Floats) -> Floats:
-        masses, ends = self._model.cells.mean.copy(), self._model.lattice.ends
+        masses = self._model.cells.mean.copy()
+        ends = self._model.lattice.ends
         # Each pass settles one more step of every cohort.
         for _ in np.unique(self._model.lattice.age[ends]):
             masses[ends] = lognormal(*self._expected(masses), deviates)

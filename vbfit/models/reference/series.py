@@ -14,7 +14,8 @@ class GrowthSeries:
     """The years that have an estimate, and the environment of each. Methods take batches."""
 
     def __init__(self, years: Ints, environments: Ints, window: int) -> None:
-        self.years, self.environments = years, environments
+        self.years = years
+        self.environments = environments
         first = np.arange(len(years) - window + 1)
         first = first[years[first + window - 1] - years[first] == window - 1]
         self.centres = years[first + window // 2]
@@ -30,7 +31,8 @@ class GrowthSeries:
 
     def summaries(self, growth: Floats) -> Floats:
         """The mean, the SD, the normal probability of no growth, and the longest poor run."""
-        mean, sd = self.mean(growth), growth[:, self.environments].std(axis=1, ddof=1)
+        mean = self.mean(growth)
+        sd = growth[:, self.environments].std(axis=1, ddof=1)
         no_growth = [math.erfc(z / math.sqrt(2)) / 2 for z in mean / sd]
         return np.column_stack([mean, sd, no_growth, self.poor_runs(growth).max(axis=1)])
 

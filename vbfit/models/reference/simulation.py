@@ -28,13 +28,12 @@ def stated_vector(
         if "cv" in stated:
             remedy += " " + model.options.setting("parameters.cv", None)
         raise InputError(offer(problem, {KNOWN_VALUE: remedy}))
-    size = len(model.parameters)
-    theta, is_net, years = np.full(size, np.nan), np.zeros(size), model.lattice.time.max() + 1
+    theta = np.full(len(model.parameters), np.nan)
+    is_net = np.zeros(len(theta))
+    years = model.lattice.time.max() + 1
     for selector in broad_to_narrow(stated):
-        chosen, given = (
-            positions(selector.replace("G_RF", "A_RF"), model.parameters),
-            stated[selector],
-        )
+        chosen = positions(selector.replace("G_RF", "A_RF"), model.parameters)
+        given = stated[selector]
         if isinstance(given, tuple) and len(given) == years == len(chosen) + 1:
             given = given[:-1]  # No step starts in the last year.
         theta[chosen] = stated_values(selector, given, len(chosen), rng)

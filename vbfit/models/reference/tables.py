@@ -19,11 +19,13 @@ DEFAULT_SCENARIOS = np.linspace(0, 2, 9)
 
 
 def further_tables(model: ReferenceGrowth, theta: Floats) -> dict[str, Columns]:
-    options, tables = model.options, {"growth_steps": _steps(model, theta)}
+    options = model.options
+    tables = {"growth_steps": _steps(model, theta)}
     if runs := _poor_runs(model, theta):
         tables["poor_years"] = runs
     if not model.usable.all():
-        thin, cells = np.flatnonzero(~model.usable), model.cells
+        thin = np.flatnonzero(~model.usable)
+        cells = model.cells
         tables["left_out"] = _where(model, cells.points.take(thin)) | {
             "n": cells.n[thin].astype(np.intp),
             "mass": cells.mean[thin],
@@ -51,7 +53,8 @@ def _stacked(blocks: Sequence[Columns]) -> Columns:
 
 
 def _steps(model: ReferenceGrowth, theta: Floats) -> Columns:
-    lattice, masses = model.lattice, model.cells.mean
+    lattice = model.lattice
+    masses = model.cells.mean
     return _where(model, model.cells.points.take(lattice.previous)) | {
         "years": lattice.time[lattice.ends] - lattice.time[lattice.previous],
         "start_mass": masses[lattice.previous],
@@ -63,7 +66,8 @@ def _steps(model: ReferenceGrowth, theta: Floats) -> Columns:
 
 def _poor_runs(model: ReferenceGrowth, theta: Floats) -> Columns:
     """Every run of years below the mean, the longest first."""
-    growth, blocks = model.growth(theta[None]), []
+    growth = model.growth(theta[None])
+    blocks = []
     for group, series in enumerate(model.series):
         runs = series.poor_runs(growth)[0].astype(np.intp)
         last = np.flatnonzero((runs > 0) & (np.append(runs[1:], 0) <= 1) & series.varies)
@@ -109,7 +113,9 @@ def _forecast(model: ReferenceGrowth, theta: Floats, options: Forecast) -> Colum
 
 
 def _projection(model: ReferenceGrowth, theta: Floats, options: Projection) -> Columns:
-    k, blocks, years = theta[-1], [], np.arange(options.years + 1)
+    k = theta[-1]
+    blocks = []
+    years = np.arange(options.years + 1)
     for group, mean in enumerate(model.mean_growth(theta[None])[0]):
         before = mean if options.G_RF_before is None else options.G_RF_before
         after = np.unique(options.G_RF or np.maximum(before * DEFAULT_SCENARIOS, -k))

@@ -13,7 +13,8 @@ from vbfit.models.reference.model import ReferenceGrowth
 from vbfit.remedies import offer
 from vbfit.search.plans import Direct
 
-STARTING_RATES, FEWEST_TRIED = (0.03, 3.0), 8
+STARTING_RATES = (0.03, 3.0)
+FEWEST_TRIED = 8
 
 
 def reference_terms(model: ReferenceGrowth, observations: Observations) -> list["GrowthSteps"]:
@@ -45,8 +46,7 @@ class GrowthSteps(LeastSquares):
         self.residual_scale = float(np.mean(self._masses[ends] / unit))
 
     def resampled(self, rng: np.random.Generator, members: int) -> "GrowthSteps":
-        observations = self.observations.resampled(rng)
-        return GrowthSteps(self.model, observations)
+        return GrowthSteps(self.model, self.observations.resampled(rng))
 
     def residuals(self, theta: Floats) -> Floats:
         model = self.model
@@ -61,7 +61,9 @@ class GrowthSteps(LeastSquares):
 
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
         """Given K, the cube root of the end mass is linear in A_RF. The best Ks come first."""
-        model, lattice, bounds = self.model, self.model.lattice, self.bounds
+        model = self.model
+        lattice = self.model.lattice
+        bounds = self.bounds
         rates = np.geomspace(*STARTING_RATES, max(number or 1, FEWEST_TRIED))
         k = np.unique(rates.clip(bounds.lower[-1], bounds.upper[-1]))[:, None]
         before, after = np.cbrt(self._masses[[lattice.previous, lattice.ends]])
@@ -69,7 +71,8 @@ class GrowthSteps(LeastSquares):
         slope = size_after(0, model.reference_size, k, years) / after
         rest = 1 - size_after(before, 0, k, years) / after
         # A path that crosses several environments is credited to the last, the highest.
-        last, size = model.fitted_paths.environment.max(axis=0), len(lattice.environments)
+        last = model.fitted_paths.environment.max(axis=0)
+        size = len(lattice.environments)
         assimilation = sum_by(last, slope * rest, size) / sum_by(last, slope**2, size)
         starts = bounds.clip(np.hstack([assimilation, k]))
         return starts[np.argsort(self.value(starts), kind="stable")[: number or 1]]

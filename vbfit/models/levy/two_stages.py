@@ -11,11 +11,11 @@ from vbfit.errors import InputError, counted
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.term import Curvature, Derivatives, SmoothTerm
 from vbfit.models.levy.doleans import Doleans
-from vbfit.models.levy.doleans_search import path, placed, with_noises
-from vbfit.models.levy.growth import DRIFT, LINF, LINF_VAR, Growth
-from vbfit.models.levy.model import OWN, T0
-from vbfit.models.levy.propagation import two_stage_covariance
-from vbfit.models.levy.stages import Means, Variances
+from vbfit.models.levy.doleans_moments import DRIFT, LINF, LINF_VAR, Growth
+from vbfit.models.levy.doleans_starts import path, placed, with_noises
+from vbfit.models.levy.model import JUMPS, T0
+from vbfit.models.levy.two_stage_covariance import two_stage_covariance
+from vbfit.models.levy.two_stage_residuals import MeanResiduals, VarianceResiduals
 from vbfit.remedies import offer
 from vbfit.search.plans import Descend, InStages, Stage
 
@@ -32,8 +32,8 @@ class TwoStages(SmoothTerm):
     ) -> None:
         super().__init__(observations, model.bounds)
         self.model = model
-        self.means = Means(model, observations)
-        self.variances = Variances(model, observations, first)
+        self.means = MeanResiduals(model, observations)
+        self.variances = VarianceResiduals(model, observations, first)
         wanted = max(self.variances.fits_noise + int(not self.bounds.fixed[LINF_VAR]), 1)
         if (ages := len(self.variances.age)) < wanted:
             problem = (
@@ -51,12 +51,11 @@ class TwoStages(SmoothTerm):
         return self.observations.n
 
     def resampled(self, rng: np.random.Generator, members: int) -> "TwoStages":
-        observations = self.observations.resampled(rng)
-        return TwoStages(self.model, observations)
+        return TwoStages(self.model, self.observations.resampled(rng))
 
     def narrowed(self, theta: Floats) -> "TwoStages":
         """Where bounds leave one parameter for both K and the noise, K has it."""
-        places = np.r_[OWN, DRIFT]
+        places = np.r_[JUMPS, DRIFT]
         bounded = places[np.logical_or(*self.bounds.touching(theta))[places]]
         if len(bounded) < 2 or not self.variances.fits_noise:
             return self
@@ -115,7 +114,8 @@ def _last(objective: Objective, theta: Floats) -> Objective:
 
 def _stages(objective: Objective, starts: Floats, descend: Descend) -> Floats:
     term = _term(objective)
-    model, variances = term.model, term.variances
+    model = term.model
+    variances = term.variances
 
     def best(stage: Objective, points: Floats) -> Floats:
         ends = descend(Stage(stage, partial(path, model)), points)

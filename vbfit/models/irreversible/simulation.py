@@ -4,15 +4,16 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct
 from vbfit.models.irreversible import initial, survivors
-from vbfit.models.irreversible.growth import Process
 from vbfit.models.irreversible.options import Mortality
+from vbfit.models.irreversible.process import Process
 
 
 def lengths(
     process: Process, mortality: Mortality | None, age: Floats, fish: Ints, rng: np.random.Generator
 ) -> Floats:
     """The length in each row. Every fish is one that lives to its oldest row."""
-    periods, found = process.periods(age), np.full(len(age), np.nan)
+    periods = process.periods(age)
+    found = np.full(len(age), np.nan)
     rows = np.flatnonzero(np.isfinite(periods))
     if not len(rows) or not process.possible.item():
         return found
@@ -23,7 +24,8 @@ def lengths(
     if mortality is None or not mortality.extra_rate:
         gap = _gaps(process, step, fish, rng)
     else:
-        last, gap = np.zeros(len(names), dtype=np.intp), np.empty(len(rows))
+        last = np.zeros(len(names), dtype=np.intp)
+        gap = np.empty(len(rows))
         np.maximum.at(last, fish, step)
         for steps in np.unique(last):
             own = last[fish] == steps
@@ -36,7 +38,8 @@ def lengths(
 
 def _gaps(process: Process, step: Ints, fish: Ints, rng: np.random.Generator) -> Floats:
     gap = initial.draw(process, fish.max() + 1, rng)
-    found, shrinkage = gap[fish], np.exp(-process.step.item())
+    found = gap[fish]
+    shrinkage = np.exp(-process.step.item())
     for done, chance in enumerate(process.chances(step.max())[:, 0], start=1):
         gap[rng.random(len(gap)) < chance] *= shrinkage
         found[step == done] = gap[fish[step == done]]
@@ -47,7 +50,8 @@ def _gaps_of_survivors(
     process: Process, mortality: Mortality, step: Ints, fish: Ints, rng: np.random.Generator
 ) -> Floats:
     """Each choice is weighted by the prospect of surviving that it leaves, so no fish is wasted."""
-    steps, size = int(step.max()), fish.max() + 1
+    steps = int(step.max())
+    size = fish.max() + 1
     edges = survivors.class_edges(process, mortality, steps)[:, 0]
     onward = np.maximum(np.arange(len(edges) - 1) - 1, 0)
     chances = np.repeat(process.chances(steps), len(onward), axis=1)
@@ -65,7 +69,8 @@ def _gaps_of_survivors(
         return np.full(len(step), np.nan)
     place = rng.choice(len(weight), size, p=weight / weight.sum())
     gap = initial.quantile(process, rng.uniform(below[place], below[place + 1]))
-    found, shrinkage = gap[fish], np.exp(-process.step.item())
+    found = gap[fish]
+    shrinkage = np.exp(-process.step.item())
     for done, chance in enumerate(chances, start=1):
         fed = rng.random(size) < chance[place]
         gap[fed] *= shrinkage

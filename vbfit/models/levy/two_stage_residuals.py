@@ -6,17 +6,18 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
 from vbfit.likelihood.least_squares import RESOLUTION, LeastSquares
 from vbfit.models.levy.doleans import Doleans
-from vbfit.models.levy.growth import DRIFT, Growth
-from vbfit.models.levy.model import OWN
+from vbfit.models.levy.doleans_moments import DRIFT, Growth
+from vbfit.models.levy.model import JUMPS
 
 # Of the five quantities in `Growth`, those that each stage fits.
-CURVE, SPREAD = slice(0, 3), slice(3, 5)
+CURVE = slice(0, 3)
+SPREAD = slice(3, 5)
 # A residual this much smaller than its quantity counts as none, so that a stage that fits exactly
 # cannot outweigh the other beyond what the arithmetic can resolve.
 NEGLIGIBLE = 1e-4
 
 
-class Means(LeastSquares):
+class MeanResiduals(LeastSquares):
     """The first stage. In both, every age counts the same, as in the paper."""
 
     def __init__(self, model: Doleans, observations: Observations) -> None:
@@ -27,20 +28,18 @@ class Means(LeastSquares):
         self.mean = observations.cells.mean[self.cells]
         self.residual_scale = NEGLIGIBLE / RESOLUTION * model.cells.scale
 
-    def resampled(self, rng: np.random.Generator, members: int) -> "Means":
-        observations = self.observations.resampled(rng)
-        return Means(self.model, observations)
+    def resampled(self, rng: np.random.Generator, members: int) -> "MeanResiduals":
+        return MeanResiduals(self.model, self.observations.resampled(rng))
 
     def residuals(self, theta: Floats) -> Floats:
         return self.model.moments(theta, self.observations.points)[0][:, self.cells] - self.mean
 
     def jacobian(self, theta: Floats) -> Floats:
-        return (
-            self.model.curve(theta).slopes(self.age) @ self.model.growth_jacobian(theta)[:, CURVE]
-        )
+        by_curve = self.model.curve(theta).slopes(self.age)
+        return by_curve @ self.model.growth_jacobian(theta)[:, CURVE]
 
 
-class Variances(LeastSquares):
+class VarianceResiduals(LeastSquares):
     """The second stage's residuals. It takes the mean curve as given, and so never moves it."""
 
     def __init__(self, model: Doleans, observations: Observations, first: Growth | None) -> None:
@@ -52,14 +51,14 @@ class Variances(LeastSquares):
         self.variance = observations.cells.sd[self.cells] ** 2
         self.residual_scale = NEGLIGIBLE / RESOLUTION * (model.cells.scale / 10) ** 2
         # K takes one of drift and the subordinator's parameters, and the noise needs another.
-        self.fits_noise = bool((~self.bounds.fixed[OWN]).sum() + ~self.bounds.fixed[DRIFT] > 1)
+        self.fits_noise = bool((~self.bounds.fixed[JUMPS]).sum() + ~self.bounds.fixed[DRIFT] > 1)
 
-    def resampled(self, rng: np.random.Generator, members: int) -> "Variances":
-        observations = self.observations.resampled(rng)
-        return Variances(self.model, observations, self._first)
+    def resampled(self, rng: np.random.Generator, members: int) -> "VarianceResiduals":
+        return VarianceResiduals(self.model, self.observations.resampled(rng), self._first)
 
     def _growth(self, theta: Floats) -> Growth:
-        growth, first = self.model.growth(theta), self._first
+        growth = self.model.growth(theta)
+        first = self._first
         if first is None:
             return growth
         noise = growth.noise if self.fits_noise else first.noise

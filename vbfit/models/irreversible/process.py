@@ -1,7 +1,12 @@
 """The process, and the rules for its moments when mortality does not depend on size.
 
-A fish's gap is Linf minus its length, and each bout of feeding multiplies it by exp(-mu·tau).
-Times are in days. Batches run along the last axis here, where NumPy's loops are longest.
+A fish's gap is Linf minus its length. In each period it feeds with probability p, which multiplies
+the gap by e = exp(−mu·tau), so that (Gurney et al. 2007, equations 15 and 17)
+
+    E[gap]′ = (1 − p + p·e)·E[gap]        E[gap²]′ = (1 − p + p·e²)·E[gap²]
+
+Times are in days. Arrays are shaped (..., periods, vectors): batches run along the last axis here,
+where NumPy's loops are longest.
 """
 
 from typing import NamedTuple, Self
@@ -17,6 +22,10 @@ STEPS = Limit(
     "periods of tau days from the youngest age to the oldest",
     "Check data.age_unit and the ages asked for, or raise tau.",
 )
+
+# The places in a vector. A season has its four in place of P.
+LINF, MU, INITIAL_MEAN, INITIAL_CV, P = range(5)
+P_SUMMER, P_WINTER, SEASON_START, SEASON_END = range(P, P + 4)
 
 
 class Process(NamedTuple):
@@ -35,7 +44,9 @@ class Process(NamedTuple):
     @classmethod
     def of(cls, theta: Floats, tau: float, origin: float) -> Self:
         rows = np.ascontiguousarray(theta.T)
-        return cls(tau, origin, rows[0], rows[1], rows[2], rows[3], rows[4:])
+        return cls(
+            tau, origin, rows[LINF], rows[MU], rows[INITIAL_MEAN], rows[INITIAL_CV], rows[P:]
+        )
 
     @property
     def step(self) -> Floats:
@@ -85,7 +96,7 @@ class Process(NamedTuple):
 
 
 def gap_moments(process: Process, steps: int) -> Floats:
-    """E[gap] and E[gap²] at first and after each period (equations 15 and 17)."""
+    """E[gap] and E[gap²] at first and after each period, shaped (2, steps + 1, vectors)."""
     factors = np.empty((2, steps + 1, len(process.mu)))
     factors[0, 0] = process.initial_gap
     factors[1, 0] = factors[0, 0] ** 2 + process.initial_variance
@@ -99,7 +110,8 @@ def interpolated(table: Floats, periods: Floats) -> Floats:
     """A (quantity, step, batch) table between its steps. `periods` has one column, or one each."""
     whole = periods.astype(np.intp)
     size = table.shape[-1]
-    flat, index = table.reshape(len(table), -1), whole * size + np.arange(size)
+    flat = table.reshape(len(table), -1)
+    index = whole * size + np.arange(size)
     before = flat.take(index, axis=1)
     return before + (periods - whole) * (flat.take(index + size, axis=1) - before)
 
@@ -107,6 +119,7 @@ def interpolated(table: Floats, periods: Floats) -> Floats:
 def quasi_stationary_cv(process: Process, chance: Floats, mean: Floats) -> Floats:
     """The CV that a period would leave unchanged at this mean length (equation 20)."""
     xi = -np.expm1(-process.step) / process.tau
-    gamma, squared_gap = chance * xi, (process.linf - mean) ** 2
+    gamma = chance * xi
+    squared_gap = (process.linf - mean) ** 2
     balance = gamma * squared_gap - xi * mean**2 + 2 / process.tau * process.linf * mean
     return np.sqrt((xi - gamma) * squared_gap / balance)

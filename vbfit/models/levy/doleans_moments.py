@@ -1,4 +1,13 @@
-"""The moments of the Doléans model, in the five quantities on which they depend."""
+"""The moments of the Doléans model, in the five quantities on which they depend.
+
+With s = age − t0, M₁ = exp(−K·s) and M₂ = M₁²·exp(noise·s):
+
+    mean     = Linf·(1 − M₁)
+    variance = (Linf² + Linf_var)·(M₂ − M₁²) + Linf_var·(1 − M₁)²
+
+These are the moments of Russo et al. (2009), section 4, with their misprints corrected.
+Each quantity is a column shaped (vectors, 1), so a moment is shaped (vectors, ages).
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +17,9 @@ from vbfit.arrays import Floats
 from vbfit.models.levy.mean_curve import MeanCurve
 
 # The places in a vector of the parameters that only this model has.
-LINF, DRIFT, LINF_VAR = 0, 4, 5
+LINF = 0
+DRIFT = 4
+LINF_VAR = 5
 # Noise below this share of K changes no length measurably, and counts as none.
 NO_NOISE = 1e-7
 

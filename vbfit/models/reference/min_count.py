@@ -28,9 +28,9 @@ def notes(cells: Cells, options: ReferenceOptions) -> list[str]:
             "left_out.csv)."
         ]
     if cells.n.max() <= 1:
-        return ["The data have no counts, so min_count leaves out no mean."] * (
-            (min_count or 0) > 1
-        )
+        if (min_count or 0) > 1:
+            return ["The data have no counts, so min_count leaves out no mean."]
+        return []
     if min_count is None and fewest < PAPERS_MIN_COUNT:
         note = f"Most means are of fewer than {PAPERS_MIN_COUNT} rows or fish, so all were used."
         if cells.n.min() > 1:
