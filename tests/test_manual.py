@@ -5,14 +5,20 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy.optimize import minimize
 
 import vbfit
-from tests.support import ROOT, run
+from tests.support import ROOT, fit_one, loglik, row, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ARCHITECTURE = ROOT / "docs/architecture.md"
+SEXES = ROOT / "sample_data/sexes.csv"
 
 
 def blocks(page, language):
@@ -52,8 +58,43 @@ def test_the_python_shown_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for page in PAGES:
         for block in blocks(page, "python"):
-            exec(block, {})
+            exec(block, {"__name__": "__main__"})
     assert "average" in capsys.readouterr().out
+
+
+def test_the_recipe_for_a_curve_makes_a_plug_in(tmp_path):
+    """The package is laid out as pip leaves it; test_own_curves.py installs one with pip."""
+    (tmp_path / "my_curves.py").write_text(blocks(ARCHITECTURE, "python")[0], encoding="utf-8")
+    project = tomllib.loads(blocks(ARCHITECTURE, "toml")[0])["project"]
+    ((group, entries),) = project["entry-points"].items()
+    installed = tmp_path / "my_curves-1.0.dist-info"
+    installed.mkdir()
+    (installed / "METADATA").write_text(f"Name: {project['name']}\nVersion: 1.0\n")
+    lines = [f"{name} = {target}" for name, target in entries.items()]
+    (installed / "entry_points.txt").write_text("\n".join([f"[{group}]", *lines]))
+    assert "Lmax" in run("fit", SEXES, "--model", "saturating", cwd=tmp_path).stdout
+
+
+def test_the_recipe_for_a_model_gives_all_that_it_promises(tmp_path):
+    exec(blocks(ARCHITECTURE, "python")[1], {"__name__": "recipe"})
+    fish = pd.read_csv(SEXES)
+
+    def by_hand(values):
+        Linf, K, t0, spread = values
+        z = (fish.length - Linf * (1 - np.exp(-K * (fish.age - t0)))).to_numpy() / spread
+        return np.sum(z + 2 * np.log1p(np.exp(-z)) + np.log(spread))
+
+    best = minimize(by_hand, [570, 0.26, -0.6, 20], method="Nelder-Mead")
+    spec = {"model": "heavy-tails", "seed": 1}
+    result = vbfit.profile(spec, fish, parameter="K")
+    assert loglik(result) == pytest.approx(-best.fun, abs=1e-4)
+    assert result.parameters.estimate.tolist() == pytest.approx(best.x, rel=1e-3)
+    rate = row(result, "K")
+    assert row(result, "K", "profile_summary").upper == pytest.approx(rate.upper, rel=0.01)
+    resampled = vbfit.bootstrap(spec, fish, replicates=20, method="parametric")
+    assert row(resampled, "K", "bootstrap_summary").se == pytest.approx(rate.se, rel=0.5)
+    assert row(fit_one(fish, "heavy-tails", parameters={"t0": {"fixed": 0}}), "t0").estimate == 0
+    assert "spread" in vbfit.report(result.write(tmp_path)).read_text("utf-8")
 
 
 @pytest.mark.parametrize("spec", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.stem)
