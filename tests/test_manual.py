@@ -53,6 +53,19 @@ def test_the_readme_shows_a_shipped_spec_and_its_real_output(tmp_path):
     )
 
 
+def test_the_tutorial_quotes_what_the_fit_gives():
+    page = ROOT / "docs/tutorial.md"
+    text = " ".join(page.read_text(encoding="utf-8").replace("\n>", "").split())
+    assert blocks(page, "yaml")[0] in (ROOT / "configs/sexes.yaml").read_text()
+    result = vbfit.fit(ROOT / "configs/sexes.yaml")
+    assert f"lowest AIC at {result.comparison.aic.min():,.2f}" in text
+    for name, digits in {"Linf": 0, "K": 3}.items():
+        for sex in "FM":
+            found = row(result, name, fit="vb_shared_t0", group=sex)
+            assert f"of {found.estimate:.{digits}f} " in text
+            assert f"{found.lower:.{digits}f} to {found.upper:.{digits}f})" in text
+
+
 def test_the_python_shown_runs(tmp_path, monkeypatch, capsys):
     vbfit.examples(tmp_path)
     monkeypatch.chdir(tmp_path)
