@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from vbfit.errors import InputError
+from vbfit.remedies import offer, setting
 
 
 class Limit(NamedTuple):
@@ -15,7 +16,7 @@ class Limit(NamedTuple):
             raise InputError(f"There are more than {self.most:,} {self.what}. {self.remedy}")
 
 
-SPEC_BYTES = Limit(250_000, "bytes in the spec", "If it is a data file, add --model vb.")
+SPEC_BYTES = Limit(250_000, "bytes in the spec", offer("If it is a data file:", "--model vb"))
 SPEC_DEPTH = Limit(20, "levels of nesting in the spec", "No key of vbfit's is nested that deep.")
 SPEC_VALUES = Limit(
     100_000, "values in the spec once its aliases are expanded", "Use fewer YAML aliases."
@@ -25,7 +26,14 @@ PARAMETERS = Limit(
     "parameters in one fit",
     "Narrow the years or ages with data.where, use fewer groups, or split the data with `by`.",
 )
-STRATA = Limit(1_000, "strata", "Give `by` columns with fewer distinct values, or use data.where.")
+STRATA = Limit(
+    1_000,
+    "strata",
+    offer(
+        "Give `by` columns with fewer distinct values, or use data.where.",
+        {"to pool them all": setting("by", [])},
+    ),
+)
 SIMULATED_ROWS = Limit(20_000_000, "fish to simulate", "Give a smaller design.")
 PREDICTIONS = Limit(1_000_000, "predictions to make", "Ask for fewer ages or lengths.")
 REPLICATE_VALUES = Limit(

@@ -37,6 +37,15 @@ def offer(message: str, remedies: Mapping[str, str] | str) -> str:
     return "\n  ".join([message, *(f"{when}: {flags}" for when, flags in remedies.items())])
 
 
+def replacing(flag: str) -> dict[str, str]:
+    """A remedy for `offer` that cannot be added to a command that has this flag already.
+
+    >>> replacing("--method case")
+    {'in place of any --method': '--method case'}
+    """
+    return {f"in place of any {flag.split()[0]}": flag}
+
+
 def quoted(word: object) -> str:
     """One word of a command, such as a path, quoted for this system's shell if it needs to be."""
     text = str(word)

@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import vbfit
 from tests import sweep
-from tests.support import example, fit_one, overrides_of, real, remedies, run, value
+from tests.support import CASES, example, fit_one, overrides_of, real, remedies, run, value
 from vbfit.cli.predicting import numbers
 from vbfit.data.options import DataOptions
 from vbfit.data.reading.files import read_fish
@@ -63,7 +63,7 @@ def test_999_stands_for_linf_and_another_error_model_is_pointed_out(fish):
 @pytest.mark.parametrize(
     ("model", "spec", "ages", "message"),
     [
-        ("vb", IN_MM, [0, 9], "negative length at age 0.*\n  --ages 1,9$"),
+        ("vb", IN_MM, [0, 9], "negative length at age 0.*\n.*: --ages 1,9$"),
         ("vb", {}, None, "--length-unit"),
         ("gompertz", IN_MM, None, "needs one von Bertalanffy curve"),
     ],
@@ -211,3 +211,9 @@ def test_the_time_of_year_offered_corrects_the_herring():
     again = vbfit.fit(spec, path, overrides=overrides_of(remedies(warnings[0])[0]))
     text = vbfit.export(again, "ss3", ages=[1, 8]).text
     assert initial_values(text)["L_at_Amin_Fem_GP_1"] == pytest.approx(15.21, abs=0.005)
+
+
+def test_the_text_of_an_export_spells_out_control_characters():
+    result = vbfit.fit({"model": {"model": "vb", "name": "a\x1b[2J"}}, CASES / "clean.csv")
+    assert r"a\x1b[2J" in vbfit.export(result, "ss3", length_unit="mm").text
+    assert r"a\x1b[2J" in vbfit.export(result, "lowestoft", years=[2020]).text

@@ -1,5 +1,6 @@
 """Finished analyses stay in a folder while they hold, and are otherwise set aside with a note."""
 
+import json
 import shlex
 import shutil
 from html import unescape
@@ -12,7 +13,7 @@ import vbfit
 from tests.commands import invoke, snapshot
 from tests.support import ROOT
 from vbfit.models.registry import family_of
-from vbfit.output import succession
+from vbfit.output import shape, succession
 from vbfit.output.report import page
 
 SPEC = {"data": ROOT / "sample_data/sexes.csv", "models": ["vb", "gompertz"]}
@@ -143,3 +144,18 @@ def test_a_run_clears_only_its_own_checkpoint(tmp_path):
     assert snapshot(saved) == before
     assert "Resumed" in invoke("bootstrap", *command, "--replicates", "20").stderr
     assert not saved.exists()
+
+
+@pytest.mark.parametrize("rerun", [lambda: vbfit.fit(SPEC), boot])
+def test_keys_added_since_a_result_was_stored_are_no_change(tmp_path, monkeypatch, rerun):
+    monkeypatch.delitem(shape._SETTINGS["bootstrap"], "interval")
+    path = boot().write(tmp_path) / "result.json"
+    stored = json.loads(path.read_text())
+    del stored["spec"]["data"]["blank_codes"]
+    del stored["analyses"]["bootstrap"]["settings"]["interval"]
+    for fit in stored["fits"]:
+        del fit["state"]["options"]["reference_ages"]
+    path.write_text(json.dumps(stored))
+    rerun().write(tmp_path)
+    assert not (tmp_path / "earlier").exists()
+    assert len(vbfit.load(tmp_path).bootstrap.query("parameter == 'Linf'")) == 24

@@ -124,7 +124,6 @@ def export(
     """
     from vbfit.cli.invocation import emit, warn
     from vbfit.cli.terminal import say
-    from vbfit.output.text import spelt_out
     from vbfit.runs.export import export
     from vbfit.runs.opening import protect_inputs
 
@@ -143,7 +142,7 @@ def export(
         b=b,
         length_unit=length_unit,
     )
-    emit([spelt_out(text)], out)
+    emit([text], out)
     for note in () if quiet else notes:
         say(note)
     warn(warnings)

@@ -35,10 +35,11 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
     source = Table.joined(tables) if tables else dataset.table
     catches = source.catches or product_catches(source)
     if catches is None and not tables:
-        raise InputError(
+        problem = (
             "weights.cpue needs a path to a table of year, length and cpue, unless the data have "
             "both the HH and the HL records of DATRAS, in one file or in several."
         )
+        raise InputError(offer(problem, {"to fit without weights": setting("weights.cpue", None)}))
     if catches is None and source.frame.columns.empty:
         raise InputError(
             f"{source.source} lacks the HH or the HL records of DATRAS, and CPUE needs both. "

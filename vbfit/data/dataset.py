@@ -7,7 +7,7 @@ import numpy as np
 from vbfit import limits
 from vbfit.arrays import Bools, Ints, distinct_rows
 from vbfit.data.columns import NO_AGES
-from vbfit.data.conditions import filtered
+from vbfit.data.conditions import filtered, passing
 from vbfit.data.cpue import CpueWeights, cpue_weights
 from vbfit.data.ledger import Ledger
 from vbfit.data.observations import UNASSIGNED
@@ -109,6 +109,9 @@ class Dataset(ParsedTable):
             reason = "a plus group, which has only a least age; data.plus_group: keep would fit it"
             rows = self.without(rows, is_plus[rows], reason, setting("data.plus_group", "keep"))
         return rows
+
+    def _rows_asked_for(self) -> Ints:
+        return passing(self, [name for name in self.options.where if self.columns.has(name)])
 
     def _in_plus_group(self) -> Bools | None:
         """The rows whose age is written like 10+, or flagged in a column of its own."""

@@ -1,26 +1,17 @@
 """Fish that do not belong in one fit or in one group: other species, quarters, the unsexed."""
 
+from itertools import permutations
+
 import numpy as np
 
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Needs
-from vbfit.data.parsed import ParsedTable
+from vbfit.data.values import label_key
 from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting
 
 FEWEST_YOUNG = 3
-
-
-def labels_by_use(dataset: ParsedTable, header: str, rows: Ints) -> dict[str, int]:
-    """How many of these rows have each label, the commonest first."""
-    labels = dataset.labels(header)
-    uses = np.bincount(labels.codes[rows], minlength=len(labels.levels))
-    return {
-        labels.levels[code]: int(uses[code])
-        for code in np.argsort(-uses, kind="stable")
-        if labels.levels[code] and uses[code]
-    }
 
 
 def is_chosen(dataset: Dataset, role: str, *more: str | None) -> bool:
@@ -36,7 +27,7 @@ def check_mixing(dataset: Dataset, needs: Needs, rows: Ints) -> None:
 
     def found_in(role: str) -> list[str]:
         headers = dataset.columns.candidates(role)
-        return list(labels_by_use(dataset, headers[0], rows)) if headers else []
+        return list(dataset.labels_by_use(headers[0], rows)) if headers else []
 
     if not is_chosen(dataset, "species", needs.group) and len(species := found_in("species")) > 1:
         header = dataset.columns.for_role("species")
@@ -58,6 +49,24 @@ def check_mixing(dataset: Dataset, needs: Needs, rows: Ints) -> None:
                 setting("data.where.quarter", quarters[0]),
             )
         )
+    if dataset.has("sex") and is_chosen(dataset, "sex", needs.group):
+        _warn_of_sexes_spelt_twice(dataset, needs)
+
+
+def _warn_of_sexes_spelt_twice(dataset: Dataset, needs: Needs) -> None:
+    """F beside Female, as when the files of two surveys are joined."""
+    header = dataset.columns.candidates("sex")[0]
+    labels = dataset.labels(header).levels
+    kept = dataset.labels_by_use(header, dataset.rows)
+    is_split = "sex" in map(dataset.meaning, filter(None, [*dataset.by, needs.group]))
+    for initial, word in permutations(filter(str.isalpha, labels), 2):
+        if label_key(initial) != label_key(word)[0]:
+            continue
+        if (initial in kept) != (word in kept) or (is_split and word in kept):
+            dataset.warn(
+                f"'{header}' holds both {initial} and {word}, which are taken as different. "
+                "If they are the same, spell them alike in the file."
+            )
 
 
 def unsexed_young(dataset: Dataset, name: str) -> list[str]:
@@ -67,7 +76,7 @@ def unsexed_young(dataset: Dataset, name: str) -> list[str]:
     header = dataset.columns.find(name, "by")
     age = dataset.values(dataset.columns.for_role("age"))
     rows = dataset.rows[np.isfinite(age[dataset.rows])]
-    uses = labels_by_use(dataset, header, rows)
+    uses = dataset.labels_by_use(header, rows)
     if len(uses) < 3:
         return []
     labels = dataset.labels(header)

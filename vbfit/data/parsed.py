@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
@@ -10,7 +11,13 @@ from vbfit.data.dates import dates_of_parts, parse_dates
 from vbfit.data.numerals import is_ambiguous
 from vbfit.data.options import DataOptions
 from vbfit.data.roles.choice import ROLES
-from vbfit.data.roles.headers import may_name_a_unit, plain, unit_named
+from vbfit.data.roles.headers import (
+    gives_units_of,
+    may_name_a_unit,
+    plain,
+    unit_in_cell,
+    unit_named,
+)
 from vbfit.data.table import Table
 from vbfit.data.values import Labels, Numbers, as_text, parse_labels, parse_numbers
 from vbfit.errors import InputError, counted, listing
@@ -59,9 +66,35 @@ class ParsedTable:
                     setting(f"data.{role}_unit", in_header),
                 )
             )
-        if role == "age" and not (stated or in_header) and may_name_a_unit(header):
+        unit = stated or in_header or self._unit_in_rows(role)
+        if role == "age" and not unit and may_name_a_unit(header):
             self.warn(offer(f"'{header}' was read as years. State data.age_unit.", age_units()))
-        return stated or in_header
+        return unit
+
+    def _unit_in_rows(self, role: str) -> str | None:
+        """The unit that a column such as `age_unit` gives for the rows in use."""
+        if role not in ("age", "length") or not self.has(role):
+            return None
+        header = next((h for h in self.table.headers if gives_units_of(h, role)), None)
+        if header is None:
+            return None
+        label_of_unit = {
+            unit: label
+            for label in self.labels_by_use(header, self._rows_asked_for())
+            if (unit := unit_in_cell(label, role))
+        }
+        if len(label_of_unit) > 1:
+            commonest, label = next(iter(label_of_unit.items()))
+            problem = f"By '{header}', the {role}s are in {listing(label_of_unit)}. Convert them."
+            remedies = {
+                f"to fit only those in {label}": setting(f"data.where.{header}", label),
+                f"if all are now in {label}": setting(f"data.{role}_unit", commonest),
+            }
+            raise InputError(offer(problem, remedies))
+        return next(iter(label_of_unit), None)
+
+    def _rows_asked_for(self) -> Ints:
+        return np.arange(len(self.table.frame))
 
     def values(self, header: str) -> Floats:
         """A whole column as numbers, NaN where it holds anything else."""
@@ -81,6 +114,16 @@ class ParsedTable:
                 self.note(f"In '{header}', read {listing(labels.merged)}.")
             self._labels[header] = labels
         return self._labels[header]
+
+    def labels_by_use(self, header: str, rows: Ints) -> dict[str, int]:
+        """How many of these rows have each label, the commonest first."""
+        labels = self.labels(header)
+        uses = np.bincount(labels.codes[rows], minlength=len(labels.levels))
+        return {
+            labels.levels[code]: int(uses[code])
+            for code in np.argsort(-uses, kind="stable")
+            if labels.levels[code] and uses[code]
+        }
 
     def _as_labelled(self, header: str) -> pd.Series:
         if header == DATE_OF_PARTS:

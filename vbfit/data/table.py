@@ -155,8 +155,16 @@ def _by_role(table: Table) -> dict[str, str]:
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
     limits.COLUMNS.enforce(frame.shape[1])
+    frame = frame.set_axis(told_apart([*map(_header_of, frame.columns)]), axis=1)
+    # groupby and crosstab leave ages, lengths and labels in the index.
+    levels = [
+        name
+        for name in frame.index.names
+        if isinstance(name, str) and name not in frame and recognise(name)[0] != "count"
+    ]
+    if levels:
+        frame = frame.reset_index(levels)
     rows = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    rows = rows.set_axis(told_apart([str(name) for name in rows.columns]), axis=1)
 
     def digest() -> str:
         plain_values = rows.astype({name: str for name in rows if rows[name].dtype == object})
@@ -164,6 +172,11 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
         return hashlib.sha256(repr(list(rows.columns)).encode() + hashes.tobytes()).hexdigest()
 
     return Table(rows.copy(deep=False), "the data frame", digest, row_word="row")
+
+
+def _header_of(name: object) -> str:
+    """A column of a data frame may have a name in several levels."""
+    return " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
 
 
 def refuse_repeated_headers(headers: list[str], source: str) -> None:

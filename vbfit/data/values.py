@@ -1,5 +1,6 @@
 """Columns as numbers or labels, with blanks and unreadable text told apart."""
 
+import re
 import unicodedata
 from collections import Counter
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from vbfit.data.observations import UNASSIGNED
 
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", ".", "-", "<na>", "nat"])
 MISSING_CODE = -9
+_STOP_AFTER_A_WORD = re.compile(r"(?<=[^\W\d])[.,;]$")
 
 
 class Numbers(NamedTuple):
@@ -34,8 +36,13 @@ class Labels(NamedTuple):
 
 
 def label_key(label: str) -> str:
-    """What two spellings of one label have in common."""
-    return " ".join(unicodedata.normalize("NFKC", label).split()).casefold()
+    """What two spellings of one label have in common.
+
+    >>> label_key(" Female."), label_key("27.7")
+    ('female', '27.7')
+    """
+    words = " ".join(unicodedata.normalize("NFKC", label).split())
+    return _STOP_AFTER_A_WORD.sub("", words).casefold()
 
 
 def as_text(value: object) -> str:

@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from vbfit.errors import InputError, listing
+from vbfit.models.registry import family_of
 from vbfit.output.document import ANALYSIS_TABLES, LONG_TABLES, Document, damage_explained, encode
 from vbfit.output.folder import EARLIER, MANIFEST, Folder
 from vbfit.output.frames import as_cell
 from vbfit.output.writing import Writer
+from vbfit.spec.sections import Spec
 
 FITTING_KEYS = ("data", "weights", "by", "optimiser", "confidence")
 STUDY_KEYS = (*FITTING_KEYS, "models", "simulate")
@@ -62,6 +64,9 @@ class Succession:
         try:
             with damage_explained(self._folder.path):
                 check_shape(earlier)
+                Spec.model_validate(earlier["spec"])
+                for fits in _fits_by_name(earlier).values():
+                    _options(fits[0])
         except InputError:
             return False
         return True
@@ -94,14 +99,15 @@ class Succession:
 
     def _sort_out(self, name: str, old: list[Run], new: list[Run], holding: set[str]) -> list[Run]:
         """The old runs, cut down to the fits that keep them."""
-        redone = {fit: _method(run) for run in new for fit in run["fits"]}
+        redone = {fit: _method(name, run) for run in new for fit in run["fits"]}
         kept = []
         lost = []
         for run in old:
             staying = [fit for fit in run["fits"] if fit in holding and fit not in redone]
             going = [fit for fit in run["fits"] if fit not in staying]
             # The same settings and seed give the same numbers, so nothing is lost by a repeat.
-            lost += [fit for fit in going if fit not in holding or redone[fit] != _method(run)]
+            method = _method(name, run)
+            lost += [fit for fit in going if fit not in holding or redone[fit] != method]
             if staying:
                 titles = tuple(f"{fit}{after}" for fit in going for after in (":", " (", " was "))
                 warnings = [text for text in run["warnings"] if not text.startswith(titles)]
@@ -162,8 +168,11 @@ def runs_of(document: Document, name: str) -> list[Run]:
     ]
 
 
-def _method(run: Run) -> dict[str, Any]:
-    return {key: value for key, value in run["settings"].items() if key != "fit"}
+def _method(name: str, run: Run) -> dict[str, Any]:
+    """An analysis's settings, with the defaults of any that have been added since it ran."""
+    defaults = Spec().model_dump(mode="json").get(name, {})
+    settings = _without_nulls(defaults | run["settings"])
+    return {key: value for key, value in settings.items() if key != "fit"}
 
 
 def _slow(document: Document) -> bool:
@@ -176,7 +185,9 @@ def _slow(document: Document) -> bool:
 
 def _setting(document: Document, keys: tuple[str, ...]) -> list[Any]:
     """These parts of the spec, with the release. Files count by their content, not their place."""
-    parts = {key: document["spec"].get(key) for key in keys}
+    # Read afresh, a spec that was stored before some key existed gets that key's default.
+    spec = Spec.model_validate(document["spec"]).model_dump(mode="json")
+    parts = {key: spec[key] for key in keys}
     return [document["versions"].get("vbfit"), _without_paths(parts)]
 
 
@@ -218,10 +229,24 @@ def _fits_by_name(document: Document) -> dict[str, list[dict[str, Any]]]:
 def _same_fit(old: dict[str, Any], new: dict[str, Any]) -> bool:
     if old["by"] != new["by"]:
         return False
-    if any(old["state"].get(key) != new["state"][key] for key in ("options", "cells")):
+    if _options(old) != _options(new):
+        return False
+    if _without_nulls(old["state"].get("cells")) != _without_nulls(new["state"]["cells"]):
         return False
     values = [fit["state"]["value"] or 0 for fit in (old, new)]
     return math.isclose(*values, abs_tol=SAME_OPTIMUM)
+
+
+def _options(fit: dict[str, Any]) -> dict[str, Any]:
+    """A stored fit's options, with the defaults of any that have been added since."""
+    stored = fit["state"]["options"]
+    return family_of(stored["model"]).read_options(stored).model_dump(mode="json")
+
+
+def _without_nulls(section: Any) -> Any:
+    if not isinstance(section, Mapping):
+        return section
+    return {key: _without_nulls(value) for key, value in section.items() if value is not None}
 
 
 def _join_rows(old: Path, fits: set[str], write_new: Writer | None, path: Path) -> None:

@@ -9,7 +9,7 @@ from vbfit import limits
 from vbfit.errors import InputError
 from vbfit.output import replicate_tables
 from vbfit.output.result import Result
-from vbfit.remedies import offer
+from vbfit.remedies import offer, replacing
 from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
@@ -119,10 +119,10 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
         problem = (
             f"A {options.method} bootstrap draws a random sample, which weighted data are not."
         )
-        raise InputError(offer(problem, {"in its place": "--method case"}))
+        raise InputError(offer(problem, replacing("--method case")))
     if options.method != "parametric" and rows.sd is not None and options.unit in (None, ROW):
-        problem = "These rows are means, with no fish to resample."
-        raise InputError(offer(problem, {"to simulate them instead": "--method parametric"}))
+        problem = "These rows are means, with no fish to resample. Simulate them instead."
+        raise InputError(offer(problem, replacing("--method parametric")))
     if options.method != "case":
         limits.SIMULATED_ROWS.enforce(rows.count.sum())
     if options.unit in (None, ROW):
@@ -132,7 +132,7 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
         problem = (
             f"{title} is resampled within years, and no year has more than one {options.unit}."
         )
-        raise InputError(offer(problem, {"in its place": "--unit row"}))
+        raise InputError(offer(problem, replacing("--unit row")))
     if min(sizes) >= FEW_CLUSTERS:
         return []
     where = " in some years" * (len(sizes) > 1)

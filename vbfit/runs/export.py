@@ -13,6 +13,7 @@ from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
 from vbfit.output.exports.seasons import remark_on_seasons
 from vbfit.output.frames import csv_text
 from vbfit.output.result import Result
+from vbfit.output.text import spelt_out
 from vbfit.remedies import offer
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 
@@ -88,7 +89,7 @@ def export(
     remark_on_seasons(curves, result.data, to == "ss3", notes, warnings)
     if to == "ss3":
         text = ss3.growth_lines(curves, at_ages, length_unit or recorded, warnings)
-        return Export(text, notes, warnings)
+        return Export(spelt_out(text), notes, warnings)
     at_ages = whole_ages(curves) if at_ages is None else at_ages
     if to == "alk":
         text = "".join(csv_text(age_length.matrix(curves, at_ages, in_years, edges, warnings)))
@@ -103,7 +104,7 @@ def export(
     text = lowestoft.table_text(curves, at_ages, in_years, quantity, relation)
     has_masses = any(each["by"] == curves[0].fit.stratum for each in result.data["length_mass"])
     warnings += lowestoft.reader_warnings(curves[0], in_years, quantity, has_masses)
-    return Export(text, notes, warnings)
+    return Export(spelt_out(text), notes, warnings)
 
 
 def _all_years(result: Result, curve: Growth) -> Floats:

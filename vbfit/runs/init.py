@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vbfit.data.dataset import Dataset
-from vbfit.data.mixing import is_chosen, labels_by_use, unsexed_young
+from vbfit.data.mixing import is_chosen, unsexed_young
 from vbfit.data.observations import Cells, Needs
 from vbfit.data.reading.files import read_fish
 from vbfit.data.roles.signs import Then
@@ -112,7 +112,7 @@ def _path_from(folder: str | os.PathLike[str] | None, path: str | os.PathLike[st
 def _by_frequency(dataset: Dataset, header: str) -> dict[str, int]:
     """The labels of the aged fish, the commonest first."""
     age = dataset.values(dataset.columns.for_role("age"))
-    return labels_by_use(dataset, header, dataset.rows[np.isfinite(age[dataset.rows])])
+    return dataset.labels_by_use(header, dataset.rows[np.isfinite(age[dataset.rows])])
 
 
 def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, list[str]]:

@@ -17,6 +17,7 @@ from vbfit.runs.population import Population
 from vbfit.runs.survey_file import as_file
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike, load_spec
+from vbfit.spec.sections import Spec
 from vbfit.spec.simulation import SimulateOptions
 
 
@@ -33,7 +34,8 @@ def simulate(
 
     Args:
         source: A spec with a `simulate` block. Or a spec to fit, a `Result` or an output folder,
-            whose fit is then drawn from on the design of its own data.
+            whose fit is then drawn from on the design of its own data. If the data
+    or the models of a result are changed, it is fitted again first.
         data: A data frame or a file's path, for a spec that is to be fitted first.
         fit: The name of the fit to draw from. The default is the best.
         overrides: New values for the spec's dotted keys, as `--set` gives them.
@@ -57,8 +59,12 @@ def simulate(
     result = opened(source) if is_stored(source) else None
     given: Any = source if result is None else result.spec.model_copy(update={"seed": None})
     spec = resolve(given, data, overrides, seed=seed)
-    options, seed = spec.simulate or SimulateOptions(), chosen_seed(spec)
-    if options.model is not None and result is None:
+    options = spec.simulate or SimulateOptions()
+    seed = chosen_seed(spec)
+    is_stated = options.model is not None and result is None
+    if result is not None and (data is not None or _fitting_keys(spec) != _fitting_keys(given)):
+        result = None
+    if is_stated:
         population = Population.stated(
             options, random_stream(seed, "design"), random_stream(seed, "truth")
         )
@@ -82,6 +88,13 @@ def simulate(
         "warnings": result.warnings + choice_warnings(result, fit) if result else [],
     }
     return frame
+
+
+def _fitting_keys(spec: Spec) -> dict[str, Any]:
+    """The parts of a spec that decide its fits. Units say only how simulated fish are written."""
+    keys = spec.model_dump(mode="json", include={"data", "weights", "by", "models"})
+    keys["data"] = {key: value for key, value in keys["data"].items() if not key.endswith("_unit")}
+    return keys
 
 
 def protect_sources(target: Path, source: str, overrides: Mapping[str, Any]) -> None:

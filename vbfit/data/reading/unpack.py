@@ -184,9 +184,11 @@ def _as_utf8(content: bytes, source: str, options: FileOptions, notes: list[str]
         return content.decode(chosen or "utf-8").replace("\ufeff", "").encode()
     except UnicodeError as error:
         if chosen is not None:
-            raise InputError(
-                f"{source} is not valid {chosen} ({error}). Check data.encoding."
-            ) from None
+            problem = f"{source} is not valid {chosen} ({error})."
+            if marked:
+                raise InputError(f"{problem} Save it again as UTF-8.") from None
+            remedy = {"to detect it": file_setting(options, "encoding", None)}
+            raise InputError(offer(f"{problem} Check data.encoding.", remedy)) from None
     notes.append(
         offer(
             f"{source} is not UTF-8, so it was read as Windows-1252. If its labels look wrong, "

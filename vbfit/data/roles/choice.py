@@ -106,8 +106,13 @@ def _without_copies(role: str, headers: list[str], sample: Sample) -> list[str]:
         if role in headers:
             return [role]
         return [max(headers, key=lambda header: len(set(sample.texts(header))))]
+
+    def adds_nothing(other: str, header: str) -> bool:
+        is_in_classes = role == "length" and is_rounded(sample, other, header)
+        return is_in_classes or is_copy(sample, other, header, role)
+
     for header in headers:
-        if all(is_copy(sample, other, header, role) for other in headers):
+        if all(adds_nothing(other, header) for other in headers):
             return [header]
     return headers
 

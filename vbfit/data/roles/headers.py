@@ -43,8 +43,8 @@ def _sets(table: Mapping[str, str]) -> dict[str, frozenset[str]]:
 _CLAIM_OF_NAME = {
     name: Claim(role, rank)
     for rank, table in (
-        (Rank.KNOWN, names.KNOWN_NAMES),
         (Rank.POSSIBLE, names.POSSIBLE_NAMES),
+        (Rank.KNOWN, names.KNOWN_NAMES),
         (Rank.USUAL, names.USUAL_NAMES),
     )
     for role, found in _sets(table).items()
@@ -190,6 +190,16 @@ def unit_named(header: str, role: str) -> str | None:
         if word == words[-1] or (len(word) > 1 and word != "in")
     ]
     return found[-1] if found else None
+
+
+def gives_units_of(header: str, role: str) -> bool:
+    """Whether a header is like `age_unit` or `Units of length`."""
+    words = set(words_of(header)) - _LINKING
+    return len(words) == 2 and bool(words & _OWN[role]) and says(header, names.UNIT_WORDS)
+
+
+def unit_in_cell(text: str, role: str) -> str | None:
+    return _UNIT_OF_WORD[role].get(plain(text))
 
 
 def may_name_a_unit(header: str) -> bool:

@@ -4,6 +4,7 @@ Names are written without case, accents, punctuation or unit.
 """
 
 from enum import IntEnum
+from itertools import product
 
 
 class Rank(IntEnum):
@@ -45,26 +46,33 @@ USUAL_NAMES = {
 KNOWN_NAMES = {
     "length": "stl efl cl ljfl ofl cfl sfl dw cw ml dml svl lt lf ls lencap tlen flen totlen "
     "forklen lgth lngth discwidth diskwidth carapacewidth shellheight comprimento lunghezza "
-    "taille langd laengde længde lengd pituus dlugosc długosc длина 体長 全長 尾叉長 体长",
+    "lcap ltot lpa boy panjang taille langd laengde længde lengd pituus dlugosc "
+    "długosc длина 体長 全長 尾叉長 体长",
     "mass": "masse vaegt vægt vikt paino totalweight wholeweight roundweight wetweight fishweight",
-    "age": "agecap annuli annulus winterrings wr bandpairs eta aldur ika wiek возраст 年齢 年龄",
+    "age": "agecap annuli annulus winterrings wr bandpairs eta aldur ika wiek yas umur "
+    "возраст 年齢 年龄",
     "year": "yearcap captureyear catchyear collectionyear yearcaught samplingyear cruiseyear "
-    "anno anio vuosi rok",
+    "yyyy estyear anno anio ar vuosi rok",
     "date": "datecaught datecaptured datecollected collectiondate datesampled dateofcapture "
     "surveydate hauldate towdate eventdate",
     "count": "numberoffish nooffish numfish fishcount samplesize nobs nsamples effectif "
     "frecuencia frequence frequencia anzahl antal antall aantal cantidad",
-    "sd": "lensd stddevlength standarddev ecarttype standardabweichung desviacionestandar",
-    "se": "semean seofmean stderrlength erreurtype standardfehler errorestandar",
-    "month": "mon mo mth monthcap capturemonth samplemonth",
-    "day": "dd dayofmonth daycap captureday sampleday",
+    "sd": "lensd stddevlength lengthstdev sdoflength standarddev ecarttype standardabweichung "
+    "desviacionestandar",
+    "se": "semean meanse seofmean seoflength stderrmean stderrlength erreurtype standardfehler "
+    "errorestandar",
+    "month": "mon mo mth mm monthcap capturemonth catchmonth samplemonth estmonth manad",
+    "day": "dd dayofmonth daycap captureday catchday sampleday estday",
     "quarter": "qtr trimestre quartal kvartal kwartaal",
+    "plus": "plusgrp plusgp ageplusflag ageismin plusgruppe plusgroep groupeplus grupoplus",
     "species": "sp spp spec taxon taxa taxonname taxonid taxoncode commonname comname "
     "scientificname sciname latinname latin binomial englishname vernacularname fishspecies "
     "speciesname speciescode speciesid speciescommonname speciesscientificname speccode spcode "
     "sppcode sppname spname spid sppid svspp aphiaid validaphia validaphiaid tsn itis faocode "
     "alphacode espece especie especies specie art arter artskode fischart soort laji gatunek "
-    "nomcommun nomscientifique nombrecomun nombrecientifico nomecomum nomecientifico",
+    "nomcommun nomscientifique nombrecomun nombrecientifico nomecomum nomecientifico "
+    "commname specname fishname fishtype scientificnameworms acceptedname fao nodc "
+    "artsnavn artname вид 魚種",
     "sex": "sexe sexo sesso gender geschlecht geslacht kjonn kjønn kon køn sexcode sexid",
     "haul": "haulno haulnr haulnum haulnumber haulid tow towno townum townumber towid set setno "
     "setnum setnumber setid trawl trawlno trawlnumber trawlid trait lance hol trek",
@@ -72,9 +80,13 @@ KNOWN_NAMES = {
     "individ ind indid specimen specimenid specimenno animal animalid tagid tagno tagnum "
     "tagnumber pit pittag otolithid sampleid uniqueid individu individuo",
 }
+# A word of each kind, as in `No. fish` or `n_aged`, may name a count.
+COUNTING_WORDS = "n no nr num nb number count total"
+COUNTED_WORDS = "fish ind indiv individuals specimens aged measured sampled caught atage atlength"
 POSSIBLE_NAMES = {
     "length": "l",
-    "count": "no nr num nb nombre numero qty quantity",
+    "count": "no nr num nb nombre numero qty quantity total individuals samples catchnumber "
+    "lengthcount " + " ".join(map("".join, product(COUNTING_WORDS.split(), COUNTED_WORDS.split()))),
     "species": "genus common",
     "id": "tag",
 }
@@ -130,11 +142,15 @@ UNITS = {
         "year": "y yr yrs year years an ans annees jahre ano anos anni ar aar jaar",
         "quarter": "q qtr qtrs quarter quarters trimestre trimestres quartale",
         "month": "m mo mos mon mth mths mnth month months mois mes meses mesi monat monate "
-        "maand maanden mnd maneder",
-        "week": "wk wks week weeks semaine semaines semana semanas woche wochen weken uker",
-        "day": "d day days dph dah dpf jour jours dia dias giorni tage dagen dager dage",
+        "monaten maand maanden mnd maneder manader miesiace monthly",
+        "week": "wk wks week weeks semaine semaines semana semanas woche wochen weken uker "
+        "veckor weekly",
+        "day": "d day days dph dah dpf jour jours dia dias giorni tage tagen dagen dager dage "
+        "dagar dni daily",
     },
 }
+# A column such as `age_unit` gives the unit row by row.
+UNIT_WORDS = "unit units uom"
 UNITS["sd"] = UNITS["se"] = UNITS["length"]
 
 # Haul numbers start again in each of these.

@@ -16,6 +16,8 @@ from vbfit.data.roles.sample import Sample, rank_correlation
 
 LEAST_CORRELATION = 0.3
 FEWEST_TO_JUDGE = 15
+FEWEST_IN_A_SERIES = 4
+FEWEST_SHUFFLED = 8
 BALTIC_SUBDIVISIONS = range(21, 33)
 # These count fish in some files and number them in others.
 TWO_FACED_NAMES = ("n", "number", "antal", "antall", *names.POSSIBLE_NAMES["count"].split())
@@ -69,14 +71,33 @@ def numbers_the_rows(sample: Sample, header: str) -> bool:
     """Serial numbers come in order or shuffled, with gaps, and may start again in each haul."""
     values = sample.numbers(header)
     known = values[np.isfinite(values)]
-    if len(known) < FEWEST_TO_JUDGE:
-        return len(known) > 3 and bool((np.diff(known) == 1).all())
-    if (np.diff(known) == 1).mean() > 0.8:
+    if len(known) < FEWEST_IN_A_SERIES:
+        return False
+    share_in_order = (np.diff(known) == 1).mean()
+    is_long = len(known) >= FEWEST_TO_JUDGE
+    if share_in_order == 1 or (is_long and share_in_order > 0.8):
         return True
-    is_varied = len(np.unique(known)) >= FEWEST_TO_JUDGE and (known == 1).mean() < 0.15
-    if plain(header) not in TWO_FACED_NAMES or not is_varied:
+    if plain(header) not in TWO_FACED_NAMES:
+        return False
+    different = len(np.unique(known))
+    is_varied = different >= FEWEST_TO_JUDGE and (known == 1).mean() < 0.15
+    never_repeats = different == len(known) >= FEWEST_SHUFFLED
+    if not (is_varied or never_repeats or _starts_again(sample, header)):
         return False
     return not (_peaks_at_typical_lengths(sample, values) or _counts_means(sample, header))
+
+
+def _starts_again(sample: Sample, header: str) -> bool:
+    """Whether the numbers recur in the file, yet never within one haul, station or the like."""
+    numbers = sample.texts(header)
+    rows = len(numbers)
+    if rows < FEWEST_TO_JUDGE or 2 * len(set(numbers)) > rows:
+        return False
+    return any(
+        len(set(zip(labels, numbers, strict=True))) == rows
+        for labels in map(sample.texts, sample.frame.columns)
+        if len(set(labels)) * FEWEST_SHUFFLED <= rows
+    )
 
 
 def _peaks_at_typical_lengths(sample: Sample, count: Floats) -> bool:
@@ -111,8 +132,12 @@ def is_no_count(sample: Sample, header: str) -> bool:
     return bool((known % 1).any() or (known <= 1).all() or len(np.unique(known)) == len(known))
 
 
-def always(sample: Sample, header: str) -> bool:
-    return True
+def is_unlike_a_tally(sample: Sample, header: str) -> bool:
+    """Whether nothing in the values shows that they count fish."""
+    if "age" not in sample.chosen or "length" not in sample.chosen:
+        return True
+    peaks = _peaks_at_typical_lengths(sample, sample.numbers(header))
+    return not (peaks or _counts_means(sample, header))
 
 
 def has_no_count(sample: Sample, header: str) -> bool:
@@ -162,6 +187,10 @@ def exceeds_a_month(sample: Sample, header: str) -> bool:
     return bool(np.nanmax(sample.numbers(header), initial=0) > 31)
 
 
+def exceeds_a_year(sample: Sample, header: str) -> bool:
+    return bool(np.nanmax(sample.numbers(header), initial=0) > 12)
+
+
 _NO_NUMBERS = Sign(holds_no_numbers, "it holds no numbers")
 _OF_A_MEAN = (
     _NO_NUMBERS,
@@ -182,10 +211,11 @@ SIGNS: dict[str, tuple[Sign, ...]] = {
         Sign(is_no_count, "its values are not counts", up_to=Rank.POSSIBLE),
         Sign(numbers_the_rows, _SERIAL, up_to=Rank.KNOWN),
         Sign(numbers_the_rows, _SERIAL, Then.ASK),
-        Sign(always, "its name could mean other things", Then.WARN, up_to=Rank.POSSIBLE),
+        Sign(is_unlike_a_tally, "its name could mean other things", Then.WARN, up_to=Rank.POSSIBLE),
     ),
     "sd": _OF_A_MEAN,
     "se": _OF_A_MEAN,
+    "month": (Sign(exceeds_a_year, "it is not the month of a year", up_to=Rank.KNOWN),),
     "day": (_NO_NUMBERS, Sign(exceeds_a_month, "it is not the day of a month")),
     "plus": (
         Sign(is_no_flag, "it holds more than yes and no"),

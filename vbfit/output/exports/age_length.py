@@ -11,7 +11,7 @@ from vbfit.errors import InputError, counted
 from vbfit.output.exports.curves import Growth
 from vbfit.output.frames import frame
 from vbfit.output.tables import identity, point_columns
-from vbfit.remedies import offer
+from vbfit.remedies import offer, replacing
 
 USUAL_BINS, REACH_IN_SDS = 40, 3.5
 
@@ -39,7 +39,10 @@ def matrix(
     edges = _usual_edges(*np.hstack(moments)[:, known]) if bins is None else bins
     if len(edges) < 2 or not (np.diff(edges) > 0).all():
         raise InputError(
-            offer("--bins needs two or more rising lower edges.", {"for example": "--bins 10:60:2"})
+            offer(
+                "--bins needs two or more rising lower edges.",
+                replacing("--bins 10:60:2"),
+            )
         )
     limits.COLUMNS.enforce(len(edges))
     blocks = []

@@ -9,7 +9,7 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
-from vbfit.remedies import offer, quoted
+from vbfit.remedies import offer, quoted, replacing
 
 STOCK_WEIGHTS = "1 4"
 BY_YEAR, FOR_ALL_YEARS = 1, 2
@@ -36,14 +36,14 @@ def table_text(
     for name, values in (("ages", ages), ("years", years)):
         if not np.allclose(np.diff(values), 1):
             span = f"--{name} {values.min():g}:{values.max():g}"
-            raise InputError(offer(f"A Lowestoft table needs {name} one apart.", span))
+            raise InputError(offer(f"A Lowestoft table needs {name} one apart.", replacing(span)))
     by_year = curve.years is not None
     points = curve.points(ages, years if by_year else None)
     values, sd = curve.moments(points)
     if mass_from is not None:
         values = _mean_mass(curve, points, *mass_from) + 0 * (values + sd)
     if (wrong := np.flatnonzero(~(values > 0))).size:
-        year = f" in {years[wrong[0] // len(ages)]:.0f}" * by_year
+        year = f" in {years[wrong[0] // len(ages)]:.0f}" if by_year else ""
         raise InputError(
             f"{curve.title} has no positive {quantity} at age {points.age[wrong[0]]:g}{year}, and "
             "a Lowestoft table cannot have blanks. Narrow --ages or --years."
@@ -66,16 +66,16 @@ def reader_warnings(curve: Growth, years: Floats, quantity: str, has_masses: boo
         message = "SAM's read.ices stops at a table of one year."
         year = int(years[0])
         if curve.years is None or year + 1 in curve.years:
-            message = offer(message, {"for two years": f"--years {year}:{year + 1}"})
+            message = offer(message, replacing(f"--years {year}:{year + 1}"))
         elif year - 1 in curve.years:
-            message = offer(message, {"for two years": f"--years {year - 1}:{year}"})
+            message = offer(message, replacing(f"--years {year - 1}:{year}"))
         found.append(message)
     if quantity == "length":
         message = (
             "The Lowestoft format has no code for lengths. Line 2 has that of stock weights, and "
             "FLR would load these lengths as such."
         )
-        found.append(offer(message, {"for masses": "--quantity mass"}) if has_masses else message)
+        found.append(offer(message, replacing("--quantity mass")) if has_masses else message)
     return found
 
 

@@ -8,7 +8,7 @@ from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
-from vbfit.remedies import offer, setting
+from vbfit.remedies import offer, replacing, setting
 
 AS_LINF = 999
 FEMALE, MALE = {"f", "female", "females"}, {"m", "male", "males"}
@@ -36,7 +36,7 @@ def growth_lines(
         raise InputError(
             offer(
                 "For ss3, --ages is A1,A2. An A2 of 999 stands for Linf.",
-                {"for example": "--ages 1,10"},
+                replacing("--ages 1,10"),
             )
         )
     lines = [
@@ -107,7 +107,7 @@ def _parameters(curve: Growth, ends: Floats, to_cm: float, warnings: list[str]) 
             offer(
                 f"{curve.title} has a negative length at age {ends[0]:g}, which Stock Synthesis "
                 "cannot use. Choose a later A1.",
-                f"--ages {np.floor(zero) + 1:g},{ends[1]:g}",
+                replacing(f"--ages {np.floor(zero) + 1:g},{ends[1]:g}"),
             )
         )
     cv = curve.moments(curve.points(ends))[1] / lengths

@@ -1,0 +1,21 @@
+"""Simulating from a stored result heeds what the call changes."""
+
+import pandas as pd
+import pytest
+
+import vbfit
+from tests.support import CASES, ROOT
+
+SPEC = {"data": ROOT / "sample_data/sexes.csv", "model": "vb"}
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [{"data.path": CASES / "clean.csv"}, {"data.where.sex": "F"}, {"model": "gompertz"}],
+)
+def test_a_result_is_refitted_to_what_was_changed(tmp_path, overrides):
+    vbfit.fit(SPEC).write(tmp_path)
+    pd.testing.assert_frame_equal(
+        vbfit.simulate(tmp_path, overrides=overrides, seed=1),
+        vbfit.simulate(SPEC, overrides=overrides, seed=1),
+    )
