@@ -3,7 +3,6 @@
 import gzip
 import resource
 import zipfile
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -56,15 +55,33 @@ EDITS = st.lists(
 )
 
 
-@MANY
-@given(st.builds(edited, st.sampled_from(SEEDS), EDITS) | st.binary(max_size=60))
-def test_any_file_gives_a_result_or_an_input_error(tmp_path, content):
-    (tmp_path / "fish").write_bytes(content)
+def result_or_refusal(function, *arguments):
+    """Any other exception fails the test, as does a refusal that says nothing."""
+    try:
+        return function(*arguments)
+    except vbfit.InputError as refusal:
+        assert len(str(refusal).split()) > 3
+        return refusal
+
+
+def fit_bytes(folder, content):
+    (folder / "fish").write_bytes(content)
     spec = {"model": "vb", "data": {"cells": "length"}}
     if b"RecordType" in content:
         spec |= {"by": "species", "weights": {"cpue": {}}}
-    with suppress(vbfit.InputError):
-        result = vbfit.fit(spec, tmp_path / "fish")
+    return vbfit.fit(spec, folder / "fish")
+
+
+@pytest.mark.parametrize("content", SEEDS, ids=range(len(SEEDS)))
+def test_each_file_is_read_before_it_is_damaged(tmp_path, content):
+    assert fit_bytes(tmp_path, content).fits
+
+
+@MANY
+@given(st.builds(edited, st.sampled_from(SEEDS), EDITS) | st.binary(max_size=60))
+def test_any_file_gives_a_result_or_an_input_error(tmp_path, content):
+    result = result_or_refusal(fit_bytes, tmp_path, content)
+    if isinstance(result, vbfit.Result):
         assert result.to_dict()["format_version"] == 1
 
 
@@ -76,8 +93,9 @@ def test_any_file_gives_a_result_or_an_input_error(tmp_path, content):
 )
 def test_any_spec_loads_or_is_an_input_error(tmp_path, content, edits, overrides):
     (tmp_path / "spec.yaml").write_bytes(edited(yaml.safe_dump(content).encode(), edits[:1]))
-    with suppress(vbfit.InputError):
-        spec = load_spec(tmp_path / "spec.yaml", overrides)
+    spec = result_or_refusal(load_spec, tmp_path / "spec.yaml", overrides)
+    if not isinstance(spec, vbfit.InputError):
+        # A spec that was accepted must not be refused once it is stored.
         assert load_spec(spec.model_dump(mode="json")) == spec
 
 

@@ -62,8 +62,9 @@ class Invocation:
         self.spec = load_spec(given, overrides_from(assignments, before=shared, after=options))
 
     def note(self, *notes: str) -> None:
-        for note in () if self.quiet else notes:
-            say(note)
+        if not self.quiet:
+            for note in notes:
+                say(note)
 
     def executor(self, jobs: int | None, scheduler: str | None) -> Executor:
         executor = Executor(jobs, scheduler, notify=partial(say, heading="Warning"))
@@ -137,10 +138,8 @@ def _show_summary(result: Result) -> None:
 
     head: list[Listing | str]
     if result.analyses:
-        head, details = (
-            [],
-            [each for name in result.analyses for each in summary.ANALYSES[name](result)],
-        )
+        head = []
+        details = [each for name in result.analyses for each in summary.ANALYSES[name](result)]
     else:
         fits, tests = summary.comparison_listings(result)
         head = [

@@ -22,8 +22,12 @@ def numbers(texts: list[str] | None, flag: str) -> list[float] | None:
     found = []
     for entry in " ".join(texts).replace(",", " ").split():
         try:
-            first, *rest = map(float, entry.split(":"))
-            last, step = [*rest, 1.0] if len(rest) == 1 else rest or [first, 1.0]
+            parts = [float(part) for part in entry.split(":")]
+            if len(parts) == 1:
+                parts.append(parts[0])
+            if len(parts) == 2:
+                parts.append(1.0)
+            first, last, step = parts
             count = math.floor((last - first) / step + 1e-9) + 1
         except (ValueError, ArithmeticError):
             raise InputError(
@@ -143,8 +147,9 @@ def export(
         length_unit=length_unit,
     )
     emit([text], out)
-    for note in () if quiet else notes:
-        say(note)
+    if not quiet:
+        for note in notes:
+            say(note)
     warn(warnings)
 
 
@@ -158,4 +163,5 @@ def report(folder: flags.Stored, quiet: flags.Quiet = False) -> None:
     from vbfit.runs.report import report
 
     page = report(folder)
-    emit([] if quiet else [f"{spelt_out(page)}\n"])
+    if not quiet:
+        emit([f"{spelt_out(page)}\n"])

@@ -58,7 +58,10 @@ def check(
     elif style == flags.Format.csv:
         emit(csv_text(found.counts))
     else:
-        parts = {k: v if isinstance(v, list) else records(v) for k, v in found._asdict().items()}
+        parts = {
+            name: part if isinstance(part, list) else records(part)
+            for name, part in found._asdict().items()
+        }
         parts["choices"] = records(found.choices)
         emit([json.dumps(parts), "\n"])
     warn(found.warnings)

@@ -16,8 +16,10 @@ from vbfit.remedies import offer, setting
 
 NO_AGES = "vbfit fits aged fish, and cannot estimate growth from a length-frequency table alone."
 # Columns that vbfit works out from others.
-YEAR_OF_DATE, DATE_OF_PARTS = "year (of the date)", "date (of the day, month and year)"
-MOST_GUESSES, MOST_COLUMNS_PAIRED = 3, 30
+YEAR_OF_DATE = "year (of the date)"
+DATE_OF_PARTS = "date (of the day, month and year)"
+MOST_GUESSES = 3
+MOST_COLUMNS_PAIRED = 30
 
 
 class Account(NamedTuple):

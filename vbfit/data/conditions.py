@@ -1,5 +1,7 @@
 """Testing rows against the conditions of `where`."""
 
+import datetime
+
 import numpy as np
 
 from vbfit.arrays import Bools, Ints
@@ -47,16 +49,19 @@ def _tested(dataset: ParsedTable, header: str, condition: Condition) -> tuple[Bo
                 setting("data.columns.date", header),
             )
         )
-    low, high = (
-        default if end is None else end if isinstance(end, float) else (end - EPOCH).days
-        for end, default in ((condition.min, -np.inf), (condition.max, np.inf))
-    )
+    low = -np.inf if condition.min is None else _as_number(condition.min)
+    high = np.inf if condition.max is None else _as_number(condition.max)
     values = dataset.values(header)
     return (values >= low) & (values <= high), np.isnan(values)
 
 
+def _as_number(end: float | datetime.date) -> float:
+    return (end - EPOCH).days if isinstance(end, datetime.date) else end
+
+
 def _among(dataset: ParsedTable, header: str, values: tuple[Value, ...]) -> tuple[Bools, Bools]:
-    labels, synonyms = dataset.labels(header), dataset.table.synonyms.get(header, {})
+    labels = dataset.labels(header)
+    synonyms = dataset.table.synonyms.get(header, {})
     numbers = {value for value in values if not isinstance(value, str | bool)}
     wanted = {synonyms.get(as_text(value), as_text(value)) for value in values}
     wanted |= {level for level in labels.levels if number_in(level) in numbers}

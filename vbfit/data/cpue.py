@@ -46,27 +46,26 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
             "List both files in weights.cpue.path."
         )
     effort = Table(catches.hauls, "the hauls") if catches else source
-    other, kept, shared = _filtered(dataset, effort, options)
+    survey, kept, shared = _filtered(dataset, effort, options)
     if catches and LEFT_OUT in catches.hauls:
         kept = _valid_hauls(dataset, catches.hauls, kept)
     names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in by)])
-    own_keys = [name for name in names if name not in MEASURED and other.columns.has(name)]
-    keyed = _keyed(other, own_keys, kept)
-    catch = (
-        _from_hauls(dataset, catches, keyed, kept)
-        if catches
-        else _from_table(dataset, other, keyed, kept)
-    )
+    own_keys = [name for name in names if name not in MEASURED and survey.columns.has(name)]
+    keyed = _keyed(survey, own_keys, kept)
+    if catches:
+        catch = _from_hauls(dataset, catches, keyed, kept)
+    else:
+        catch = _from_table(dataset, survey, keyed, kept)
     keys = [
         key for key in names if key in catch and key not in MEASURED and dataset.columns.has(key)
     ]
     rows = _aged_rows(dataset, shared)
     fish = _keyed(dataset, keys, rows).assign(
         length=dataset.numbers(dataset.columns.for_role("length"), rows),
-        aged=dataset.numbers(dataset.columns.for_role("count"), rows)
-        if dataset.has("count")
-        else 1,
+        aged=1,
     )
+    if dataset.has("count"):
+        fish["aged"] = dataset.numbers(dataset.columns.for_role("count"), rows)
     for key in KEYS:
         if key in catch and key not in keys and key != "quarter" and catch[key].nunique() > 1:
             raise InputError(
@@ -83,9 +82,8 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
         table[CLASS] = np.floor((table["length"] - origin) / width + 1e-9)
     cpue = catch.groupby([*keys, CLASS])["cpue"].sum()
     aged = fish.groupby([*keys, CLASS])["aged"].sum()
-    by_class = (
-        (cpue / aged if options.method == "raise" else 1 / cpue).where(cpue > 0).rename("weight")
-    )
+    by_class = cpue / aged if options.method == "raise" else 1 / cpue
+    by_class = by_class.where(cpue > 0).rename("weight")
     weight = np.full(len(dataset.table.frame), np.nan)
     weight[rows] = fish.join(by_class, on=[*keys, CLASS])["weight"]
     _report(dataset, options, width, cpue, aged)
@@ -137,22 +135,22 @@ def _filtered(
     }
     table.synonyms = dataset.table.synonyms
     own = DataOptions(where=where, columns=options.columns, decimal=options.decimal)
-    other = ParsedTable(table, own)
-    applied = [name for name in where if other.columns.has(name)]
+    survey = ParsedTable(table, own)
+    applied = [name for name in where if survey.columns.has(name)]
     try:
-        kept = passing(other, applied)
+        kept = passing(survey, applied)
     except InputError as error:
         raise InputError(f"In the CPUE, {error}") from None
-    return other, kept, [name for name in meanings if meanings[name] in (*applied, *KEYS)]
+    return survey, kept, [name for name in meanings if meanings[name] in (*applied, *KEYS)]
 
 
 def _from_table(
-    dataset: ParsedTable, other: ParsedTable, keyed: pd.DataFrame, rows: Ints
+    dataset: ParsedTable, survey: ParsedTable, keyed: pd.DataFrame, rows: Ints
 ) -> pd.DataFrame:
     catch = keyed.assign(
-        length=other.numbers(other.columns.for_role("length"), rows)
-        * _conversion(other.unit("length"), dataset),
-        cpue=other.numbers(other.columns.find("cpue", "weights.cpue"), rows),
+        length=survey.numbers(survey.columns.for_role("length"), rows)
+        * _conversion(survey.unit("length"), dataset),
+        cpue=survey.numbers(survey.columns.find("cpue", "weights.cpue"), rows),
     )
     faults = {
         "needs a length, and a CPUE of zero or more": ~(catch[["cpue", "length"]] >= 0).all(axis=1),
@@ -161,8 +159,8 @@ def _from_table(
     for fault, wrong in faults.items():
         if wrong.any():
             raise InputError(
-                f"{other.table.place(rows[wrong.argmax()])} {fault}. Correct it, or if the CPUE is "
-                "split by another column, name that in `by` or data.where."
+                f"{survey.table.place(rows[wrong.argmax()])} {fault}. Correct it, or if the CPUE "
+                "is split by another column, name that in `by` or data.where."
             )
     return catch
 
@@ -187,10 +185,8 @@ def _from_hauls(
 
 def _note_invalid_hauls(dataset: ParsedTable, invalid: pd.DataFrame) -> None:
     if dataset.columns.has("species"):
-        fitted = _keyed(dataset, ["species"], passing(dataset, list(dataset.options.where)))[
-            "species"
-        ]
-        invalid = invalid[invalid["species"].isin(fitted)]
+        fitted = _keyed(dataset, ["species"], passing(dataset, list(dataset.options.where)))
+        invalid = invalid[invalid["species"].isin(fitted["species"])]
     for species, hauls in invalid.groupby("species")["identity"].nunique().items():
         dataset.note(f"The CPUE of {species} leaves out {counted(hauls, 'haul')} with SpecVal 0.")
 

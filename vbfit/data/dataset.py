@@ -52,14 +52,16 @@ class Dataset(ParsedTable):
         except InputError:
             return None
         years = years if len(years) == len(self.rows) else years[self.rows]
-        first, last = np.fmin.reduce(years), np.fmax.reduce(years)
+        first = np.fmin.reduce(years)
+        last = np.fmax.reduce(years)
         return None if np.isnan(first) else (int(first), int(last))
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of the data, and of the table of CPUE if there is one."""
-        return {"sha256": self.table.digest()} | (
-            {"cpue_sha256": self.cpue.digest} if self.cpue else {}
-        )
+        digests = {"sha256": self.table.digest()}
+        if self.cpue:
+            digests["cpue_sha256"] = self.cpue.digest
+        return digests
 
     @cached_property
     def cpue(self) -> CpueWeights | None:

@@ -11,7 +11,8 @@ from vbfit.data.values import Labels, Numbers, distinct_texts
 from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
-EPOCH, SPREADSHEET_EPOCH = datetime.date(1970, 1, 1), datetime.date(1899, 12, 30)
+EPOCH = datetime.date(1970, 1, 1)
+SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 ORDER_WORDS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 ORDERS = tuple(ORDER_WORDS)
 MONTHS = "january february march april may june july august september october november december"
@@ -30,7 +31,8 @@ def parse_dates(
     readings = np.array([[_day(text, each) for text in texts] for each in orders], dtype=float)
     readings = calendar_year(readings) if years_only else readings
     failures = np.isnan(readings).sum(axis=1)
-    best, *others = readings[failures == failures.min()]
+    is_possible = failures == failures.min()
+    best, *others = readings[is_possible]
     for other in others:
         if len(differing := np.flatnonzero(np.nan_to_num(other) != np.nan_to_num(best))):
             raise InputError(
@@ -39,7 +41,7 @@ def parse_dates(
                     "more than one order. State data.date_order.",
                     {
                         ORDER_WORDS[each]: setting("data.date_order", each)
-                        for each in orders[failures == failures.min()].tolist()
+                        for each in orders[is_possible].tolist()
                     },
                 )
             )
@@ -62,11 +64,22 @@ def _day(text: str, order: str) -> int | None:
         order = "dmy" if parts[0].isdigit() else "mdy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     try:
-        century = 0 if len(year) == 4 else 1900 + 100 * (int(year) <= LAST_YEAR_OF_THIS_CENTURY)
-        date = datetime.date(century + int(year), _month(month) or 0, int(day))
+        date = datetime.date(_full_year(year), _month(month) or 0, int(day))
     except (ValueError, OverflowError):
         return None
     return (date - EPOCH).days if len(year) in (2, 4) else None
+
+
+def _full_year(text: str) -> int:
+    year = int(text)
+    if len(text) == 4:
+        return year
+    return year + (2000 if year <= LAST_YEAR_OF_THIS_CENTURY else 1900)
+
+
+def _first_day(months: Floats) -> Floats:
+    """Months since January 1970, as days since then."""
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(float)
 
 
 def _month(text: str) -> int | None:
@@ -83,10 +96,9 @@ def dates_of_parts(year: Floats, month: Labels, day: Floats | None) -> Numbers:
     number = np.array([*map(_month, month.levels)], dtype=float)[month.codes]
     day = np.full(len(year), MIDDLE_OF_A_MONTH) if day is None else day
     given = np.isfinite(year + day) & ~month.among({""})
-    months = np.nan_to_num(12 * (year - EPOCH.year) + number - 1).astype("datetime64[M]")
-    first, following = ((months + n).astype("datetime64[D]").astype(float) for n in (0, 1))
-    days = first + day - 1
-    exists = given & np.isfinite(number) & (day >= 1) & (days < following)
+    months = np.nan_to_num(12 * (year - EPOCH.year) + number - 1)
+    days = _first_day(months) + day - 1
+    exists = given & np.isfinite(number) & (day >= 1) & (days < _first_day(months + 1))
     return Numbers(np.where(exists, days, np.nan), given & ~exists)
 
 
@@ -100,8 +112,7 @@ def since_birthday(days: Floats, birthday: str) -> Floats:
     month, day = map(int, birthday.split("-"))
 
     def birthday_in(year: Floats) -> Floats:
-        months = (12 * (year - EPOCH.year) + month - 1).astype("datetime64[M]")
-        return months.astype("datetime64[D]").astype(float) + day - 1
+        return _first_day(12 * (year - EPOCH.year) + month - 1) + day - 1
 
     year = calendar_year(days)
     year -= days < birthday_in(year)

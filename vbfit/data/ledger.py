@@ -8,6 +8,8 @@ from vbfit.data.table import Table
 from vbfit.errors import counted
 from vbfit.remedies import offer
 
+MOST_LINES = 3
+
 
 class Ledger:
     def __init__(self, table: Table) -> None:
@@ -26,8 +28,12 @@ class Ledger:
         return [self._note(reason, rows) for reason, rows in self._rows.items()]
 
     def _note(self, reason: str, rows: Ints) -> str:
-        lines = ", ".join([*self._table.lines(rows[:3]), *["…"] * (len(rows) > 3)])
-        word = self._table.row_word + "s" * (len(rows) > 1)
+        lines = ", ".join(self._table.lines(rows[:MOST_LINES]))
+        if len(rows) > MOST_LINES:
+            lines += ", …"
+        word = self._table.row_word
+        if len(rows) > 1:
+            word += "s"
         note = f"{counted(len(rows), 'row')} {reason} ({word} {lines}; see flagged.csv)."
         return offer(note, self._remedies[reason]) if self._remedies[reason] else note
 

@@ -38,9 +38,9 @@ def number_in(text: str, decimal: str | None = ".") -> float | None:
     """
     if not is_ambiguous(text):
         return _read(text)[0]
-    return (
-        None if decimal is None else float(text.replace(_OTHER_MARK[decimal], "").replace(",", "."))
-    )
+    if decimal is None:
+        return None
+    return float(text.replace(_OTHER_MARK[decimal], "").replace(",", "."))
 
 
 def looks_numeric(text: str) -> bool:

@@ -6,14 +6,20 @@ from vbfit.arrays import Bools, Floats, Ints, by_blocks, distinct, neighbouring_
 from vbfit.data.observations import Observations
 
 # A length is an outlier if it is both this many robust SDs and this factor from its age's median.
-DEVIATIONS, FACTOR = 6.0, 1.8
+OUTLYING_SDS = 6.0
+OUTLYING_FACTOR = 1.8
 SD_PER_QUARTILE_RANGE = 1 / 1.349
 # Neighbouring ages are pooled to give each class this many fish, or this share of them all.
-CLASS_FISH, CLASS_SHARE = 12, 1 / 500
+CLASS_FISH = 12
+CLASS_SHARE = 1 / 500
 # Quartiles come from a histogram of logarithms, which needs no sort however many rows there are.
-BIN_WIDTH, BINS = 0.02, 600
+BIN_WIDTH = 0.02
+BINS = 600
+# The most that a fish may exceed its class for being older.
 OLDER_FISH_FACTOR = 1.3
-AGE_LEAP, STRAY_SHARE = 4.0, 0.05
+# Ages this many times the next are strays, if no more than this share of the fish have them.
+AGE_LEAP = 4.0
+STRAY_SHARE = 0.05
 
 
 def gross_outliers(observations: Observations, dimension: int) -> Bools:
@@ -22,21 +28,24 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     fish = sum_by(age_of_cell, observations.cells.n, len(ages))
     classes = neighbouring_classes(fish, max(CLASS_FISH, CLASS_SHARE * fish.sum()))
     lower, median, upper = _log_quartiles(observations, classes[age_of_cell], dimension)[:, classes]
-    reach = np.maximum(DEVIATIONS * SD_PER_QUARTILE_RANGE * (upper - lower), np.log(FACTOR))
+    reach = np.maximum(
+        OUTLYING_SDS * SD_PER_QUARTILE_RANGE * (upper - lower), np.log(OUTLYING_FACTOR)
+    )
 
     # A fish younger or older than its class is allowed the growth that lies between.
     padded = ages + (ages[-1] / 100 or 1)
-    older = np.log(
-        padded / (np.bincount(classes, fish * padded) / np.bincount(classes, fish))[classes]
-    )
+    class_age = np.bincount(classes, fish * padded) / np.bincount(classes, fish)
+    older = np.log(padded / class_age[classes])
     least = np.exp(dimension * (median - reach + np.minimum(older, 0)))
     most = np.exp(dimension * (median + reach + older.clip(0, np.log(OLDER_FISH_FACTOR))))
     least[_beyond_any_lifespan(ages, fish)] = np.inf
 
-    least, most = least[age_of_cell], most[age_of_cell]
+    least = least[age_of_cell]
+    most = most[age_of_cell]
 
     def outlying(rows: slice) -> Bools:
-        value, cell = observations.value[rows], observations.cell[rows]
+        value = observations.value[rows]
+        cell = observations.cell[rows]
         return (value < least[cell]) | (value > most[cell])
 
     return np.concatenate(by_blocks(outlying, len(observations)))
@@ -44,7 +53,8 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
 
 def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: int) -> Floats:
     """Of ln(length) in each class, or of what a mass implies of it."""
-    cells, size = observations.cells, BINS * (class_of_cell.max() + 1)
+    cells = observations.cells
+    size = BINS * (class_of_cell.max() + 1)
     start = np.average(np.log(cells.mean), weights=cells.n) / dimension - BINS / 2 * BIN_WIDTH
     first_bin = BINS * class_of_cell
 

@@ -134,7 +134,7 @@ class ParsedTable:
 
     def _unreadable(self, header: str, rows: Ints) -> InputError:
         place = self.table.place(rows[0])
-        others = f" ({counted(len(rows), 'row')} like this)" if len(rows) > 1 else ""
+        others = rows_like_this(len(rows))
         if header == DATE_OF_PARTS:
             return InputError(
                 f"{place}: the day, month and year are no date{others}. Correct them."
@@ -167,7 +167,9 @@ class ParsedTable:
         return self._numbers[header]
 
     def _parse(self, header: str) -> Numbers:
-        frame, options, columns = self.table.frame, self.options, self.columns
+        frame = self.table.frame
+        options = self.options
+        columns = self.columns
         if header == DATE_OF_PARTS:
             day = self.values(columns.only("day")) if self.has("day") else None
             year = self.values(columns.only("year"))
@@ -178,6 +180,10 @@ class ParsedTable:
         suffix = "+" if header in columns.candidates("age") else ""
         decimal = options.decimal or self.table.decimal
         return parse_numbers(frame[header], options.missing, decimal, suffix)
+
+
+def rows_like_this(number: int) -> str:
+    return f" ({counted(number, 'row')} like this)" if number > 1 else ""
 
 
 def age_units() -> Mapping[str, str]:

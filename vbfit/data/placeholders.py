@@ -8,7 +8,9 @@ from vbfit.data.observations import Observations
 CODES = np.array([77, 88, 97, 98, 99, 99.9, 99.99, 777, 888, 998, 999, 999.9, 999.99])
 CODES = np.concatenate([CODES, [8888, 9998, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]])
 # A code lies this far above every real value; or a little above, with several rows piled on it.
-FAR, BEYOND, PILE = 1.8, 1.15, 3
+FAR_ABOVE = 1.8
+JUST_ABOVE = 1.15
+ROWS_IN_A_PILE = 3
 FEWEST_OTHER_VALUES = 3
 FEWEST_TO_COMPARE = 5
 OLDER_FISH_MARGIN = 1.1
@@ -29,8 +31,8 @@ def blank_codes(values: Floats) -> Bools | None:
     if is_real.sum() < FEWEST_OTHER_VALUES:
         return None
     leap = levels / levels[is_real].max()
-    piled = uses >= max(PILE, uses[is_real][-FEWEST_OTHER_VALUES:].min())
-    codes = levels[(leap >= FAR) | ((leap >= BEYOND) & piled)]
+    piled = uses >= max(ROWS_IN_A_PILE, uses[is_real][-FEWEST_OTHER_VALUES:].min())
+    codes = levels[(leap >= FAR_ABOVE) | ((leap >= JUST_ABOVE) & piled)]
     return np.isin(values, codes) if len(codes) else None
 
 
@@ -47,7 +49,8 @@ def probably_unread(observations: Observations) -> Bools | None:
     older = [each for each in fish if fish[each] >= FEWEST_TO_COMPARE][:2]
     if len(older) < 2:
         return None
-    young, old = (value[np.floor(age) == each] for each in older)
+    young = value[np.floor(age) == older[0]]
+    old = value[np.floor(age) == older[1]]
     largest_young = max(np.quantile(young, 0.99), OLDER_FISH_MARGIN * np.median(old))
     too_large = (age == 0) & (value > largest_young)
     share = observations.count[too_large].sum() / observations.count[age == 0].sum()

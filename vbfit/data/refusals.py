@@ -3,11 +3,12 @@
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.parsed import ParsedTable
-from vbfit.errors import InputError, counted
+from vbfit.data.parsed import ParsedTable, rows_like_this
+from vbfit.errors import InputError
 
 # Squares of squares must stay within floating point.
-SMALLEST, LARGEST = 1e-15, 1e15
+SMALLEST = 1e-15
+LARGEST = 1e15
 
 
 def require_whole(
@@ -23,8 +24,6 @@ def refuse(
     if wrong.any():
         first = rows[wrong][:1]
         value = dataset.numbers(header, first)[0]
-        others = f" ({counted(wrong.sum(), 'row')} like this)" if wrong.sum() > 1 else ""
-        raise InputError(
-            f"{dataset.table.place(first[0])}, column '{header}': "
-            f"{'a blank' if np.isnan(value) else f'{value:.10g}'} {fault}{others}. {remedy}"
-        )
+        shown = "a blank" if np.isnan(value) else f"{value:.10g}"
+        place = f"{dataset.table.place(first[0])}, column '{header}'"
+        raise InputError(f"{place}: {shown} {fault}{rows_like_this(wrong.sum())}. {remedy}")

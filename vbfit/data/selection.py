@@ -15,7 +15,7 @@ from vbfit.data.outliers import gross_outliers
 from vbfit.data.placeholders import blank_codes, probably_unread
 from vbfit.data.refusals import LARGEST, SMALLEST, refuse, require_whole
 from vbfit.data.spread import with_spread
-from vbfit.data.survey_doubts import warn_of_doubts
+from vbfit.data.survey_warnings import warn_of_sampling
 from vbfit.data.unused import warn_of_unused
 from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
@@ -51,7 +51,7 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
     rows = _without_suspects(dataset, needs, headers[needs.response], selection)
     if len(rows) < len(selection.rows):
         selection = _assembled(dataset, needs, headers, rows)
-    warn_of_doubts(dataset, needs, selection.rows)
+    warn_of_sampling(dataset, needs, selection.rows)
     warn_of_unused(dataset, needs, selection.rows, selection.observations)
     return selection
 

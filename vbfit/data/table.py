@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from vbfit.data.roles.headers import claim_of, plain, recognise, told_apart
 from vbfit.errors import InputError, listing
 
 # Columns that vbfit adds, named so as to meet no header of the user's.
-FILE, CLASS_WIDTH = "data file", "class width (mm)"
-UNUSABLE, DOUBTFUL = "\0unusable", "\0doubtful"
+FILE = "data file"
+CLASS_WIDTH = "class width (mm)"
+UNUSABLE = "\0unusable"
+DOUBTFUL = "\0doubtful"
 
 
 class Catches(NamedTuple):
@@ -28,9 +31,8 @@ class Catches(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Catches"]) -> "Catches":
-        hauls, at_length = (
-            pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)
-        )
+        hauls = pd.concat([part.hauls for part in parts], ignore_index=True)
+        at_length = pd.concat([part.at_length for part in parts], ignore_index=True)
         return cls(hauls.drop_duplicates("haul"), at_length)
 
 
@@ -63,11 +65,9 @@ class Table:
     def lines(self, rows: Ints) -> np.ndarray:
         """Each row's line, after its file's name if there are several."""
         lines = np.asarray(self.frame.index[rows]).astype(str).astype(object)
-        return (
-            self.frame[FILE].iloc[rows].to_numpy(object) + ":" + lines
-            if FILE in self.frame
-            else lines
-        )
+        if FILE not in self.frame:
+            return lines
+        return self.frame[FILE].iloc[rows].to_numpy(object) + ":" + lines
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
@@ -90,22 +90,23 @@ class Table:
             ]
         marks = {table.decimal for table in filled}
         catches = [table.catches for table in tables if table.catches]
+        synonyms: dict[str, dict[str, str]] = {header: {} for header in filled[0].synonyms}
+        for header, table in product(synonyms, filled):
+            synonyms[header] |= table.synonyms.get(header, {})
+
+        def digest() -> str:
+            each = "".join(table.digest() for table in tables)
+            return hashlib.sha256(each.encode()).hexdigest()
+
         return cls(
             pd.concat(frames),
             listing(sources, most=3),
-            lambda: hashlib.sha256(
-                "".join(table.digest() for table in tables).encode()
-            ).hexdigest(),
-            [note for table in tables for note in table.notes],
-            [warning for table in tables for warning in table.warnings],
+            digest,
+            notes=[note for table in tables for note in table.notes],
+            warnings=[warning for table in tables for warning in table.warnings],
             decimal=marks.pop() if len(marks) == 1 else None,
             units=filled[0].units,
-            synonyms={
-                header: {
-                    old: new for t in filled for old, new in t.synonyms.get(header, {}).items()
-                }
-                for header in filled[0].synonyms
-            },
+            synonyms=synonyms,
             catches=Catches.joined(catches) if catches else None,
         )
 
@@ -117,7 +118,8 @@ def _unit(table: Table, header: str, role: str, stated: FileOptions | None) -> s
 
 def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[str, str]:
     """The first file's header for each of this one's, having checked that they can be stacked."""
-    ours, theirs = (_by_role(each) for each in (table, first))
+    ours = _by_role(table)
+    theirs = _by_role(first)
     for role in ("age", "length", "count"):
         if (role in ours) != (role in theirs):
             has, lacks = (table, first) if role in ours else (first, table)
@@ -125,10 +127,8 @@ def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[st
                 f"{has.source} has one {role} column and {lacks.source} has not. Make them alike."
             )
     for role in ours.keys() & theirs.keys():
-        own, other = (
-            _unit(each, headers[role], role, stated)
-            for each, headers in ((table, ours), (first, theirs))
-        )
+        own = _unit(table, ours[role], role, stated)
+        other = _unit(first, theirs[role], role, stated)
         if own != other:
             raise InputError(
                 f"{table.source} gives {role} in {own or 'no stated unit'}, and {first.source} in "
@@ -137,7 +137,12 @@ def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[st
     by_name = {plain(header): header for header in first.headers}
     names = {h: by_name.get(plain(h), h) for h in table.headers if h not in first.headers}
     names |= {ours[role]: theirs[role] for role in ours.keys() & theirs.keys()}
-    refuse_repeated_headers([names.get(header, header) for header in table.headers], table.source)
+    uses = Counter(names.get(header, header) for header in table.headers)
+    if repeated := [repr(header) for header in uses if uses[header] > 1]:
+        raise InputError(
+            f"{table.source} has more than one column called {listing(repeated)}. "
+            "Rename or remove one."
+        )
     return names
 
 
@@ -177,11 +182,3 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
 def _header_of(name: object) -> str:
     """A column of a data frame may have a name in several levels."""
     return " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
-
-
-def refuse_repeated_headers(headers: list[str], source: str) -> None:
-    if repeated := [header for header, uses in Counter(headers).items() if uses > 1]:
-        raise InputError(
-            f"{source} has more than one column called {listing(map(repr, repeated))}. "
-            "Rename or remove one."
-        )

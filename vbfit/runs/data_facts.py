@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from vbfit.data.length_mass import length_mass
-from vbfit.data.survey_doubts import season_of
+from vbfit.data.survey_warnings import season_of
 from vbfit.runs.plan import Plan
 from vbfit.runs.tasks import FitTask
 

@@ -29,9 +29,11 @@ def load_spec(given: SpecLike, overrides: Mapping[str, Any] | None = None) -> Sp
             return given
         given = given.model_dump(mode="json")
     if isinstance(given, Mapping):
-        source, document = "The spec", Document(_plain_copy(given))
+        source = "The spec"
+        document = Document(_plain_copy(given))
     else:
-        source, document = Path(given).name, _read(Path(given))
+        source = Path(given).name
+        document = _read(Path(given))
     _expand_shorthand(document, source)
     for key, value in (overrides or {}).items():
         path = override(document.content, key, _plain_copy(value))
@@ -131,5 +133,8 @@ def _describe(problem: ErrorDetails, source: str, document: Document) -> str:
     if known:
         line = document.lines[known[0]]
         source = f"{source}, line {line}" if line else "The command line"
-    key = ".".join(map(str, path))
-    return f"{source}: {key}{': ' * bool(key)}{message}{'' if message[-1] in '.?' else '.'}"
+    if key := ".".join(map(str, path)):
+        source += f": {key}"
+    if not message.endswith((".", "?")):
+        message += "."
+    return f"{source}: {message}"

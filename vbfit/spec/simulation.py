@@ -124,10 +124,12 @@ class SimulateOptions(Section):
         if isinstance(given, dict):
             if isinstance(given.get("model"), str):
                 given = given | {"model": model_name(given["model"])}
-            known, name = list(cls.model_fields), given.get("model")
+            known = list(cls.model_fields)
+            name = given.get("model")
             if isinstance(name, str) and name not in MODELS and name not in model_names():
                 return given
-            known += list(family_of(name).options.model_fields) if isinstance(name, str) else []
+            if isinstance(name, str):
+                known += family_of(name).options.model_fields
             for key in given:
                 if key not in known:
                     raise key_error(key, f"unknown key. {suggestion(key, known)}")

@@ -97,7 +97,8 @@ def _scalar(node: yaml.ScalarNode) -> Any:
 
 class _Builder:
     def __init__(self, source: str) -> None:
-        self._source, self._built = source, 0
+        self._source = source
+        self._built = 0
         self.lines: dict[KeyPath, int] = {}
 
     def value(self, node: yaml.Node, path: KeyPath) -> Any:

@@ -118,9 +118,10 @@ class _Key:
             return False
         down = np.array([float(meaning.rstrip("+")) for meaning in self._down if meaning])
         across = np.array([float(meaning.rstrip("+")) for meaning in self._across])
-        lengths, ages, cells = down, across, self._cells
-        if self._layout.down_role == "age":
-            lengths, ages, cells = across, down, self._cells.T
+        rows_are_lengths = self._layout.down_role == "length"
+        lengths = down if rows_are_lengths else across
+        ages = across if rows_are_lengths else down
+        cells = self._cells if rows_are_lengths else self._cells.T
         are_years = lengths.min() >= FIRST_YEAR and not self._rows_are_named_lengths()
         if are_years or ages.min() >= FIRST_YEAR:
             return False
@@ -171,7 +172,8 @@ class _Key:
         raise InputError(message)
 
     def as_rows(self) -> Table:
-        table, layout = self._table, self._layout
+        table = self._table
+        layout = self._layout
         rows_are_lengths = layout.down_role == "length"
         classes = list(self._labels[self._is_class]) if rows_are_lengths else layout.across
         if unit := next(filter(None, map(unit_in, [layout.down, *classes])), None):
@@ -195,10 +197,11 @@ class _Key:
             dict(zip(layout.across, self._across, strict=True))
         )
         lengths = "the middles of their ranges" if any(map(is_range, classes)) else "written"
-        table.notes.append(
-            f"Read {table.source} as an age-length key of numbers of fish, with lengths as "
-            f"{lengths}." + (" Its totals were skipped." if margins or is_total_row.any() else "")
-        )
+        note = f"Read {table.source} as an age-length key of numbers of fish, "
+        note += f"with lengths as {lengths}."
+        if margins or is_total_row.any():
+            note += " Its totals were skipped."
+        table.notes.append(note)
         return table
 
     def _mark_open_classes(self, rows: Bools) -> None:
@@ -211,7 +214,8 @@ class _Key:
     def _margins(self) -> list[str]:
         """The columns that sum up each row. Any others are labels, such as a year or a sex."""
         table = self._table
-        margins, unread = [], []
+        margins = []
+        unread = []
         for header in self._others:
             values = parse_numbers(table.frame[header], (), table.decimal).values[self._is_class]
             if is_total(header) or np.array_equal(np.nan_to_num(values), self._cells.sum(axis=1)):

@@ -49,7 +49,8 @@ def read_blocks(text: bytes, source: str, options: FileOptions) -> dict[str, lis
             raise InputError(
                 f"{block.place(0)}: records of several types follow one header. Download it again."
             )
-        blocks.get(kinds.pop() if kinds else "", []).append(block)
+        if kinds:
+            blocks[kinds.pop()].append(block)
     return blocks
 
 
@@ -88,9 +89,11 @@ def aged_fish(table: Table, options: DataOptions) -> Table:
     if fields.has("code"):
         lower, width, code = fields.classes()
     else:
-        lower, code = fields.numbers("length"), np.full(len(frame), "")
+        lower = fields.numbers("length")
+        code = np.full(len(frame), "")
         width = pd.Series(lower).groupby(species).transform(_usual_width).to_numpy()
-    plus, age = fields.text("plus"), pd.to_numeric(fields.text("age"), errors="coerce")
+    plus = fields.text("plus")
+    age = pd.to_numeric(fields.text("age"), errors="coerce")
     is_plus = (plus == "+") | (age >= pd.to_numeric(plus, errors="coerce"))
     table.mark(UNUSABLE, "a plus group, which has only a least age", is_plus)
     table.mark(UNUSABLE, "a plus group, which has only a least length", code == PLUS_CODE)
@@ -100,7 +103,8 @@ def aged_fish(table: Table, options: DataOptions) -> Table:
     pairs = set(zip(fields.text("species"), species, strict=True))
     table.synonyms["species"] = WORMS_OF_TSN | {old: new for old, new in pairs if old}
     frame[fields.required("length").name] = lower + width / 2
-    frame[CLASS_WIDTH], frame["species"] = width, species
+    frame[CLASS_WIDTH] = width
+    frame["species"] = species
     if options.whole_cm == "classes" and (coarse := in_whole_centimetres(table)).any():
         frame[fields.required("length").name] = lower + np.where(coarse, CENTIMETRE, width) / 2
         frame[CLASS_WIDTH] = np.where(coarse, CENTIMETRE, width)

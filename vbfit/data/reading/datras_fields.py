@@ -83,19 +83,16 @@ class Fields(NamedTuple):
         return np.array([":".join(each) for each in distinct], dtype=object)[codes]
 
     def species(self) -> np.ndarray:
-        codes, aphia = (
-            pd.Series(self.text("species"), dtype=object).replace(WORMS_OF_TSN),
-            self.text("aphia"),
-        )
+        codes = pd.Series(self.text("species"), dtype=object).replace(WORMS_OF_TSN)
+        aphia = self.text("aphia")
         return np.where(aphia == "", codes, aphia)
 
     def classes(self) -> tuple[Floats, Floats, np.ndarray]:
         """Each row's lower bound and width in mm, NaN if it has none, and its length code."""
         codes, written = pd.factorize(self.required("code"))
         names = [as_text(code).removesuffix(".0") for code in written] + [""]
-        unit, width = np.array([LENGTH_CODES.get(name, (np.nan, np.nan)) for name in names])[
-            codes
-        ].T
+        millimetres = np.array([LENGTH_CODES.get(name, (np.nan, np.nan)) for name in names])
+        unit, width = millimetres[codes].T
         return self.numbers("length") * unit, width, np.array(names, dtype=object)[codes]
 
     def dummies(self) -> Bools:

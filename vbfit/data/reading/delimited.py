@@ -53,9 +53,12 @@ class _Reader:
         lines_before: int,
         on_disk: Path | None,
     ) -> None:
-        self._text, self._source, self._options = text, source, options
+        self._text = text
+        self._source = source
+        self._options = options
         self._dialect = dialect = sniff(text, source, options)
-        self._separator, self._first = dialect.separator, lines_before + dialect.header_line + 1
+        self._separator = dialect.separator
+        self._first = lines_before + dialect.header_line + 1
         self._start = 0
         for _ in range(dialect.header_line):
             self._start = text.find(b"\n", self._start) + 1 or len(text)
@@ -74,22 +77,21 @@ class _Reader:
         return self._text[self._start :]
 
     def _rewrite(self, body: bytes) -> None:
-        self._text, self._start, self._on_disk = body, 0, None
+        self._text = body
+        self._start = 0
+        self._on_disk = None
 
     def _refuse(self, line: int, problem: str) -> InputError:
         return InputError(f"{self._source}, line {line}: {problem}")
 
     def _column_names(self) -> list[str]:
-        headers, sample = (
-            [" ".join(name.split()) for name in self._dialect.headers],
-            self._dialect.sample,
-        )
+        headers = [" ".join(name.split()) for name in self._dialect.headers]
+        sample = self._dialect.sample
         wider = [row for row in sample if len(row) == len(headers) + 1]
-        distinct = len({row[0] for row in wider}) == len(sample) > 0 and any(
-            row[-1] for row in wider
-        )
+        first_cells_differ = len({row[0] for row in wider}) == len(sample)
+        has_row_names = first_cells_differ and any(row[-1] for row in wider)
         # Under commas, a field too many could be a decimal comma, unless R has quoted it.
-        if distinct and (self._separator != "," or self._text.startswith(b'"', self._start)):
+        if has_row_names and (self._separator != "," or self._text.startswith(b'"', self._start)):
             headers.insert(0, "")
         width = max(map(len, [headers, *sample]))
         limits.COLUMNS.enforce(width)
@@ -199,7 +201,9 @@ class _Reader:
         reader = csv.reader(
             io.StringIO(self._body.decode()), delimiter=self._separator, skipinitialspace=True
         )
-        lines, widths, line = [], [], self._first
+        lines = []
+        widths = []
+        line = self._first
         try:
             for row in reader:
                 if self._has_shifted(row):
@@ -235,17 +239,16 @@ class _Reader:
         )
 
     def _number_lines(self, table: Table) -> None:
-        frame, text = table.frame, self._text
+        frame = table.frame
+        text = self._text
         frame.index = pd.RangeIndex(self._first, self._first + len(frame))
         # Without quotes, each line is a row.
         lines = len(frame)
         if b'"' in text:
             lines = occurrences(text, "\n", self._start) + (not text.endswith(b"\n"))
         separators = occurrences(text, self._separator, self._start)
-        if len(self._names) == self._declared and (lines, separators) == (
-            len(frame),
-            lines * (self._declared - 1),
-        ):
+        rows_are_full = separators == lines * (self._declared - 1)
+        if len(self._names) == self._declared and lines == len(frame) and rows_are_full:
             return
         numbers, widths = self._records()
         if len(numbers) != len(frame):

@@ -12,7 +12,9 @@ from vbfit.data.roles.headers import roles_among
 from vbfit.errors import InputError
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
-HEAD_BYTES, HEAD_LINES, HEADER_LINES = 1 << 18, 200, 100
+HEAD_BYTES = 1 << 18
+HEAD_LINES = 200
+HEADER_LINES = 100
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+(?: [(\[][^)\]]*[)\]])?)')
 
 
@@ -71,11 +73,9 @@ def _best_header(
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
 
     def header(index: int) -> list[str]:
-        return (
-            _fields(lines[index].lstrip("#/ "), separator)
-            if is_comment(lines[index])
-            else rows[index]
-        )
+        if is_comment(lines[index]):
+            return _fields(lines[index].lstrip("#/ "), separator)
+        return rows[index]
 
     def merit(index: int) -> tuple[int, ...]:
         names = header(index)
@@ -85,7 +85,7 @@ def _best_header(
         credible = fits or separator != " "
         return (
             fits and roles > 1,
-            credible * min(roles, 2),
+            min(roles, 2) if credible else 0,
             fits,
             not is_comment(lines[index]),
             separator != " ",

@@ -35,7 +35,9 @@ def read_each(options: FileOptions, cells: str = "mass") -> list[Table]:
     names = ["standard input" if path == "-" else Path(path).name for path in options.path]
     if len(set(names)) < len(names):
         names = list(options.path)
-    files = [_read(*each, options, cells) for each in zip(options.path, names, strict=True)]
+    files = [
+        _read(path, name, options, cells) for path, name in zip(options.path, names, strict=True)
+    ]
     tables = [file.table for file in files]
     for first, second in combinations(tables, 2):
         if first.digest() == second.digest():

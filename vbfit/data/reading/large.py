@@ -14,7 +14,8 @@ LARGE_BYTES = 1 << 23
 
 def occurrences(text: bytes, character: str, start: int = 0) -> int:
     """Several times faster than `bytes.count`."""
-    codes, wanted = np.frombuffer(text, dtype=np.uint8)[start:], ord(character)
+    codes = np.frombuffer(text, dtype=np.uint8)[start:]
+    wanted = ord(character)
     return int(sum(by_blocks(lambda part: np.count_nonzero(codes[part] == wanted), len(codes))))
 
 

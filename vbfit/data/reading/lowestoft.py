@@ -18,7 +18,8 @@ _LOWESTOFT = re.compile(
 )
 OLDEST_AGE = 250
 HEADER_LINES = 5
-BY_YEAR, FOR_ALL_YEARS = 1, 2
+BY_YEAR = 1
+FOR_ALL_YEARS = 2
 WITHOUT_AGES = {3: "one value for all years and ages", 5: "one value for each year"}
 
 
@@ -52,9 +53,15 @@ def _numbers(line: bytes) -> list[float]:
     return found
 
 
+def _span(line: list[float]) -> np.ndarray:
+    first, last, *_ = line
+    return np.arange(int(first), int(last) + 1)
+
+
 def read_lowestoft(text: bytes, source: str, cells: str) -> Table:
     rows = [_numbers(line) for line in text.split(b"\n")]
-    years, ages = (np.arange(int(row[0]), int(row[1]) + 1) for row in rows[2:4])
+    years = _span(rows[2])
+    ages = _span(rows[3])
     layout = int(rows[4][0])
     if layout in WITHOUT_AGES:
         raise InputError(

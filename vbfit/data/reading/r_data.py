@@ -156,9 +156,9 @@ def _values(vector: RObject, encoding: str | None) -> list[Any]:
         levels = _values(attributes["levels"], encoding)
         return [None if code is None else levels[code - 1] for code in numbers.tolist()]
     if "Date" in classes or "POSIXct" in classes:
-        seconds = np.ma.filled(numbers.astype(float), np.nan) * (
-            SECONDS_A_DAY if "Date" in classes else 1
-        )
+        seconds = np.ma.filled(numbers.astype(float), np.nan)
+        if "Date" in classes:
+            seconds = seconds * SECONDS_A_DAY
         zone = _values(attributes["tzone"], None)[0] if "tzone" in attributes else None
         times = pd.to_datetime(seconds, unit="s", utc=True, errors="coerce")
         return [None if pd.isna(time) else time for time in times.tz_convert(zone or "UTC")]

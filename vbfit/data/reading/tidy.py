@@ -15,7 +15,8 @@ from vbfit.data.values import parse_numbers, texts_of
 from vbfit.errors import listing
 
 UNNAMED = "unnamed column "
-MOST_SUMMARY_ROWS, FEWEST_TO_AVERAGE = 12, 8
+MOST_SUMMARY_ROWS = 12
+FEWEST_TO_AVERAGE = 8
 _WORDS = re.compile(r"[^\W\d]{3}")
 _SUMMARIES = word_set(SUMMARY_WORDS)
 _STATISTICS = word_set(STATISTIC_WORDS)
@@ -108,7 +109,8 @@ def _is_mean_of_the_rest(frame: pd.DataFrame, numeric: Sequence[str]) -> bool:
 
 def _drop_lines_of_text(table: Table, numeric: Sequence[str]) -> None:
     """Remove empty rows, units and repeated headers, and mark remarks among the data."""
-    frame, headers = table.frame, table.headers
+    frame = table.frame
+    headers = table.headers
     probe = frame[(numeric or headers)[0]]
     if probe.dtype.kind in "iu" or not len(odd := np.flatnonzero(~_numeric_cells(probe))):
         return

@@ -12,7 +12,8 @@ from vbfit.data.roles import names
 from vbfit.data.roles.names import Rank
 
 NUMERIC_ROLES = ("age", "length", "mass", "year", "count", "sd", "se")
-LONGEST_HEADER, MOST_WORDS = 80, 5
+LONGEST_HEADER = 80
+MOST_WORDS = 5
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _PLACE = re.compile(r" \(column \d+\)$")
 

@@ -12,11 +12,14 @@ from vbfit.data.roles.names import MEAN_WORDS
 from vbfit.data.roles.sample import Sample
 
 # So many fish of one length are unlikely to have no neighbour, at whole ages and at decimal ones.
-MANY_AT_A_WHOLE_AGE, MANY_AT_A_DECIMAL_AGE = 3, 10
-SHARE_OF_FISH, SHARE_ALONE = 0.6, 0.95
+MANY_AT_A_WHOLE_AGE = 3
+MANY_AT_A_DECIMAL_AGE = 10
+# In a table of means, this share of the fish are in such rows, and this share of those are alone.
+SHARE_OF_FISH = 0.6
+SHARE_ALONE = 0.95
 # A table of means has most ages for each sex, area or year. Fish with many labels have few.
 LEAST_FILLED = 0.3
-MOST_STACKED = 4
+MOST_MEANS_AT_AN_AGE = 4
 
 
 def why_means(sample: Sample, count_header: str) -> str | None:
@@ -29,7 +32,9 @@ def why_means(sample: Sample, count_header: str) -> str | None:
         return "the header says so"
     count = sample.numbers(count_header)
     rows = np.flatnonzero((count > 0) & np.isfinite(age) & np.isfinite(length))
-    age, length, count = age[rows], length[rows], count[rows]
+    age = age[rows]
+    length = length[rows]
+    count = count[rows]
     ages = len(np.unique(age))
     is_decimal = len(np.unique(age % 1)) > 1
     is_many = count >= (MANY_AT_A_DECIMAL_AGE if is_decimal else MANY_AT_A_WHOLE_AGE)
@@ -44,7 +49,7 @@ def why_means(sample: Sample, count_header: str) -> str | None:
     if (rows_in_cell[is_many] == 1).mean() >= SHARE_ALONE:
         return "each age has one row"
     on_no_scale = len(np.unique(length)) == len(length) and (length * 2 % 1 > 0).mean() > 0.5
-    if on_no_scale and rows_in_cell.max() <= MOST_STACKED:
+    if on_no_scale and rows_in_cell.max() <= MOST_MEANS_AT_AN_AGE:
         is_crowded = np.median(count) >= MANY_AT_A_DECIMAL_AGE
         return "many fish share each length, and no two lengths agree" if is_crowded else None
     return None

@@ -9,7 +9,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, distinct, sum_by
 from vbfit.data.options import MILLIMETRES, UNITS_PER_YEAR
 from vbfit.data.roles import names
-from vbfit.data.roles.headers import claim_of, plain
+from vbfit.data.roles.headers import NUMERIC_ROLES, claim_of, plain
 from vbfit.data.roles.means import why_means
 from vbfit.data.roles.names import Rank
 from vbfit.data.roles.sample import Sample, rank_correlation
@@ -20,7 +20,7 @@ FEWEST_IN_A_SERIES = 4
 FEWEST_SHUFFLED = 8
 BALTIC_SUBDIVISIONS = range(21, 33)
 # These count fish in some files and number them in others.
-TWO_FACED_NAMES = ("n", "number", "antal", "antall", *names.POSSIBLE_NAMES["count"].split())
+COUNT_OR_SERIAL_NAMES = ("n", "number", "antal", "antall", *names.POSSIBLE_NAMES["count"].split())
 
 
 class Then(Enum):
@@ -77,7 +77,7 @@ def numbers_the_rows(sample: Sample, header: str) -> bool:
     is_long = len(known) >= FEWEST_TO_JUDGE
     if share_in_order == 1 or (is_long and share_in_order > 0.8):
         return True
-    if plain(header) not in TWO_FACED_NAMES:
+    if plain(header) not in COUNT_OR_SERIAL_NAMES:
         return False
     different = len(np.unique(known))
     is_varied = different >= FEWEST_TO_JUDGE and (known == 1).mean() < 0.15
@@ -107,7 +107,8 @@ def _peaks_at_typical_lengths(sample: Sample, count: Floats) -> bool:
         return True
     rows = np.isfinite(age) & np.isfinite(length) & (count > 0)
     ages, cell = distinct(np.floor(age[rows]))
-    count, length = count[rows], length[rows]
+    count = count[rows]
+    length = length[rows]
     fish = sum_by(cell, count, len(ages))
     typical_count = fish / np.bincount(cell)
     distance = np.abs(length - (sum_by(cell, count * length, len(ages)) / fish)[cell])
@@ -168,7 +169,8 @@ def flags_young_fish(sample: Sample, header: str) -> bool:
     if age is None:
         return False
     flagged = says_yes(sample.texts(header))
-    marked, others = (age[rows & np.isfinite(age)] for rows in (flagged, ~flagged))
+    marked = age[flagged & np.isfinite(age)]
+    others = age[~flagged & np.isfinite(age)]
     if not len(marked):
         return False
     return not len(others) or bool(np.median(marked) < np.quantile(others, 0.75))
@@ -232,10 +234,11 @@ SIGNS: dict[str, tuple[Sign, ...]] = {
 
 def is_copy(sample: Sample, header: str, other: str, role: str) -> bool:
     """Whether `header` says nothing that `other` does not: the same values, in any unit."""
-    if role not in ("age", "length", "mass", "year", "count", "sd", "se"):
-        own, theirs = sample.texts(header), sample.texts(other)
-        return bool(((own == theirs) | (own == "")).all())
-    own, theirs = sample.numbers(header), sample.numbers(other)
+    if role not in NUMERIC_ROLES:
+        texts = sample.texts(header)
+        return bool(((texts == sample.texts(other)) | (texts == "")).all())
+    own = sample.numbers(header)
+    theirs = sample.numbers(other)
     known = np.isfinite(own)
     sizes = {"length": MILLIMETRES, "age": UNITS_PER_YEAR, "mass": {"g": 1.0, "kg": 1000.0}}
     factors = {1.0}
@@ -247,7 +250,8 @@ def is_copy(sample: Sample, header: str, other: str, role: str) -> bool:
 
 def is_rounded(sample: Sample, header: str, other: str) -> bool:
     """Whether `header` is `other` in classes, or with its fraction cut off."""
-    own, theirs = sample.numbers(header), sample.numbers(other)
+    own = sample.numbers(header)
+    theirs = sample.numbers(other)
     both = np.isfinite(own) & np.isfinite(theirs)
     classes = np.unique(own[both])
     if not 1 < len(classes) < len(np.unique(theirs[both])):

@@ -32,9 +32,9 @@ class Growth(NamedTuple):
 
     def points(self, ages: Floats, years: Floats | None = None) -> Points:
         """Every age in every year, for a model that has years."""
-        year, age = (
-            a.ravel() for a in np.meshgrid([0] if years is None else years, ages, indexing="ij")
-        )
+        each_year = np.zeros(1) if years is None else years
+        year = np.repeat(each_year, len(ages))
+        age = np.tile(ages, len(each_year))
         groups = () if self.group is None else (self.group,)
         points = Points(
             age.astype(float), year.astype(np.intp), np.zeros(len(age), np.intp), groups

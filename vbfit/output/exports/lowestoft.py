@@ -12,7 +12,8 @@ from vbfit.output.exports.curves import Growth
 from vbfit.remedies import offer, quoted, replacing
 
 STOCK_WEIGHTS = "1 4"
-BY_YEAR, FOR_ALL_YEARS = 1, 2
+BY_YEAR = 1
+FOR_ALL_YEARS = 2
 QUADRATURE_NODES = 12
 MOST_OFFERED = 8
 

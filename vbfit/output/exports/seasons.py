@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vbfit.data.survey_doubts import ADD_TIME_OF_YEAR, Season, pooled_quarters_warning
+from vbfit.data.survey_warnings import ADD_TIME_OF_YEAR, Season, pooled_quarters_warning
 from vbfit.errors import listing
 from vbfit.output.exports.curves import Growth
 from vbfit.remedies import offer

@@ -11,8 +11,10 @@ from vbfit.output.exports.curves import Growth
 from vbfit.remedies import offer, replacing, setting
 
 AS_LINF = 999
-FEMALE, MALE = {"f", "female", "females"}, {"m", "male", "males"}
-SHAPE_TOLERANCE, CV_TOLERANCE = 1e-6, 0.02
+FEMALE = {"f", "female", "females"}
+MALE = {"m", "male", "males"}
+SHAPE_TOLERANCE = 1e-6
+CV_TOLERANCE = 0.02
 # Negative phases hold the values fixed, as for growth estimated outside the assessment.
 PHASES = {"L_at_Amin": -2, "L_at_Amax": -4, "VonBert_K": -4, "CV_young": -3, "CV_old": -3}
 COLUMNS = (
@@ -53,7 +55,8 @@ def growth_lines(
         for name, value in _parameters(
             curve, ends, MILLIMETRES[length_unit] / 10, warnings
         ).items():
-            lowest, highest = value / 4, value * 4
+            lowest = value / 4
+            highest = value * 4
             fields = f"{lowest:.4g} {highest:.4g} {value:.8g} {value:.8g} 99 0 {PHASES[name]}"
             lines.append(f"{fields} 0 0 0 0 0 0 0 # {name}_{suffix}")
     return "\n".join(lines) + "\n"

@@ -33,7 +33,7 @@ class Season(NamedTuple):
     """Whether there are dates, from which data.birthday could make decimal ages."""
 
 
-def warn_of_doubts(dataset: Dataset, needs: Needs, rows: Ints) -> None:
+def warn_of_sampling(dataset: Dataset, needs: Needs, rows: Ints) -> None:
     if not len(rows):
         return
     # A model with years has its own warning about quarters.
@@ -102,7 +102,8 @@ def _warn_of_pooled_quarters(dataset: Dataset, needs: Needs, rows: Ints) -> None
 
 def _warn_of_falling_masses(dataset: Dataset, rows: Ints) -> None:
     """Catches, catch rates and numbers at age are kept in tables just like those of masses."""
-    age, mass = (dataset.values(dataset.columns.for_role(role))[rows] for role in ("age", "mass"))
+    age = dataset.values(dataset.columns.for_role("age"))[rows]
+    mass = dataset.values(dataset.columns.for_role("mass"))[rows]
     means = pd.Series(mass).groupby(np.floor(age)).mean()
     mostly_fall = (np.diff(means) < 0).sum() > (len(means) - 1) / 2
     if len(means) > 2 and mostly_fall and means.iloc[-1] < means.max() / 2:
