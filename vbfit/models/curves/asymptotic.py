@@ -1,4 +1,10 @@
-"""Curves that approach Linf: a shape, run on a clock."""
+"""Curves that approach Linf: a shape, run on a clock.
+
+    length = Linf·share(u),  u = exp(-rate·(time(age) - origin))
+
+The share is one of `shapes`, and the time one of `clocks`. The origin is the time at the curve's
+location, t0 or ti. Von Bertalanffy's (1938) curve has a share of 1 - u, and age itself for time.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -8,26 +14,20 @@ import numpy as np
 from vbfit.arrays import Bools, Floats
 from vbfit.models.curves.clocks import Clock
 from vbfit.models.curves.formula import Formula, Values
-from vbfit.models.curves.kernel import (
-    Curve,
-    Extent,
-    Limits,
-    Means,
-    exprel,
-    named,
-    power_line,
-)
+from vbfit.models.curves.kernel import Curve, Extent, Limits, Means, named, power_line
+from vbfit.models.curves.ratios import exprel
 from vbfit.models.curves.shapes import SHAPE_PLAUSIBLE, Shape
 from vbfit.parameters import Parameter
 
 # An asymptote this many times the largest mean length is a straight line, not an estimate.
 FARTHEST_ASYMPTOTE = 10.0
 RATES_ON_GRID = 20
+# A Richards curve with this b rises exponentially, and then stops almost at once.
 SHARP_CORNER = 180.0
 
 
 class Form(NamedTuple):
-    """Length is Linf × share(u), where u = exp(-rate × (growth time - origin))."""
+    """A shape and a clock, with the names of the curve's rate and location."""
 
     shape: Shape
     clock: Clock
@@ -35,9 +35,11 @@ class Form(NamedTuple):
     location: str = "t0"
 
     def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        """Length, and its derivative in each parameter, by the chain rule."""
         time, of_time = self.clock.time_slopes(p, age)
         origin, origin_by_location, of_origin = self.clock.origin(p, p[self.location])
-        elapsed, rate = time - origin, p[self.rate]
+        elapsed = time - origin
+        rate = p[self.rate]
         share, steepness, of_share = self.shape.share_slopes(p, np.exp(-rate * elapsed))
         steepness = p["Linf"] * steepness
         speed = steepness * rate
@@ -65,7 +67,8 @@ class Form(NamedTuple):
 
     def _remaining(self, p: Values, length: Floats) -> Floats:
         """The u at which the curve has this length."""
-        b, shortfall = self.shape.b(p), np.log(p["Linf"] / length)
+        b = self.shape.b(p)
+        shortfall = np.log(p["Linf"] / length)
         return np.where(b == -1, 1 - length / p["Linf"], shortfall * exprel(b * shortfall))
 
 
@@ -73,13 +76,17 @@ class Asymptotic(Curve):
     def __init__(self, formula: Formula, extent: Extent, form: Form) -> None:
         super().__init__(formula, extent)
         self.form = form
-        self.shape, self.clock, self.rate, self.location = form
+        self.shape = form.shape
+        self.clock = form.clock
+        self.rate = form.rate
+        self.location = form.location
         self.seasonal = tuple(each.label.parameter for each in self.clock.declare())
         self.has_one_nonlinear_parameter = len(formula.names) == 3
 
     def declare(self) -> list[Parameter]:
-        extent, span = self.extent, self.extent.span
-        fastest = extent.fastest_rate * float(self.shape.haste(SHAPE_PLAUSIBLE[1]))
+        extent = self.extent
+        span = extent.span
+        fastest = extent.fastest_rate * float(self.shape.rate_factor(SHAPE_PLAUSIBLE[1]))
         far_off = (extent.youngest - 1000 * span, extent.oldest + 1000 * span)
         return [
             named("Linf", extent.length, 0.0, plausible=(0.0, FARTHEST_ASYMPTOTE * extent.length)),
@@ -93,17 +100,16 @@ class Asymptotic(Curve):
         return self.form.linearised(p, age)
 
     def grid(self, means: Means, limits: Limits) -> Values:
-        slowest, fastest = 0.05 / self.extent.span, 0.7 * self.extent.fastest_rate
+        """For a given rate, shape and season, length^-b is a straight line in exp(-rate·time)."""
+        slowest = 0.05 / self.extent.span
+        fastest = 0.7 * self.extent.fastest_rate
         p = self.shape.grid(limits) | self.clock.grid(limits)
         rates = np.geomspace(slowest, fastest, RATES_ON_GRID)[:, None]
-        p[self.rate] = rates = np.clip(
-            rates * self.shape.haste(self.shape.b(p)), *limits[self.rate]
-        )
+        rates = np.clip(rates * self.shape.rate_factor(self.shape.b(p)), *limits[self.rate])
+        p[self.rate] = rates
         anchors = means.anchors
-        x, x_at = (
-            np.exp(-rates * (self.clock.time(p, age) - self.extent.youngest))
-            for age in (means.age, anchors)
-        )
+        x = np.exp(-rates * (self.clock.time(p, means.age) - self.extent.youngest))
+        x_at = np.exp(-rates * (self.clock.time(p, anchors) - self.extent.youngest))
         lengths = power_line(x, x_at, means, -self.shape.b(p))
         observed = np.interp(anchors, means.age, means.length)
         lengths = np.where((lengths > 0).all(axis=-1, keepdims=True), lengths, observed)
@@ -122,8 +128,7 @@ class Asymptotic(Curve):
         Those two and the rate lie along a narrow, curved valley when young or old fish are
         missing. The lengths at two well-sampled ages do not, so steps can be long.
         """
-        length, slopes = self.linearised(p, anchors)
-        target = length + sum(slopes[name] * step[name] for name in slopes)
+        target = self.length_after(p, step, anchors)
         moved = super().move(p, step, free, anchors, limits)
         return self._through(moved, anchors, target, free, limits, fallback=moved[self.location])
 
@@ -139,9 +144,10 @@ class Asymptotic(Curve):
         """Set Linf and the location, where they are free, so as to pass through two points."""
         young, old = np.split(lengths, 2, axis=-1)
         linf = self.form.asymptote(p, anchors, lengths)
-        located = free[self.location] & (limits[self.location][0] < limits[self.location][1])
+        earliest, latest = limits[self.location]
+        located = free[self.location] & (earliest < latest)
         if not located.all():
-            held = {"Linf": np.array(1.0), self.location: np.clip(fallback, *limits[self.location])}
+            held = {"Linf": np.array(1.0), self.location: np.clip(fallback, earliest, latest)}
             linf = np.where(located, linf, old / self.length(p | held, anchors[1:]))
         linf = np.clip(np.where(free["Linf"] & (linf > 0), linf, p["Linf"]), *limits["Linf"])
         location = self.form.locate(p | {"Linf": linf}, anchors[:1], young)
@@ -159,9 +165,6 @@ class Asymptotic(Curve):
         sharp = {"b": np.array(SHARP_CORNER), self.rate: rate, "Linf": lengths[:, 1:]}
         return sharp | {self.location: corners - np.log(SHARP_CORNER) / rate}
 
-    def from_birth(self) -> Curve:
-        return FromBirth(self)
-
     def derived(self) -> list[Parameter]:
         return [named("L0", self.extent.length)]
 
@@ -173,78 +176,6 @@ class Asymptotic(Curve):
 
     def needs_bounded_phase(self, constrained: Collection[str]) -> bool:
         return self.clock.needs_bounded_phase(constrained)
-
-
-class FromBirth(Curve):
-    """An asymptotic curve placed by its length at age 0, L0, in place of its location."""
-
-    def __init__(self, inner: Asymptotic) -> None:
-        super().__init__(inner.formula, inner.extent)
-        self.seasonal = inner.seasonal
-        self._inner, self._location, self._birth = inner, inner.location, np.zeros(1)
-
-    def _located(self, p: Values) -> Values:
-        rest = {name: values for name, values in p.items() if name != "L0"}
-        return rest | {self._location: self._inner.form.locate(p, self._birth, p["L0"])}
-
-    def _born(self, p: Values) -> Values:
-        rest = {name: values for name, values in p.items() if name != self._location}
-        return rest | {"L0": self._inner.length(p, self._birth)}
-
-    def declare(self) -> list[Parameter]:
-        return [
-            named("L0", self.extent.length, 0.0) if each.label.parameter == self._location else each
-            for each in self._inner.declare()
-        ]
-
-    def length(self, p: Values, age: Floats) -> Floats:
-        return self._inner.length(self._located(p), age)
-
-    def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
-        located = self._located(p)
-        length, slopes = self._inner.linearised(located, age)
-        _, at_birth = self._inner.linearised(located, self._birth)
-        by_l0 = slopes.pop(self._location) / at_birth[self._location]
-        return length, {name: slopes[name] - by_l0 * at_birth[name] for name in slopes} | {
-            "L0": by_l0
-        }
-
-    def grid(self, means: Means, limits: Limits) -> Values:
-        p = self._born(self._inner.grid(means, {**limits, self._location: (-np.inf, np.inf)}))
-        p["L0"] = np.clip(np.maximum(p["L0"], 1e-3 * self.extent.length), *limits["L0"])
-        return self._reaching(
-            p, means.anchors[1:], np.interp(means.anchors[1:], *means[:2]), limits
-        )
-
-    def _reaching(self, p: Values, age: Floats, length: Floats, limits: Limits) -> Values:
-        """Set Linf so that the curve from L0 passes through one point."""
-        inner = self._inner
-        decay = np.exp(
-            -p[inner.rate] * (inner.clock.time(p, age) - inner.clock.time(p, self._birth))
-        )
-        power = np.where(inner.shape.b(p) == 0, 1e-6, -inner.shape.b(p))
-        linf = ((length**power - decay * p["L0"] ** power) / (1 - decay)) ** (1 / power)
-        return p | {"Linf": np.clip(np.where(linf > p["L0"], linf, p["Linf"]), *limits["Linf"])}
-
-    def move(
-        self, p: Values, step: Values, free: dict[str, Bools], anchors: Floats, limits: Limits
-    ) -> Values:
-        length, slopes = self.linearised(p, anchors[1:])
-        target = length + sum(slopes[name] * step[name] for name in slopes)
-        moved = super().move(p, step, free, anchors, limits)
-        reached = self._reaching(moved, anchors[1:], target, limits)
-        return moved | {"Linf": np.where(free["Linf"], reached["Linf"], moved["Linf"])}
-
-    def derived(self) -> list[Parameter]:
-        location = named(self._location, self.extent.span)
-        return [location if d.label.parameter == "L0" else d for d in self._inner.derived()]
-
-    def derive(self, p: Values) -> Values:
-        located = self._located(p)
-        return self._inner.derive(located) | {self._location: located[self._location]}
-
-    def canonical(self, p: Values) -> Values:
-        return self._inner.canonical(p)
 
 
 class UsualForms(Asymptotic):
@@ -263,9 +194,13 @@ class UsualForms(Asymptotic):
 
 
 class WithWinter(Asymptotic):
+    """A seasonal curve, with its winter point and its rate per calendar year."""
+
     def derived(self) -> list[Parameter]:
-        yearly_rate = [named("K", 1.0, 0.0)] if self.rate != "K" else []
-        return [*super().derived(), named("WP", 1.0, period=1.0), *yearly_rate]
+        derived = [*super().derived(), named("WP", 1.0, period=1.0)]
+        if self.rate != "K":
+            derived.append(named("K", 1.0, 0.0))
+        return derived
 
     def derive(self, p: Values) -> Values:
         yearly_rate = p[self.rate] * (1 - p.get("NGT", 0))

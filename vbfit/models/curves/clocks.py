@@ -1,4 +1,7 @@
-"""Growth time: age itself, or age slowed or stopped each winter."""
+"""Growth time: age itself, or age slowed or stopped each winter.
+
+A seasonal curve is von Bertalanffy's, with growth time in place of age.
+"""
 
 from collections.abc import Collection
 
@@ -24,6 +27,7 @@ class Clock:
         return age
 
     def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
+        """With its derivatives in the clock's own parameters."""
         return age, {}
 
     def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats | float, Values]:
@@ -31,6 +35,7 @@ class Clock:
         return location, 1.0, {}
 
     def location(self, p: Values, origin: Floats) -> Floats:
+        """The inverse of `origin`."""
         return origin
 
     def grid(self, limits: Limits) -> Values:
@@ -44,7 +49,10 @@ class Clock:
 
 
 class Oscillating(Clock):
-    """Somers: the rate of growth follows a sine wave."""
+    """The rate of growth follows a sine wave (Somers 1988).
+
+    time = t + C/2π·sin 2π(t - ts)
+    """
 
     def declare(self) -> list[Parameter]:
         return [named("ts", 1.0, period=1.0), named("C", 1.0, 0.0, plausible=(0.0, 100.0))]
@@ -73,7 +81,12 @@ class Oscillating(Clock):
 
 
 class Pausing(Clock):
-    """Pauly: growth stops for NGT of each year, and rises and falls as a sine in the rest."""
+    """Growth stops for NGT of each year, and rises and falls as a sine in the rest.
+
+    time = t′ + (1 - NGT)/2π·sin(2π(t′ - ts)/(1 - NGT))
+
+    The model is that of Pauly et al. (1992), and t′, the age less the pauses, is Ogle's (2016).
+    """
 
     def declare(self) -> list[Parameter]:
         return [named("ts", 1.0, period=1.0), named("NGT", 1.0, 0.0, 0.999, plausible=(0.0, 0.95))]
@@ -86,7 +99,8 @@ class Pausing(Clock):
         return pause_starts + years * (1 - p["NGT"]) + since_pause, years + 1
 
     def time(self, p: Values, age: Floats) -> Floats:
-        growing, season = self._growing_time(p, age)[0], 1 - p["NGT"]
+        growing, _ = self._growing_time(p, age)
+        season = 1 - p["NGT"]
         return growing + season / TURN * np.sin(TURN / season * (growing - p["ts"]))
 
     def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
@@ -98,7 +112,8 @@ class Pausing(Clock):
     def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats, Values]:
         season = 1 - p["NGT"]
         phase = TURN / season * (location - p["ts"])
-        sine, cosine = np.sin(phase), np.cos(phase)
+        sine = np.sin(phase)
+        cosine = np.cos(phase)
         slopes = {"ts": -cosine, "NGT": (phase * cosine - sine) / TURN}
         return location + season / TURN * sine, 1 + cosine, slopes
 

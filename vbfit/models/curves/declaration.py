@@ -87,12 +87,11 @@ def curve(
         _check(formula, hints, meanings, needs_start=kernel is None)
         make_curve = partial(kernel or partial(PlainCurve, hints=hints), formula)
         takes_l0 = kernel is not None and "L0" in meanings
+        summary = (function.__doc__ or "A curve of length at age").splitlines()[0]
         declare(
             Family(
                 name=name,
-                summary=(function.__doc__ or "A curve of length at age")
-                .splitlines()[0]
-                .rstrip("."),
+                summary=summary.rstrip("."),
                 equation=equation or f"length = {function.__name__}(t, {', '.join(formula.names)})",
                 glossary=meanings | COMMON_GLOSSARY,
                 model=partial(CurveModel, make_curve=make_curve),

@@ -1,4 +1,9 @@
-"""A curve's kernel: its formula, with the bounds, derivatives and starts that fitting needs."""
+"""A curve's kernel: its formula, with the bounds, derivatives and starts that fitting needs.
+
+Throughout this package `p` holds the parameters by name. Each is shaped (batch, 1) and the ages
+(ages,), so that a length or a derivative is shaped (batch, ages). A grid of starts has an axis for
+each nonlinear parameter in place of the batch.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
@@ -9,6 +14,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, distinct, sum_by
 from vbfit.data.observations import Cells
 from vbfit.models.curves.formula import Formula, Values
+from vbfit.models.curves.ratios import exprel, logrel
 from vbfit.parameters import Label, Parameter
 
 
@@ -36,6 +42,7 @@ class Extent(NamedTuple):
 
     means: Means
     length: float
+    """The largest mean."""
     reference_ages: tuple[float, float]
 
     @classmethod
@@ -65,14 +72,16 @@ class Extent(NamedTuple):
 
 
 Limits = Mapping[str, tuple[float, float]]
+"""The least and the greatest value of each parameter."""
 
 
 class Curve(ABC):
-    """In `p`, each parameter has a last axis of size one, against which the ages broadcast."""
+    """A subclass gives `declare`, `linearised` and `grid`. The rest has defaults."""
 
     seasonal: tuple[str, ...] = ()
     """The parameters that only ages at several times of year can determine."""
     has_one_nonlinear_parameter = False
+    """If so, the grid shows every optimum of a plain fit, and no other starts are needed."""
 
     def __init__(self, formula: Formula, extent: Extent) -> None:
         self.formula = formula
@@ -89,6 +98,11 @@ class Curve(ABC):
     def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
         """Length, and its derivative in each parameter."""
 
+    def length_after(self, p: Values, step: Values, age: Floats) -> Floats:
+        """The length that a step leads to, to first order."""
+        length, slopes = self.linearised(p, age)
+        return length + sum(slopes[name] * step[name] for name in slopes)
+
     @abstractmethod
     def grid(self, means: Means, limits: Limits) -> Values:
         """Candidate starts, with an axis for each nonlinear parameter and a last axis for age."""
@@ -102,10 +116,6 @@ class Curve(ABC):
     def neighbours(self, p: Values) -> Values:
         """Starts, one to a row, for optima that lie near this one and that the grid can miss."""
         return {name: values[:0] for name, values in p.items()}
-
-    def from_birth(self) -> "Curve":
-        """The same curve placed by L0, for one whose glossary has that."""
-        return self
 
     def typical_values(self, size: float) -> dict[str, float]:
         """For remedies to show. Most stocks reach 95% of Linf at about their greatest age."""
@@ -124,12 +134,14 @@ class Curve(ABC):
         }
 
     def derived(self) -> list[Parameter]:
+        """The quantities that `derive` computes from the parameters."""
         return []
 
     def derive(self, p: Values) -> Values:
         return {}
 
     def canonical(self, p: Values) -> Values:
+        """Of the values that give this same curve, those to report."""
         return p
 
     def needs_bounded_phase(self, constrained: Collection[str]) -> bool:
@@ -137,8 +149,17 @@ class Curve(ABC):
         return False
 
 
-def named(name: str, scale: float, *bounds: float, **more: object) -> Parameter:
-    return Parameter(Label(name), scale, *bounds)._replace(**more)  # type: ignore[arg-type]
+def named(
+    name: str,
+    scale: float,
+    lower: float = -np.inf,
+    upper: float = np.inf,
+    *,
+    plausible: tuple[float, float] = (-np.inf, np.inf),
+    period: float | None = None,
+) -> Parameter:
+    """A parameter whose label is its name alone."""
+    return Parameter(Label(name), scale, lower, upper, plausible, period)
 
 
 def axis(values: Floats, limits: tuple[float, float], place: int) -> Floats:
@@ -150,38 +171,16 @@ def power_line(x: Floats, x_at: Floats, means: Means, power: Floats | float) -> 
     """Regress length^power on x along the last axis, and give the fitted lengths at `x_at`.
 
     Every curve here is a straight line in some power of length, and a power of 0 is the logarithm.
+    The weights undo that transformation, so that the line is close to least squares on length.
     """
     typical = means.length.max()
     relative = means.length / typical
     y = np.log(relative) * exprel(power * np.log(relative))
     weight = means.weight * relative ** (2 - 2 * power)
     weight = weight / weight.sum(axis=-1, keepdims=True)
-    x_mean, y_mean = ((weight * values).sum(axis=-1, keepdims=True) for values in (x, y))
+    x_mean = (weight * x).sum(axis=-1, keepdims=True)
+    y_mean = (weight * y).sum(axis=-1, keepdims=True)
     weighted = weight * (x - x_mean)
     slope = (weighted * y).sum(axis=-1, keepdims=True) / (weighted * x).sum(axis=-1, keepdims=True)
     fitted = y_mean + np.nan_to_num(slope) * (x_at - x_mean)
     return typical * np.exp(fitted * logrel(power * fitted))
-
-
-def exprel(x: Floats) -> Floats:
-    """(eˣ - 1)/x, which is 1 at 0."""
-    return np.where(x == 0, 1.0, np.expm1(x) / np.where(x == 0, 1, x))
-
-
-def exprel_log_slope(x: Floats) -> Floats:
-    """The derivative of ln exprel(x)."""
-    small = np.abs(x) < 1e-3
-    safe = np.where(small, 1, x)
-    return np.where(small, 0.5 + x / 12 - x**3 / 720, -1 / np.expm1(-safe) - 1 / safe)
-
-
-def logrel(x: Floats) -> Floats:
-    """ln(1 + x)/x, which is 1 at 0."""
-    return np.where(x == 0, 1.0, np.log1p(x) / np.where(x == 0, 1, x))
-
-
-def logrel_slope(x: Floats) -> Floats:
-    small = np.abs(x) < 1e-3
-    safe = np.where(small, 1, x)
-    series = -1 / 2 + x * (2 / 3 + x * (-3 / 4 + x * 4 / 5))
-    return np.where(small, series, (1 / (1 + safe) - np.log1p(safe) / safe) / safe)

@@ -10,7 +10,9 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import UNASSIGNED, Cells, Points
 from vbfit.errors import InputError, listing
 from vbfit.models import distributions
+from vbfit.models.curves.asymptotic import Asymptotic
 from vbfit.models.curves.formula import Values
+from vbfit.models.curves.from_birth import FromBirth
 from vbfit.models.curves.kernel import Curve, Extent
 from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.scatter import ERRORS
@@ -21,7 +23,17 @@ from vbfit.remedies import offer, setting
 
 
 class CurveModel(Model):
+    """The curve's parameters come first in `theta`, and then the error's."""
+
     options: CurveOptions
+    names: list[str]
+    """Those of the curve's parameters."""
+    separate: set[str]
+    """The parameters that each group has its own copy of."""
+    index: Ints
+    """Shaped (groups, parameters of one group): where each is in `theta`."""
+    curve_size: int
+    """How much of `theta` belongs to the curves."""
 
     def __init__(
         self, options: CurveOptions, cells: Cells, make_curve: Callable[[Extent], Curve]
@@ -30,8 +42,8 @@ class CurveModel(Model):
         extremes = np.unique([cells.points.age.min(), cells.points.age.max()])
         self.reference_ages = np.array(options.reference_ages or extremes)
         self.curve = make_curve(Extent.of(cells, self.reference_ages))
-        if options.from_birth:
-            self.curve = self.curve.from_birth()
+        if options.from_birth and isinstance(self.curve, Asymptotic):
+            self.curve = FromBirth(self.curve)
         self.error = ERRORS[options.error](self.curve, cells, self.reference_ages, options.min_sd)
         labels: list[str | None] = [*cells.points.named_groups]
         self.groups = labels or [None]
@@ -54,37 +66,42 @@ class CurveModel(Model):
 
     def _lay_out(self) -> None:
         """Declare the parameters, and find where each group's copy of each one is."""
-        of_curve, of_error = self._curve_parameters(), self.error.declare()
+        of_curve = self._curve_parameters()
         self.names = [each.label.parameter for each in of_curve]
         groups = self.options.groups
-        self.separate = (
-            (set(self.names) - set(groups.shared)) | set(groups.separate) if groups else set()
-        )
+        self.separate = set()
+        if groups:
+            self.separate = (set(self.names) - set(groups.shared)) | set(groups.separate)
         parameters: list[Parameter] = []
         columns = []
-        for each in (*of_curve, *of_error):
+        for each in (*of_curve, *self.error.declare()):
             copies = self._for_groups(each, each.label.parameter in self.separate)
             columns.append(len(parameters) + np.arange(len(self.groups)) % len(copies))
             parameters += copies
         limits.PARAMETERS.enforce(len(parameters))
-        self.parameters, self.index = parameters, np.array(columns).T
+        self.parameters = parameters
+        self.index = np.array(columns).T
         self.curve_size = int(self.index[:, len(of_curve) :].min())
 
         ages = self.reference_ages.tolist()
         derived = self.curve.derived() + [Parameter(Label("length_at", age=a)) for a in ages]
         self._derived_by_group = bool(self.separate & set(self.names))
-        self.derived = [c for d in derived for c in self._for_groups(d, self._derived_by_group)]
+        self.derived = [
+            copy for each in derived for copy in self._for_groups(each, self._derived_by_group)
+        ]
 
     def _curve_parameters(self) -> list[Parameter]:
-        options, declared = self.options, self.curve.declare()
-        bound = {
-            split_selector(s)[0]
-            for s, v in options.parameters.items()
-            if v.bounds != (-np.inf, np.inf)
+        """A phase is kept within one year if what would have to move with it cannot."""
+        options = self.options
+        declared = self.curve.declare()
+        constrained = {
+            split_selector(selector)[0]
+            for selector, stated in options.parameters.items()
+            if stated.bounds != (-np.inf, np.inf)
         }
         if options.groups and not {"ts", "NGT"} <= set(options.groups.shared):
-            bound |= set(options.groups.shared)
-        if not self.curve.needs_bounded_phase(bound):
+            constrained |= set(options.groups.shared)
+        if not self.curve.needs_bounded_phase(constrained):
             return declared
         return [
             each._replace(lower=0.0, upper=1 - 1e-9) if each.period else each for each in declared
@@ -103,8 +120,8 @@ class CurveModel(Model):
     def members(self, points: Points) -> Iterator[tuple[Ints, Floats]]:
         """For each group, its points and its share of each: a fish in no group is divided."""
         if points.group is None or self.groups == [None]:
-            everyone = np.arange(len(points)), np.full(len(points), 1 / len(self.groups))
-            yield from [everyone] * len(self.groups)
+            for _ in self.groups:
+                yield np.arange(len(points)), np.full(len(points), 1 / len(self.groups))
             return
         label = np.array(points.groups, dtype=object)[points.group]
         unassigned = label == UNASSIGNED
@@ -124,7 +141,8 @@ class CurveModel(Model):
     @np.errstate(all="ignore")
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         """Of the mixture of the groups, for fish in none."""
-        mean, variance = np.zeros((2, len(theta), len(points)))
+        mean = np.zeros((len(theta), len(points)))
+        variance = np.zeros_like(mean)
         parts = []
         for group, (index, share) in enumerate(self.members(points)):
             own_mean, own_sd = self._group_moments(theta, group, points.age[index])

@@ -12,22 +12,25 @@ from vbfit.models.model import Model
 def nests_in(model: CurveModel, other: Model, within: Sequence[str]) -> bool:
     if not isinstance(other, CurveModel):
         return False
-    mine, theirs = model.options, other.options
-    same_curve = mine.model == theirs.model
-    same_error = mine.error == theirs.error and (
-        mine.error != "linear-cv" or np.array_equal(model.reference_ages, other.reference_ages)
-    )
-    if not (same_curve or theirs.model in within):
+    if other.options.model not in (model.options.model, *within):
         return False
-    if not (same_error or WITHIN.get(mine.error) == theirs.error):
-        return False
+    return _error_nests(model, other) and _groups_nest(model, other)
+
+
+def _error_nests(model: CurveModel, other: CurveModel) -> bool:
+    error = model.options.error
+    if error != other.options.error:
+        return WITHIN.get(error) == other.options.error
+    return error != "linear-cv" or np.array_equal(model.reference_ages, other.reference_ages)
+
+
+def _groups_nest(model: CurveModel, other: CurveModel) -> bool:
     if not model.separate:
         return True
+    if model.options.needs().group != other.options.needs().group or model.groups != other.groups:
+        return False
+    if model.names == other.names:
+        return model.separate <= other.separate
     # With other parameters, sharing means something else, unless the other shares nothing.
-    own = (
-        model.separate
-        if model.names == other.names
-        else model.separate - set(model.names) | set(other.names)
-    )
-    same_groups = (mine.needs().group, model.groups) == (theirs.needs().group, other.groups)
-    return same_groups and own <= other.separate
+    of_error = model.separate - set(model.names)
+    return of_error | set(other.names) <= other.separate

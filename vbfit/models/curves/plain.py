@@ -15,9 +15,12 @@ from vbfit.parameters import Label, Parameter
 
 Start = Mapping[str, float] | Callable[[Floats, Floats], Mapping[str, float]]
 # The cloud of starts lies within about this factor of the stated one.
-CLOUD_POINTS, CLOUD_FACTOR = 400, 3.0
+CLOUD_FACTOR = 3.0
+CLOUD_POINTS = 400
 # A search that goes beyond so many times the data's own sizes has found no finite optimum.
-PLAUSIBLE_LENGTHS, PLAUSIBLE_SPANS, PLAUSIBLE_STARTS = 10.0, 1000.0, 1e6
+PLAUSIBLE_LENGTHS = 10.0
+PLAUSIBLE_SPANS = 1000.0
+PLAUSIBLE_STARTS = 1e6
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class PlainCurve(Curve):
         self._takes_batches = self._agrees_in_batches()
 
     def _start_for(self, means: Means) -> dict[str, float]:
-        start, formula = self._hints.start, self.formula
+        start = self._hints.start
+        formula = self.formula
         if not callable(start):
             return {name: float(start[name]) for name in formula.names}
         found = formula.call(start, means.age, means.length)
@@ -52,7 +56,8 @@ class PlainCurve(Curve):
         return {name: value if np.isfinite(value) else 1.0 for name, value in values.items()}
 
     def _parameter(self, name: str) -> Parameter:
-        hints, extent = self._hints, self.extent
+        hints = self._hints
+        extent = self.extent
         size = abs(self._start[name]) or 1.0
         scale, reach = {
             "length": (extent.length, PLAUSIBLE_LENGTHS * extent.length),
@@ -71,11 +76,13 @@ class PlainCurve(Curve):
     def typical_values(self, size: float) -> dict[str, float]:
         return self._start
 
-    def _for_numbers(self, p: Mapping[str, Any], age: Floats) -> Floats:
+    def _evaluated(self, p: Values, age: Floats) -> Floats:
+        """For a number or a column in each parameter."""
         formula = self.formula
-        arguments = formula.arguments(dict(p), self.extent.reference_ages)
+        shape = np.broadcast_shapes(age.shape, *(values.shape for values in p.values()))
+        arguments = formula.arguments(p, self.extent.reference_ages)
         found = formula.call(formula.function, age, **arguments)
-        return formula.lengths(formula.function, found, age.shape)
+        return formula.lengths(formula.function, found, shape)
 
     @np.errstate(all="ignore")
     def _agrees_in_batches(self) -> bool:
@@ -86,24 +93,16 @@ class PlainCurve(Curve):
         }
         one_by_one = self._row_by_row(batch, age)
         with suppress(InputError):
-            return np.allclose(self._as_batch(batch, age), one_by_one, rtol=1e-10, equal_nan=True)
+            return np.allclose(self._evaluated(batch, age), one_by_one, rtol=1e-10, equal_nan=True)
         return False
-
-    def _as_batch(self, p: Values, age: Floats) -> Floats:
-        formula = self.formula
-        shape = np.broadcast_shapes(age.shape, *(values.shape for values in p.values()))
-        found = formula.call(
-            formula.function, age, **formula.arguments(p, self.extent.reference_ages)
-        )
-        return formula.lengths(formula.function, found, shape)
 
     def _row_by_row(self, p: Values, age: Floats) -> Floats:
         rows = np.hstack(np.broadcast_arrays(*p.values()))
-        lengths = [self._for_numbers(dict(zip(p, row, strict=True)), age) for row in rows]
+        lengths = [self._evaluated(dict(zip(p, row, strict=True)), age) for row in rows]
         return np.reshape(lengths, (len(rows), len(age)))
 
     def length(self, p: Values, age: Floats) -> Floats:
-        return self._as_batch(p, age) if self._takes_batches else self._row_by_row(p, age)
+        return self._evaluated(p, age) if self._takes_batches else self._row_by_row(p, age)
 
     def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
         length = self.length(p, age)

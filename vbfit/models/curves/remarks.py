@@ -37,7 +37,8 @@ def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) ->
 
 
 def advice(model: CurveModel, labels: Sequence[Label]) -> str:
-    options, names = model.options, {label.parameter for label in labels}
+    options = model.options
+    names = {label.parameter for label in labels}
     if "b" in names:
         remedies = {KNOWN_VALUE: fixing(model, "b", *names & {"Linf"})}
         # Where the asymptote is in doubt too, another curve with one would do no better.

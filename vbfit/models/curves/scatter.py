@@ -1,4 +1,8 @@
-"""How lengths scatter about a curve."""
+"""How lengths scatter about a curve.
+
+`own` holds the error's parameters, shaped (batch, parameters). `mean` is the curve at each age and
+`slopes` are its derivatives, all shaped (batch, ages), as the SD is.
+"""
 
 import numpy as np
 
@@ -17,7 +21,7 @@ LEAST_END_CV = 1e-3
 
 
 class Error:
-    """A normal error with one SD. `own` holds the error's parameters, one to a column."""
+    """A normal error with one SD, `sigma`."""
 
     logarithmic = False
     constant = True
@@ -28,8 +32,10 @@ class Error:
     def __init__(
         self, curve: Curve, cells: Cells, reference_ages: Floats, min_sd: float | None
     ) -> None:
-        self._curve, self._cells = curve, cells
-        self._ends, self._min_sd = reference_ages[[0, -1]], min_sd
+        self._curve = curve
+        self._cells = cells
+        self._ends = reference_ages[[0, -1]]
+        self._min_sd = min_sd
 
     def declare(self) -> list[Parameter]:
         length = self._cells.scale
@@ -59,7 +65,10 @@ class Lognormal(Error):
 
 
 class Proportional(Error):
-    constant, follows_curve = False, True
+    """SD = cv·mean."""
+
+    constant = False
+    follows_curve = True
 
     def declare(self) -> list[Parameter]:
         return [named("cv", 0.01, LEAST_SPREAD)]
@@ -77,7 +86,10 @@ class Proportional(Error):
 
 
 class LinearCv(Proportional):
-    """Stock Synthesis's pattern 0: the CV is linear in mean length between two reference ages."""
+    """Stock Synthesis's pattern 0: the CV is linear in mean length between two reference ages.
+
+    SD = (cv_young + (cv_old - cv_young)·progress)·mean
+    """
 
     def declare(self) -> list[Parameter]:
         return [
@@ -101,7 +113,8 @@ class LinearCv(Proportional):
     ) -> tuple[Floats, Values]:
         ends, of_ends = self._curve.linearised(p, self._ends)
         progress, steepness = self._progress(age, mean, ends)
-        cv, by_progress = own[:, :1] + np.diff(own) * progress, np.diff(own) * mean
+        cv = own[:, :1] + np.diff(own) * progress
+        by_progress = np.diff(own) * mean
         of_curve = {}
         for name, slope in slopes.items():
             of_progress = slope - of_ends[name][:, :1] - progress * np.diff(of_ends[name])
@@ -142,7 +155,8 @@ class PerAge(Error):
         return np.broadcast_to(is_class, (len(mean), *is_class.shape)).astype(float), {}
 
     def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
-        squares, size = sums.squares_about(mean), len(self._classes)
+        squares = sums.squares_about(mean)
+        size = len(self._classes)
         # One imaginary fish of average spread keeps a thinly sampled age from starting at zero.
         overall = super().start(sums, age, mean) ** 2
         fish = sum_by(self._class_of(age), sums.observations, size)

@@ -1,4 +1,10 @@
-"""Schnute's curve, which needs no asymptote and is written in well-conditioned lengths already."""
+"""Schnute's curve, which needs no asymptote and is written in well-conditioned lengths already.
+
+    length^b = L1^b + (L2^b - L1^b)·progress
+    progress = (1 - exp(-a·(t - t1))) / (1 - exp(-a·(t2 - t1)))
+
+Schnute (1981) has four cases, as a or b is zero. Here they are the limits of this one.
+"""
 
 from typing import NamedTuple
 
@@ -6,27 +12,20 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.models.curves.formula import Formula, Values
-from vbfit.models.curves.kernel import (
-    Curve,
-    Extent,
-    Limits,
-    Means,
-    axis,
-    exprel,
-    exprel_log_slope,
-    logrel,
-    logrel_slope,
-    named,
-    power_line,
-)
+from vbfit.models.curves.kernel import Curve, Extent, Limits, Means, axis, named, power_line
+from vbfit.models.curves.ratios import exprel, exprel_log_slope, logrel, logrel_slope
 from vbfit.models.curves.shapes import SHAPE_PLAUSIBLE, SHAPES
 from vbfit.parameters import Label, Parameter
 
 
 class Parts(NamedTuple):
+    """The length, and the steps towards it that its derivatives use again."""
+
     length: Floats
     done: Floats
+    """The progress, from 0 at t1 to 1 at t2."""
     left: Floats
+    """1 - done."""
     rise: Floats
     """ln(L2/L1)."""
     gain: Floats
@@ -47,8 +46,8 @@ def _progress_log_slope(a: Floats, since: Floats, span: float) -> Floats:
 
 
 def schnute_parts(p: Values, age: Floats, t1: float, t2: float) -> Parts:
-    """length^b = L1^b + (L2^b - L1^b) × progress, where progress runs from 0 at t1 to 1 at t2."""
-    a, b = p["a"], p["b"]
+    a = p["a"]
+    b = p["b"]
     rise = np.log(p["L2"] / p["L1"])
     done = _progress(a, age - t1, t2 - t1)
     # What is left is the progress of the curve run backwards, which keeps its small digits.
@@ -83,7 +82,9 @@ class Schnute(Curve):
 
     def linearised(self, p: Values, age: Floats) -> tuple[Floats, Values]:
         length, done, left, rise, gain, base, growth = schnute_parts(p, age, self._t1, self._t2)
-        a, b, y = p["a"], p["b"], done * gain
+        a = p["a"]
+        b = p["b"]
+        gained = done * gain
         share_of_l2 = done * np.exp(b * rise) / base
         done_by_a = np.where(
             done < left,
@@ -92,7 +93,8 @@ class Schnute(Curve):
         )
         growth_by_b = np.where(
             np.abs(base - 1) < 0.5,
-            y**2 * logrel_slope(b * y) + y / base * rise * exprel_log_slope(b * rise),
+            gained**2 * logrel_slope(b * gained)
+            + gained / base * rise * exprel_log_slope(b * rise),
             (share_of_l2 * rise - growth) / b,
         )
         relative = {

@@ -4,6 +4,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.likelihood.objective import Objective
+from vbfit.models.curves.formula import Values
 from vbfit.models.curves.kernel import Limits, Means
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.term import CurveTerm
@@ -12,9 +13,13 @@ from vbfit.search.plans import Direct
 # The grid needs only the shape of the data, which this many ages show well enough.
 MOST_AGES = 250
 # Small samples have many local optima and cheap steps, so they get more starts.
-SLOTS_TO_SPEND, FEWEST_STARTS, MOST_STARTS = 6000, 8, 60
+SLOTS_TO_SPEND = 6000
+FEWEST_STARTS = 8
+MOST_STARTS = 60
+# Two ends of searches whose log-likelihoods differ by less than this.
 SAME_OPTIMUM = 1e-3
-MOST_SWAPS, MOST_FLATTENINGS = 6, 5
+MOST_SWAPS = 6
+MOST_FLATTENINGS = 5
 
 
 def curve_search(model: CurveModel, objective: Objective) -> Direct:
@@ -23,6 +28,8 @@ def curve_search(model: CurveModel, objective: Objective) -> Direct:
 
 
 class _Guide:
+    """It asks the kernel about one group at a time, and puts the answers into whole vectors."""
+
     def __init__(self, model: CurveModel, objective: Objective) -> None:
         self._model = model
         self._objective = objective
@@ -35,7 +42,8 @@ class _Guide:
 
     def _means_in(self, slots: slice) -> Means:
         cells = self._model.cells
-        cell, share = (column[slots] for column in self._term.slots)
+        cell = self._term.slots.cell[slots]
+        share = self._term.slots.share[slots]
         return Means(cells.points.age[cell], cells.mean[cell], share * cells.weight[cell]).by_age()
 
     def _limits_of(self, index: Ints) -> Limits:
@@ -64,24 +72,33 @@ class _Guide:
         is_plain = model.options.error == "normal" and not model.options.parameters
         return is_plain and model.curve.has_one_nonlinear_parameter and len(model.parameters) == 4
 
-    def _candidates(self, means: Means, limits: Limits, number: int | None) -> Floats:
-        """The grid's local minima, best first, and enough other good points to make `number`."""
-        curve, error = self._model.curve, self._model.error
+    def _scored_grid(self, means: Means, limits: Limits) -> tuple[Values, Floats]:
+        """The kernel's grid, and the sum of squares at each of its points."""
+        curve = self._model.curve
+        error = self._model.error
         if len(means.age) > MOST_AGES:
             chosen = np.linspace(0, len(means.age) - 1, MOST_AGES).round().astype(int)
             means = Means(*(column[chosen] for column in means))
-        if relative := error.logarithmic or error.follows_curve:
+        relative = error.logarithmic or error.follows_curve
+        if relative:
             means = means._replace(weight=means.weight / means.length**2)
         for _ in range(MOST_FLATTENINGS):
             p = {name: np.clip(v, *limits[name]) for name, v in curve.grid(means, limits).items()}
             lengths = curve.length(p, means.age)
             misfit = (lengths - means.length) ** 2 @ means.weight
-            possible = ~np.isnan(misfit) & ((lengths > 0).all(axis=-1) | (not relative))
+            possible = ~np.isnan(misfit)
+            if relative:
+                possible &= (lengths > 0).all(axis=-1)
             misfit = np.where(possible, misfit, np.inf)
             if possible.any():
                 break
             # Every curve was below zero at the youngest age, which a flatter one will not be.
             means = means._replace(length=np.sqrt(means.length * means.length.max()))
+        return p, misfit
+
+    def _candidates(self, means: Means, limits: Limits, number: int | None) -> Floats:
+        """The grid's local minima, best first, and enough other good points to make `number`."""
+        p, misfit = self._scored_grid(means, limits)
         lowest = _local_minima(misfit).ravel()
         order = np.lexsort((misfit.ravel(), ~lowest))
         minima, others = np.split(order, [lowest.sum()])
@@ -104,7 +121,9 @@ class _Guide:
         return starts / np.bincount(model.index.ravel())
 
     def _with_spread(self, starts: Floats) -> Floats:
-        model, term = self._model, self._term
+        """These curves, each with the error's parameters that suit its residuals."""
+        model = self._model
+        term = self._term
         starts = model.bounds.clip(starts)
         spread = model.error.start(term.sums, term.age, term.moments(starts)[0])
         starts[:, model.index[:, len(model.names) :]] = spread[:, None]
@@ -128,6 +147,7 @@ class _Guide:
         return self._with_spread(changed) if len(changed) else changed
 
     def path(self, theta: Floats, step: Floats, free: Bools) -> Floats:
+        """Batch: where a step leads, once each group's kernel has bent it."""
         model = self._model
         error = slice(model.curve_size, None)
         moved = theta + step

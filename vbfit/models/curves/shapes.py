@@ -7,7 +7,8 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.models.curves.formula import Values
-from vbfit.models.curves.kernel import Limits, axis, logrel, logrel_slope, named
+from vbfit.models.curves.kernel import Limits, axis, named
+from vbfit.models.curves.ratios import logrel, logrel_slope
 from vbfit.parameters import Parameter
 
 SHAPE_PLAUSIBLE = (-200.0, 200.0)
@@ -20,6 +21,8 @@ def richards_share(u: Floats, b: Floats) -> Floats:
 
 
 class Shape:
+    """A shape whose b is a constant."""
+
     def __init__(self, b: float) -> None:
         self._b = np.array(b)
 
@@ -32,7 +35,7 @@ class Shape:
     def grid(self, limits: Limits) -> Values:
         return {}
 
-    def haste(self, b: Floats | float) -> Floats | float:
+    def rate_factor(self, b: Floats | float) -> Floats | float:
         """How much larger K must be with this b, for much the same growth."""
         return 1.0
 
@@ -59,6 +62,8 @@ class Bertalanffy(Shape):
 
 
 class FreeShape(Shape):
+    """A shape whose b is a parameter."""
+
     def __init__(self) -> None:
         super().__init__(np.nan)
 
@@ -68,7 +73,7 @@ class FreeShape(Shape):
     def declare(self) -> list[Parameter]:
         return [named("b", 1.0, plausible=SHAPE_PLAUSIBLE)]
 
-    def haste(self, b: Floats | float) -> Floats | float:
+    def rate_factor(self, b: Floats | float) -> Floats | float:
         return np.maximum(b / 4, 1)
 
     def grid(self, limits: Limits) -> Values:

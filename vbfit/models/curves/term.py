@@ -1,4 +1,9 @@
-"""A curve's likelihood, from the statistics of each group and age."""
+"""A curve's likelihood, from the statistics of each group and age.
+
+`NormalTerm` does the sums. This gives it a mean and a variance for each slot, shaped (batch,
+slots), and their derivatives, shaped (batch, parameters, slots). With a lognormal error they are
+those of ln(length).
+"""
 
 from itertools import pairwise
 
@@ -43,7 +48,8 @@ class CurveTerm(NormalTerm):
 
     def moments(self, theta: Floats) -> tuple[Floats, Floats]:
         model = self.model
-        mean, variance = np.empty((2, len(theta), len(self.age)))
+        mean = np.empty((len(theta), len(self.age)))
+        variance = np.empty_like(mean)
         for group, slots in enumerate(self.of_group):
             p, own = model.values(theta, group)
             curve = model.curve.length(p, self.age[slots])
@@ -52,10 +58,13 @@ class CurveTerm(NormalTerm):
         return mean, variance
 
     def prediction(self, theta: Floats) -> Prediction:
-        model, error = self.model, self.model.error
+        model = self.model
+        error = model.error
         batch, size = theta.shape
-        mean, variance = np.empty((2, batch, len(self.age)))
+        mean = np.empty((batch, len(self.age)))
+        variance = np.empty_like(mean)
         of_mean = np.zeros((batch, model.curve_size, len(self.age)))
+        # The variance's derivatives leave out the curve's parameters if it does not follow them.
         skipped = 0 if error.follows_curve else model.curve_size
         of_variance = np.zeros((batch, size - skipped, len(self.age)))
         for group, (slots, index) in enumerate(zip(self.of_group, model.index, strict=True)):
