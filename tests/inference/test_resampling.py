@@ -127,7 +127,7 @@ def test_cohort_resamples_keep_every_year(survey):
 
 def test_bca_is_scipys():
     data = np.random.default_rng(1).lognormal(size=30)
-    theirs = stats.bootstrap([data], np.mean, method="BCa", n_resamples=2000, rng=1)
+    theirs = stats.bootstrap([data], np.mean, method="BCa", n_resamples=2000, random_state=1)
     left_out = (data.sum() - data) / 29
     ours = bootstrap_summary(
         theirs.bootstrap_distribution[:, None],

@@ -132,6 +132,7 @@ def read_csv(path: Path, columns: Sequence[str], labels: Iterable[str]) -> pd.Da
         dtype=dict.fromkeys(text, object),
         keep_default_na=False,
         na_values=[""],
+        float_precision="round_trip",
     )
     exact = {as_cell(label): label for label in labels if spelt_out(label) != label}
     for name in text:

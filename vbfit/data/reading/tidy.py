@@ -115,7 +115,8 @@ def _drop_lines_of_text(table: Table, numeric: Sequence[str]) -> None:
     if probe.dtype.kind in "iu" or not len(odd := np.flatnonzero(~_numeric_cells(probe))):
         return
     cells = np.column_stack([texts_of(frame[header].iloc[odd]) for header in headers])
-    written = (frame[headers].iloc[odd].astype(object).fillna("") != "").sum(axis=1).to_numpy()
+    as_read = frame[headers].iloc[odd].astype(object)
+    written = (as_read.notna() & (as_read != "")).sum(axis=1).to_numpy()
     repeated = (cells == np.array([*map(as_written, headers)], dtype=object)).sum(axis=1) > 1
     remark = (written == 1) & [bool(_WORDS.search(cell)) for cell in cells[:, 0]]
     table.mark(UNUSABLE, "a line of text, not of data", np.isin(np.arange(len(frame)), odd[remark]))
