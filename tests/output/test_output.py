@@ -32,11 +32,8 @@ def test_files_have_their_columns_at_full_precision(survey, tmp_path):
     result = fit_one(survey, "cohort")
     result.write(tmp_path)
     for name, columns in COLUMNS.items():
-        assert (
-            list(pd.read_csv(tmp_path / f"{name}.csv", float_precision="round_trip").columns)
-            == columns.split()
-        )
-    stored = pd.read_csv(tmp_path / "parameters.csv", float_precision="round_trip")
+        assert list(pd.read_csv(tmp_path / f"{name}.csv").columns) == columns.split()
+    stored = pd.read_csv(tmp_path / "parameters.csv", converters={"estimate": float})
     assert stored.estimate.tolist() == result.parameters.estimate.tolist()
 
 

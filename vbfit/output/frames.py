@@ -120,6 +120,11 @@ def write_text(pieces: Iterable[str], path: Path) -> None:
         file.writelines(pieces)
 
 
+# Before 3.1, pandas misreads the last digit of some numbers unless it is asked not to.
+_PANDAS_RELEASE = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_NUMBERS = {"float_precision": "round_trip"} if _PANDAS_RELEASE < (3, 1) else {}
+
+
 def read_csv(path: Path, columns: Sequence[str], labels: Iterable[str]) -> pd.DataFrame:
     """A table that `write_csv` wrote with these columns, and `labels` exactly as they were."""
     if len(pd.read_csv(path, nrows=0).columns) != len(columns):
@@ -132,7 +137,7 @@ def read_csv(path: Path, columns: Sequence[str], labels: Iterable[str]) -> pd.Da
         dtype=dict.fromkeys(text, object),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **_EXACT_NUMBERS,
     )
     exact = {as_cell(label): label for label in labels if spelt_out(label) != label}
     for name in text:
