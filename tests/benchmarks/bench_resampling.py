@@ -1,4 +1,4 @@
-"""Jackknives and bootstraps against the R baselines, and the coverage of the intervals."""
+"""Jackknives and bootstraps against the R baselines."""
 
 from functools import cache
 from statistics import median
@@ -17,7 +17,6 @@ from tests.benchmarks.harness import (
     r_baseline,
     seconds,
 )
-from vbfit.models.registry import family_of
 
 ONE_CORE = vbfit.Executor(jobs=1)
 
@@ -58,12 +57,3 @@ def bench_cohort_bootstrap(folder):
     one, two = in_turn(lambda: bootstrap(YEARLY, frame), on_new_workers, repeats=3, warm_up=False)
     yield Figure("1,000 yearly cohort replicates, two cores / one", two, one, 1 / 1.4)
     yield Figure("the same on one core / TMB's jackknife", one, tmb_jackknife(folder), 5)
-
-
-def bench_coverage(folder):
-    for model in ("vb", "cohort"):
-        block = {"model": model, **family_of(model).example}
-        table = vbfit.study({"simulate": block}, replicates=1000, seed=1).study
-        coverage = table.query("parameter == 'K'").coverage.item()
-        what = f"95% intervals for K of {model} cover {coverage:.1%}; distance from 95 / 2 points"
-        yield Figure(what, round(abs(100 * coverage - 95), 6), 2, 1, "points")

@@ -6,6 +6,7 @@ import pytest
 import vbfit
 from tests.support import example, expanded
 from vbfit.arrays import central_differences
+from vbfit.data.clustering import Clustering
 from vbfit.inference.fit import all_values
 from vbfit.models.registry import MODELS, family_of, laid_out
 from vbfit.runs.plan import Plan, open_dataset
@@ -173,7 +174,7 @@ def test_the_shares_of_its_units_add_up(case):
     (term,) = case.objective.terms
     theta = case.objective.bounds.clip(case.fit.estimate.theta * 1.01)
     unit = np.random.default_rng(1).integers(7, size=len(term.observations))
-    shares = term.by_unit(theta, unit)
+    shares = term.by_unit(theta, Clustering("part", unit))
     _, gradient, information = (part[0] for part in term.derivatives(theta[None]))
     size = np.sqrt(information.diagonal())
     assert shares.gradient.sum(axis=0) / size == pytest.approx(gradient / size, abs=1e-8)

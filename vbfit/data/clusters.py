@@ -1,5 +1,6 @@
 """Rows that are not independent: the fish of one haul, or one fish measured several times."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,26 +25,21 @@ class Clusters(NamedTuple):
     """Each row's place among the names."""
 
 
-def clusters_of(dataset: ParsedTable, header: str, rows: Ints) -> Clusters:
-    """A column's labels. A haul number that recurs in another year or ship is another haul."""
-    own = dataset.labels(header)
-    parts = [own]
-    codes = distinct(own.codes[rows])[1]
-    used = []
-    for other in _haul_context(dataset, header):
-        labels = dataset.labels(other)
-        finer = distinct_rows([labels.codes[rows], codes])[1]
+def clusters_of(dataset: ParsedTable, headers: Sequence[str], rows: Ints) -> Clusters:
+    """The combinations of these columns. A haul number that recurs in another year is another."""
+    parts = [dataset.labels(header) for header in headers]
+    codes = distinct_rows([part.codes[rows] for part in parts])[1]
+    context = []
+    for other in _haul_context(dataset, headers[-1]):
+        finer = distinct_rows([dataset.labels(other).codes[rows], codes])[1]
         if finer.max() > codes.max():
-            parts.insert(-1, labels)
-            used.append(other)
+            context.append(other)
             codes = finer
+    parts = [*map(dataset.labels, context), *parts]
     examples, codes = distinct_rows([part.codes[rows] for part in parts])
     names = [":".join(part.levels[part.codes[row]] for part in parts) for row in rows[examples]]
-    if used:
-        dataset.note(
-            f"The numbers in '{header}' start again by {listing(used)}, so there are "
-            f"{counted(len(names), 'haul')}."
-        )
+    if context:
+        dataset.note(f"The numbers in '{headers[-1]}' start again by {listing(context)}.")
     return Clusters(np.array(names, dtype=object), codes)
 
 

@@ -18,6 +18,7 @@ NO_AGES = "vbfit fits aged fish, and cannot estimate growth from a length-freque
 # Columns that vbfit works out from others.
 YEAR_OF_DATE = "year (of the date)"
 DATE_OF_PARTS = "date (of the day, month and year)"
+COHORT_OF_AGE = "cohort (the year less the age)"
 MOST_GUESSES = 3
 MOST_COLUMNS_PAIRED = 30
 
@@ -158,6 +159,8 @@ class Columns:
         if name in ROLES and self.candidates(name) and len(self._repeats(name)) < 2:
             exact = name in self.headers and name not in self._stated
             return name if exact else self.for_role(name)
+        if plain(name) == "cohort" and not self.matching(name) and self.candidates("year"):
+            return COHORT_OF_AGE
         return self._named(name, key)
 
     def matching(self, name: str) -> list[str]:

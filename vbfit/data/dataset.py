@@ -1,5 +1,6 @@
 """The data of a run: the rows that `where` keeps, their strata, and the ledger of the rest."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -131,9 +132,11 @@ class Dataset(ParsedTable):
             self.ledger.add(rows[(reasons == reason).to_numpy()], f"{verdict}: {reason}")
         return rows[reasons.isna().to_numpy()] if kind == UNUSABLE else rows
 
-    def strata(self, required: str | None = None) -> list[tuple[Stratum, Ints]]:
-        """Each combination of the `by` columns, with its rows that have a `required` label."""
-        rows = self.rows if required is None else self.with_label(required, self.rows)
+    def strata(self, required: Sequence[str] = ()) -> list[tuple[Stratum, Ints]]:
+        """Each combination of the `by` columns, with its rows that have every `required` label."""
+        rows = self.rows
+        for header in required:
+            rows = self.with_label(header, rows)
         if not (by := self.by):
             return [({}, rows)]
         headers = [self.columns.find(name, "by") for name in by]

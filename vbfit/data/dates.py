@@ -117,3 +117,11 @@ def since_birthday(days: Floats, birthday: str) -> Floats:
     year = calendar_year(days)
     year -= days < birthday_in(year)
     return (days - birthday_in(year)) / (birthday_in(year + 1) - birthday_in(year))
+
+
+def last_birthday(days: Floats, birthday: str) -> Floats:
+    """To within a day, and never before it."""
+    known = np.isfinite(days)
+    return np.where(
+        known, days - np.floor(365 * since_birthday(np.nan_to_num(days), birthday)), np.nan
+    )

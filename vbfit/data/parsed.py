@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.columns import DATE_OF_PARTS, YEAR_OF_DATE, Columns
-from vbfit.data.dates import dates_of_parts, parse_dates
+from vbfit.data.columns import COHORT_OF_AGE, DATE_OF_PARTS, YEAR_OF_DATE, Columns
+from vbfit.data.dates import calendar_year, dates_of_parts, last_birthday, parse_dates
 from vbfit.data.numerals import is_ambiguous
-from vbfit.data.options import DataOptions
+from vbfit.data.options import UNITS_PER_YEAR, DataOptions
 from vbfit.data.roles.choice import ROLES
 from vbfit.data.roles.headers import (
     gives_units_of,
@@ -128,7 +128,7 @@ class ParsedTable:
     def _as_labelled(self, header: str) -> pd.Series:
         if header == DATE_OF_PARTS:
             return pd.Series(self.values(header).astype("datetime64[D]").astype(str))
-        if self.meaning(header) in ("year", "age"):
+        if header == COHORT_OF_AGE or self.meaning(header) in ("year", "age"):
             return pd.Series(self.values(header))
         return self.table.frame[header]
 
@@ -166,10 +166,19 @@ class ParsedTable:
             self._numbers[header] = self._parse(header)
         return self._numbers[header]
 
+    def _years_of_birth(self) -> Floats:
+        age = self.values(self.columns.only("age")) / UNITS_PER_YEAR[self.unit("age") or "year"]
+        if self.options.birthday:
+            days = self.values(self.columns.only("date"))
+            return calendar_year(last_birthday(days, self.options.birthday)) - np.floor(age)
+        return self.values(self.columns.only("year")) - np.floor(age)
+
     def _parse(self, header: str) -> Numbers:
         frame = self.table.frame
         options = self.options
         columns = self.columns
+        if header == COHORT_OF_AGE:
+            return Numbers(self._years_of_birth())
         if header == DATE_OF_PARTS:
             day = self.values(columns.only("day")) if self.has("day") else None
             year = self.values(columns.only("year"))

@@ -23,15 +23,15 @@ def warn_of_unused(dataset: Dataset, needs: Needs, rows: Ints, observations: Obs
     _passed_over(dataset, needs)
     _time_of_year(dataset, needs, rows, observations)
     _ages_too_great(dataset, observations)
+
+
+def warn_of_repeated_fish(dataset: Dataset, rows: Ints, observations: Observations) -> None:
     if sign := repeated_fish(dataset, rows, observations):
-        header = dataset.columns.candidates("id")[0]
-        dataset.warn(
-            offer(
-                f"{sign}, so the rows are not independent fish and the standard errors are too "
-                "small. vbfit jackknife can leave out whole fish:",
-                setting("jackknife.unit", header),
-            )
+        problem = (
+            f"{sign}, so the rows are not independent fish, and the usual errors are too small."
         )
+        remedy = setting("cluster", dataset.columns.only("id"))
+        dataset.warn(offer(problem, {"for errors by fish": remedy}))
 
 
 def _passed_over(dataset: Dataset, needs: Needs) -> None:

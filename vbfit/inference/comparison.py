@@ -6,6 +6,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from vbfit.inference.fit import Fit
+from vbfit.inference.uncertainty.tails import chi_squared_tail, f_tail
 from vbfit.parameters import Setting
 
 # A fuller model can fall this far below a simpler one through tolerances alone.
@@ -25,15 +26,36 @@ class RatioTest(NamedTuple):
     fuller: Fit
     statistic: float
     df: int
+    design_effect: float | None = None
+    """With `cluster`, what the likelihood ratio was divided by to give the statistic."""
 
     @property
     def p(self) -> float | None:
         """None if the fuller model fits worse, which means that it missed its optimum."""
-        return chi_squared_tail(self.statistic, self.df) if self.statistic >= 0 else None
+        if self.statistic < 0:
+            return None
+        if self.design_effect is None:
+            return chi_squared_tail(self.statistic, self.df)
+        return f_tail(self.statistic / self.df, self.df, self.fuller.estimate.interval_freedom)
 
 
 def aic(fit: Fit) -> float:
     return math.inf if fit.loglik is None else 2 * fit.estimate.k - 2 * fit.loglik
+
+
+def fullest(fits: Sequence[Fit]) -> Fit | None:
+    """Of rival fits with a test of lack of fit, the one with the most parameters."""
+    tested = [fit for fit in fits if fit.estimate.lack_of_fit]
+    return max(tested, key=lambda fit: (fit.estimate.k, -aic(fit)), default=None)
+
+
+def qaic(fit: Fit, fits: Sequence[Fit]) -> float | None:
+    """AIC with the log-likelihood divided by the fullest rival's dispersion, if that is over 1."""
+    reference = fullest(rivals(fit, fits))
+    if fit.loglik is None or reference is None or reference.estimate.lack_of_fit is None:
+        return None
+    dispersion = max(reference.estimate.lack_of_fit.dispersion, 1.0)
+    return 2 * fit.estimate.k - 2 * fit.loglik / dispersion
 
 
 def rivals(fit: Fit, fits: Sequence[Fit]) -> list[Fit]:
@@ -81,10 +103,22 @@ def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
         for simpler, fuller in permutations([fit for fit in same if rivals(fit, same)], 2):
             df = fuller.estimate.k - simpler.estimate.k
             if df > 0 and _nested(simpler, fuller):
-                statistic = aic(simpler) - aic(fuller) + 2 * df
+                # The objective has normalised weights, so their unit cannot matter.
+                statistic = 2 * (simpler.estimate.value - fuller.estimate.value)
                 rounded = 0.0 if -CONVERGENCE_SLACK < statistic < 0 else statistic
-                tests.append(RatioTest(simpler, fuller, rounded, df))
+                effect = _design_effect(simpler, fuller, df)
+                tests.append(RatioTest(simpler, fuller, rounded / (effect or 1), df, effect))
     return tests
+
+
+def _design_effect(simpler: Fit, fuller: Fit, df: int) -> float | None:
+    """How many times larger clusters make the ratio, on average (Rao and Scott 1981)."""
+    fewer, more = simpler.estimate.clustered, fuller.estimate.clustered
+    if not (fewer and more and more.stated):
+        return None
+    if more.local.any():
+        return more.dispersion
+    return max((more.effective_parameters - fewer.effective_parameters) / df, 1.0)
 
 
 def _nested(simpler: Fit, fuller: Fit) -> bool:
@@ -95,17 +129,3 @@ def _nested(simpler: Fit, fuller: Fit) -> bool:
         if inner_low < low or inner_high > high:
             return False
     return simpler.family.nests_in(simpler.model, fuller.model)
-
-
-def chi_squared_tail(statistic: float, df: int) -> float:
-    """The upper tail, by its finite series: importing SciPy's would cost more than the fits.
-
-    >>> round(chi_squared_tail(3.841459, 1), 6), round(chi_squared_tail(9.487729, 4), 6)
-    (0.05, 0.05)
-    """
-    if statistic == 0:
-        return 1.0
-    half = statistic / 2
-    orders = [df % 2 / 2 + step for step in range(df // 2)]
-    series = sum(math.exp(a * math.log(half) - half - math.lgamma(a + 1)) for a in orders)
-    return min(1.0, series + df % 2 * math.erfc(math.sqrt(half)))

@@ -4,8 +4,8 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.errors import counted, listing
-from vbfit.inference.estimate import Diagnosis
 from vbfit.inference.uncertainty.covariance import Covariance
+from vbfit.inference.uncertainty.estimate import Diagnosis
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of
 from vbfit.parameters import Label

@@ -1,13 +1,13 @@
 """A named fit to one stratum: the model, its estimate, and what follows from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
-from vbfit.inference.estimate import Estimate, Intervals
+from vbfit.inference.uncertainty.estimate import Estimate, Intervals
 from vbfit.models.family import Family
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of
@@ -62,6 +62,13 @@ class Fit(Attempt):
     @property
     def rows_are_means(self) -> bool:
         return self.fish.are_means or self.family.rows_are_means(self.model)
+
+    def by_clusters(self) -> "Fit":
+        return replace(self, estimate=self.estimate.by_clusters())
+
+    def leading(self) -> "Fit":
+        """With the intervals that a reader should see first."""
+        return self.by_clusters() if self.estimate.leads_with_clusters else self
 
     def prediction_cells(self) -> Cells:
         return self.family.outputs.cells(self.model)

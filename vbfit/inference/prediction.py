@@ -9,8 +9,9 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.errors import InputError
-from vbfit.inference.estimate import Intervals, critical_value, tails
 from vbfit.inference.fit import Fit
+from vbfit.inference.uncertainty.estimate import Intervals
+from vbfit.inference.uncertainty.tails import critical_value, tails
 from vbfit.remedies import offer, quoted
 
 SEARCH_POINTS, ZOOM_POINTS, ZOOMS = 1500, 40, 2
@@ -65,7 +66,7 @@ class Predictor:
         means, errors = np.array([one.estimate for one in each]), np.array([one.se for one in each])
         mean = self.weights @ means
         se = self.weights @ np.hypot(np.nan_to_num(errors), means - mean)
-        freedom = min(fit.estimate.degrees_of_freedom for fit in self.fits)
+        freedom = min(fit.estimate.interval_freedom for fit in self.fits)
         reach = critical_value(self.confidence, freedom) * se
         return Intervals(mean, se, mean - reach, mean + reach)
 

@@ -5,9 +5,10 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.errors import InputError
 from vbfit.inference.diagnosis import diagnose
-from vbfit.inference.estimate import Estimate
+from vbfit.inference.optima import Optimum, interior_optimum, optima_table, other_optima
 from vbfit.inference.rough.ensemble import ensemble_estimate
 from vbfit.inference.uncertainty.covariance import covariance
+from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.likelihood.objective import Objective
 from vbfit.models.family import Fitting
 from vbfit.models.options import ModelOptions
@@ -38,15 +39,21 @@ def solve(fitting: Fitting, options: OptimiserOptions, rng: np.random.Generator)
     if verdict.runaway.any():
         verdict = verdict._replace(ridge=verdict.ridge + _escape_route(objective, theta, verdict))
     spread = covariance(objective, theta, verdict.at_bound) if verdict.converged else None
+    best = Optimum(theta, float(verdict.value), bool(verdict.converged))
+    optima = [best, *other_optima(fitting, best, ends, options, rng)]
+    diagnosis = diagnose(model, theta, verdict, spread, options)
+    if verdict.runaway.any():
+        diagnosis.messages[1:1] = interior_optimum(fitting, optima)
     return Estimate(
         theta,
         float(verdict.value),
         int(verdict.rank),
-        diagnose(model, theta, verdict, spread, options),
+        diagnosis,
         verdict.at_bound,
         verdict.ridge,
         None if spread is None else spread.matrix,
         np.inf if spread is None else spread.degrees_of_freedom,
+        tables={"optima": optima_table(fitting, optima)},
     )
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
+from vbfit.arrays import Floats, distinct_rows, sum_by
+from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations, Points
 from vbfit.errors import InputError
 from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
@@ -93,9 +94,9 @@ class DensityTerm(LikelihoodTerm):
         (scores,) = self._scores(theta[None])[1]
         return scores * self._by_pair(observations.row_weight * observations.weight) @ scores.T
 
-    def by_unit(self, theta: Floats, unit: Ints) -> UnitShares:
+    def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
         scores = self._scores(theta[None])[1][0][:, self._pair]
         weight = self.observations.row_weight[self._rows]
-        owner = unit[self._rows]
-        gradient = sum_by(owner, -scores * weight, unit.max() + 1)
-        return UnitShares(gradient.T, (scores * np.sqrt(weight)).T, owner)
+        owner = units.of_rows(self.observations)[self._rows]
+        gradient = sum_by(owner, -scores * weight, units.number)
+        return UnitShares(gradient.T, (scores * np.sqrt(weight)).T, owner, np.ones(len(owner)))

@@ -14,7 +14,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
+from vbfit.arrays import Floats, Ints, sum_by
+from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations
 from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
 from vbfit.parameters import Bounds
@@ -186,28 +187,32 @@ class NormalTerm(LikelihoodTerm):
         moments = self._normal.squared_weight_moments()
         return np.sum([abc[j] * moments[j + k] @ abc[k].T for j in range(3) for k in range(3)], 0)
 
-    def by_unit(self, theta: Floats, unit: Ints) -> UnitShares:
-        rows, size = self._normal, len(theta)
-        examples, part = distinct_rows([rows.cell, unit])
-        cell = rows.cell[examples]
+    def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
+        size = len(theta)
+        divided, cell, unit = units.parts(self._normal)
         # Each slot is paired with every unit's part of its cell.
         first = np.searchsorted(cell, self.slots.cell)
         parts = np.where(self.slots.share > 0, np.bincount(cell)[self.slots.cell], 0)
         slot = np.repeat(np.arange(len(parts)), parts)
         paired = first[slot] + np.arange(len(slot)) - (np.cumsum(parts) - parts)[slot]
-        divided = replace(rows, points=rows.points.take(cell), cell=part)
         sums = Sums.of(divided, Slots(paired, self.slots.share[slot]))
 
         predicted = Prediction(*(array[..., slot] for array in self._prediction_at(theta)))
         variance = predicted.variance
-        owner = unit[examples][paired]
+        owner = unit[paired]
         gradient = predicted.chained(*sums.slopes(predicted.mean, variance), size)
         of_mean = predicted.chained(np.sqrt(sums.weight / variance), 0 * variance, size)
         of_variance = predicted.chained(
             0 * variance, np.sqrt(sums.observations / 2) / variance, size
         )
         roots = np.vstack([of_mean.T, of_variance.T])
-        return UnitShares(sum_by(owner, gradient, unit.max() + 1).T, roots, np.tile(owner, 2))
+        excess = sums.squares_about(predicted.mean) / (sums.observations * variance)
+        return UnitShares(
+            sum_by(owner, gradient, units.number).T,
+            roots,
+            np.tile(owner, 2),
+            np.append(excess, np.ones(len(excess))),
+        )
 
 
 def _quadratic(

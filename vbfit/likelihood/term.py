@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations
 from vbfit.parameters import Bounds
 
@@ -41,6 +42,8 @@ class UnitShares(NamedTuple):
     """Rows r, such that a unit's information is the sum of r·rᵀ over its own."""
     owner: Ints
     """The unit of each of those rows."""
+    excess: Floats
+    """For each, how many times more its own fish scatter than the information supposes."""
 
 
 class Term(ABC):
@@ -113,8 +116,8 @@ class LikelihoodTerm(SmoothTerm):
         """Whether AIC and likelihood-ratio tests hold only roughly, as under sampling weights."""
 
     @abstractmethod
-    def by_unit(self, theta: Floats, unit: Ints) -> UnitShares:
-        """`unit` numbers each row of the observations, from 0."""
+    def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
+        """For one vector."""
 
 
 class Penalty(ABC):

@@ -17,7 +17,20 @@ Block = Mapping[str, Any]
 ROWS_AT_ONCE = 100_000
 LABEL_COLUMNS = ("parameter", "group", "year", "age")
 WHOLE_COLUMNS = frozenset(
-    ["year", "n", "k", "df", "replicate", "used", "failed", "sample", "line", "rows", "parameters"]
+    [
+        "year",
+        "n",
+        "k",
+        "df",
+        "replicate",
+        "used",
+        "failed",
+        "sample",
+        "line",
+        "rows",
+        "parameters",
+        "rank",
+    ]
 )
 TEXT_COLUMNS = frozenset(
     [
@@ -31,6 +44,7 @@ TEXT_COLUMNS = frozenset(
         "omitted",
         "shifted_by",
         "problem",
+        "cluster",
     ]
 )
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
 from vbfit.inference.resample import summaries
 from vbfit.inference.resample.replicates import Batch, aligned
@@ -138,6 +138,18 @@ def jackknife_summary(
     return table((*SUMMARY, "largest_shift", "shifted_by"), attempts, blocks)
 
 
+@np.errstate(all="ignore")
+def _spreads(fit: Fit) -> Bools:
+    """Of the parameters and derived quantities, those that set the scatter and not the mean."""
+    model = fit.model
+    moves_mean = np.nan_to_num(model.mean_jacobian(fit.estimate.theta, model.cells.points)).any(0)
+    own = [
+        fit.loglik is not None and each.lower > 0 and (each.on_log_scale or not moves)
+        for each, moves in zip(model.parameters, moves_mean, strict=True)
+    ]
+    return np.array(own + [False] * len(model.derived))
+
+
 def bootstrap_summary(
     attempts: Sequence[Attempt], found: Sequence[Bootstrap], confidence: float
 ) -> pd.DataFrame:
@@ -148,6 +160,9 @@ def bootstrap_summary(
         summary = summaries.bootstrap_summary(
             lines.values, lines.estimate, lines.period, confidence, left_out
         )
+        if left_out is None:
+            is_spread = _spreads(each.fit)[lines.rows.source]
+            summary = summaries.for_spreads(summary, lines.estimate, is_spread)
         blocks.append(lines.block(summary, np.ones(len(lines.values))))
     return table(SUMMARY, attempts, blocks)
 

@@ -30,6 +30,7 @@ from vbfit.output.folder import RESULT_FILE, Folder
 from vbfit.output.succession import Succession
 from vbfit.output.tables import made
 from vbfit.output.text import escaped_json
+from vbfit.output.trust import trust_warnings
 from vbfit.output.writing import STANDARD_INPUT, Writer
 from vbfit.remedies import offer, setting
 from vbfit.spec.sections import Spec
@@ -160,7 +161,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Everything that a reader should know before using the numbers."""
-        found = list(self.data_warnings)
+        found = trust_warnings(self.fits, self.spec) + self.data_warnings
         for fit in self.fits:
             if isinstance(fit, Failure):
                 found.append(f"{fit.title} could not be fitted. {fit.reason}")

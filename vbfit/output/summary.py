@@ -33,7 +33,7 @@ def comparison_listings(result: Result) -> list[Listing]:
 
 
 def parameter_listings(result: Result) -> list[Listing]:
-    return _by_best_fit(result, "parameters", "Parameters", partial(_parameter_row, result))
+    return _by_best_fit(result, "parameters", "Parameters", partial(parameter_row, result))
 
 
 def every_parameter(result: Result) -> list[Listing]:
@@ -41,7 +41,10 @@ def every_parameter(result: Result) -> list[Listing]:
     return [
         Listing(
             fit.title,
-            [{"parameter": label_of(row)} | _parameter_row(result, row) for row in rows.of(fit)],
+            [
+                {"parameter": label_of(row)} | parameter_row(result, fit, row)
+                for row in rows.of(fit)
+            ],
             "parameters.csv",
         )
         for fit in made(result.fits)
@@ -65,11 +68,13 @@ def bootstrap_listings(result: Result) -> list[Listing]:
         f"Bootstrap ({settings['replicates']:,} by {by}, "
         f"{settings['interval']}, seed {settings['seed']})"
     )
-    return _by_best_fit(result, "bootstrap_summary", title, partial(_resampled_row, result))
+    return _by_best_fit(
+        result, "bootstrap_summary", title, lambda fit, row: _resampled_row(result, row)
+    )
 
 
 def jackknife_listings(result: Result) -> list[Listing]:
-    def describe(row: Row) -> Row:
+    def describe(fit: Fit, row: Row) -> Row:
         return _resampled_row(result, row) | _shift(row)
 
     def widest(rows: list[Row]) -> Row:
@@ -147,13 +152,19 @@ def _interval_heading(result: Result) -> str:
     return f"{100 * result.spec.confidence:g}% interval"
 
 
-def _parameter_row(result: Result, row: Row) -> Row:
-    return {
-        "estimate": number(row["estimate"]),
-        "se": number(row["se"], 3),
-        _interval_heading(result): span(row["lower"], row["upper"]),
-        "note": row["status"].replace("estimated", ""),
-    }
+def parameter_row(result: Result, fit: Fit, row: Row) -> Row:
+    """Where clusters widen the errors, those come first, and the usual one after."""
+    interval = _interval_heading(result)
+    errors = {"se": number(row["se"], 3), interval: span(row["lower"], row["upper"])}
+    if fit.estimate.leads_with_clusters:
+        errors = {
+            f"se by {row['cluster']}": number(row["cluster_se"], 3),
+            interval: span(row["cluster_lower"], row["cluster_upper"]),
+        }
+        if not fit.estimate.uses_clusters:
+            errors["se if independent"] = number(row["se"], 3)
+    note = row["status"].replace("estimated", "")
+    return {"estimate": number(row["estimate"]), **errors, "note": note}
 
 
 def _resampled_row(result: Result, row: Row) -> Row:
@@ -174,7 +185,7 @@ def _by_best_fit(
     result: Result,
     table: str,
     title: str,
-    describe: Callable[[Row], Row],
+    describe: Callable[[Fit, Row], Row],
     together: Callable[[list[Row]], Row] = lambda rows: {},
 ) -> list[Listing]:
     """Of the fits in a table of parameters, the rows of those that no rival beats."""
@@ -183,7 +194,7 @@ def _by_best_fit(
     return [
         Listing(
             f"{title} of {fit.title}" + ("" if fit.converged else ", which did NOT converge"),
-            _condensed(rows.of(fit), describe, together),
+            _condensed(rows.of(fit), partial(describe, fit), together),
             f"{table}.csv",
         )
         for fits in strata
@@ -246,6 +257,7 @@ def _comparison_row(row: Row) -> Row:
         "AIC": Figure(rough + decimals(row["aic"], 2)),
         "ΔAIC": decimals(row["delta_aic"], 2),
         "weight": decimals(row["aic_weight"], 3),
+        "dispersion": number(row.get("dispersion"), 3),
         "objective": number(row["objective"] if row["loglik"] is None else None),
         "converged": "yes" if row["converged"] else "NO" if row["n"] else "not fitted",
     }

@@ -9,16 +9,28 @@ import pandas as pd
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Points
-from vbfit.inference.comparison import Criteria, best_fit, by_sample, criteria, ratio_tests
+from vbfit.inference.comparison import Criteria, best_fit, by_sample, criteria, qaic, ratio_tests
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
 from vbfit.output.frames import LABEL_COLUMNS, Block, frame, label_columns, stratum_columns
 
-PARAMETERS = ("fit", *LABEL_COLUMNS, "estimate", "se", "lower", "upper", "status")
+PARAMETERS = (
+    "fit",
+    *LABEL_COLUMNS,
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "status",
+    "cluster",
+    "cluster_se",
+    "cluster_lower",
+    "cluster_upper",
+)
 COMPARISON = (
     *("fit", "model", "n", "k", "loglik", *Criteria._fields, "objective", "converged", "seconds"),
-    *("approximate", "sample"),
+    *("approximate", "sample", "dispersion", "lack_of_fit_p", "qaic"),
 )
-TESTS = ("simpler", "fuller", "statistic", "df", "p", "approximate")
+TESTS = ("simpler", "fuller", "statistic", "df", "p", "approximate", "design_effect")
 PREDICTIONS = (
     *("fit", "group", "year", "age", "n", "observed_mean", "observed_sd"),
     *("mean", "sd", "lower", "upper"),
@@ -62,8 +74,17 @@ def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
             | label_columns(rows.labels)
             | {name: column[rows.source] for name, column in found._asdict().items()}
             | {"status": STATUSES[rows.statuses(found.estimate, fit.estimate.at_bound)]}
+            | _by_cluster(fit, rows, confidence)
         )
     return table(PARAMETERS, attempts, blocks)
+
+
+def _by_cluster(fit: Fit, rows: Rows, confidence: float) -> dict[str, Any]:
+    if fit.estimate.clustered is None:
+        return {}
+    found = fit.by_clusters().quantities(confidence)._asdict()
+    columns = {f"cluster_{name}": found[name][rows.source] for name in ("se", "lower", "upper")}
+    return columns | {"cluster": fit.estimate.clustered.name}
 
 
 def comparison(attempts: Sequence[Attempt]) -> pd.DataFrame:
@@ -77,6 +98,9 @@ def comparison(attempts: Sequence[Attempt]) -> pd.DataFrame:
             }
             own = ("n", "loglik", "objective", "converged", "seconds", "approximate", "sample")
             block |= {name: getattr(attempt, name) for name in own}
+            block["qaic"] = qaic(attempt, samples[attempt.sample])
+            if lack := attempt.estimate.lack_of_fit:
+                block |= {"dispersion": lack.dispersion, "lack_of_fit_p": lack.p}
         blocks.append(block)
     return table(COMPARISON, attempts, blocks)
 
@@ -91,6 +115,7 @@ def tests(attempts: Sequence[Attempt]) -> pd.DataFrame:
             "df": test.df,
             "p": test.p,
             "approximate": test.simpler.approximate or test.fuller.approximate,
+            "design_effect": test.design_effect,
         }
         for test in ratio_tests(made(attempts))
     ]

@@ -9,15 +9,15 @@ from vbfit import limits
 from vbfit.errors import InputError
 from vbfit.output import replicate_tables
 from vbfit.output.result import Result
-from vbfit.remedies import offer, replacing
+from vbfit.remedies import offer, replacing, setting
 from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import BootstrapTask, omission_tasks
-from vbfit.runs.replication import ROW, Resampled, Resampling, Task
+from vbfit.runs.replication import JOINED, ROW, Resampled, Resampling, Task
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike
-from vbfit.spec.sections import BootstrapOptions
+from vbfit.spec.sections import BootstrapOptions, Spec
 
 # BCa's acceleration needs a jackknife, and leaving out this many random groups is close enough.
 ACCELERATION_GROUPS = 200
@@ -75,7 +75,7 @@ def bootstrap(
     checked = resolve(
         spec, data, overrides, seed=seed, **{f"bootstrap__{k}": v for k, v in given.items()}
     )
-    options = checked.bootstrap
+    options = _with_unit(checked)
     dataset = open_dataset(checked, data)
     run = Resampling(
         "bootstrap", checked, dataset, options.unit or ROW, fit, executor or Executor(), checkpoint
@@ -104,6 +104,19 @@ def bootstrap(
         ),
     )
     return run.result
+
+
+def _with_unit(spec: Spec) -> BootstrapOptions:
+    options = spec.bootstrap
+    if options.unit or not spec.clusters:
+        return options
+    if options.method != "case":
+        problem = (
+            f"A {options.method} bootstrap takes fish as independent, and `cluster` says that they "
+            "are not. Only the method `case` can keep clusters whole."
+        )
+        raise InputError(offer(problem, {"to go ahead": setting("bootstrap.unit", ROW)}))
+    return options.model_copy(update={"unit": JOINED.join(spec.clusters)})
 
 
 def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:

@@ -76,7 +76,8 @@ def on_cluster(
         except (OSError, CancelledError, KilledWorker, ImportError) as error:
             raise EnvironmentFailure(
                 f"The cluster at {address} failed: {error!r}. Every worker needs vbfit installed, "
-                "and any package of curves. The same command resumes from the replicates already saved."
+                "and any package of curves. "
+                "The same command resumes from the replicates already saved."
             ) from None
 
 

@@ -10,6 +10,7 @@ from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit
 from vbfit.output import tables
 from vbfit.output.result import Result, Tables
+from vbfit.output.trust import trust_notes
 from vbfit.runs.data_facts import DataFacts
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
@@ -75,7 +76,9 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
     }
     for each in tables.made(fits):
         builders |= {name: partial(tables.further, name, fits) for name in each.tables}
-    notes = dataset.notes() + _fit_notes(tables.made(fits))
+    notes = dataset.notes() + _fit_notes(tables.made(fits)) + trust_notes(fits)
+    if plan.spec.optimiser.search == "local":
+        notes.append("With optimiser.search: local, no better optimum was looked for.")
     return Result(
         plan.spec, plan.seed, fits, Tables(builders), notes, dataset.warnings(), DataFacts(plan)
     )

@@ -11,7 +11,7 @@ from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import omission_tasks
-from vbfit.runs.replication import ROW, Resampling
+from vbfit.runs.replication import JOINED, ROW, Resampling
 from vbfit.spec.loading import SpecLike
 
 
@@ -54,7 +54,8 @@ def jackknife(
     """
     checked = resolve(spec, data, overrides, seed=seed, jackknife__unit=unit)
     dataset = open_dataset(checked, data)
-    unit = checked.jackknife.unit or ("year" if len(set(dataset.year_range() or ())) > 1 else ROW)
+    unit = checked.jackknife.unit or JOINED.join(checked.clusters or ())
+    unit = unit or ("year" if len(set(dataset.year_range() or ())) > 1 else ROW)
     run = Resampling("jackknife", checked, dataset, unit, fit, executor or Executor(), checkpoint)
     limits.REPLICATE_VALUES.enforce(
         sum(len(each.names) * len(each.subject.theta) for each in run.fits)

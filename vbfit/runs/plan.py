@@ -3,17 +3,20 @@
 import os
 import secrets
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Ints
+from vbfit.data.clustering import Structure
 from vbfit.data.dataset import Dataset, Stratum
 from vbfit.data.mixing import unsexed_young
 from vbfit.data.observations import Needs
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select
+from vbfit.data.structure import structure_of
+from vbfit.data.unused import warn_of_repeated_fish
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.inference.fit import Failure, Fit
 from vbfit.output.result import Result
@@ -52,11 +55,19 @@ def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
     return Dataset(table, spec.data, spec.weights, spec.by)
 
 
+class Chosen(NamedTuple):
+    """The rows that fits with the same needs share."""
+
+    selection: Selection
+    sample: int
+    structure: Structure
+
+
 class Plan:
     """One task for each model in each stratum, with the rows that it uses."""
 
     def __init__(
-        self, spec: Spec, dataset: Dataset, seed: int, required: str | None = None
+        self, spec: Spec, dataset: Dataset, seed: int, required: Sequence[str] = ()
     ) -> None:
         if not spec.models:
             raise InputError("The spec names no model. Add `model: vb`; `vbfit models` lists them.")
@@ -64,7 +75,8 @@ class Plan:
         self.tasks: list[FitTask | Failure] = []
         self.selections: dict[int, Selection] = {}
         self._samples = 0
-        strata = dataset.strata(required)
+        clusters = [dataset.columns.find(name, "cluster") for name in spec.clusters or ()]
+        strata = dataset.strata([*required, *clusters])
         each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
         for stratum, rows in strata:
@@ -115,17 +127,18 @@ class Plan:
         self.dataset.warn(offer(problem + advice, " ".join(flags)) if flags else problem)
 
     def _add_stratum(self, stratum: Stratum, rows: Ints) -> None:
-        chosen: dict[Needs, tuple[Selection, int]] = {}
+        chosen: dict[Needs, Chosen] = {}
         for options in self.spec.fits():
             needs, head = options.needs(), (options.fit_name, options.model, stratum)
             try:
                 if needs not in chosen:
                     selection = select(self.dataset, needs, rows)
-                    chosen[needs] = selection, self._sample_number(needs, selection, chosen)
+                    sample = self._sample_number(needs, selection, chosen)
+                    chosen[needs] = Chosen(selection, sample, self._structure(selection))
             except NoUsableRows as error:
                 self.tasks.append(Failure(*head, str(error)))
                 continue
-            selection, sample = chosen[needs]
+            selection, sample, structure = chosen[needs]
             self.selections[len(self.tasks)] = selection
             self.tasks.append(
                 FitTask(
@@ -137,13 +150,22 @@ class Plan:
                     sample,
                     selection.weight_scale,
                     self._fish_to_keep,
+                    structure,
+                    self.spec.confidence,
                 )
             )
 
+    def _structure(self, selection: Selection) -> Structure:
+        if self.spec.clusters is None:
+            warn_of_repeated_fish(self.dataset, selection.rows, selection.observations)
+        return structure_of(
+            self.dataset, self.spec.clusters, selection.rows, selection.observations
+        )
+
     def _sample_number(
-        self, needs: Needs, selection: Selection, earlier: dict[Needs, tuple[Selection, int]]
+        self, needs: Needs, selection: Selection, earlier: dict[Needs, Chosen]
     ) -> int:
-        for other_needs, (other, number) in earlier.items():
+        for other_needs, (other, number, _) in earlier.items():
             if other_needs.response == needs.response and np.array_equal(
                 other.rows, selection.rows
             ):

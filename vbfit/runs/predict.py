@@ -18,7 +18,7 @@ from vbfit.models.model import density
 from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
-from vbfit.remedies import offer
+from vbfit.remedies import offer, setting
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
@@ -99,6 +99,9 @@ def predict(
             remarks = each.family.remarks
             warnings += [f"{OF_THE_FIT} {text}" for text in remarks.warnings(each.model, theta)]
             warnings += remarks.caveats(each.model, theta, places)
+        if (errors := first.estimate.clustered) and errors.wider and not errors.stated:
+            narrow = f"These intervals are too narrow, as fish of one {errors.name} are alike."
+            warnings.append(f"{OF_THE_FIT} {offer(narrow, setting('cluster', errors.name))}")
         if not first.converged:
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."

@@ -142,7 +142,7 @@ def _points(task: ProfileTask, found: Profile) -> dict[str, Any]:
     return _identity(task) | {
         "value": [point.held - _turns(task) for point in found.points],
         "loglik": -(task.fit.estimate.value + rise),
-        "delta_loglik": -rise,
+        "delta_loglik": -rise / [point.softening for point in found.points],
         "converged": [point.converged for point in found.points],
     }
 
@@ -180,7 +180,7 @@ def _warnings(task: ProfileTask, found: Profile) -> list[str]:
         warnings.append(
             f"{subject} did not converge at {listing(stuck, 4)}, so it may be too narrow."
         )
-    if task.fit.approximate:
+    if task.fit.approximate and not task.fit.estimate.uses_clusters:
         warnings.append(
             f"{subject} ignores the extra variance that weights bring; prefer a bootstrap."
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Ints, distinct
+from vbfit.arrays import Ints
 from vbfit.data.clusters import clusters_of
 from vbfit.data.dataset import Dataset
 from vbfit.data.selection import Selection
@@ -22,7 +22,9 @@ from vbfit.runs.plan import Plan
 from vbfit.runs.refits import Subject
 from vbfit.spec.sections import Spec
 
-ROW, COHORT = "row", "cohort"
+ROW = "row"
+# A unit of several columns is written like year+station.
+JOINED = "+"
 Task = Callable[[], list[Batch]]
 
 
@@ -49,10 +51,11 @@ class Resampling:
         checkpoint: FolderLike,
     ) -> None:
         self._dataset, self._unit, self._executor = dataset, unit, executor
-        self._header, self._only = self._unit_header(), only
+        self._headers = self._unit_headers()
+        self._only = only
         digests = [] if checkpoint is None else [dataset.digests()]
         self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
-        plan = Plan(spec, dataset, self._checkpoint.seed, required=self._header)
+        plan = Plan(spec, dataset, self._checkpoint.seed, required=self._headers)
         self.result = carry_out(plan, executor)
         chosen = plan.made(self.result, only)
         self.warnings = [
@@ -61,18 +64,17 @@ class Resampling:
         self.fits = [self._prepared(fit, rows, spec) for fit, rows in chosen if fit.converged]
         self._mostly_converged = True
 
-    def _unit_header(self) -> str | None:
-        dataset, unit = self._dataset, self._unit
+    def _unit_headers(self) -> list[str]:
+        columns, unit = self._dataset.columns, self._unit
         if unit == ROW:
-            return None
-        if unit == COHORT and not dataset.columns.matching(COHORT):
-            unit = "year"
-        return dataset.columns.find(unit, "unit")
+            return []
+        names = [unit] if columns.matching(unit) else unit.split(JOINED)
+        return [columns.find(name, "unit") for name in names]
 
     def _prepared(self, fit: Fit, selection: Selection, spec: Spec) -> Resampled:
         observations, cluster, names = selection.observations, None, np.empty(0)
-        if self._header is not None:
-            names, cluster = self._clusters(self._header, selection)
+        if self._headers:
+            names, cluster = clusters_of(self._dataset, self._headers, selection.rows)
             if len(names) < 2:
                 raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
         whole_rows = fit.rows_are_means
@@ -84,13 +86,6 @@ class Resampling:
             fit.title, fit.model, fit.estimate.theta, units, spec.optimiser, self._checkpoint.seed
         )
         return Resampled(fit, subject, names.astype(str).astype(object), named)
-
-    def _clusters(self, header: str, selection: Selection) -> tuple[np.ndarray, Ints]:
-        dataset = self._dataset
-        if self._unit == COHORT and not dataset.columns.matching(COHORT):
-            born = dataset.numbers(header, selection.rows) - np.floor(selection.observations.age)
-            return distinct(born.astype(np.intp))
-        return clusters_of(dataset, header, selection.rows)
 
     def run(self, groups: Sequence[Sequence[Task]], label: str) -> list[list[Batch]]:
         """The replicates of each group of tasks, in order."""

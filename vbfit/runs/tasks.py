@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vbfit.data.clustering import Structure
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.inference.scrutiny import scrutinised
 from vbfit.inference.solve import solve
 from vbfit.models.options import ModelOptions
 from vbfit.models.registry import family_of, laid_out
@@ -30,12 +32,15 @@ class FitTask(Attempt):
     sample: int
     weight_scale: float
     fish_to_keep: int
+    structure: Structure
+    confidence: float
 
     def __call__(self) -> Fit | Failure:
         head, began = (self.name, self.model_name, self.stratum), time.perf_counter()
         try:
             fitting = laid_out(self.options, self.observations)
             found = solve(fitting, self.optimiser, random_stream(self.seed, "fit"))
+            found = scrutinised(fitting, found, self.structure, self.confidence)
             model, _, objective, _ = fitting
             with np.errstate(all="ignore"):
                 further = (
@@ -47,6 +52,9 @@ class FitTask(Attempt):
                 )
         except InputError as error:
             return Failure(*head, str(error))
+        if "optima" in further:
+            optima = further["optima"]
+            further["optima"] = {**optima, "loglik": optima["loglik"] * self.weight_scale}
         return Fit(
             *head,
             model,

@@ -81,9 +81,12 @@ def all_optima(
     """The ends of searches from the spec's starting values and the model's own, best first."""
     starts = search.starts(options.starts, rng)
     stated = objective.bounds.start
+    guess = np.where(np.isnan(stated), starts[:1], stated)
+    if options.search == "local":
+        return ranked(objective, minimise(objective, search, guess, options, rng))[0]
     if not np.isnan(stated).all():
         # The model's own starts still run, so that a poor guess cannot spoil a fit.
-        starts = np.vstack([np.where(np.isnan(stated), starts[0], stated), starts])
+        starts = np.vstack([guess, starts])
     ends, values = ranked(objective, minimise(objective, search, starts, options, rng))
     for _ in range(MOST_RESTART_ROUNDS if len(ends) else 0):
         best = values[0]

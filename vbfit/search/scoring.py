@@ -27,17 +27,25 @@ ROUNDING = 1e-14
 Evaluate = Callable[[Objective, Floats], Derivatives]
 
 
-def fisher_scoring(stage: Stage, starts: Floats, tolerance: float, most_steps: int) -> Floats:
+def fisher_scoring(
+    stage: Stage, starts: Floats, tolerance: float, most_steps: int, held: Bools | None = None
+) -> Floats:
+    """Batch. `held` marks, row by row, parameters that must stay as they start."""
     objective = stage.objective
     steps = min(most_steps, SCORING_STEPS)
-    theta, unfinished = _descend(stage, starts, tolerance, steps, _expected)
+    theta, unfinished = _descend(stage, starts, tolerance, steps, _expected, held=held)
     if len(unfinished) > MOST_RIVALS and objective.take(unfinished) is objective:
         # These are rival starts on one sample, and only the most promising could still win.
         unfinished = unfinished[np.argsort(objective.value(theta[unfinished]))[:MOST_RIVALS]]
     if len(unfinished) and most_steps > steps:
         rest = Stage(objective.take(unfinished), stage.path)
         theta[unfinished], _ = _descend(
-            rest, theta[unfinished], tolerance, most_steps - steps, _observed
+            rest,
+            theta[unfinished],
+            tolerance,
+            most_steps - steps,
+            _observed,
+            held=None if held is None else held[unfinished],
         )
     return theta
 
@@ -80,6 +88,7 @@ def _descend(
     most_steps: int,
     evaluate: Evaluate,
     first_damping: float = FIRST_DAMPING,
+    held: Bools | None = None,
 ) -> tuple[Floats, Ints]:
     """The points reached, and the members that were still going downhill."""
     objective = stage.objective
@@ -105,6 +114,8 @@ def _descend(
             if not len(members):
                 break
         free = bounds.free(theta, here.gradient) & identifiable(objective, theta, here.information)
+        if held is not None:
+            free &= ~held[members]
         step = linear.newton_step(here.information, here.gradient, free, damping)
         close = -(step * here.gradient).sum(axis=1) / 2 < tolerance
         if (close & (damping > linear.RANK_TOLERANCE)).any():

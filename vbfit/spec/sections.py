@@ -8,6 +8,7 @@ from pydantic import (
     Field,
     NonNegativeInt,
     SerializeAsAny,
+    field_validator,
     model_validator,
 )
 
@@ -26,7 +27,8 @@ class JackknifeOptions(Section):
     """What `vbfit jackknife` leaves out."""
 
     unit: str | None = Field(
-        None, description="`year`, `cohort`, `row` or a column. The default is year, or else row."
+        None,
+        description="`year`, `cohort`, `row` or a column. By default `cluster`, year or row.",
     )
 
 
@@ -37,7 +39,10 @@ class BootstrapOptions(Section):
     method: Literal["case", "residual", "parametric"] = Field(
         "case", description="Resample the fish, or their residuals, or simulate from the fit."
     )
-    unit: str | None = Field(None, description="A column, such as haul, whose clusters stay whole.")
+    unit: str | None = Field(
+        None,
+        description="A column, such as haul, whose clusters stay whole. The default is `cluster`.",
+    )
     interval: Literal["percentile", "bca"] = Field(
         "percentile", description="BCa corrects for bias and skew, at the cost of a jackknife."
     )
@@ -63,6 +68,11 @@ class Spec(Section):
     data: DataOptions = Field(default_factory=DataOptions, description="The data to fit.")
     weights: WeightOptions = Field(default_factory=WeightOptions, description="Sampling weights.")
     by: Names = Field((), description="Fit each combination of these columns on its own.")
+    cluster: Names = Field(
+        (),
+        description="What makes fish alike: `haul`, `year`, `cohort`, a fish's ID, or any columns. "
+        "Intervals and tests then allow for it. Unset, vbfit checks for itself; `none` stops it.",
+    )
     models: tuple[Annotated[SerializeAsAny[ModelOptions], BeforeValidator(model_options)], ...] = (
         Field((), description="The fits to make and compare. `model: vb` is short for one.")
     )
@@ -90,6 +100,18 @@ class Spec(Section):
             if names.count(name) > 1:
                 raise key_error("models", f"two fits are called '{name}'. Give each its own name.")
         return self
+
+    @field_validator("cluster", mode="before")
+    @classmethod
+    def _may_be_unset(cls, given: object) -> object:
+        return () if given is None else "none" if given is False else given
+
+    @property
+    def clusters(self) -> tuple[str, ...] | None:
+        """The columns of `cluster`: empty for `none`, and None if it is unset."""
+        if not self.cluster:
+            return None
+        return () if [name.casefold() for name in self.cluster] == ["none"] else self.cluster
 
     def fits(self) -> list[ModelOptions]:
         """Each knows the key of its entry: by name where that is plain, or else by position."""

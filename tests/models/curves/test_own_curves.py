@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from site import addsitedir
 
 import numpy as np
 import pandas as pd
@@ -157,13 +158,14 @@ def test_a_plug_in_through_the_command_on_workers_and_on_a_cluster(with_plug_in,
     assert "6000" in run(*many, cwd=tmp_path, env=with_plug_in).stdout
     few = [*command, "--replicates", "30", "--out", "few"]
     here = run(*few, cwd=tmp_path, env=with_plug_in).stdout
-    with distributed.LocalCluster(
-        n_workers=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        env={"PYTHONPATH": with_plug_in["PYTHONPATH"]},
-    ) as cluster:
-        there = run(*few, "--scheduler", cluster.scheduler_address, cwd=tmp_path, env=with_plug_in)
+    site = with_plug_in["PYTHONPATH"].split(os.pathsep)[0]
+    cluster = distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client:
+        remote = [*few, "--scheduler", cluster.scheduler_address]
+        lacking = run(*remote, cwd=tmp_path, env=with_plug_in, code=1)
+        assert "any package of curves" in lacking.stderr
+        client.run(addsitedir, site)
+        there = run(*remote, cwd=tmp_path, env=with_plug_in)
     assert there.stdout == here
 
     listed = run("models", cwd=tmp_path, env=with_plug_in)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Floats
-from vbfit.inference.estimate import critical_value, tails
+from vbfit.arrays import Bools, Floats
+from vbfit.inference.uncertainty.tails import critical_value, tails
 
 FEWEST_REPLICATES = 2
+# Replicates that fall further are collapsing towards zero, and have no ratio to speak of.
+LEAST_SHARE_OF_SPREAD = 0.2
 
 
 class Summary(NamedTuple):
@@ -60,6 +62,20 @@ def bootstrap_summary(
         levels = _bca_levels(change, deviations(left_out, estimate, period), levels)
     lower, upper = estimate + column_quantiles(change, levels)
     return Summary(se, np.where(np.isinf(period), bias, circular), lower, upper)
+
+
+@np.errstate(all="ignore")
+def for_spreads(summary: Summary, estimate: Floats, is_spread: Bools) -> Summary:
+    """Percentile limits of an SD or a variance, reflected about the estimate on the log scale.
+
+    The estimate of a spread is too low, and a replicate's is too low again, so percentiles would
+    double the bias. The ratio of replicate to estimate stands for that of estimate to truth.
+    """
+    reflected = is_spread & (summary.lower > LEAST_SHARE_OF_SPREAD * estimate)
+    return summary._replace(
+        lower=np.where(reflected, estimate**2 / summary.upper, summary.lower),
+        upper=np.where(reflected, estimate**2 / summary.lower, summary.upper),
+    )
 
 
 def _bca_levels(change: Floats, left_out: Floats, levels: Floats) -> Floats:

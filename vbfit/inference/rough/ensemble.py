@@ -14,9 +14,10 @@ from vbfit.inference.diagnosis import (
     runaway_message,
     unhindered_search,
 )
-from vbfit.inference.estimate import Diagnosis, Estimate, tails
 from vbfit.inference.rough import agreement
 from vbfit.inference.rough.agreement import agrees, beside, implausible, judge_by_agreement
+from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
+from vbfit.inference.uncertainty.tails import tails
 from vbfit.likelihood.term import RoughTerm
 from vbfit.models.charts import Columns
 from vbfit.models.family import Fitting

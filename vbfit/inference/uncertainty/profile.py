@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.inference.estimate import Estimate, critical_value
+from vbfit.inference.uncertainty.estimate import Estimate
+from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.family import Fitting
 from vbfit.models.registry import set_up
 from vbfit.search.minimise import minimise, ranked
@@ -24,10 +25,12 @@ class Point(NamedTuple):
     converged: bool
     ran_away: bool
     theta: Floats
+    softening: float = 1.0
+    """What the rise is divided by, so that the usual threshold allows for clusters."""
 
     @property
     def root(self) -> float:
-        return float(np.sqrt(2 * max(self.rise, 0)))
+        return float(np.sqrt(2 * max(self.rise, 0) / self.softening))
 
 
 class Profile(NamedTuple):
@@ -46,7 +49,11 @@ def profile(
     options: OptimiserOptions,
     rng: np.random.Generator,
 ) -> Profile:
-    walk = _Walk(fitting, fitted, index, options, rng)
+    softening = 1.0
+    if fitted.clustered and fitted.clustered.stated:
+        widening = critical_value(confidence, fitted.interval_freedom) / critical_value(confidence)
+        softening = float(fitted.clustered.inflation[index]) * widening**2
+    walk = _Walk(fitting, fitted, index, softening, options, rng)
     lower, upper = (walk.limit(side, critical_value(confidence)) for side in (-1, 1))
     return Profile(sorted(walk.points, key=lambda point: point.held), lower, upper)
 
@@ -57,11 +64,13 @@ class _Walk:
         fitting: Fitting,
         fitted: Estimate,
         index: int,
+        softening: float,
         options: OptimiserOptions,
         rng: np.random.Generator,
     ) -> None:
         self._fitting, self._fitted, self._index = fitting, fitted, index
         self._options, self._rng = options, rng
+        self._softening = softening
         converged = fitted.diagnosis.converged
         self._best = Point(float(fitted.theta[index]), 0.0, converged, False, fitted.theta)
         self.points = [self._best]
@@ -95,7 +104,11 @@ class _Walk:
     def _first_stride(self) -> float:
         covariance, index = self._fitted.covariance, self._index
         size = max(abs(self._best.held), self._fitting.model.bounds.scale[index])
-        se = 0.0 if covariance is None else float(np.sqrt(covariance[index, index]))
+        se = (
+            0.0
+            if covariance is None
+            else float(np.sqrt(covariance[index, index] * self._softening))
+        )
         return float(min(se, size) or size / 10)
 
     def _refine(self, inside: Point, outside: Point, critical: float) -> Point:
@@ -113,7 +126,9 @@ class _Walk:
     def _at(self, held: float, neighbour: Point) -> Point:
         model = self._fitting.model.holding(self._index, held)
         _, _, objective, search = set_up(model, self._fitting.observations)
-        starts = np.vstack([neighbour.theta, search.starts(self._options.starts or 2, self._rng)])
+        starts = neighbour.theta[None]
+        if self._options.search == "global":
+            starts = np.vstack([starts, search.starts(self._options.starts or 2, self._rng)])
         ends = minimise(objective, search, starts, self._options, self._rng)
         ends, values = ranked(objective, ends)
         if not len(ends):
@@ -121,4 +136,11 @@ class _Walk:
         verdict = judge(objective, search, ends[:1]).member(0)
         ran_away = bool((verdict.runaway & verdict.at_bound).any())
         settled = bool(verdict.distance < CONVERGED_DISTANCE) and not ran_away
-        return Point(float(held), float(values[0] - self._fitted.value), settled, ran_away, ends[0])
+        return Point(
+            float(held),
+            float(values[0] - self._fitted.value),
+            settled,
+            ran_away,
+            ends[0],
+            self._softening,
+        )

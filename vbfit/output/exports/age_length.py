@@ -24,8 +24,6 @@ def matrix(
     warnings: list[str],
 ) -> pd.DataFrame:
     """A row for each age, and a column for each bin's lower edge. The end bins take the tails."""
-    from scipy.special import ndtr
-
     where = [
         curve.points(ages, curve.years if years is None or curve.years is None else years)
         for curve in curves
@@ -47,7 +45,9 @@ def matrix(
     limits.COLUMNS.enforce(len(edges))
     blocks = []
     for curve, points, (mean, sd) in zip(curves, where, moments, strict=True):
-        below = ndtr((np.array([-np.inf, *edges[1:], np.inf])[:, None] - mean) / sd)
+        with np.errstate(all="ignore"):
+            inner = curve.fit.model.cdf(curve.fit.estimate.theta[None], points, edges[1:, None])
+        below = np.vstack([np.zeros(len(mean)), inner, np.ones(len(mean))]) + 0 * (mean + sd)
         shares = dict(zip((f"{edge:.10g}" for edge in edges), np.diff(below, axis=0), strict=True))
         blocks.append(identity(curve.fit) | point_columns(points) | shares)
     return frame(blocks[0], blocks)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from vbfit.data.values import as_text
-from vbfit.inference.estimate import critical_value
 from vbfit.inference.fit import Fit
 from vbfit.inference.resample.summaries import deviations
+from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.charts import Layer, Panel
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.report.growth_charts import panel_title

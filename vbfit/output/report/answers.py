@@ -14,6 +14,7 @@ from vbfit.output import summary
 from vbfit.output.listing import number, span
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum
+from vbfit.output.trust import why_wider
 from vbfit.parameters import Label
 
 MOST_STRATA, MOST_HEADLINES = 4, 5
@@ -31,6 +32,7 @@ class Headline(NamedTuple):
 class Answer(NamedTuple):
     claim: str
     headlines: Sequence[Headline] = ()
+    why_wider: str | None = None
 
 
 def answers(result: Result) -> list[Answer]:
@@ -56,7 +58,7 @@ def _of_stratum(result: Result, fits: Sequence[Fit]) -> Answer:
             f"{best.title} is the best of {len(others) + 1} fits to {best.n:,} observations. "
             f"Its AIC is {gap:,.1f} below that of {others[0].name}, {verdict}."
         )
-    return Answer(claim, list(islice(_headlines(result, best), MOST_HEADLINES)))
+    return Answer(claim, list(islice(_headlines(result, best), MOST_HEADLINES)), why_wider(best))
 
 
 def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
@@ -70,7 +72,10 @@ def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
     rows = [r for r in summary.RowsByFit(result.parameters).of(fit) if r["estimate"] is not None]
     for row in rows:
         if row["status"] != "derived" and row["year"] is None:
-            spread = span(row["lower"], row["upper"]) or row["status"].replace("_", " ")
+            prefix = "cluster_" if fit.estimate.leads_with_clusters else ""
+            spread = span(row[f"{prefix}lower"], row[f"{prefix}upper"]) or row["status"].replace(
+                "_", " "
+            )
             yield Headline(
                 summary.label_of(row), number(row["estimate"], 4), unit_of(row["parameter"]), spread
             )

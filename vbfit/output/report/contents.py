@@ -97,7 +97,7 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
 
 
 def _findings(fit: Fit, confidence: float) -> Findings:
-    rows, found = Rows.of(fit.model), fit.quantities(confidence)
+    rows, found = Rows.of(fit.model), fit.leading().quantities(confidence)
     series = {}
     for name, members in groupby(enumerate(rows.labels), lambda line: line[1].parameter):
         places, labels = zip(*members, strict=True)

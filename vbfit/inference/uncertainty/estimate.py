@@ -1,13 +1,15 @@
 """An optimum with its uncertainty, and the uncertainty of anything computed from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from statistics import NormalDist
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
+from vbfit.inference.uncertainty.clustered import Clustered
+from vbfit.inference.uncertainty.lack_of_fit import LackOfFit
+from vbfit.inference.uncertainty.tails import critical_value, tails
 from vbfit.models.charts import Columns
 from vbfit.search.verdict import moves_along
 
@@ -52,7 +54,29 @@ class Estimate:
     draws: Floats | None = None
     """Refits of resampled data. Where there are any, intervals are their percentiles."""
     tables: dict[str, Columns] = field(default_factory=dict)
-    """Tables about those refits, for the output folder."""
+    """Tables about the search or the refits, for the output folder."""
+    lack_of_fit: LackOfFit | None = None
+    clustered: Clustered | None = None
+
+    @property
+    def uses_clusters(self) -> bool:
+        """Whether the spec states clusters, which every interval then allows for."""
+        return self.clustered is not None and self.clustered.stated
+
+    @property
+    def leads_with_clusters(self) -> bool:
+        """Whether the intervals to show first are those by cluster."""
+        return self.clustered is not None and (self.clustered.stated or self.clustered.wider)
+
+    @property
+    def interval_freedom(self) -> float:
+        if self.clustered and self.clustered.stated:
+            return min(self.degrees_of_freedom, self.clustered.degrees_of_freedom)
+        return self.degrees_of_freedom
+
+    def by_clusters(self) -> "Estimate":
+        """As it would be if the spec stated the clusters that were checked."""
+        return replace(self, clustered=self.clustered and replace(self.clustered, stated=True))
 
     def intervals(
         self, function: Callable[[Floats], Floats], jacobian: Floats, confidence: float
@@ -65,8 +89,11 @@ class Estimate:
             se = np.where(np.ptp(drawn, axis=0) > 0, drawn.std(axis=0, ddof=1), 0)
             lower, upper = np.quantile(drawn, tails(confidence), axis=0)
         elif self.covariance is not None:
-            se = np.sqrt(np.abs((jacobian @ self.covariance * jacobian).sum(axis=1)))
-            reach = critical_value(confidence, self.degrees_of_freedom) * se
+            variance = np.abs((jacobian @ self.covariance * jacobian).sum(axis=1))
+            if self.clustered and self.clustered.stated:
+                variance = self.clustered.variances(jacobian, variance)
+            se = np.sqrt(variance)
+            reach = critical_value(confidence, self.interval_freedom) * se
             lower, upper = values - reach, values + reach
         # What rests only on fixed or bounded parameters has no standard error, not one of zero.
         se, lower, upper = (np.where(se > 0, column, np.nan) for column in (se, lower, upper))
@@ -76,20 +103,3 @@ class Estimate:
             # parameters, and that may be small. Only an undetermined parameter itself is blank.
             undetermined &= np.count_nonzero(jacobian, axis=1) == 1
         return Intervals(values, se, lower, upper).blanked(undetermined | ~np.isfinite(values))
-
-
-def tails(confidence: float) -> tuple[float, float]:
-    return (1 - confidence) / 2, (1 + confidence) / 2
-
-
-def critical_value(confidence: float, degrees_of_freedom: float = np.inf) -> float:
-    """How many standard errors a two-sided interval reaches.
-
-    >>> round(critical_value(0.95), 3), round(critical_value(0.95, 4), 3)
-    (1.96, 2.776)
-    """
-    if np.isinf(degrees_of_freedom):
-        return NormalDist().inv_cdf(tails(confidence)[1])
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees_of_freedom, tails(confidence)[1]))

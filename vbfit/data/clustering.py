@@ -1,0 +1,56 @@
+"""A division of observations into clusters, such as hauls or years, that may not be independent."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Ints, distinct_rows
+from vbfit.data.observations import Observations
+
+# With fewer, a standard error is itself too uncertain to rely on.
+ENOUGH_CLUSTERS = 10
+
+
+class Parts(NamedTuple):
+    """Each cluster's part of each cell, in order of cell."""
+
+    observations: Observations
+    """The same rows, with a point for each part."""
+    cell: Ints
+    cluster: Ints
+
+
+@dataclass(frozen=True)
+class Clustering:
+    name: str
+    """What the spec's `cluster` would call it."""
+    codes: Ints
+    """The cluster of each row, numbered from 0 with no gaps."""
+    by_cell: bool = False
+    """Whether `codes` is of each cell instead, which spares a pass over millions of rows."""
+    is_year: bool = False
+
+    @property
+    def number(self) -> int:
+        return int(self.codes.max()) + 1
+
+    def of_rows(self, observations: Observations) -> Ints:
+        return self.codes[observations.cell] if self.by_cell else self.codes
+
+    def parts(self, observations: Observations) -> Parts:
+        if self.by_cell:
+            return Parts(observations, np.arange(len(self.codes)), self.codes)
+        examples, part = distinct_rows([observations.cell, self.codes])
+        cell = observations.cell[examples]
+        divided = replace(observations, points=observations.points.take(cell), cell=part)
+        return Parts(divided, cell, self.codes[examples])
+
+
+class Structure(NamedTuple):
+    """How the observations of a fit may depend on each other."""
+
+    years: Clustering | None = None
+    clusterings: tuple[Clustering, ...] = ()
+    """The one that the spec states, or those that are worth checking."""
+    stated: bool = False

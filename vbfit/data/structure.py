@@ -1,0 +1,80 @@
+"""Which clusters a fit should allow for: those that the spec states, or those worth checking."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbfit.arrays import Ints, distinct
+from vbfit.data.clustering import ENOUGH_CLUSTERS, Clustering, Structure
+from vbfit.data.clusters import clusters_of, repeated_fish
+from vbfit.data.observations import UNASSIGNED, Observations
+from vbfit.data.parsed import ParsedTable
+from vbfit.data.selection import NoUsableRows
+from vbfit.errors import InputError
+from vbfit.remedies import offer, setting
+
+# A column is no guide to the clusters if more of it than this is blank.
+MOST_BLANK = 0.2
+
+
+def structure_of(
+    dataset: ParsedTable, stated: Sequence[str] | None, rows: Ints, observations: Observations
+) -> Structure:
+    """`stated` is the spec's columns: empty for `none`, and None to look for clusters."""
+    years = _years(dataset, rows, observations)
+    if stated is None:
+        return Structure(years, _found(dataset, years, rows, observations))
+    if not stated:
+        return Structure(years)
+    headers = [dataset.columns.find(name, "cluster") for name in stated]
+    is_year = [dataset.meaning(header) for header in headers] == ["year"]
+    name = "year" if is_year else " and ".join(stated)
+    clustering = Clustering(name, clusters_of(dataset, headers, rows).codes, is_year=is_year)
+    if clustering.number < 2:
+        problem = f"These fish are all of one {name}, so there are no clusters to compare."
+        raise NoUsableRows(
+            offer(problem, {"to take them as independent": setting("cluster", "none")})
+        )
+    return Structure(years, (clustering,), stated=True)
+
+
+def _years(dataset: ParsedTable, rows: Ints, observations: Observations) -> Clustering | None:
+    if observations.points.year is not None:
+        return Clustering("year", distinct(observations.points.year)[1], by_cell=True, is_year=True)
+    headers = dataset.columns.candidates("year")
+    if len(headers) != 1:
+        return None
+    try:
+        year = dataset.values(headers[0])
+    except InputError:
+        return None  # Dates that no fit needs may stay ambiguous.
+    year = year if len(rows) == len(year) else year[rows]
+    if year.dtype.kind == "f":
+        if np.isnan(year).mean() > MOST_BLANK:
+            return None
+        year = np.floor(np.nan_to_num(year))
+    return Clustering("year", distinct(year)[1], is_year=True)
+
+
+def _found(
+    dataset: ParsedTable, years: Clustering | None, rows: Ints, observations: Observations
+) -> tuple[Clustering, ...]:
+    """The coarser of years and hauls that has enough; and fish, which run across both."""
+    found = []
+    if years and years.number >= ENOUGH_CLUSTERS:
+        found.append(years)
+    elif dataset.has("haul"):
+        found += _by_column(dataset, "haul", dataset.columns.only("haul"), rows)
+    if repeated_fish(dataset, rows, observations):
+        header = dataset.columns.only("id")
+        found += _by_column(dataset, header, header, rows)
+    return tuple(sorted(found, key=lambda each: each.number))
+
+
+def _by_column(dataset: ParsedTable, name: str, header: str, rows: Ints) -> list[Clustering]:
+    """A row with a blank is taken as a cluster of its own."""
+    blank = dataset.labels(header).among({UNASSIGNED})[rows]
+    codes = clusters_of(dataset, [header], rows).codes
+    if blank.mean() > MOST_BLANK or len(np.unique(codes[~blank])) < ENOUGH_CLUSTERS:
+        return []
+    return [Clustering(name, distinct(np.where(blank, -np.cumsum(blank), codes))[1])]

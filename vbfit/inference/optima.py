@@ -1,0 +1,94 @@
+"""Every distinct optimum that a search found, and not only the best."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.models.charts import Columns
+from vbfit.models.family import Fitting
+from vbfit.parameters import Label
+from vbfit.remedies import offer, setting
+from vbfit.search.minimise import minimise, ranked
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.verdict import CONVERGED_DISTANCE, judge
+
+# Ends whose objectives differ by less are one optimum.
+SAME_OPTIMUM = 5e-3
+MOST_CANDIDATES, MOST_OPTIMA = 24, 10
+MOST_NAMED, MOST_STARTED = 8, 20
+
+
+class Optimum(NamedTuple):
+    theta: Floats
+    value: float
+    converged: bool
+    """False for one at the end of a plausible range, or for a best fit that stopped short."""
+
+
+def other_optima(
+    fitting: Fitting,
+    best: Optimum,
+    ends: Floats,
+    options: OptimiserOptions,
+    rng: np.random.Generator,
+) -> list[Optimum]:
+    """Of the ends of the searches, those at other optima, best first."""
+    model, _, objective, search = fitting
+    ends = _distinct(fitting, ends, best.value) if len(ends) > 1 else ends[:0]
+    if len(ends) and not best.converged:
+        # Searches that trailed the best were cut short, and one of them may now be the answer.
+        ends = _distinct(fitting, minimise(objective, search, ends, options, rng), best.value)
+    found = []
+    for theta in model.canonical(ends) if len(ends) else ():
+        verdict = judge(objective, search, theta[None]).member(0)
+        if verdict.distance < CONVERGED_DISTANCE:
+            found.append(Optimum(theta, float(verdict.value), bool(verdict.converged)))
+        if len(found) == MOST_OPTIMA - 1 and any(each.converged for each in (best, *found)):
+            break
+    return found
+
+
+def _distinct(fitting: Fitting, ends: Floats, best: float) -> Floats:
+    ends, values = ranked(fitting.objective, ends)
+    return ends[np.diff(values, prepend=best) > SAME_OPTIMUM][:MOST_CANDIDATES]
+
+
+def optima_table(fitting: Fitting, optima: list[Optimum]) -> Columns:
+    parameters = fitting.model.parameters
+    period = np.array([each.period or np.nan for each in parameters])
+    theta = np.array([each.theta for each in optima])
+    loglik = [-each.value if fitting.objective.is_likelihood else np.nan for each in optima]
+    labels = zip(*(each.label for each in parameters), strict=True)
+    return {
+        "rank": np.repeat(np.arange(len(optima)) + 1, len(parameters)),
+        "loglik": np.repeat(loglik, len(parameters)),
+        "converged": np.repeat([each.converged for each in optima], len(parameters)),
+        **{name: column * len(optima) for name, column in zip(Label._fields, labels, strict=True)},
+        "estimate": np.where(np.isnan(period), theta, theta % period).ravel(),
+    }
+
+
+def interior_optimum(fitting: Fitting, optima: list[Optimum]) -> list[str]:
+    """When the best has run away: the best that has not, and how to have it as the fit."""
+    rank = next((rank for rank, each in enumerate(optima) if each.converged), None)
+    if rank is None:
+        return []
+    interior = optima[rank]
+    model = fitting.model
+    free = [
+        (each.label, float(f"{value:.6g}"))
+        for each, value, fixed in zip(
+            model.parameters, interior.theta, model.bounds.fixed, strict=True
+        )
+        if not fixed
+    ]
+    values = ", ".join(f"{label} {value:.4g}" for label, value in free[:MOST_NAMED])
+    message = (
+        f"The best interior optimum is rank {rank + 1} in optima.csv, "
+        f"{interior.value - optima[0].value:.3g} log-likelihood units lower, with {values}."
+    )
+    options = model.options
+    starts = [options.setting(f"parameters.{options.selector(k)}.start", v) for k, v in free]
+    remedy = " ".join([setting("optimiser.search", "local"), *starts])
+    return [offer(message, {"to fit that one": remedy}) if len(free) <= MOST_STARTED else message]

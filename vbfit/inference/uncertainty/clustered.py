@@ -1,0 +1,150 @@
+"""Errors that allow for clusters, by the one-step jackknife (CR3; Bell and McCaffrey 2002).
+
+Leaving out cluster g takes away its gradient s and its information I_g, so one Newton step moves
+the estimate by (I - I_g)⁻¹·s. The covariance is the jackknife's of those steps. The plain
+sandwich, which keeps I whole, is too small when clusters are few or one carries a parameter.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+from vbfit.data.clustering import Clustering
+from vbfit.inference.uncertainty.tails import chi_squared_tail
+from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import LikelihoodTerm, UnitShares
+from vbfit.search import linear
+
+# A parameter belongs to a cluster if its variance would be this many times larger without it.
+BELONGS = 100.0
+# It keeps a step finite in the directions that only the cluster left out determines.
+DAMPING = 1e-6
+# Clearly wider: by this factor, and by more than independent fish would give this seldom.
+WIDER, CHANCE = 1.3, 1e-3
+
+
+@dataclass(frozen=True)
+class Clustered:
+    name: str
+    number: int
+    covariance: Floats
+    """Of the parameters that the clusters share, and zero elsewhere."""
+    local: Bools
+    """The parameters that belong to one cluster. Their usual variance is multiplied instead..."""
+    dispersion: float
+    """... by this."""
+    inflation: Floats
+    """For each parameter, its variance over the inverse of the information."""
+    effective_parameters: float
+    """The trace of the information times the covariance, by which tests are corrected."""
+    wider: bool
+    """Whether the errors are clearly wider than those of independent fish."""
+    stated: bool
+    """Whether the spec asked for it, so that it is what every interval uses."""
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.number - 1
+
+    def variances(self, jacobian: Floats, usual: Floats) -> Floats:
+        """Of quantities with these derivatives and, for independent fish, these variances."""
+        shared = np.abs((jacobian @ self.covariance * jacobian).sum(axis=1))
+        return np.where(jacobian[:, self.local].any(axis=1), self.dispersion * usual, shared)
+
+    def whole_covariance(self, usual: Floats) -> Floats:
+        return self.covariance + self.dispersion * usual * np.outer(self.local, self.local)
+
+
+class Independent(NamedTuple):
+    """What is known of a fit when its fish are taken as independent."""
+
+    theta: Floats
+    covariance: Floats
+    estimated: Bools
+    moves_mean: Bools
+    dispersion: float
+
+
+def clustered(
+    objective: Objective, fit: Independent, clustering: Clustering, stated: bool
+) -> Clustered:
+    term = objective.terms[0]
+    assert isinstance(term, LikelihoodTerm)
+    shares = term.by_unit(fit.theta, clustering)
+    information = shares.roots.T @ shares.roots
+    whitener = _whitener(information, fit.estimated)
+    roots = shares.roots @ whitener
+    steps, most_variance = _steps(
+        shares._replace(gradient=shares.gradient @ whitener, roots=roots), whitener
+    )
+    inverse = (whitener**2).sum(axis=1)
+    local = most_variance > BELONGS * inverse
+    if clustering.is_year:
+        local |= [each.label.year is not None for each in objective.parameters]
+    local &= fit.estimated
+
+    steps = (steps - steps.mean(axis=0)) @ whitener.T * ~local
+    number = clustering.number
+    covariance = steps.T @ steps * (number - 1) / number
+    dispersion = max(fit.dispersion, 1.0)
+    usual = fit.covariance.diagonal()
+    variance = np.where(local, dispersion * usual, covariance.diagonal())
+
+    # A spread that is wrong at some ages is no sign of clusters, so it is allowed for first.
+    by_fish = shares.excess @ (roots @ whitener.T) ** 2
+    tested = fit.estimated & fit.moves_mean & ~local
+    ratio = (variance / np.maximum(usual, by_fish))[tested].max(initial=0)
+    is_chance = chi_squared_tail(ratio * (number - 1), number - 1) * tested.sum() > CHANCE
+    return Clustered(
+        clustering.name,
+        number,
+        covariance,
+        local,
+        dispersion,
+        np.where(fit.estimated, variance / inverse, 1.0),
+        float((information * covariance).sum()),
+        bool(ratio > WIDER**2 and not is_chance),
+        stated,
+    )
+
+
+def _whitener(information: Floats, estimated: Bools) -> Floats:
+    """W, such that WᵀIW is the identity, with a column for each direction that is determined."""
+    scaled, unit = linear.standardise(information, estimated)
+    block = scaled[np.ix_(estimated, estimated)]
+    if linear.positive_definite(block):
+        inner = np.linalg.inv(np.linalg.cholesky(block)).T
+    else:
+        values, vectors = np.linalg.eigh(block)
+        kept = values > linear.RANK_TOLERANCE
+        inner = vectors[:, kept] / np.sqrt(values[kept])
+    whitener = np.zeros((len(unit), inner.shape[1]))
+    whitener[estimated] = inner * unit[estimated, None]
+    return whitener
+
+
+def _steps(shares: UnitShares, whitener: Floats) -> tuple[Floats, Floats]:
+    """Each cluster's whitened step, and each parameter's greatest variance without any one."""
+    steps = shares.gradient.copy()
+    size = steps.shape[1]
+    most_variance = np.zeros(len(whitener))
+    order = np.argsort(shares.owner, kind="stable")
+    counts = np.bincount(shares.owner, minlength=len(steps))
+    first = np.cumsum(counts) - counts
+    for count in np.unique(counts[counts > 0]):
+        chosen = np.flatnonzero(counts == count)
+        roots = shares.roots[order[first[chosen, None] + np.arange(count)]]
+        if count > size:  # Fewer rows with the same sum of products will do.
+            values, vectors = np.linalg.eigh(roots.mT @ roots)
+            roots = np.sqrt(values.clip(0))[..., None] * vectors.mT
+        # By Woodbury's identity, (1 - RᵀR)⁻¹ = 1 + Rᵀ(1 - RRᵀ)⁻¹R.
+        leverage = roots @ roots.mT
+        left = np.linalg.inv((1 + DAMPING) * np.eye(leverage.shape[1]) - leverage)
+        steps[chosen] += (roots.mT @ (left @ (roots @ steps[chosen, :, None])))[..., 0]
+        strong = leverage.trace(axis1=1, axis2=2) > 1 - 1 / BELONGS
+        reach = roots[strong] @ whitener.T
+        gained = (reach * (left[strong] @ reach)).sum(axis=1)
+        most_variance = np.maximum(most_variance, gained.max(axis=0, initial=0))
+    return steps, most_variance

@@ -1,0 +1,79 @@
+"""Whether the means of cells stray further from a fit than sampling alone would take them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints, distinct, distinct_rows, neighbouring_classes, sum_by
+from vbfit.data.clustering import Clustering, Parts
+from vbfit.data.observations import Cells, Observations
+from vbfit.inference.uncertainty.tails import chi_squared_tail
+from vbfit.models.model import Model
+from vbfit.search import linear
+
+MATTERS, SIGNIFICANT = 1.5, 1e-3
+LEAST_FISH_PER_CELL = 1.5
+# Decimal ages are put in bins, unless they are as few and as well filled as this.
+MOST_EXACT_AGES, FISH_PER_BIN, MOST_BINS = 100, 10, 30
+
+
+class LackOfFit(NamedTuple):
+    """X² = Σ n·(observed mean - predicted mean)² / predicted variance, over the cells."""
+
+    statistic: float
+    df: int
+
+    @property
+    def dispersion(self) -> float:
+        return self.statistic / self.df
+
+    @property
+    def p(self) -> float:
+        return chi_squared_tail(self.statistic, self.df)
+
+    @property
+    def matters(self) -> bool:
+        return self.dispersion > MATTERS and self.p < SIGNIFICANT
+
+
+def lack_of_fit(
+    model: Model,
+    theta: Floats,
+    mean_jacobian: Floats,
+    observations: Observations,
+    years: Clustering | None,
+) -> LackOfFit | None:
+    """None unless cells hold several fish. `mean_jacobian` has the estimated parameters alone."""
+    whole = np.arange(len(observations.points))
+    rows, cell, year = years.parts(observations) if years else Parts(observations, whole, 0 * whole)
+    cells = rows.cells
+    mean, sd = (moment[0, cell] for moment in model.moments(theta[None], observations.points))
+    group = 0 * cell if cells.points.group is None else cells.points.group
+    examples, tested = distinct_rows([group, year, _age_classes(cells)])
+    df = len(examples) - _rank(mean_jacobian)
+    if df < 1 or cells.n.sum() < LEAST_FISH_PER_CELL * len(examples):
+        return None
+    # A weighted total varies with the sum of the squared weights.
+    squared = cells.weight if rows.weight is None else rows.sum_by_cell(rows.count * rows.weight**2)
+    misfit = sum_by(tested, cells.weight * (cells.mean - mean), len(examples))
+    statistic = float((misfit**2 / sum_by(tested, squared * sd**2, len(examples))).sum())
+    return LackOfFit(statistic, df) if np.isfinite(statistic) else None
+
+
+def _age_classes(cells: Cells) -> Ints:
+    ages, place = distinct(cells.points.age)
+    fish = cells.n.sum()
+    if not (ages % 1).any() or len(ages) <= min(MOST_EXACT_AGES, fish / FISH_PER_BIN):
+        return place
+    enough = max(FISH_PER_BIN, fish / MOST_BINS)
+    return neighbouring_classes(sum_by(place, cells.n, len(ages)), enough)[place]
+
+
+def _rank(jacobian: Floats) -> int:
+    """How many parameters, or combinations of them, move the means."""
+    moves = np.asarray(jacobian.any(axis=0))
+    products = jacobian[:, moves].T @ jacobian[:, moves]
+    scaled, _ = linear.standardise(products, moves[moves])
+    if linear.positive_definite(scaled):
+        return len(scaled)
+    return int((np.linalg.eigvalsh(scaled) > linear.RANK_TOLERANCE).sum())
