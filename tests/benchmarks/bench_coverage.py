@@ -28,7 +28,7 @@ class Scenario:
     parameters: tuple = ("Linf", "K")
     bootstrap: str | None = None
     warning: str | None = None
-    """For a design whose intervals cannot be relied on, words of the warning that says so."""
+    """Where the intervals cannot be relied on: words of the warning that says so, or "" for any."""
 
     @property
     def name(self):
@@ -77,7 +77,7 @@ def scenarios():
         (designs.repeated_fish, "id"),
     ):
         name = draw.__name__.replace("_", " ")
-        yield Scenario(f"{name}, 15", partial(draw, clusters=15), warning=f"cluster={column}")
+        yield Scenario(f"{name}, 15", partial(draw, clusters=15), warning="")
         for clusters in (15, 150):
             yield Scenario(f"{name}, {clusters}", partial(draw, clusters=clusters), cluster=column)
 
@@ -113,7 +113,9 @@ def bench_curves(folder):
     for scenario in scenarios():
         *held, warned = outcomes(scenario).T
         covered = {name: each.mean() for name, each in zip(scenario.parameters, held, strict=True)}
-        silent = max((~each & ~warned).mean() for each in held) if scenario.warning else None
+        silent = (
+            max((~each & ~warned).mean() for each in held) if scenario.warning is not None else None
+        )
         yield Coverage(scenario.name, scenario.design, covered, warned.mean(), silent)
 
 

@@ -77,7 +77,9 @@ class _Compared:
 
     def __init__(self, fit: Fit, batches: Sequence[Batch], confidence: float) -> None:
         self.fit, self.rows = fit, Rows.of(fit.model)
-        self.estimate = fit.quantities(confidence).estimate[self.rows.source]
+        fitted = fit.quantities(confidence)
+        self.estimate = fitted.estimate[self.rows.source]
+        self.se = fitted.se[self.rows.source]
         self.period = np.array([each.period or np.inf for each in self.rows.declared])
         self.values = aligned(batches, self.rows.labels, "estimate")
 
@@ -142,10 +144,10 @@ def jackknife_summary(
 def _spreads(fit: Fit) -> Bools:
     """Of the parameters and derived quantities, those that set the scatter and not the mean."""
     model = fit.model
-    moves_mean = np.nan_to_num(model.mean_jacobian(fit.estimate.theta, model.cells.points)).any(0)
+    slopes = np.nan_to_num(model.mean_jacobian(fit.estimate.theta, model.cells.points))
     own = [
-        fit.loglik is not None and each.lower > 0 and (each.on_log_scale or not moves)
-        for each, moves in zip(model.parameters, moves_mean, strict=True)
+        fit.loglik is not None and each.lower > 0 and (each.on_log_scale or not slope.any())
+        for each, slope in zip(model.parameters, slopes.T, strict=True)
     ]
     return np.array(own + [False] * len(model.derived))
 
@@ -162,7 +164,7 @@ def bootstrap_summary(
         )
         if left_out is None:
             is_spread = _spreads(each.fit)[lines.rows.source]
-            summary = summaries.for_spreads(summary, lines.estimate, is_spread)
+            summary = summaries.for_spreads(summary, lines.estimate, lines.se, is_spread)
         blocks.append(lines.block(summary, np.ones(len(lines.values))))
     return table(SUMMARY, attempts, blocks)
 

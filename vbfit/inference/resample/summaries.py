@@ -65,16 +65,21 @@ def bootstrap_summary(
 
 
 @np.errstate(all="ignore")
-def for_spreads(summary: Summary, estimate: Floats, is_spread: Bools) -> Summary:
+def for_spreads(summary: Summary, estimate: Floats, fitted_se: Floats, is_spread: Bools) -> Summary:
     """Percentile limits of an SD or a variance, reflected about the estimate on the log scale.
 
     The estimate of a spread is too low, and a replicate's is too low again, so percentiles would
     double the bias. The ratio of replicate to estimate stands for that of estimate to truth.
+    Small samples also lack the tails that make a spread uncertain, so the limits are never closer
+    than the fit's own standard error implies.
     """
+    centre = np.sqrt(summary.lower * summary.upper)
+    stretch = np.fmax(fitted_se / estimate / (summary.se / (estimate + summary.bias)), 1)
+    reach = (summary.upper / centre) ** stretch
     reflected = is_spread & (summary.lower > LEAST_SHARE_OF_SPREAD * estimate)
     return summary._replace(
-        lower=np.where(reflected, estimate**2 / summary.upper, summary.lower),
-        upper=np.where(reflected, estimate**2 / summary.lower, summary.upper),
+        lower=np.where(reflected, estimate**2 / centre / reach, summary.lower),
+        upper=np.where(reflected, estimate**2 / centre * reach, summary.upper),
     )
 
 

@@ -5,12 +5,13 @@ the estimate by (I - I_g)⁻¹·s. The covariance is the jackknife's of those st
 sandwich, which keeps I whole, is too small when clusters are few or one carries a parameter.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, sum_by
 from vbfit.data.clustering import Clustering
 from vbfit.inference.uncertainty.tails import chi_squared_tail
 from vbfit.likelihood.objective import Objective
@@ -22,7 +23,7 @@ BELONGS = 100.0
 # It keeps a step finite in the directions that only the cluster left out determines.
 DAMPING = 1e-6
 # Clearly wider: by this factor, and by more than independent fish would give this seldom.
-WIDER, CHANCE = 1.3, 1e-3
+WIDER, CHANCE = 1.3, 3e-3
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Independent(NamedTuple):
     estimated: Bools
     moves_mean: Bools
     dispersion: float
+    cluster_means_p: Callable[[Clustering], float]
+    """The chance of clusters whose fish stray from the fit as much together."""
 
 
 def clustered(
@@ -92,11 +95,11 @@ def clustered(
     usual = fit.covariance.diagonal()
     variance = np.where(local, dispersion * usual, covariance.diagonal())
 
-    # A spread that is wrong at some ages is no sign of clusters, so it is allowed for first.
-    by_fish = shares.excess @ (roots @ whitener.T) ** 2
     tested = fit.estimated & fit.moves_mean & ~local
-    ratio = (variance / np.maximum(usual, by_fish))[tested].max(initial=0)
-    is_chance = chi_squared_tail(ratio * (number - 1), number - 1) * tested.sum() > CHANCE
+    ratio, p = _against_single_fish(
+        shares, whitener @ whitener[tested].T, variance[tested], usual[tested]
+    )
+    p = min(p, fit.cluster_means_p(clustering)) if ratio > WIDER**2 and p > CHANCE else p
     return Clustered(
         clustering.name,
         number,
@@ -105,9 +108,30 @@ def clustered(
         dispersion,
         np.where(fit.estimated, variance / inverse, 1.0),
         float((information * covariance).sum()),
-        bool(ratio > WIDER**2 and not is_chance),
+        bool(ratio > WIDER**2 and p < CHANCE),
         stated,
     )
+
+
+def _against_single_fish(
+    shares: UnitShares, inverse: Floats, variance: Floats, usual: Floats
+) -> tuple[float, float]:
+    """Of some parameters: the most that clusters multiply a variance by, and the least p.
+
+    `inverse` has their columns of the inverse information. A spread that is wrong at some ages is
+    no sign of clusters, so the comparison is with the sandwich of single fish where that is more.
+    """
+    if not len(usual):
+        return 0.0, 1.0
+    expected = shares.excess * (shares.roots @ inverse).T ** 2
+    of_clusters = sum_by(shares.owner, expected, len(shares.gradient))
+    alone = np.maximum(usual, of_clusters.sum(axis=1))
+    plain = ((shares.gradient @ inverse) ** 2).sum(axis=0) / alone
+    # A parameter that rests on few clusters has few degrees of freedom (Satterthwaite 1946).
+    freedom = np.ceil(of_clusters.sum(axis=1) ** 2 / (of_clusters**2).sum(axis=1)).clip(1)
+    worst = int((np.sqrt(freedom) * (np.cbrt(plain) - 1)).argmax())
+    p = chi_squared_tail(plain[worst] * freedom[worst], int(np.nan_to_num(freedom[worst], nan=1)))
+    return float((variance / alone).max()), p * len(usual)
 
 
 def _whitener(information: Floats, estimated: Bools) -> Floats:

@@ -60,6 +60,21 @@ def lack_of_fit(
     return LackOfFit(statistic, df) if np.isfinite(statistic) else None
 
 
+def cluster_means_p(
+    model: Model, theta: Floats, observations: Observations, clustering: Clustering
+) -> float:
+    """The same test with a cell for each cluster, and variances from the fish's own residuals."""
+    mean = model.moments(theta[None], observations.points)[0][0, observations.cell]
+    count = observations.count
+    residual = observations.row_weight / count * (observations.value - mean)
+    cluster = clustering.of_rows(observations)
+    totals = sum_by(cluster, count * residual, clustering.number)
+    squares = sum_by(cluster, count * residual**2, clustering.number)
+    if observations.sd is not None:
+        squares += sum_by(cluster, (count - 1) * observations.sd**2, clustering.number)
+    return chi_squared_tail(float(np.nansum(totals**2 / squares)), clustering.number - 1)
+
+
 def _age_classes(cells: Cells) -> Ints:
     ages, place = distinct(cells.points.age)
     fish = cells.n.sum()

@@ -9,7 +9,6 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.inference.uncertainty.estimate import Estimate
-from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.family import Fitting
 from vbfit.search.plans import Direct, Stage
 from vbfit.search.scoring import fisher_scoring
@@ -32,26 +31,41 @@ class Lopsided(NamedTuple):
     upper: float
 
 
-def lopsided(fitting: Fitting, estimate: Estimate, confidence: float) -> list[Lopsided]:
-    bounds, theta, covariance = fitting.objective.bounds, estimate.theta, estimate.covariance
-    if covariance is None or not isinstance(fitting.search, Direct) or estimate.ridge.any():
+def lopsided(fitting: Fitting, estimate: Estimate, critical: float) -> list[Lopsided]:
+    """The parameters whose limits lie much further out than `critical` standard errors."""
+    free = _profilable(fitting, estimate)
+    if estimate.covariance is None or not len(free):
         return []
-    se = np.sqrt(covariance.diagonal().clip(0))
-    free = np.flatnonzero(se > 0)
-    is_vague = se > LEAST_RELATIVE_ERROR * np.abs(theta)
-    if len(free) > MOST_PARAMETERS or not (is_vague & (bounds.lower >= 0)).any():
+    theta = estimate.theta
+    se = np.sqrt(estimate.covariance.diagonal().clip(0))
+    if not ((se > LEAST_RELATIVE_ERROR * theta) & (fitting.objective.bounds.lower >= 0)).any():
         return []
-    critical = critical_value(confidence, estimate.degrees_of_freedom)
-    walk = _Walk(fitting, estimate, critical, free)
-    flat = (walk.first_roots() < FLAT * critical).reshape(2, -1).any(axis=0)
-    if not flat.any():
+    roots = _Walk(fitting, estimate, critical, free).first_roots()
+    flat = free[(roots < FLAT * critical).reshape(2, -1).any(axis=0)]
+    return [
+        Lopsided(place, lower, upper)
+        for place, lower, upper in profile_limits(fitting, estimate, critical, flat)
+        if max(theta[place] - lower, upper - theta[place]) > LOPSIDED * critical * se[place]
+    ]
+
+
+def profile_limits(
+    fitting: Fitting, estimate: Estimate, critical: float, places: Ints | None = None
+) -> list[Lopsided]:
+    """Where the root of the deviance reaches `critical`, for these parameters or for all."""
+    places = _profilable(fitting, estimate) if places is None else places
+    if not len(places):
         return []
-    walk = _Walk(fitting, estimate, critical, free[flat])
-    lower, upper = walk.limits().reshape(2, -1)
-    centre = theta[free[flat]]
-    reach = np.maximum(centre - lower, upper - centre) / (critical * se[free[flat]])
-    found = zip(free[flat].tolist(), lower.tolist(), upper.tolist(), reach, strict=True)
-    return [Lopsided(*limits) for *limits, times in found if times > LOPSIDED]
+    lower, upper = _Walk(fitting, estimate, critical, places).limits().reshape(2, -1)
+    return list(map(Lopsided, places.tolist(), lower.tolist(), upper.tolist()))
+
+
+def _profilable(fitting: Fitting, estimate: Estimate) -> Ints:
+    """None, if finding their limits would cost much more than the fit."""
+    assert estimate.covariance is not None
+    free = np.flatnonzero(estimate.covariance.diagonal() > 0)
+    is_quick = isinstance(fitting.search, Direct) and len(free) <= MOST_PARAMETERS
+    return free if is_quick and not estimate.ridge.any() else free[:0]
 
 
 class _Walk:
