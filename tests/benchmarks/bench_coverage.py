@@ -139,3 +139,18 @@ def bench_false_alarms(folder):
         scatter = ", with the wrong error model" if proportional else ""
         what = f"runs that warn of independent fish in {clusters} {column}s{scatter}"
         yield Figure(what, 100 * warned, 2, 1, "%")
+
+
+def _rejects(number, clusters):
+    data = designs.haul_effects(np.random.default_rng([8, number]), clusters)
+    models = ["vb", {"name": "areas", "model": "vb", "groups": {"by": "area"}}]
+    spec = {"models": models, "cluster": "haul", "optimiser": {"starts": 1}}
+    tests = vbfit.fit(spec, data.assign(area=data.haul % 2), executor=ONE_CORE).tests
+    return bool((tests.p < 0.05).any())
+
+
+def bench_level(folder):
+    for clusters in (15, 150):
+        runs = Parallel(-1)(delayed(_rejects)(number, clusters) for number in range(REPLICATES))
+        what = f"5% tests that tell two equal areas apart, with {clusters} hauls as clusters"
+        yield Figure(what, 100 * np.mean(runs), 8, 1, "%")

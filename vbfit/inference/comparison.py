@@ -21,13 +21,22 @@ class Criteria(NamedTuple):
     aic_weight: float | None = None
 
 
+class DesignEffect(NamedTuple):
+    """What clusters do to a likelihood ratio, to second order (Rao and Scott 1981)."""
+
+    mean: float
+    """How many times larger they make it."""
+    df: float
+    """Its degrees of freedom, which are fewer if some parameters suffer more than others."""
+
+
 class RatioTest(NamedTuple):
     simpler: Fit
     fuller: Fit
     statistic: float
     df: int
-    design_effect: float | None = None
-    """With `cluster`, what the likelihood ratio was divided by to give the statistic."""
+    design_effect: DesignEffect | None = None
+    """With `cluster`. The statistic is then the likelihood ratio over its mean."""
 
     @property
     def p(self) -> float | None:
@@ -36,7 +45,8 @@ class RatioTest(NamedTuple):
             return None
         if self.design_effect is None:
             return chi_squared_tail(self.statistic, self.df)
-        return f_tail(self.statistic / self.df, self.df, self.fuller.estimate.interval_freedom)
+        freedom = self.fuller.estimate.interval_freedom
+        return f_tail(self.statistic / self.df, self.design_effect.df, freedom)
 
 
 def aic(fit: Fit) -> float:
@@ -107,18 +117,20 @@ def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
                 statistic = 2 * (simpler.estimate.value - fuller.estimate.value)
                 rounded = 0.0 if -CONVERGENCE_SLACK < statistic < 0 else statistic
                 effect = _design_effect(simpler, fuller, df)
-                tests.append(RatioTest(simpler, fuller, rounded / (effect or 1), df, effect))
+                corrected = rounded / effect.mean if effect else rounded
+                tests.append(RatioTest(simpler, fuller, corrected, df, effect))
     return tests
 
 
-def _design_effect(simpler: Fit, fuller: Fit, df: int) -> float | None:
-    """How many times larger clusters make the ratio, on average (Rao and Scott 1981)."""
+def _design_effect(simpler: Fit, fuller: Fit, df: int) -> DesignEffect | None:
     fewer, more = simpler.estimate.clustered, fuller.estimate.clustered
     if not (fewer and more and more.stated):
         return None
     if more.local.any():
-        return more.dispersion
-    return max((more.effective_parameters - fewer.effective_parameters) / df, 1.0)
+        return DesignEffect(more.dispersion, df)
+    total = max(more.design_effects[0] - fewer.design_effects[0], df)
+    squares = more.design_effects[1] - fewer.design_effects[1]
+    return DesignEffect(total / df, max(total**2 / max(squares, total**2 / df), 1.0))
 
 
 def _nested(simpler: Fit, fuller: Fit) -> bool:

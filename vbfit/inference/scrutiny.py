@@ -51,7 +51,7 @@ def scrutinised(
 
 def _width(errors: Clustered) -> float:
     """The first is kept, unless another is clearly wider than for independent fish, and than it."""
-    return errors.effective_parameters if errors.wider else 0.0
+    return errors.design_effects[0] if errors.wider else 0.0
 
 
 def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) -> list[str]:

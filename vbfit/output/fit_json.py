@@ -141,6 +141,7 @@ def _clustered_from_json(stored: dict[str, Any] | None, size: int) -> Clustered 
     _require_length(size, [local, inflation], "clustered errors")
     covariance = np.zeros((size, size))
     covariance[np.ix_(~local, ~local)] = stored["covariance"]
+    total, squares = stored["design_effects"]
     return Clustered(
         str(stored["name"]),
         int(stored["number"]),
@@ -148,7 +149,7 @@ def _clustered_from_json(stored: dict[str, Any] | None, size: int) -> Clustered 
         local,
         float(stored["dispersion"]),
         inflation,
-        float(stored["effective_parameters"]),
+        (float(total), float(squares)),
         bool(stored["wider"]),
         bool(stored["stated"]),
     )

@@ -115,7 +115,7 @@ def tests(attempts: Sequence[Attempt]) -> pd.DataFrame:
             "df": test.df,
             "p": test.p,
             "approximate": test.simpler.approximate or test.fuller.approximate,
-            "design_effect": test.design_effect,
+            "design_effect": test.design_effect and test.design_effect.mean,
         }
         for test in ratio_tests(made(attempts))
     ]

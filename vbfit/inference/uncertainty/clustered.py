@@ -38,8 +38,8 @@ class Clustered:
     """... by this."""
     inflation: Floats
     """For each parameter, its variance over the inverse of the information."""
-    effective_parameters: float
-    """The trace of the information times the covariance, by which tests are corrected."""
+    design_effects: tuple[float, float]
+    """The sum, and the sum of squares, of the eigenvalues of information × covariance."""
     wider: bool
     """Whether the errors are clearly wider than those of independent fish."""
     stated: bool
@@ -95,6 +95,7 @@ def clustered(
     usual = fit.covariance.diagonal()
     variance = np.where(local, dispersion * usual, covariance.diagonal())
 
+    effects = information @ covariance
     tested = fit.estimated & fit.moves_mean & ~local
     ratio, p = _against_single_fish(
         shares, whitener @ whitener[tested].T, variance[tested], usual[tested]
@@ -107,7 +108,7 @@ def clustered(
         local,
         dispersion,
         np.where(fit.estimated, variance / inverse, 1.0),
-        float((information * covariance).sum()),
+        (float(effects.trace()), float((effects * effects.T).sum())),
         bool(ratio > WIDER**2 and p < CHANCE),
         stated,
     )
