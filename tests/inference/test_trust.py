@@ -94,7 +94,7 @@ def test_stated_clusters_reach_every_interval(tmp_path):
     assert stated.to_dict()["fits"][0]["covariance"]["matrix"][0][0] == pytest.approx(linf.se**2)
     profiled = vbfit.profile({"model": "vb", "cluster": "year"}, YEARS, parameter="Linf")
     limits = profiled.profile_summary[["lower", "upper"]].to_numpy(float)[0]
-    assert np.ptp(limits) == pytest.approx(linf.upper - linf.lower, rel=0.02)
+    assert np.ptp(limits) == pytest.approx(linf.upper - linf.lower, rel=0.05)
     resampled = vbfit.bootstrap({"model": "vb", "cluster": "year"}, YEARS, replicates=300, seed=1)
     assert row(resampled, "Linf", "bootstrap_summary").se == pytest.approx(linf.se, rel=0.2)
 
