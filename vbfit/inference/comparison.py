@@ -59,6 +59,13 @@ def fullest(fits: Sequence[Fit]) -> Fit | None:
     return max(tested, key=lambda fit: (fit.estimate.k, -aic(fit)), default=None)
 
 
+def overdispersion(fits: Sequence[Fit]) -> bool:
+    """Whether these rivals fit so badly that AIC overstates their differences."""
+    reference = fullest(fits) if len(fits) > 1 else None
+    lack = reference.estimate.lack_of_fit if reference else None
+    return lack is not None and lack.matters
+
+
 def qaic(fit: Fit, fits: Sequence[Fit]) -> float | None:
     """AIC with the log-likelihood divided by the fullest rival's dispersion, if that is over 1."""
     reference = fullest(rivals(fit, fits))

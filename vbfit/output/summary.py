@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from vbfit.inference.comparison import leaders
+from vbfit.inference.comparison import by_sample, leaders, overdispersion
 from vbfit.inference.fit import Fit
 from vbfit.output.frames import LABEL_COLUMNS, records
 from vbfit.output.listing import Figure, Listing, Row, decimals, number, span
@@ -22,10 +22,10 @@ MOST_AGE_COLUMNS = 16
 
 
 def comparison_listings(result: Result) -> list[Listing]:
+    overdispersed = any(map(overdispersion, by_sample(made(result.fits)).values()))
+    rows = [_comparison_row(row, overdispersed) for row in records(result.comparison)]
     return [
-        Listing(
-            "Fits", [_comparison_row(row) for row in records(result.comparison)], "comparison.csv"
-        ),
+        Listing("Fits", rows, "comparison.csv"),
         Listing(
             "Likelihood-ratio tests", [_test_row(row) for row in records(result.tests)], "tests.csv"
         ),
@@ -247,7 +247,7 @@ def _condensed(
     return lines
 
 
-def _comparison_row(row: Row) -> Row:
+def _comparison_row(row: Row, overdispersed: bool) -> Row:
     rough = "≈" * bool(row["approximate"])
     return _strata_of(row) | {
         "fit": row["fit"],
@@ -258,6 +258,7 @@ def _comparison_row(row: Row) -> Row:
         "ΔAIC": decimals(row["delta_aic"], 2),
         "weight": decimals(row["aic_weight"], 3),
         "dispersion": number(row.get("dispersion"), 3),
+        "QAIC": decimals(row.get("qaic") if overdispersed else None, 1),
         "objective": number(row["objective"] if row["loglik"] is None else None),
         "converged": "yes" if row["converged"] else "NO" if row["n"] else "not fitted",
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from vbfit.data.clustering import ENOUGH_CLUSTERS
 from vbfit.errors import listing
-from vbfit.inference.comparison import aic, best_fit, fullest, qaic, rivals
+from vbfit.inference.comparison import aic, best_fit, overdispersion, qaic, rivals
 from vbfit.inference.fit import Attempt, Fit
 from vbfit.inference.uncertainty.clustered import Clustered
 from vbfit.output.tables import by_stratum, made
@@ -87,10 +87,10 @@ def _unstated_clusters(fits: Sequence[Fit]) -> list[str]:
     ]
     wider_answers = "the stock's long-run growth" if errors.name == "year" else "the stock"
     message = (
-        f"{fit.title}: fish of one {errors.name} are alike, so `se`, `lower` and `upper` are too "
-        f"narrow. By {clusters_counted(errors)} the standard errors are {'; '.join(figures)}. The "
-        f"narrow ones describe only these {clusters_counted(errors)}; the `cluster_` columns "
-        f"describe {wider_answers}, and are the ones to quote."
+        f"{fit.title}: fish of one {errors.name} are alike. By {clusters_counted(errors)} the "
+        f"standard errors are {'; '.join(figures)}. The wider ones describe {wider_answers}: they "
+        "are shown first, are the `cluster_` columns of parameters.csv, and are the ones to "
+        f"quote. Its `se`, `lower` and `upper` describe only these {clusters_counted(errors)}."
     )
     if others:
         message += f" The same holds for {listing(each.name for each, _ in others)}."
@@ -141,9 +141,7 @@ def _lack_of_fit(fits: Sequence[Fit]) -> list[str]:
 
 def _ranking(best: Fit, fits: Sequence[Fit]) -> list[str]:
     ranked = sorted(rivals(best, fits), key=aic)
-    reference = fullest(ranked)
-    lack = reference.estimate.lack_of_fit if reference else None
-    if lack is None or not lack.matters:
+    if not overdispersion(ranked):
         return []
     by_qaic = sorted(ranked, key=lambda fit: qaic(fit, ranked) or 0.0)
     if all(first is second for first, second in zip(ranked, by_qaic, strict=True)):

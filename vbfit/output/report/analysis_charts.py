@@ -50,7 +50,10 @@ def strata_panels(result: Result, fits: Sequence[Fit]) -> Iterator[Panel]:
     for fit in fits:
         first, *others = fit.stratum.values()
         own = series.setdefault(" ".join(others), [])
-        own.append((places.index(first), fit, rows_of(result.parameters, fit)))
+        rows = rows_of(result.parameters, fit)
+        if fit.estimate.leads_with_clusters:
+            rows = rows.assign(lower=rows["cluster_lower"], upper=rows["cluster_upper"])
+        own.append((places.index(first), fit, rows))
     for label in _main_labels(fits[0]):
         layers = []
         for colour, (name, own) in enumerate(series.items()):

@@ -8,7 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from vbfit.errors import listing
-from vbfit.inference.comparison import aic, best_fit, rivals
+from vbfit.inference.comparison import aic, best_fit, overdispersion, qaic, rivals
 from vbfit.inference.fit import Fit
 from vbfit.output import summary
 from vbfit.output.listing import number, span
@@ -51,14 +51,28 @@ def _of_stratum(result: Result, fits: Sequence[Fit]) -> Answer:
     if not best.converged:
         return Answer(f"{best.title} did not converge, so there is no estimate to quote.")
     claim = f"{best.title} was fitted to {best.n:,} observations."
-    if others := sorted((fit for fit in rivals(best, fits) if fit is not best), key=aic):
-        gap = aic(others[0]) - aic(best)
-        verdict = "so the data hardly choose between them" if gap < CLOSE_AIC else "the next best"
+    if len(ranked := rivals(best, fits)) > 1:
         claim = (
-            f"{best.title} is the best of {len(others) + 1} fits to {best.n:,} observations. "
-            f"Its AIC is {gap:,.1f} below that of {others[0].name}, {verdict}."
+            f"{best.title} is the best of {len(ranked)} fits to {best.n:,} observations. "
+            + _margin(best, ranked)
         )
     return Answer(claim, list(islice(_headlines(result, best), MOST_HEADLINES)), why_wider(best))
+
+
+def _margin(best: Fit, ranked: Sequence[Fit]) -> str:
+    """How far the best fit leads. Under lack of fit, AIC would overstate that."""
+    poor = overdispersion(ranked)
+
+    def score(fit: Fit) -> float:
+        return (qaic(fit, ranked) or 0.0) if poor else aic(fit)
+
+    second = min((fit for fit in ranked if fit is not best), key=score)
+    gap = score(second) - score(best)
+    if gap < 0:
+        return f"That is by AIC. Allowing for the lack of fit, {second.name} leads by {-gap:,.1f}."
+    criterion = "QAIC, which allows for the lack of fit," if poor else "AIC"
+    verdict = "so the data hardly choose between them" if gap < CLOSE_AIC else "the next best"
+    return f"Its {criterion} is {gap:,.1f} below that of {second.name}, {verdict}."
 
 
 def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:

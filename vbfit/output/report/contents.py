@@ -38,7 +38,7 @@ def _has_years(fit: Fit) -> bool:
 
 
 def _ranked(fits: Sequence[Fit]) -> list[Fit]:
-    """The best fit, then the others of the same response that converged."""
+    """The best fit, then the converged others of its response, with the intervals to be shown."""
     best = best_fit(fits)
     response = best.model.options.needs().response
     others = [
@@ -46,7 +46,7 @@ def _ranked(fits: Sequence[Fit]) -> list[Fit]:
         for f in fits
         if f is not best and f.converged and f.model.options.needs().response == response
     ]
-    return [best, *sorted(others, key=aic)]
+    return [fit.leading() for fit in (best, *sorted(others, key=aic))]
 
 
 def _fit_charts(result: Result) -> Iterator[Chart]:
@@ -97,7 +97,7 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
 
 
 def _findings(fit: Fit, confidence: float) -> Findings:
-    rows, found = Rows.of(fit.model), fit.leading().quantities(confidence)
+    rows, found = Rows.of(fit.model), fit.quantities(confidence)
     series = {}
     for name, members in groupby(enumerate(rows.labels), lambda line: line[1].parameter):
         places, labels = zip(*members, strict=True)
