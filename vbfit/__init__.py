@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from vbfit.runs.executor import Executor
     from vbfit.runs.export import export
     from vbfit.runs.fit import fit
+    from vbfit.runs.hindcast import hindcast
     from vbfit.runs.init import init
     from vbfit.runs.jackknife import jackknife
     from vbfit.runs.predict import predict
@@ -36,6 +37,7 @@ __all__ = [
     "examples",
     "export",
     "fit",
+    "hindcast",
     "init",
     "jackknife",
     "load",

@@ -40,6 +40,7 @@ COMMANDS = (
     fitting.fit,
     resampling.jackknife,
     resampling.bootstrap,
+    resampling.hindcast,
     fitting.profile,
     simulating.simulate,
     simulating.study,

@@ -135,6 +135,7 @@ def folder_name(source: str) -> str:
 def _show_summary(result: Result) -> None:
     from vbfit.cli.display import show
     from vbfit.output import summary
+    from vbfit.output.hindcast_tables import verdicts
 
     head: list[Listing | str]
     if result.analyses:
@@ -154,6 +155,8 @@ def _show_summary(result: Result) -> None:
         if details[MOST_STRATA:]
         else []
     )
+    if "hindcast" in result.analyses:
+        rest += verdicts(result.hindcast_summary)[:MOST_STRATA]
     show([*head, *details[:MOST_STRATA], *rest])
 
 

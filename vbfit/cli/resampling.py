@@ -1,4 +1,4 @@
-"""The commands that refit resampled data."""
+"""The commands that refit parts or resamples of the data."""
 
 from typing import Annotated
 
@@ -100,3 +100,45 @@ def bootstrap(
     executor = call.executor(jobs, scheduler)
     result = bootstrap(call.spec, fit=fit, executor=executor, checkpoint=destination.checkpoint)
     destination.deliver(result, "bootstrap_summary", style, report)
+
+
+def hindcast(
+    source: flags.Source,
+    peels: Annotated[
+        int | None, Option(metavar="N", help="How many last years to forecast from. Default: 10.")
+    ] = None,
+    horizon: Annotated[
+        int | None, Option(metavar="YEARS", help="How far ahead to forecast. Default: 3.")
+    ] = None,
+    models: flags.Models = None,
+    by: flags.By = None,
+    data: flags.Data = None,
+    out: flags.Out = None,
+    assignments: flags.Set = None,
+    style: flags.Style = flags.Format.table,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    report: flags.Report = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Score each model's forecasts of past years, against the mean of the last three.
+
+    Example: vbfit hindcast configs/plaice.yaml --peels 5 --horizon 2
+    """
+    from vbfit.cli.invocation import Invocation
+    from vbfit.runs.hindcast import hindcast
+
+    call = Invocation(
+        source,
+        models=models,
+        by=by,
+        data=data,
+        assignments=assignments,
+        seed=seed,
+        quiet=quiet,
+        options={"hindcast.peels": peels, "hindcast.horizon": horizon},
+    )
+    destination = call.destination(out, "hindcast")
+    result = hindcast(call.spec, executor=call.executor(jobs, scheduler))
+    destination.deliver(result, "hindcast_summary", style, report)

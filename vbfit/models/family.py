@@ -78,6 +78,8 @@ class Outputs(NamedTuple):
     tables: Callable[[Any, Floats], dict[str, Columns]] = _no_tables
     cells: Callable[[Any], Cells] = _own_cells
     """The rows of the table of predictions, with what was observed in each."""
+    forecast: Callable[[Any, Floats, Points, float], Floats] | None = None
+    """At a confidence, rows of the mean and its limits in later years. By default, `moments`."""
 
 
 def same_options(simpler: Model, fuller: Model) -> bool:

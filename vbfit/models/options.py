@@ -40,6 +40,10 @@ class ModelOptions(Section):
         """The fits that this entry asks for, when it asks for several."""
         return [self]
 
+    def forecasting(self, years: int) -> Self:
+        """The options for a hindcast, which may know nothing of the years that it forecasts."""
+        return self
+
     def placed_at(self, place: str) -> Self:
         """The same options, knowing the key under which the spec holds them."""
         placed = self.model_copy()

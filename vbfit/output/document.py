@@ -20,6 +20,7 @@ ANALYSIS_TABLES = {
     "profile": ("profile", "profile_summary"),
     "jackknife": ("jackknife", "jackknife_summary"),
     "bootstrap": ("bootstrap", "bootstrap_summary", "bootstrap_predictions"),
+    "hindcast": ("hindcast", "hindcast_summary"),
     "study": ("study",),
 }
 

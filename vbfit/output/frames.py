@@ -18,6 +18,8 @@ ROWS_AT_ONCE = 100_000
 LABEL_COLUMNS = ("parameter", "group", "year", "age")
 WHOLE_COLUMNS = frozenset(
     [
+        "horizon",
+        "last_year",
         "year",
         "n",
         "k",

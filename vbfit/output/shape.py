@@ -29,12 +29,15 @@ _COLUMNS = {
     "jackknife_summary": (*_RESAMPLED, "largest_shift", "shifted_by"),
     "bootstrap_summary": _RESAMPLED,
     "bootstrap_predictions": ("fit", "group", "year", "age", "mean", "lower", "upper"),
+    "hindcast": ("fit", "last_year", "group", "year", "age", "observed", "mean", "lower", "upper"),
+    "hindcast_summary": ("fit", "horizon", "n", "rmse", "ratio", "coverage"),
     "study": ("fit", "parameter", "truth", "mean", "bias", "rmse", "coverage", "used", "failed"),
 }
 _SETTINGS: dict[str, dict[str, type]] = {
     "profile": {"parameter": list},
     "jackknife": {"unit": str, "seed": int},
     "bootstrap": {"replicates": int, "method": str, "unit": str, "interval": str, "seed": int},
+    "hindcast": {"peels": int, "horizon": int},
     "study": {"replicates": int, "seed": int},
 }
 _NEVER_EMPTY = ("fit", "status", "simpler", "fuller")

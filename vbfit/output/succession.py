@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from vbfit.errors import InputError, listing
+from vbfit.inference.hindcast import RECENT_MEAN
 from vbfit.models.registry import family_of
 from vbfit.output.document import ANALYSIS_TABLES, LONG_TABLES, Document, damage_explained, encode
 from vbfit.output.folder import EARLIER, MANIFEST, Folder
@@ -82,6 +83,8 @@ class Succession:
             holding = same
             if name == "study":
                 holding = set(runs[0]["fits"]) if _same_study(earlier, later) else set()
+            if name == "hindcast" and same & set(runs[0]["fits"]):
+                holding = same | {fit for fit in runs[0]["fits"] if fit.startswith(RECENT_MEAN)}
             if not all(self._is_whole(earlier, table) for table in ANALYSIS_TABLES[name]):
                 holding = set()
             kept = self._sort_out(name, runs, runs_of(later, name), holding)

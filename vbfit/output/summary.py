@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from vbfit.errors import counted
 from vbfit.inference.comparison import by_sample, leaders, overdispersion
 from vbfit.inference.fit import Fit
 from vbfit.output.frames import LABEL_COLUMNS, records
@@ -84,6 +85,18 @@ def jackknife_listings(result: Result) -> list[Listing]:
     return _by_best_fit(result, "jackknife_summary", title, describe, widest)
 
 
+def hindcast_listings(result: Result) -> list[Listing]:
+    rows = [
+        _strata_of(row)
+        | {"fit": row["fit"], "years ahead": row["horizon"] or "all", "n": decimals(row["n"], 0)}
+        | {"rmse": decimals(row["rmse"], 4)}
+        | {name: decimals(row[name], 2) for name in ("ratio", "coverage")}
+        for row in records(result.hindcast_summary)
+    ]
+    peels = result.hindcast["last_year"].nunique()
+    return [Listing(f"Hindcast ({counted(peels, 'peel')})", rows, "hindcast_summary.csv")]
+
+
 def study_listings(result: Result) -> list[Listing]:
     rows = [row for row in records(result.study) if row["truth"] is not None or not row["used"]]
     # Parameters that come a dozen at a time would bury the rest.
@@ -109,6 +122,7 @@ ANALYSES = {
     "profile": profile_listings,
     "jackknife": jackknife_listings,
     "bootstrap": bootstrap_listings,
+    "hindcast": hindcast_listings,
     "study": study_listings,
 }
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vbfit.arrays import Ints
 from vbfit.data.clustering import Structure
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.inference.hindcast import AgeClasses, Forecast
 from vbfit.inference.scrutiny import scrutinised
 from vbfit.inference.solve import solve
 from vbfit.models.options import ModelOptions
@@ -71,3 +73,22 @@ class FitTask(Attempt):
             },
             fish=self.observations.thinned(self.fish_to_keep),
         )
+
+
+@dataclass(frozen=True)
+class PeelTask:
+    """A fit to the years up to `last_year`, and its forecast of the `wanted` age classes."""
+
+    refit: FitTask
+    last_year: int
+    classes: AgeClasses
+    wanted: Ints
+
+    def __call__(self) -> Forecast | str:
+        """Or else why there is none."""
+        fit = self.refit()
+        if isinstance(fit, Failure):
+            return fit.reason
+        if not fit.converged:
+            return " ".join(fit.estimate.diagnosis.messages)
+        return self.classes.forecast(fit, self.wanted, self.refit.confidence)

@@ -54,6 +54,15 @@ class BootstrapOptions(Section):
         return self
 
 
+class HindcastOptions(Section):
+    """Which forecasts `vbfit hindcast` scores."""
+
+    peels: int = Field(
+        10, ge=1, le=1000, description="How many sampled years before the last to forecast from."
+    )
+    horizon: int = Field(3, ge=1, le=100, description="How many calendar years ahead to forecast.")
+
+
 class OutputOptions(Section):
     """Where the results go."""
 
@@ -85,6 +94,7 @@ class Spec(Section):
     bootstrap: BootstrapOptions = Field(
         default_factory=BootstrapOptions, description="The bootstrap."
     )
+    hindcast: HindcastOptions = Field(default_factory=HindcastOptions, description="The hindcast.")
     simulate: SimulateOptions | None = Field(None, description="What `simulate` and `study` draw.")
     study: StudyOptions = Field(default_factory=StudyOptions, description="The scenarios to study.")
     confidence: float = Field(0.95, gt=0, lt=1, description="The level of every interval.")

@@ -2,6 +2,7 @@
 
 from vbfit.models.cohort import remarks, simulation
 from vbfit.models.cohort.charts import charts
+from vbfit.models.cohort.forecast import forecast
 from vbfit.models.cohort.model import Cohort
 from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.cohort.search import cohort_search
@@ -50,7 +51,7 @@ COHORT = Family(
         remarks.notes, remarks.warnings, advice=remarks.advice, suggestions=remarks.suggestions
     ),
     simulation=Simulation(simulation.stated_vector, simulation.follow),
-    outputs=Outputs(charts, cells=Cohort.prediction_cells),
+    outputs=Outputs(charts, cells=Cohort.prediction_cells, forecast=forecast),
     nests_in=Cohort.nests_in,
 )
 declare(COHORT, __name__)

@@ -11,6 +11,7 @@ from vbfit.errors import listing
 from vbfit.inference.comparison import aic, best_fit, overdispersion, qaic, rivals
 from vbfit.inference.fit import Fit
 from vbfit.output import summary
+from vbfit.output.hindcast_tables import verdicts
 from vbfit.output.listing import number, span
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum
@@ -38,6 +39,11 @@ class Answer(NamedTuple):
 def answers(result: Result) -> list[Answer]:
     if not result.fits:
         return [_of_study(result)]
+    forecasts = verdicts(result.hindcast_summary) if "hindcast" in result.analyses else []
+    return [*_of_fits(result), *map(Answer, forecasts[:MOST_STRATA])]
+
+
+def _of_fits(result: Result) -> list[Answer]:
     strata = by_stratum(result.fits)
     if len(strata) <= MOST_STRATA:
         return [_of_stratum(result, fits) for fits in strata]

@@ -10,6 +10,7 @@ from vbfit.inference.comparison import aic, best_fit
 from vbfit.inference.fit import Fit, Rows
 from vbfit.models.charts import Chart, Findings, Panel, Series
 from vbfit.output.report import analysis_charts, growth_charts, residual_charts
+from vbfit.output.report.hindcast_charts import peel_panels
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum, made
 
@@ -151,6 +152,10 @@ def _analysis_charts(result: Result) -> Iterator[Chart]:
             yield from _paged(
                 name, caption, (panel for fit in best for panel in panels_of(result, fit))
             )
+    if "hindcast" in result.analyses:
+        caption = "Each line is a forecast from the years before it. Its limits are shaded."
+        panels = (panel for fit in made(result.fits) for panel in peel_panels(result, fit))
+        yield from _paged("hindcast", caption, panels)
     if "study" in result.analyses:
         caption = "Bias and coverage in each scenario, with twice their simulation error."
         yield from _paged("study", caption, analysis_charts.study_panels(result))

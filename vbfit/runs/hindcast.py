@@ -1,0 +1,196 @@
+"""Refit to the early years of a survey, and score the forecasts of the years that followed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Ints
+from vbfit.data.clustering import Structure
+from vbfit.data.selection import Selection, select
+from vbfit.errors import InputError, counted, listing
+from vbfit.inference.hindcast import RECENT_MEAN, RECENT_YEARS, AgeClasses, Forecast, Peel
+from vbfit.output import hindcast_tables
+from vbfit.output.hindcast_tables import Hindcast
+from vbfit.output.result import Analysis, Result
+from vbfit.remedies import offer, setting
+from vbfit.runs.executor import Executor
+from vbfit.runs.fit import DEFAULT_SEED, carry_out
+from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
+from vbfit.runs.tasks import FitTask, PeelTask
+from vbfit.spec.loading import SpecLike
+
+
+def hindcast(
+    spec: SpecLike,
+    data: DataLike = None,
+    *,
+    peels: int | None = None,
+    horizon: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Fit the spec, then refit it up to each of the latest years and score its forecasts.
+
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        peels: How many of the sampled years before the last to forecast from. The default is 10.
+        horizon: How many calendar years ahead to forecast. The default is 3.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: For searches that use random numbers. They are repeatable without one too.
+        executor: Where the work runs. The default uses every core, if the work is long.
+
+    Returns:
+        The `Result` of `fit`, with the further tables `hindcast` and `hindcast_summary`.
+
+    Raises:
+        InputError: The spec or the data are wrong, or the data have too few years.
+
+    >>> import pandas as pd, vbfit
+    >>> rows = [(year, age) for year in range(2000, 2008) for age in range(1, 6)]
+    >>> fish = pd.DataFrame(rows, columns=["year", "age"])
+    >>> fish["length"] = 50 - 50 * 0.7 ** fish.age + fish.year % 2
+    >>> summary = vbfit.hindcast({"model": "vb"}, fish, peels=4, horizon=1).hindcast_summary
+    >>> summary[summary.horizon == 1][["fit", "n"]].values.tolist()
+    [['vb', 20], ['recent-mean', 20]]
+    """
+    named = {"hindcast__peels": peels, "hindcast__horizon": horizon}
+    checked = resolve(spec, data, overrides, seed=seed, **named)
+    if any(options.fit_name.startswith(RECENT_MEAN) for options in checked.fits()):
+        raise InputError(f"A hindcast has its own '{RECENT_MEAN}'. Give that fit another name.")
+    dataset, executor = open_dataset(checked, data), executor or Executor()
+    years = dataset.columns.for_role("year")
+    plan = Plan(checked, dataset, checked.seed or DEFAULT_SEED, required=[years])
+    subjects = [
+        _subject(plan, task, plan.selections[index])
+        for index, task in enumerate(plan.tasks)
+        if isinstance(task, FitTask)
+    ]
+    if subjects and not any(subject.peels for subject in subjects):
+        raise _too_few_years(plan)
+    result = carry_out(plan, executor)
+    tasks = [peel for subject in subjects for peel in subject.peels]
+    finished = iter(executor.results(tasks, "Hindcast"))
+    scored = [_scored(subject, [next(finished) for _ in subject.peels]) for subject in subjects]
+    found = [each for each, _ in scored if each.peels] + _recent_means(subjects)
+    warnings = [*_fewer_peels(subjects, checked.hindcast.peels)]
+    warnings += [warning for _, own in scored for warning in own]
+    mostly = all(
+        2 * len(each.peels) >= len(subject.peels)
+        for subject, (each, _) in zip(subjects, scored, strict=True)
+    )
+    result.add(
+        "hindcast",
+        Analysis(checked.hindcast.model_dump(), warnings, mostly),
+        hindcast=partial(hindcast_tables.hindcast, found),
+        hindcast_summary=partial(hindcast_tables.summary, found, checked.hindcast.horizon),
+    )
+    return result
+
+
+class Subject(NamedTuple):
+    """A fit to be hindcast, with what was observed and a task for each last year."""
+
+    task: FitTask
+    classes: AgeClasses
+    peels: list[PeelTask]
+
+    def peel(self, task: PeelTask, forecast: Forecast | None = None) -> Peel:
+        """With no forecast given, the recent mean is the forecast."""
+        classes, wanted = self.classes, task.wanted
+        recent = classes.recent_mean(task.last_year)[wanted]
+        return Peel(
+            task.last_year,
+            classes.points.take(wanted),
+            classes.observed[wanted],
+            recent,
+            forecast or Forecast.without_limits(recent),
+        )
+
+
+def _subject(plan: Plan, task: FitTask, selection: Selection) -> Subject:
+    # A curve is fitted without years, but its rows have them.
+    needs = task.options.needs()._replace(year=True)
+    dated = selection
+    if selection.observations.points.year is None:
+        dated = select(plan.dataset, needs, selection.rows)
+    classes = AgeClasses(dated.observations.cells)
+    year: Ints = np.asarray(dated.observations.points.year)[dated.observations.cell]
+    options, peels = plan.spec.hindcast, []
+    for last_year in np.unique(classes.year)[RECENT_YEARS - 1 : -1][-options.peels :].tolist():
+        ahead = classes.year - last_year
+        seen_before = np.isfinite(classes.recent_mean(last_year))
+        wanted = np.flatnonzero((ahead > 0) & (ahead <= options.horizon) & seen_before)
+        early = np.flatnonzero(np.isin(selection.rows, dated.rows[year <= last_year]))
+        if len(wanted):
+            refit = replace(
+                task,
+                options=task.options.forecasting(options.horizon),
+                observations=task.observations.take(early),
+                structure=Structure(),
+            )
+            peels.append(PeelTask(refit, last_year, classes, wanted))
+    return Subject(task, classes, peels)
+
+
+def _too_few_years(plan: Plan) -> InputError:
+    message = (
+        f"A hindcast needs {RECENT_YEARS} sampled years to forecast from, and then another within "
+        f"{counted(plan.spec.hindcast.horizon, 'year')}."
+    )
+    if plan.spec.by:
+        return InputError(offer(f"{message} No stratum has them. Pool them:", setting("by", [])))
+    return InputError(f"{message} Give a longer survey, or raise --horizon if it has gaps.")
+
+
+def _fewer_peels(subjects: Sequence[Subject], asked: int) -> list[str]:
+    short: dict[int, list[str]] = {}
+    for subject in subjects:
+        if len(subject.peels) < asked:
+            short.setdefault(len(subject.peels), []).append(subject.task.title)
+    return [
+        f"The sampled years allow {counted(number, 'peel')} of {listing(titles)}, not {asked}. "
+        f"Each needs {RECENT_YEARS} years behind it, and one ahead within the horizon."
+        for number, titles in short.items()
+    ]
+
+
+def _scored(subject: Subject, outcomes: Sequence[Forecast | str]) -> tuple[Hindcast, list[str]]:
+    """The peels that led to a forecast, and warnings of whatever did not."""
+    peels, failures = [], {}
+    for task, outcome in zip(subject.peels, outcomes, strict=True):
+        if isinstance(outcome, str):
+            failures[task.last_year] = outcome
+        else:
+            peels.append(subject.peel(task, outcome))
+    title, warnings = subject.task.title, []
+    if failures:
+        warnings.append(
+            f"{title}: the fits up to {listing(map(str, failures))} failed, and are not scored. "
+            + next(iter(failures.values()))
+        )
+    if missing := sum(int((~(peel.forecast.mean > 0)).sum()) for peel in peels):
+        warnings.append(
+            f"{title}: it has no positive forecast of {counted(missing, 'observed mean')}, which "
+            "its scores leave out."
+        )
+    return Hindcast(subject.task.name, subject.task.stratum, peels), warnings
+
+
+def _recent_means(subjects: Sequence[Subject]) -> list[Hindcast]:
+    """One for each stratum, and more if its fits differ in their response or their groups."""
+    found: dict[tuple[object, ...], Hindcast] = {}
+    first = subjects[0].task.options.needs()
+    for subject in subjects:
+        needs, name = subject.task.options.needs(), RECENT_MEAN
+        if (needs.response, needs.group) != (first.response, first.group):
+            name += f" of {needs.response}" + (f" by {needs.group}" if needs.group else "")
+        key = (name, *subject.task.stratum.values())
+        if subject.peels and key not in found:
+            peels = [subject.peel(task) for task in subject.peels]
+            found[key] = Hindcast(name, subject.task.stratum, peels)
+    return list(found.values())
