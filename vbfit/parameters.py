@@ -56,6 +56,8 @@ class Parameter(NamedTuple):
 
     on_log_scale: bool = False
     """Whether it describes the logarithm of size, and so not what its name does elsewhere."""
+    incidental: bool = False
+    """Whether it only shapes the noise, so that no warning is due if the data say little of it."""
 
     @property
     def labels(self) -> tuple[Label, ...]:

@@ -75,6 +75,8 @@ def test_recovers_the_parameters_it_simulated_with(case):
 
 
 def test_simulations_have_the_predicted_mean_and_sd(case):
+    if case.fit.of_cell_means:
+        pytest.skip("each simulation has a history of its own")
     model, theta = case.truth.model, case.truth.theta
     last = model.cells.points.take(np.full(40_000, len(model.cells.points) - 1))
     drawn = model.draw(theta, last, np.random.default_rng(5))
@@ -125,6 +127,10 @@ def test_a_stored_fit_predicts_as_it_did(case, tmp_path):
 
 @pytest.mark.parametrize("method", ["case", "residual", "parametric"])
 def test_it_can_be_bootstrapped(case, method):
+    if case.fit.of_cell_means and method != "parametric":
+        with pytest.raises(vbfit.InputError, match="--method parametric"):
+            vbfit.bootstrap(case.spec, case.data, replicates=6, method=method, seed=1)
+        return
     result = vbfit.bootstrap(case.spec, case.data, replicates=6, method=method, seed=1)
     summary = result.bootstrap_summary[result.parameters.status == "estimated"]
     assert result.converged and (summary.used >= 4).all()
@@ -168,6 +174,8 @@ def test_its_cdf_is_that_of_its_quantiles(case):
 
 
 def test_the_shares_of_its_units_add_up(case):
+    if case.fit.of_cell_means:
+        pytest.skip("its cells depend on each other")
     if not case.objective.is_likelihood:
         assert case.fit.loglik is None
         return

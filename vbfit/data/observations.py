@@ -20,17 +20,25 @@ from vbfit.arrays import (
 UNASSIGNED = ""
 ROWS_PER_FISH_KEPT = 50
 
+Response = Literal["length", "mass"]
+
 
 class Needs(NamedTuple):
     """What a fit reads from the data, beside age."""
 
-    response: Literal["length", "mass"] = "length"
+    response: Response = "length"
     year: bool = False
     group: str | None = None
     unassigned_labels: tuple[str, ...] = ()
     keep_unassigned: bool = False
     year_is_optional: bool = False
     """Whether to do without years if the data have none."""
+    cell_means: bool = False
+    """Whether the likelihood is of the cells' means as one correlated whole, and not of fish.
+
+    Such a fit is ranked only with its like, and nothing that takes fish or clusters as independent
+    applies to it.
+    """
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,8 @@ class Cells:
     mean: Floats
     squares: Floats
     """The weighted sum of squares about the mean."""
+    squared_weight: Floats | None = None
+    """The sum of the squares of the fishes' sampling weights, if they have any."""
 
     @classmethod
     def planned(cls, points: Points, n: Floats) -> Self:
@@ -98,6 +108,19 @@ class Cells:
     def scale(self) -> float:
         """A typical large response, so that nothing depends on the unit of measurement."""
         return float(self.mean.max()) or 1.0
+
+    @property
+    def effective_n(self) -> Floats:
+        """How many equally weighted fish would give as precise a mean, by Kish's formula."""
+        return self.n if self.squared_weight is None else self.weight**2 / self.squared_weight
+
+    def occupied(self) -> "Cells":
+        """Without the cells that resampling left empty."""
+        kept = np.flatnonzero(self.n)
+        statistics = [values[kept] for values in (self.n, self.weight, self.mean, self.squares)]
+        squared_weight = None if self.squared_weight is None else self.squared_weight[kept]
+        n, weight, mean, squares = statistics
+        return Cells(self.points.take(kept), n, weight, mean, squares, squared_weight)
 
     @property
     def sd(self) -> Floats:
@@ -168,7 +191,10 @@ class Observations:
         n, weight, total = map(sum, zip(*by_blocks(self._totals, len(self)), strict=True))
         mean = total / np.where(weight, weight, 1)
         squares = sum(by_blocks(lambda rows: self._part(rows)._squares_about(mean), len(self)))
-        return Cells(self.points, *np.broadcast_arrays(n, weight, mean, squares))
+        cells = Cells(self.points, *np.broadcast_arrays(n, weight, mean, squares))
+        if self.weight is None:
+            return cells
+        return replace(cells, squared_weight=self.sum_by_cell(self.count * self.weight**2))
 
     def _totals(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         part = self._part(rows)

@@ -168,6 +168,13 @@ class DataOptions(FileOptions):
             raise ValueError("write the month and day as MM-DD, such as 04-01") from None
 
 
+class CovariateOptions(FileOptions):
+    """A table with a row for each year, whose columns a model's `effects` can name."""
+
+    where: dict[str, Condition] = Field({}, description="Keep rows, as in `data`.")
+    missing: Names = Field((), description="More spellings of a blank, as in `data`.")
+
+
 class CpueOptions(FileOptions):
     """Catch per unit effort by year and length class. An Exchange file needs no path."""
 

@@ -112,7 +112,8 @@ def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: In
     observations = Observations.of(where, values[needs.response], count, weight)
     if needs.response == "length":
         observations = with_spread(dataset, rows, observations)
-    return Selection(observations, rows, 1.0 if dataset.weights.normalise else scale)
+    stay_raw = not dataset.weights.normalise and not needs.cell_means
+    return Selection(observations, rows, scale if stay_raw else 1.0)
 
 
 def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows: Ints) -> Ints:

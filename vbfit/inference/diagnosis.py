@@ -33,7 +33,7 @@ def diagnose(
     options: OptimiserOptions,
 ) -> Diagnosis:
     messages = []
-    undetermined = labels_of(model, verdict.ridge != 0)
+    undetermined = labels_of(model, (verdict.ridge != 0) & _of_concern(model, theta))
     if verdict.runaway.any():
         messages.append(runaway_message(model, theta, verdict))
     elif not verdict.converged:
@@ -49,6 +49,11 @@ def diagnose(
     sound = covariance is not None and covariance.curves_upwards and not undetermined
     distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
     return Diagnosis(bool(verdict.converged), sound, distance, messages)
+
+
+def _of_concern(model: Model, theta: Floats) -> Bools:
+    incidental = np.array([each.incidental for each in model.parameters])
+    return ~incidental & ~model.undetermined(theta[None])[0]
 
 
 def runaway_message(model: Model, theta: Floats, verdict: Verdict) -> str:
@@ -111,13 +116,14 @@ def _warnings(
             offer(warning, {"to look for a better optimum": more_starts(options.starts)})
         )
     se = np.sqrt(np.abs(covariance.matrix.diagonal()))
-    vague = (se > np.maximum(np.abs(theta), model.bounds.scale)) & (verdict.ridge == 0)
+    quoted = (verdict.ridge == 0) & _of_concern(model, theta)
+    vague = (se > np.maximum(np.abs(theta), model.bounds.scale)) & quoted
     if labels := labels_of(model, vague):
         warnings.append(
             f"The standard error exceeds the estimate for {listing(labels, most=4)}. "
             + ("" if verdict.ridge.any() else advice(model, labels))
         )
-    if labels := labels_of(model, covariance.understated & (verdict.ridge == 0)):
+    if labels := labels_of(model, covariance.understated & quoted):
         loose = listing(labels_of(model, covariance.loose), most=4)
         warnings.append(
             f"The standard errors of {listing(labels, most=4)} are too small: they take {loose} as "

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.inference.uncertainty.estimate import Estimate, Intervals
 from vbfit.models.family import Family
@@ -63,6 +63,10 @@ class Fit(Attempt):
     def rows_are_means(self) -> bool:
         return self.fish.are_means or self.family.rows_are_means(self.model)
 
+    @property
+    def of_cell_means(self) -> bool:
+        return self.model.options.needs().cell_means
+
     def by_clusters(self) -> "Fit":
         return replace(self, estimate=self.estimate.by_clusters())
 
@@ -86,6 +90,7 @@ class Fit(Attempt):
             values_jacobian(model, self.estimate.theta),
             confidence,
         ).clipped(*self.limits)
+        found = found.blanked(meaningless(model, self.estimate.theta[None])[0])
         # A phase is reported within one period, and its interval runs on from there.
         period = np.array([p.period or np.inf for p in (*model.parameters, *model.derived)])
         turns = np.where(np.isinf(period), 0, np.floor(found.estimate / period) * period)
@@ -105,6 +110,8 @@ class Fit(Attempt):
 
     @np.errstate(all="ignore")
     def mean_at(self, points: Points, confidence: float) -> Intervals:
+        if own := self.model.mean_limits(self.estimate.theta, points, confidence):
+            return Intervals(*own)
         jacobian = self.model.mean_jacobian(self.estimate.theta, points)
         return self.estimate.intervals(
             lambda batch: self.model.moments(batch, points)[0], jacobian, confidence
@@ -124,6 +131,11 @@ class Fit(Attempt):
 def all_values(model: Model, theta: Floats) -> Floats:
     """Batch: the parameters and then the derived quantities."""
     return np.hstack([theta, model.derive(theta)])
+
+
+def meaningless(model: Model, theta: Floats) -> Bools:
+    """Batch: which of those values the model itself calls undetermined."""
+    return np.pad(model.undetermined(theta), [(0, 0), (0, len(model.derived))])
 
 
 def values_jacobian(model: Model, theta: Floats) -> Floats:
@@ -148,7 +160,7 @@ class Rows(NamedTuple):
             FIXED if fixed else POOLED if parameter.pooled_with else ESTIMATED
             for parameter, fixed in zip(model.parameters, model.bounds.fixed.tolist(), strict=True)
         ] + [DERIVED] * len(model.derived)
-        glossary = family_of(model.options.model).glossary
+        glossary = family_of(model.options.model).glossary_for(model.options)
         place = {name: position for position, name in enumerate(glossary)}
         groups: dict[str | None, int] = {}
         lines = sorted(

@@ -24,6 +24,8 @@ def scrutinised(
     model, observations, objective, _ = fitting
     if estimate.covariance is None or not objective.is_likelihood:
         return estimate
+    if model.options.needs().cell_means:
+        return estimate
     theta = estimate.theta
     estimated = estimate.covariance.diagonal() > 0
     jacobian = np.nan_to_num(model.mean_jacobian(theta, observations.points)) * estimated

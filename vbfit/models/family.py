@@ -63,7 +63,7 @@ class Simulation(NamedTuple):
     """A source of new values for these rows, made from their own residuals."""
 
 
-def _no_tables(model: Model, theta: Floats) -> dict[str, Columns]:
+def _no_tables(*_: object) -> dict[str, Columns]:
     return {}
 
 
@@ -80,6 +80,8 @@ class Outputs(NamedTuple):
     """The rows of the table of predictions, with what was observed in each."""
     forecast: Callable[[Any, Floats, Points, float], Floats] | None = None
     """At a confidence, rows of the mean and its limits in later years. By default, `moments`."""
+    tables_with_limits: Callable[[Any, Floats, float], dict[str, Columns]] = _no_tables
+    """Further tables that need the spec's level of confidence."""
 
 
 def same_options(simpler: Model, fuller: Model) -> bool:
@@ -132,6 +134,9 @@ class Family:
     def read_options(self, given: Mapping[str, Any]) -> ModelOptions:
         return self.options.model_validate(given, context=self.context)
 
+    def glossary_for(self, options: ModelOptions) -> dict[str, str]:
+        return self.glossary | options.further_glossary()
+
     def set_up(self, model: Model, observations: Observations) -> Fitting:
         if observations.averaged is not None and not self.takes_bare_means:
             raise InputError(
@@ -153,6 +158,7 @@ MODELS = {
         ["vb", "gompertz", "logistic", "richards", "schnute", "somers", "pauly"], "curves.builtin"
     ),
     "cohort": "cohort.family",
+    "state-space": "state_space.family",
     "reference-growth": "reference.family",
     "time-change": "levy.family",
     "doleans": "levy.family",

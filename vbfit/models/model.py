@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Bools, Floats
 from vbfit.data.observations import Cells, Points
 from vbfit.models import distributions
 from vbfit.parameters import Bounds, Parameter
@@ -50,6 +50,10 @@ class Model(ABC):
         """Batch: of the vectors that give the same predictions, the one to report."""
         return theta
 
+    def undetermined(self, theta: Floats) -> Bools:
+        """Batch: parameters whose values mean nothing here, though the fit and its sizes hold."""
+        return np.zeros(theta.shape, dtype=bool)
+
     def typical_values(self, size: float) -> dict[str, float]:
         """For remedies to show, in a stock whose old fish are this large. The best known first."""
         return {}
@@ -61,6 +65,12 @@ class Model(ABC):
     def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
         """Shaped (points, parameters)."""
         return self.bounds.differences(lambda batch: self.moments(batch, points)[0], theta)
+
+    def mean_limits(
+        self, theta: Floats, points: Points, confidence: float
+    ) -> Sequence[Floats] | None:
+        """The mean, its SE and its limits, where more than the parameters is uncertain in it."""
+        return None
 
     def log_density(self, theta: Floats, points: Points, values: Floats) -> Floats:
         """Batch. `values` broadcasts against (batch, points): one for each point, or a column."""

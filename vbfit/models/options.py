@@ -1,15 +1,18 @@
 """What a spec may say of any model, and the flags that change it."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
 from pydantic import Field, PrivateAttr
 
-from vbfit.data.observations import Needs
+from vbfit.data.observations import Needs, Response
 from vbfit.options import Section
 from vbfit.parameters import Label, Setting, split_selector
 from vbfit.remedies import setting
 
 SIMULATE = "simulate"
+
+ByYear = dict[int, float]
 
 
 class ModelOptions(Section):
@@ -35,6 +38,21 @@ class ModelOptions(Section):
 
     def needs(self) -> Needs:
         return Needs()
+
+    def with_response(self, available: Response) -> Self:
+        """For a model that fits whichever of length and mass the data have."""
+        return self
+
+    def covariates_to_read(self) -> list[str]:
+        return []
+
+    def with_covariates(self, values: Mapping[str, ByYear]) -> Self:
+        """The same options holding those covariates, which are then stored with the fit."""
+        return self
+
+    def further_glossary(self) -> dict[str, str]:
+        """The meaning of any parameters whose names come from these options."""
+        return {}
 
     def variants(self) -> list[Self]:
         """The fits that this entry asks for, when it asks for several."""

@@ -190,11 +190,15 @@ def _points_from_json(stored: dict[str, Any]) -> Points:
 
 def _cells_to_json(cells: Cells) -> dict[str, Any]:
     statistics = {name: getattr(cells, name).tolist() for name in _CELL_STATISTICS}
+    if cells.squared_weight is not None:
+        statistics["squared_weight"] = cells.squared_weight.tolist()
     return _points_to_json(cells.points) | statistics
 
 
 def _cells_from_json(stored: dict[str, Any]) -> Cells:
     statistics = [np.array(stored[name], dtype=float) for name in _CELL_STATISTICS]
+    if "squared_weight" in stored:
+        statistics.append(np.array(stored["squared_weight"], dtype=float))
     points = _points_from_json(stored)
     _require_length(len(points.age), [points.year, points.group, *statistics], "cells")
     if points.group is not None and not np.isin(points.group, range(len(points.groups))).all():

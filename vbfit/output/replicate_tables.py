@@ -177,6 +177,9 @@ def bootstrap_predictions(
     blocks = []
     for fit, batches, _ in found:
         model, points = fit.model, fit.prediction_cells().points
+        if fit.of_cell_means:
+            # Each replicate has another history, and so says nothing of size in these years.
+            continue
         theta = aligned(batches, [each.label for each in model.parameters], "estimate")
         theta = theta[np.concatenate([batch.converged for batch in batches])]
         if not len(theta):

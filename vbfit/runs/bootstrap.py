@@ -123,6 +123,10 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
     """Refuse a method that would give wrong intervals here, and warn of a doubtful one."""
     units, title = each.subject.units, each.fit.title
     rows = units.observations
+    if each.fit.of_cell_means:
+        _require_new_histories(title, options)
+        limits.SIMULATED_ROWS.enforce(len(rows) if each.fit.rows_are_means else rows.count.sum())
+        return []
     if rows.weight is not None and rows.sd is not None and options.unit in (None, ROW):
         raise InputError(
             "These rows are weighted means, which can be resampled only in clusters. "
@@ -152,6 +156,23 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
     return [
         f"{title}: with only {min(sizes)} of {options.unit}{where}, intervals will be too narrow."
     ]
+
+
+def _require_new_histories(title: str, options: BootstrapOptions) -> None:
+    problem = (
+        f"Most of the doubt in {title} comes from having seen one run of years, which resampling "
+        "fish or residuals would keep as it is."
+    )
+    if options.method != "parametric":
+        flags = (
+            "--method parametric"
+            if options.unit in (None, ROW)
+            else f"--method parametric --unit {ROW}"
+        )
+        raise InputError(offer(f"{problem} Simulate new years instead.", replacing(flags)))
+    if options.interval == "bca":
+        problem += " BCa leaves out fish in that way."
+        raise InputError(offer(problem, replacing("--interval percentile")))
 
 
 def _replicate_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:

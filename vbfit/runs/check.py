@@ -96,7 +96,7 @@ def _laid_out(task: FitTask | Failure) -> dict[str, Any]:
 
 def _counts(plan: Plan) -> pd.DataFrame:
     """Of the first model's rows in every stratum, by year too if the data have usable years."""
-    first, dataset = plan.spec.fits()[0], plan.dataset
+    first, dataset = plan.entries[0], plan.dataset
     rows = [
         s.rows for index, s in plan.selections.items() if plan.tasks[index].name == first.fit_name
     ]

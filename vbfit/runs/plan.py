@@ -12,7 +12,7 @@ from vbfit.arrays import Ints
 from vbfit.data.clustering import Structure
 from vbfit.data.dataset import Dataset, Stratum
 from vbfit.data.mixing import unsexed_young
-from vbfit.data.observations import Needs
+from vbfit.data.observations import Needs, Response
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select
 from vbfit.data.structure import structure_of
@@ -21,6 +21,7 @@ from vbfit.errors import InputError, listing, suggestion
 from vbfit.inference.fit import Failure, Fit
 from vbfit.output.result import Result
 from vbfit.remedies import offer, setting
+from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec
@@ -75,6 +76,10 @@ class Plan:
         self.tasks: list[FitTask | Failure] = []
         self.selections: dict[int, Selection] = {}
         self._samples = 0
+        self._covariates = CovariateSource(spec)
+        only_masses = dataset.has("mass") and not dataset.has("length")
+        response: Response = "mass" if only_masses else "length"
+        self.entries = [options.with_response(response) for options in spec.fits()]
         clusters = [dataset.columns.find(name, "cluster") for name in spec.clusters or ()]
         strata = dataset.strata([*required, *clusters])
         each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
@@ -82,6 +87,7 @@ class Plan:
         for stratum, rows in strata:
             self._add_stratum(stratum, rows)
         self._warn_of_unsexed_young()
+        self._warn_of_unused_keys()
         # Found now, so that a unit that contradicts its header is refused before any fitting.
         self.units = {role: dataset.unit(role) for role in ("length", "mass", "age")}
 
@@ -95,6 +101,19 @@ class Plan:
             for index, fit in enumerate(result.fits)
             if isinstance(fit, Fit) and name in (None, fit.name)
         ]
+
+    def _warn_of_unused_keys(self) -> None:
+        of_means = [each.fit_name for each in self.entries if each.needs().cell_means]
+        if self.spec.clusters and of_means:
+            problem = (
+                f"`cluster` plays no part in {listing(of_means)}, where the means of years and "
+                "cohorts already move together, and cell_sd takes up what hauls add."
+            )
+            self.dataset.warn(offer(problem, {"if no other fit needs it": setting("cluster", [])}))
+        if self.spec.covariates and not any(each.covariates_to_read() for each in self.entries):
+            self.dataset.note(
+                "No model has `effects` to read from `covariates`, so none were read."
+            )
 
     def _warn_of_unsexed_young(self) -> None:
         """A code for juveniles is no third sex: such fish belong to the start of both curves."""
@@ -128,13 +147,15 @@ class Plan:
 
     def _add_stratum(self, stratum: Stratum, rows: Ints) -> None:
         chosen: dict[Needs, Chosen] = {}
-        for options in self.spec.fits():
+        for entry in self.entries:
+            options = self._covariates.given_to(entry, stratum)
             needs, head = options.needs(), (options.fit_name, options.model, stratum)
             try:
                 if needs not in chosen:
                     selection = select(self.dataset, needs, rows)
                     sample = self._sample_number(needs, selection, chosen)
-                    chosen[needs] = Chosen(selection, sample, self._structure(selection))
+                    structure = Structure() if needs.cell_means else self._structure(selection)
+                    chosen[needs] = Chosen(selection, sample, structure)
             except NoUsableRows as error:
                 self.tasks.append(Failure(*head, str(error)))
                 continue
@@ -166,9 +187,9 @@ class Plan:
         self, needs: Needs, selection: Selection, earlier: dict[Needs, Chosen]
     ) -> int:
         for other_needs, (other, number, _) in earlier.items():
-            if other_needs.response == needs.response and np.array_equal(
-                other.rows, selection.rows
-            ):
+            same_response = other_needs.response == needs.response
+            same_kind = other_needs.cell_means == needs.cell_means
+            if same_response and same_kind and np.array_equal(other.rows, selection.rows):
                 return number
         self._samples += 1
         return self._samples

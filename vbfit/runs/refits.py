@@ -87,7 +87,7 @@ class BootstrapTask:
             if self.method == "parametric":
                 where = fish.points.take(fish.cell)
                 values = [model.draw(theta, where, rng) for rng in streams]
-                if fish.averaged is not None:
+                if fish.averaged is not None and not model.options.needs().cell_means:
                     mean = model.moments(theta[None], where)[0][0]
                     values = [mean + (drawn - mean) / np.sqrt(fish.averaged) for drawn in values]
             else:

@@ -169,7 +169,7 @@ def _scored(attempt: Attempt, population: Population, number: int, confidence: f
 
 def _meanings(model: Model) -> dict[str, tuple[str, bool]]:
     of_logarithms = {each.label.parameter for each in model.parameters if each.on_log_scale}
-    glossary = family_of(model.options.model).glossary
+    glossary = family_of(model.options.model).glossary_for(model.options)
     return {name: (text, name in of_logarithms) for name, text in glossary.items()}
 
 

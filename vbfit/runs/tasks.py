@@ -45,9 +45,9 @@ class FitTask(Attempt):
             found = scrutinised(fitting, found, self.structure, self.confidence)
             model, _, objective, _ = fitting
             with np.errstate(all="ignore"):
-                further = (
-                    family_of(self.model_name).outputs.tables(model, found.theta) | found.tables
-                )
+                outputs = family_of(self.model_name).outputs
+                further = outputs.tables(model, found.theta) | found.tables
+                further |= outputs.tables_with_limits(model, found.theta, self.confidence)
                 loglik = objective.loglik(found.theta)
                 reported = objective.reported(found.theta) * (
                     1 if loglik is None else self.weight_scale

@@ -20,8 +20,9 @@ def model_options(given: Any) -> Any:
     except InputError as error:
         raise key_error("model", str(error)) from None
     options = family.read_options(given | {"model": family.name})
+    glossary = family.glossary_for(options)
     for name, _ in map(split_selector, options.parameters):
-        if name not in family.glossary:
+        if name not in glossary:
             problem = f"{options.model} has no parameter '{name}'."
-            raise key_error("parameters", f"{problem} {suggestion(name, family.glossary)}")
+            raise key_error("parameters", f"{problem} {suggestion(name, glossary)}")
     return options

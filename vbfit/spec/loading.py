@@ -18,7 +18,12 @@ from vbfit.spec.sections import Spec
 from vbfit.spec.yaml_text import Document, KeyPath
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
-PATH_KEYS = (("data", "path"), ("weights", "cpue", "path"), ("output", "dir"))
+PATH_KEYS = (
+    ("data", "path"),
+    ("weights", "cpue", "path"),
+    ("covariates", "path"),
+    ("output", "dir"),
+)
 MOST_PROBLEMS = 5
 
 
@@ -101,6 +106,8 @@ def _expand_shorthand(document: Document, source: str) -> None:
     content = document.content
     if isinstance(content.get("data"), str | list):
         content["data"] = {"path": content["data"]}
+    if isinstance(content.get("covariates"), str | list):
+        content["covariates"] = {"path": content["covariates"]}
     if "outliers" in content and isinstance(content.setdefault("data", {}), dict):
         content["data"]["outliers"] = content.pop("outliers")
     if "model" in content and "models" in content:

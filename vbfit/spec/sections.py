@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from vbfit.data.options import DataOptions, WeightOptions
+from vbfit.data.options import CovariateOptions, DataOptions, WeightOptions
 from vbfit.models.options import ModelOptions
 from vbfit.options import Names, Section, key_error
 from vbfit.search.options import OptimiserOptions
@@ -76,6 +76,7 @@ class Spec(Section):
 
     data: DataOptions = Field(default_factory=DataOptions, description="The data to fit.")
     weights: WeightOptions = Field(default_factory=WeightOptions, description="Sampling weights.")
+    covariates: CovariateOptions | None = Field(None, description="Yearly series, for `effects`.")
     by: Names = Field((), description="Fit each combination of these columns on its own.")
     cluster: Names = Field(
         (),

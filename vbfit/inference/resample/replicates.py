@@ -9,7 +9,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
-from vbfit.inference.fit import Rows, all_values, values_jacobian
+from vbfit.inference.fit import Rows, all_values, meaningless, values_jacobian
 from vbfit.inference.rough.ensemble import refit_by_agreement
 from vbfit.models.family import Fitting
 from vbfit.models.model import Model
@@ -119,6 +119,7 @@ class Refitter:
             jacobian = values_jacobian(model, theta[member])
             values[member, moves_along(ridges[member], jacobian, values[member])] = np.nan
         values[~verdict.converged] = np.nan
+        values[meaningless(model, theta)] = np.nan
         columns = {
             "estimate": values[:, self._rows.source],
             "status": self._rows.statuses(values, verdict.at_bound),

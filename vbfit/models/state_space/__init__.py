@@ -1,0 +1,1 @@
+"""Mean size by year and age as a random process, with forecasts."""

@@ -1,0 +1,75 @@
+"""Covariates as a fit uses them: centred on its years, and carried on beyond the ends."""
+
+import numpy as np
+
+from vbfit.arrays import Floats, Ints
+from vbfit.errors import InputError, listing
+from vbfit.models.state_space.options import StateSpaceOptions
+from vbfit.remedies import offer
+
+YEARS_AVERAGED = 3
+# Below this share of its size, the variation in a covariate is rounding.
+NO_VARIATION = 1e-9
+
+
+class Covariate:
+    def __init__(self, name: str, options: StateSpaceOptions, fitted_years: Ints) -> None:
+        self.name = name
+        self._known = options.covariate_values.get(name, {})
+        self._last_year = fitted_years[-1]
+        if missing := [year for year in fitted_years.tolist() if year not in self._known]:
+            problem = (
+                f"The covariate '{name}' has no value for {listing(missing)}. It needs one for "
+                f"every year from {fitted_years[0]} to {fitted_years[-1]}, sampled or not. Add "
+                "them, or narrow the years with data.where."
+            )
+            raise InputError(offer(problem, _without(name, options)))
+        fitted = np.array([self._known[year] for year in fitted_years.tolist()])
+        if np.ptp(fitted) <= NO_VARIATION * np.abs(fitted).max():
+            problem = (
+                f"The covariate '{name}' is {fitted[0]:g} in every fitted year, so it can explain "
+                "nothing."
+            )
+            raise InputError(offer(problem, _without(name, options)))
+        self.centre = float(fitted.mean())
+        self.sd = float(fitted.std())
+        self.early = float(fitted[:YEARS_AVERAGED].mean())
+        self.recent = float(fitted[-YEARS_AVERAGED:].mean())
+        if options.forecast.covariates == "held":
+            self._known = {year: z for year, z in self._known.items() if year <= self._last_year}
+
+    def unknown(self, years: Ints) -> list[int]:
+        return [year for year in years.tolist() if year not in self._known]
+
+    def centred(self, years: Ints) -> Floats:
+        held = np.where(years > self._last_year, self.recent, self.early)
+        values = [self._known.get(*pair) for pair in zip(years.tolist(), held, strict=True)]
+        return np.array(values) - self.centre
+
+
+def covariates_of(options: StateSpaceOptions, fitted_years: Ints) -> dict[str, Covariate]:
+    found = {name: Covariate(name, options, fitted_years) for _, name in options.effects.pairs()}
+    for names in (options.effects.Linf, options.effects.entry_mean):
+        standardised = [found[name].centred(fitted_years) / found[name].sd for name in names]
+        for number in range(2, len(names) + 1):
+            if np.linalg.matrix_rank(standardised[:number], tol=1e-6) < number:
+                problem = (
+                    f"The covariate '{names[number - 1]}' follows exactly from "
+                    f"{listing(names[: number - 1])}, so their effects cannot be told apart."
+                )
+                raise InputError(offer(problem, _without(names[number - 1], options)))
+    return found
+
+
+def _without(name: str, options: StateSpaceOptions) -> dict[str, str]:
+    flags = [
+        options.setting(f"effects.{parameter}", [other for other in names if other != name])
+        for parameter, names in options.effects
+        if name in names
+    ]
+    flags += [
+        options.setting(f"parameters.{selector}", None)
+        for selector in (f"Linf_{name}", f"entry_mean_{name}")
+        if selector in options.parameters and options.place != "simulate"
+    ]
+    return {"to fit without it": " ".join(flags)}

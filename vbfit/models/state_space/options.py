@@ -1,0 +1,95 @@
+"""What a spec may say about the models whose mean sizes are a random process."""
+
+from collections.abc import Mapping
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, field_validator
+
+from vbfit.data.observations import Needs, Response
+from vbfit.models.options import ByYear, ModelOptions
+from vbfit.options import Names, Section
+
+MOST_YEARS_AHEAD = 100
+
+
+class Forecast(Section):
+    """Mean size at age in the years after the data."""
+
+    years: int = Field(
+        3, ge=1, le=MOST_YEARS_AHEAD, description="How many years forecast.csv covers."
+    )
+    covariates: Literal["file", "held"] = Field(
+        "file",
+        description="`file` uses the covariates' values after the last sampled year, where there "
+        "are any. `held` keeps them at the mean of the last three years.",
+    )
+
+
+class Effects(Section):
+    """The covariates that act on each parameter."""
+
+    Linf: Names = Field((), description="On growth in the step that starts in the same year.")
+    entry_mean: Names = Field((), description="On size at the youngest age in the same year.")
+
+    @field_validator("Linf", "entry_mean")
+    @classmethod
+    def _are_distinct(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if len({name.casefold() for name in names}) < len(names):
+            raise ValueError("list each covariate once")
+        for name in names:
+            if name == "sd" or "[" in name:
+                raise ValueError(f"'{name}' cannot be part of a parameter's name. Rename it")
+        return names
+
+    def pairs(self) -> list[tuple[str, str]]:
+        """Each effect's parameter and covariate."""
+        on_linf = [("Linf", name) for name in self.Linf]
+        return on_linf + [("entry_mean", name) for name in self.entry_mean]
+
+
+class ProcessOptions(ModelOptions):
+    """Options of the `field` model."""
+
+    response: Response | None = Field(
+        None, description="What to fit. The default is length if the data have it, or else mass."
+    )
+    forecast: Forecast = Field(default_factory=Forecast, description="What forecast.csv holds.")
+    cv: NonNegativeFloat | None = Field(
+        None,
+        description="Only for simulating from stated parameters: the CV of fish about their "
+        "cell's mean.",
+    )
+
+    after_fitting = ("forecast",)
+
+    def needs(self) -> Needs:
+        return Needs(self.response or "length", year=True, cell_means=True)
+
+    def with_response(self, available: Response) -> Self:
+        return self.model_copy(update={"response": self.response or available})
+
+
+class StateSpaceOptions(ProcessOptions):
+    """Options of the `state-space` model."""
+
+    effects: Effects = Field(
+        default_factory=Effects, description="Columns of `covariates` that act on growth."
+    )
+    covariate_values: dict[str, dict[int, float]] = Field(
+        {},
+        description="In place of a file of covariates: for each one, its value in each year, as "
+        "in `{temperature: {2001: 8.2, 2002: 7.9}}`.",
+    )
+
+    def covariates_to_read(self) -> list[str]:
+        names = dict.fromkeys(name for _, name in self.effects.pairs())
+        return [name for name in names if name not in self.covariate_values]
+
+    def with_covariates(self, values: Mapping[str, ByYear]) -> Self:
+        return self.model_copy(update={"covariate_values": {**self.covariate_values, **values}})
+
+    def further_glossary(self) -> dict[str, str]:
+        return {
+            f"{parameter}_{name}": f"the change in {parameter} for each unit of {name}"
+            for parameter, name in self.effects.pairs()
+        }

@@ -1,0 +1,188 @@
+"""The exact likelihood of a table of mean sizes, from the filter's surprises."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+from vbfit.data.clustering import Clustering
+from vbfit.data.observations import Observations
+from vbfit.likelihood.term import Curvature, Derivatives, LikelihoodTerm, SmoothTerm
+from vbfit.models.state_space.process import Process
+from vbfit.models.state_space.scales import OF_RESPONSE
+from vbfit.models.state_space.size_table import SizeTable
+from vbfit.parameters import Bounds
+
+# For a step ih this small, f(x + ih) is f(x) + ih·f'(x) to the last digit.
+COMPLEX_STEP = 1e-40
+# The Hessian's differences step by this share of a standard error.
+HESSIAN_STEP = 1e-5
+
+
+def process_terms(model: Process, observations: Observations) -> list["ProcessTerm"]:
+    return [ProcessTerm(model, observations)]
+
+
+def squared_bounds(model: Process, bounds: Bounds) -> Bounds:
+    # A variance matters long before it is as large as the square of a size.
+    scale = np.where(model.is_sd, (bounds.scale / 100) ** 2, bounds.scale)
+    lower = model.squared(bounds.lower)
+    upper = model.squared(bounds.upper)
+    return Bounds(lower, upper, scale, bounds.start, bounds.open_below, bounds.open_above)
+
+
+class InVariances(SmoothTerm):
+    """With variances for SDs. An SD of zero is a flat spot, which no search could leave."""
+
+    def __init__(self, model: Process, observations: Observations) -> None:
+        super().__init__(observations, squared_bounds(model, model.bounds))
+        self.model = model
+        self.table = SizeTable.of(observations.cells, model.grid, model.scale)
+        self._latest: tuple[bytes, tuple[float, Floats, Floats]] | None = None
+        # Whatever the model's own scale, the density is of lengths or of cube roots of mass.
+        means = observations.cells.occupied().mean
+        usual = OF_RESPONSE[model.options.needs().response]
+        stretch = np.log(model.scale.slope(means) / usual.slope(means)).sum()
+        self._constant = self.n * np.log(2 * np.pi) / 2 - stretch
+
+    @property
+    def n(self) -> int:
+        return int(self.table.sampled.sum())
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "InVariances":
+        return InVariances(self.model, self.observations.resampled(rng))
+
+    def score_variance(self, theta: Floats) -> None:
+        return None
+
+    def value(self, theta: Floats) -> Floats:
+        return np.array([self._value(row) for row in theta])
+
+    def _value(self, squared: Floats) -> float:
+        try:
+            run = self.model.filtered(squared[None], self.table, self.model.grid)
+        except np.linalg.LinAlgError:
+            return np.nan
+        surprise = run.surprise[:, 0] @ self._less_expected(squared)
+        return self._minus_log_density(surprise, run.covariance[:, 0], run.precision[:, 0])
+
+    def _less_expected(self, squared: Floats) -> Floats:
+        """The weights that turn the filter's columns into sizes less their expected values."""
+        return np.append(1, -squared[: self.model.linear])
+
+    def _minus_log_density(self, surprise: Floats, covariance: Floats, precision: Floats) -> float:
+        sign, log_determinant = np.linalg.slogdet(covariance)
+        squares = np.einsum("ya,yab,yb->", surprise, precision, surprise)
+        if (sign <= 0).any() or squares < 0:
+            return np.nan
+        return float(self._constant + (log_determinant.sum() + squares) / 2)
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        each = [self._remembered(row) for row in theta]
+        return Derivatives(*map(np.array, zip(*each, strict=True)))
+
+    def _remembered(self, squared: Floats) -> tuple[float, Floats, Floats]:
+        """Judging an optimum asks for the same point several times."""
+        if self._latest is None or self._latest[0] != squared.tobytes():
+            self._latest = (squared.tobytes(), self._derivatives(squared))
+        return self._latest[1]
+
+    def _derivatives(self, squared: Floats) -> tuple[float, Floats, Floats]:
+        """Harvey's score and information, from the slopes of the surprises and their covariance."""
+        size = len(squared)
+        linear = self.model.linear
+        nudged = squared + 1j * COMPLEX_STEP * np.eye(size)[linear:]
+        try:
+            run = self.model.filtered(nudged, self.table, self.model.grid)
+        except np.linalg.LinAlgError:
+            return np.nan, np.full(size, np.nan), np.full((size, size), np.nan)
+        surprises = run.surprise @ self._less_expected(squared)
+        surprise = surprises[:, 0].real
+        precision = run.precision[:, 0].real
+        of_linear = -run.surprise[:, 0, :, 1:].real.mT
+        slopes = np.concatenate([of_linear, surprises.imag / COMPLEX_STEP], axis=1)
+        covariance_slopes = run.covariance.imag / COMPLEX_STEP
+        relative = precision[:, None] @ covariance_slopes
+        weighed = (precision @ surprise[..., None])[..., 0]
+
+        gradient = np.einsum("ypa,ya->p", slopes, weighed)
+        gradient[linear:] += np.einsum("ypaa->p", relative) / 2
+        gradient[linear:] -= np.einsum("ya,ypab,yb->p", weighed, covariance_slopes, weighed) / 2
+        information = (slopes @ precision @ slopes.mT).sum(axis=0)
+        information[linear:, linear:] += (
+            np.tensordot(relative, relative, ([0, 2, 3], [0, 3, 2])) / 2
+        )
+        value = self._minus_log_density(surprise, run.covariance[:, 0].real, precision)
+        return value, gradient, (information + information.T) / 2
+
+    def hessians(self, theta: Floats) -> Floats:
+        return np.array([self._hessian(row) for row in theta])
+
+    def _hessian(self, squared: Floats) -> Floats:
+        """For linear parameters it is the information, which also serves for those at a bound."""
+        _, gradient, information = self._remembered(squared)
+        moving = self.bounds.free(squared, gradient) & (information.diagonal() > 0)
+        moving &= ~self.model.is_linear
+        matrix = information.copy()
+        for index in np.flatnonzero(moving):
+            se = 1 / np.sqrt(information[index, index])
+            step = HESSIAN_STEP * min(se, max(abs(squared[index]), self.bounds.scale[index]))
+            ahead = squared.copy()
+            ahead[index] += step
+            matrix[index] = (self._derivatives(ahead)[1] - gradient) / step
+            matrix[~moving, index] = matrix[index, ~moving]
+        return (matrix + matrix.T) / 2
+
+
+class ProcessTerm(LikelihoodTerm):
+    """The same likelihood in the model's own parameters, by the chain rule."""
+
+    def __init__(self, model: Process, observations: Observations) -> None:
+        super().__init__(observations, model.bounds)
+        self.model = model
+        self.in_variances = InVariances(model, observations)
+
+    @property
+    def n(self) -> int:
+        return self.in_variances.n
+
+    @property
+    def approximate(self) -> bool:
+        """Sampling weights only change the means and their variances."""
+        return False
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "ProcessTerm":
+        return ProcessTerm(self.model, self.observations.resampled(rng))
+
+    def score_variance(self, theta: Floats) -> None:
+        return None
+
+    def by_unit(self, theta: Floats, units: Clustering) -> NoReturn:
+        raise TypeError("The cells of a process depend on each other, so no unit has a share.")
+
+    def value(self, theta: Floats) -> Floats:
+        return self.in_variances.value(self.model.squared(theta))
+
+    def _slopes(self, theta: Floats) -> Floats:
+        return np.where(self.model.is_sd, 2 * theta, 1)
+
+    def _in_sds(self, theta: Floats, matrix: Floats, gradient: Floats) -> Floats:
+        slopes = self._slopes(theta)
+        bending = 2 * gradient * self.model.is_sd
+        scaled = matrix * slopes[:, :, None] * slopes[:, None, :]
+        return scaled + bending[:, :, None] * np.eye(theta.shape[1])
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        """An SD of zero has no expected information. What holds it there is the bending."""
+        value, gradient, information = self.in_variances.derivatives(self.model.squared(theta))
+        at_zero = self.bounds.touching(theta)[0]
+        information = self._in_sds(theta, information, np.abs(gradient) * at_zero)
+        return Derivatives(value, gradient * self._slopes(theta), information)
+
+    def hessians(self, theta: Floats) -> Floats:
+        squared = self.model.squared(theta)
+        gradient = self.in_variances.derivatives(squared).gradient
+        return self._in_sds(theta, self.in_variances.hessians(squared), gradient)
+
+    def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
+        return Curvature(self.hessians(theta[None])[0])

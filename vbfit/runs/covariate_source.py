@@ -1,0 +1,35 @@
+"""Handing the values of its covariates to each model that has effects."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from vbfit.data.covariates import Covariates
+from vbfit.errors import InputError, listing
+from vbfit.models.options import ModelOptions
+from vbfit.remedies import offer
+from vbfit.spec.sections import Spec
+
+
+class CovariateSource:
+    """The spec's covariates, read when a model first asks for them."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._options = spec.covariates
+
+    @cached_property
+    def table(self) -> Covariates:
+        assert self._options is not None
+        return Covariates(self._options)
+
+    def given_to(self, options: ModelOptions, stratum: Mapping[str, str]) -> ModelOptions:
+        """The options with the values in them, so that a stored fit needs no file."""
+        names = options.covariates_to_read()
+        if not names:
+            return options
+        if self._options is None or not self._options.path:
+            problem = (
+                f"{options.fit_name} has effects of {listing(names)}, and the spec has no "
+                "covariates. Give covariates.path a table with a row for each year."
+            )
+            raise InputError(offer(problem, {"to fit without": options.setting("effects", {})}))
+        return options.with_covariates(self.table.series(names, stratum))
