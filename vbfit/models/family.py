@@ -157,6 +157,8 @@ MODELS = {
     **dict.fromkeys(
         ["vb", "gompertz", "logistic", "richards", "schnute", "somers", "pauly"], "curves.builtin"
     ),
+    "schnute-richards": "curves.schnute_richards",
+    "lester": "curves.lester",
     "cohort": "cohort.family",
     "state-space": "state_space.family",
     "reference-growth": "reference.family",

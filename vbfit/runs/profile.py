@@ -1,9 +1,9 @@
 """Profile-likelihood intervals for chosen parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -13,17 +13,18 @@ from vbfit.inference.comparison import CONVERGENCE_SLACK
 from vbfit.inference.fit import Fit
 from vbfit.inference.uncertainty.profile import Profile
 from vbfit.inference.uncertainty.profile import profile as profile_one
+from vbfit.models.options import ModelOptions
 from vbfit.models.registry import set_up
 from vbfit.options import as_list
 from vbfit.output import tables
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.result import Analysis, Result
-from vbfit.parameters import positions
+from vbfit.parameters import positions, split_selector
 from vbfit.remedies import offer
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
 from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
-from vbfit.runs.tasks import random_stream
+from vbfit.runs.tasks import FitTask, random_stream
 from vbfit.spec.loading import SpecLike
 from vbfit.spec.sections import Spec
 
@@ -92,6 +93,7 @@ def profile(
         found, reasons = [], []
         for each, selection in plan.made(result, fit):
             try:
+                each = _estimating(each, selector, plan)
                 indices = _profilable(each, selector)
             except InputError as error:
                 reasons.append(f"{each.title} was not profiled. {error}")
@@ -116,10 +118,41 @@ def profile(
     return result
 
 
+@runtime_checkable
+class HasOtherForms(Protocol):
+    """The options of a model that can be written with a derived quantity as a parameter."""
+
+    def estimating(self, name: str) -> ModelOptions | None: ...
+
+
+def _estimating(fit: Fit, selector: str, plan: Plan) -> Fit:
+    """The same fit, made again if that turns the selector from derived into a parameter."""
+    name, _ = split_selector(selector)
+    options = fit.model.options
+    is_derived = any(each.label.parameter == name for each in fit.model.derived)
+    if not is_derived or not isinstance(options, HasOtherForms):
+        return fit
+    restated = options.estimating(name)
+    if restated is None:
+        return fit
+    task = next(t for t in plan.tasks if (t.name, t.stratum) == (fit.name, fit.stratum))
+    assert isinstance(task, FitTask)
+    again = replace(task, options=restated)()
+    if (
+        isinstance(again, Fit)
+        and abs(again.estimate.value - fit.estimate.value) < CONVERGENCE_SLACK
+    ):
+        return again
+    raise InputError(
+        f"With {name} as a parameter it is not the same fit, as when a curve is below zero at "
+        "birth; vbfit bootstrap gives the interval."
+    )
+
+
 def _profilable(fit: Fit, selector: str) -> list[int]:
     if fit.loglik is None:
         raise InputError("It has no likelihood; vbfit bootstrap gives its intervals.")
-    if any(each.label.parameter == selector for each in fit.model.derived):
+    if any(each.label.parameter == split_selector(selector)[0] for each in fit.model.derived):
         raise InputError(f"{selector} is derived, not fitted; vbfit bootstrap gives its interval.")
     free = [i for i in positions(selector, fit.model.parameters) if not fit.model.bounds.fixed[i]]
     if not free:

@@ -38,7 +38,7 @@ def test_no_converged_fit_is_beaten_by_many_starts(number):
 @pytest.mark.parametrize("model", [n for n in MODELS if MODELS[n].startswith("curves")])
 def test_every_curve_fits_with_every_error_and_has_exact_gradients(model, error):
     data = example(model).assign(sex=lambda d: np.resize(["F", "M"], len(d)))
-    groups = {"by": "sex", "shared": list(family_of(model).glossary)[1]}
+    groups = {"by": "sex", "shared": family_of(model).context["known"].names[1]}
     result = fit_one(data, model, error=error, groups=groups, reference_ages=[1, 7])
     assert result.converged, result.warnings
     (fit,) = result.fits

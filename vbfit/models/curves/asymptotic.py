@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.models.curves.clocks import Clock
+from vbfit.models.curves.clocks import Clock, Seasonal
 from vbfit.models.curves.formula import Formula, Values
 from vbfit.models.curves.kernel import Curve, Extent, Limits, Means, named, power_line
 from vbfit.models.curves.ratios import exprel
@@ -181,6 +181,8 @@ class Asymptotic(Curve):
 class UsualForms(Asymptotic):
     """The von Bertalanffy curve, with the other ways in which it is written."""
 
+    of_length_only = ("omega", "phi_prime", "t50")
+
     def derived(self) -> list[Parameter]:
         others = [named("omega", 1.0, 0.0), named("phi_prime", 1.0), named("t50", 1.0)]
         return super().derived() + others
@@ -196,12 +198,24 @@ class UsualForms(Asymptotic):
 class WithWinter(Asymptotic):
     """A seasonal curve, with its winter point and its rate per calendar year."""
 
+    clock: Seasonal
+
+    def from_winter(self) -> "WithWinter":
+        """The same curve, with WP as a parameter in place of ts."""
+        clock = type(self.clock)(phase="WP")
+        return WithWinter(self.formula, self.extent, self.form._replace(clock=clock))
+
+    def length(self, p: Values, age: Floats) -> Floats:
+        return super().length(p | {"ts": self.clock.ts(p)}, age)
+
     def derived(self) -> list[Parameter]:
-        derived = [*super().derived(), named("WP", 1.0, period=1.0)]
+        other_phase = "WP" if self.clock.phase == "ts" else "ts"
+        derived = [*super().derived(), named(other_phase, 1.0, period=1.0)]
         if self.rate != "K":
             derived.append(named("K", 1.0, 0.0))
         return derived
 
     def derive(self, p: Values) -> Values:
+        half_a_year_on = p[self.clock.phase] + 0.5
         yearly_rate = p[self.rate] * (1 - p.get("NGT", 0))
-        return super().derive(p) | {"WP": p["ts"] + 0.5, "K": yearly_rate}
+        return super().derive(p) | {"WP": half_a_year_on, "ts": half_a_year_on, "K": yearly_rate}

@@ -20,7 +20,9 @@ T0 = {"t0": "the age at which the curve has length zero"}
 TI = {"ti": "the age at the inflection, where growth is fastest"}
 L0 = {"L0": "derived: the length at age 0. Name it under `parameters` to fit or fix it instead"}
 TS = {"ts": "the time of year at which growth is fastest, from the birthday"}
-WP = {"WP": "derived: the winter point, ts + ½, at which growth is slowest"}
+WP = {
+    "WP": "derived: the winter point, ts + ½. Name it under `parameters` to fit or fix it instead"
+}
 UNITS = {"Linf": "length", "L0": "length", "K": "rate"}
 ADVICE = Remarks(advice=remarks.advice)
 VB_FORM = Form(Bertalanffy(), Clock())
@@ -40,7 +42,7 @@ def _example(**parameters: float) -> dict[str, Any]:
         "t50": "derived: the age at half of Linf",
     },
     units=UNITS | {"t0": "age", "t50": "age"},
-    within=("richards", "schnute", "somers"),
+    within=("richards", "schnute", "somers", "schnute-richards"),
     example=_example(Linf=60, K=0.35, t0=-0.6, sigma=2.5),
     kernel=partial(UsualForms, form=VB_FORM),
     remarks=ADVICE._replace(suggestions=remarks.suggestions),
@@ -55,7 +57,7 @@ def von_bertalanffy(age: Floats, Linf: Floats, K: Floats, t0: Floats) -> Floats:
     equation="length = Linf·exp(-exp(-K·(t - ti)))",
     glossary=LINF | {"K": "the decay of relative growth, per year"} | TI | L0,
     units=UNITS | {"ti": "age"},
-    within=("richards", "schnute"),
+    within=("richards", "schnute", "schnute-richards"),
     example=_example(Linf=60, K=0.5, ti=1.0, sigma=2.5),
     kernel=partial(Asymptotic, form=Form(Shape(0), Clock(), location="ti")),
     remarks=ADVICE,
@@ -70,7 +72,7 @@ def gompertz(age: Floats, Linf: Floats, K: Floats, ti: Floats) -> Floats:
     equation="length = Linf / (1 + exp(-K·(t - ti)))",
     glossary=LINF | {"K": "the relative growth of a very small fish, per year"} | TI | L0,
     units=UNITS | {"ti": "age"},
-    within=("richards", "schnute"),
+    within=("richards", "schnute", "schnute-richards"),
     example=_example(Linf=60, K=0.7, ti=2.0, sigma=2.5),
     kernel=partial(Asymptotic, form=Form(Shape(1), Clock(), location="ti")),
     remarks=ADVICE,
@@ -89,6 +91,7 @@ def logistic(age: Floats, Linf: Floats, K: Floats, ti: Floats) -> Floats:
         **L0,
     },
     units=UNITS | {"ti": "age"},
+    within=("schnute-richards",),
     example=_example(Linf=60, K=0.7, ti=2.0, b=0.5, sigma=1.5),
     kernel=partial(Asymptotic, form=Form(FreeShape(), Clock(), location="ti")),
     remarks=ADVICE,

@@ -48,39 +48,53 @@ class Clock:
         return False
 
 
-class Oscillating(Clock):
+class Seasonal(Clock):
+    """`phase` names the parameter that times the season: ts, or the winter point WP = ts + ½."""
+
+    def __init__(self, phase: str = "ts") -> None:
+        self.phase = phase
+
+    def ts(self, p: Values) -> Floats:
+        """From WP it is taken within the year, so that t0 is the same whichever is fitted."""
+        return p["ts"] if self.phase == "ts" else (p["WP"] - 0.5) % 1
+
+    def canonical(self, p: Values) -> Values:
+        return p | {self.phase: p[self.phase] - np.floor(p[self.phase])}
+
+
+class Oscillating(Seasonal):
     """The rate of growth follows a sine wave (Somers 1988).
 
     time = t + C/2π·sin 2π(t - ts)
     """
 
     def declare(self) -> list[Parameter]:
-        return [named("ts", 1.0, period=1.0), named("C", 1.0, 0.0, plausible=(0.0, 100.0))]
+        return [named(self.phase, 1.0, period=1.0), named("C", 1.0, 0.0, plausible=(0.0, 100.0))]
 
     def time(self, p: Values, age: Floats) -> Floats:
-        return age + p["C"] / TURN * np.sin(TURN * (age - p["ts"]))
+        return age + p["C"] / TURN * np.sin(TURN * (age - self.ts(p)))
 
     def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
-        phase = TURN * (age - p["ts"])
+        phase = TURN * (age - self.ts(p))
         swing = np.sin(phase) / TURN
-        return age + p["C"] * swing, {"ts": -p["C"] * np.cos(phase), "C": swing}
+        return age + p["C"] * swing, {self.phase: -p["C"] * np.cos(phase), "C": swing}
 
     def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats, Values]:
         time, slopes = self.time_slopes(p, location)
-        return time, 1 - slopes["ts"], slopes
+        return time, 1 - slopes[self.phase], slopes
 
     def location(self, p: Values, origin: Floats) -> Floats:
-        return p["ts"] + _unwind(origin - p["ts"], p["C"])
+        return self.ts(p) + _unwind(origin - self.ts(p), p["C"])
 
     def grid(self, limits: Limits) -> Values:
         amplitudes = np.array([0.15, 0.5, 0.9, 1.5, 3.0, 8.0, 20.0, 50.0])
-        return {"ts": axis(PHASES, limits["ts"], 2), "C": axis(amplitudes, limits["C"], 3)}
+        return {
+            self.phase: axis(PHASES, limits[self.phase], 2),
+            "C": axis(amplitudes, limits["C"], 3),
+        }
 
-    def canonical(self, p: Values) -> Values:
-        return p | {"ts": p["ts"] - np.floor(p["ts"])}
 
-
-class Pausing(Clock):
+class Pausing(Seasonal):
     """Growth stops for NGT of each year, and rises and falls as a sine in the rest.
 
     time = t′ + (1 - NGT)/2π·sin(2π(t′ - ts)/(1 - NGT))
@@ -89,11 +103,14 @@ class Pausing(Clock):
     """
 
     def declare(self) -> list[Parameter]:
-        return [named("ts", 1.0, period=1.0), named("NGT", 1.0, 0.0, 0.999, plausible=(0.0, 0.95))]
+        return [
+            named(self.phase, 1.0, period=1.0),
+            named("NGT", 1.0, 0.0, 0.999, plausible=(0.0, 0.95)),
+        ]
 
     def _growing_time(self, p: Values, age: Floats) -> tuple[Floats, Floats]:
         """Ogle's t′, and the number of winters that it leaves out."""
-        pause_starts = p["ts"] + (1 - p["NGT"]) / 2
+        pause_starts = self.ts(p) + (1 - p["NGT"]) / 2
         years = np.floor(age - pause_starts)
         since_pause = np.maximum(age - pause_starts - years - p["NGT"], 0)
         return pause_starts + years * (1 - p["NGT"]) + since_pause, years + 1
@@ -101,7 +118,7 @@ class Pausing(Clock):
     def time(self, p: Values, age: Floats) -> Floats:
         growing, _ = self._growing_time(p, age)
         season = 1 - p["NGT"]
-        return growing + season / TURN * np.sin(TURN / season * (growing - p["ts"]))
+        return growing + season / TURN * np.sin(TURN / season * (growing - self.ts(p)))
 
     def time_slopes(self, p: Values, age: Floats) -> tuple[Floats, Values]:
         growing, winters = self._growing_time(p, age)
@@ -111,27 +128,30 @@ class Pausing(Clock):
 
     def origin(self, p: Values, location: Floats) -> tuple[Floats, Floats, Values]:
         season = 1 - p["NGT"]
-        phase = TURN / season * (location - p["ts"])
+        phase = TURN / season * (location - self.ts(p))
         sine = np.sin(phase)
         cosine = np.cos(phase)
-        slopes = {"ts": -cosine, "NGT": (phase * cosine - sine) / TURN}
+        slopes = {self.phase: -cosine, "NGT": (phase * cosine - sine) / TURN}
         return location + season / TURN * sine, 1 + cosine, slopes
 
     def location(self, p: Values, origin: Floats) -> Floats:
         season = 1 - p["NGT"]
-        return p["ts"] + season * _unwind((origin - p["ts"]) / season, np.array(1.0))
+        return self.ts(p) + season * _unwind((origin - self.ts(p)) / season, np.array(1.0))
 
     def grid(self, limits: Limits) -> Values:
         pauses = np.array([0.02, 0.15, 0.3, 0.45, 0.6, 0.75, 0.88])
-        return {"ts": axis(PHASES, limits["ts"], 2), "NGT": axis(pauses, limits["NGT"], 3)}
+        return {
+            self.phase: axis(PHASES, limits[self.phase], 2),
+            "NGT": axis(pauses, limits["NGT"], 3),
+        }
 
     def canonical(self, p: Values) -> Values:
-        turns = np.floor(p["ts"])
-        moved = {"t0": p["t0"] - turns * p["NGT"]} if "t0" in p else {}
-        return p | moved | {"ts": p["ts"] - turns}
+        if self.phase == "ts" and "t0" in p:
+            p = p | {"t0": p["t0"] - np.floor(p["ts"]) * p["NGT"]}
+        return super().canonical(p)
 
     def needs_bounded_phase(self, constrained: Collection[str]) -> bool:
-        return "t0" in constrained
+        return self.phase == "ts" and "t0" in constrained
 
 
 def _unwind(time: Floats, amplitude: Floats) -> Floats:

@@ -18,6 +18,7 @@ class FromBirth(Curve):
     def __init__(self, inner: Asymptotic) -> None:
         super().__init__(inner.formula, inner.extent)
         self.seasonal = inner.seasonal
+        self.of_length_only = inner.of_length_only
         self._inner = inner
         self._location = inner.location
 

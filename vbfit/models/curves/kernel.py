@@ -80,6 +80,9 @@ class Curve(ABC):
 
     seasonal: tuple[str, ...] = ()
     """The parameters that only ages at several times of year can determine."""
+    of_length_only: tuple[str, ...] = ()
+    """The derived quantities that mean nothing in a fit of mass."""
+    has_corner = False
     has_one_nonlinear_parameter = False
     """If so, the grid shows every optimum of a plain fit, and no other starts are needed."""
 

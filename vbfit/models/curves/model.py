@@ -1,7 +1,8 @@
 """A curve and an error model, laid out over groups that share some of their parameters."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,16 +10,15 @@ from vbfit import limits
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import UNASSIGNED, Cells, Points
 from vbfit.errors import InputError, listing
-from vbfit.models import distributions
-from vbfit.models.curves.asymptotic import Asymptotic
+from vbfit.models import distributions, sampling
 from vbfit.models.curves.formula import Values
-from vbfit.models.curves.from_birth import FromBirth
 from vbfit.models.curves.kernel import Curve, Extent
+from vbfit.models.curves.names import POWER
 from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.scatter import ERRORS
 from vbfit.models.model import Model
 from vbfit.models.options import SIMULATE
-from vbfit.parameters import Label, Parameter, split_selector
+from vbfit.parameters import Bounds, Label, Parameter, Setting, Stated, matches, split_selector
 from vbfit.remedies import offer, setting
 
 
@@ -36,15 +36,16 @@ class CurveModel(Model):
     """How much of `theta` belongs to the curves."""
 
     def __init__(
-        self, options: CurveOptions, cells: Cells, make_curve: Callable[[Extent], Curve]
+        self,
+        options: CurveOptions,
+        cells: Cells,
+        make_curve: Callable[[CurveOptions, Extent], Curve],
     ) -> None:
         super().__init__(options, cells)
         extremes = np.unique([cells.points.age.min(), cells.points.age.max()])
         self.reference_ages = np.array(options.reference_ages or extremes)
-        self.curve = make_curve(Extent.of(cells, self.reference_ages))
-        if options.from_birth and isinstance(self.curve, Asymptotic):
-            self.curve = FromBirth(self.curve)
-        self.error = ERRORS[options.error](self.curve, cells, self.reference_ages, options.min_sd)
+        self.curve = make_curve(options, Extent.of(cells, self.reference_ages))
+        self.error = ERRORS[options.error](self.curve, cells, self.reference_ages, options)
         labels: list[str | None] = [*cells.points.named_groups]
         self.groups = labels or [None]
         if options.groups and len(self.groups) < 2:
@@ -53,6 +54,16 @@ class CurveModel(Model):
             raise InputError(offer(problem, self._without_groups()))
         limits.GROUPS.enforce(len(self.groups))
         self._lay_out()
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """A power that the spec does not speak of is held."""
+        settings = dict(self.options.parameters)
+        if power := self.options.held_power:
+            stated = {index for each in settings for index in matches(each, self.parameters)}
+            for index in set(matches(POWER, self.parameters)) - stated:
+                settings[str(self.parameters[index].label)] = Setting(fixed=power)
+        return Bounds.of(self.parameters, settings)
 
     def _without_groups(self) -> dict[str, str]:
         options = self.options
@@ -83,8 +94,9 @@ class CurveModel(Model):
         self.index = np.array(columns).T
         self.curve_size = int(self.index[:, len(of_curve) :].min())
 
-        ages = self.reference_ages.tolist()
-        derived = self.curve.derived() + [Parameter(Label("length_at", age=a)) for a in ages]
+        size_at = self.options.called("length_at")
+        sizes = [Parameter(Label(size_at, age=age)) for age in self.reference_ages.tolist()]
+        derived = self.curve.derived() + sizes
         self._derived_by_group = bool(self.separate & set(self.names))
         self.derived = [
             copy for each in derived for copy in self._for_groups(each, self._derived_by_group)
@@ -109,7 +121,11 @@ class CurveModel(Model):
 
     def _for_groups(self, each: Parameter, separate: bool) -> list[Parameter]:
         groups = self.groups if separate else [None]
-        return [each._replace(label=each.label._replace(group=group)) for group in groups]
+        copies = []
+        for group in groups:
+            first, *rest = (label._replace(group=group) for label in each.labels)
+            copies.append(each._replace(label=first, pooled_with=tuple(rest)))
+        return copies
 
     def values(self, theta: Floats, group: int) -> tuple[Values, Floats]:
         """Batch: one group's parameters of the curve by name, and of the error by column."""
@@ -200,3 +216,11 @@ class CurveModel(Model):
             "sigma": 0.1 if self.error.logarithmic else size / 20,
             **dict.fromkeys(["cv", "cv_young", "cv_old"], 0.1),
         }
+
+
+def stated_vector(
+    model: CurveModel, stated: Mapping[str, Stated], rng: np.random.Generator
+) -> Floats:
+    """A simulation need not state a power that is held."""
+    theta = sampling.stated_vector(model, stated, rng)
+    return np.where(np.isnan(theta) & model.bounds.fixed, model.bounds.lower, theta)

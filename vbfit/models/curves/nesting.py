@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from vbfit.models.curves.model import CurveModel
-from vbfit.models.curves.scatter import WITHIN
+from vbfit.models.curves.names import POWER
+from vbfit.models.curves.scatter import WITHIN, PerAge
 from vbfit.models.model import Model
+from vbfit.parameters import matches
 
 
 def nests_in(model: CurveModel, other: Model, within: Sequence[str]) -> bool:
@@ -14,13 +16,17 @@ def nests_in(model: CurveModel, other: Model, within: Sequence[str]) -> bool:
         return False
     if other.options.model not in (model.options.model, *within):
         return False
-    return _error_nests(model, other) and _groups_nest(model, other)
+    return _error_nests(model, other) and _groups_nest(model, other) and _power_nests(model, other)
 
 
 def _error_nests(model: CurveModel, other: CurveModel) -> bool:
     error = model.options.error
     if error != other.options.error:
         return WITHIN.get(error) == other.options.error
+    if isinstance(model.error, PerAge) and isinstance(other.error, PerAge):
+        # No pool of the fuller fit may straddle two of the simpler.
+        pairs = set(zip(model.error.classes, other.error.classes, strict=True))
+        return len(pairs) == len(set(other.error.classes))
     return error != "linear-cv" or np.array_equal(model.reference_ages, other.reference_ages)
 
 
@@ -34,3 +40,12 @@ def _groups_nest(model: CurveModel, other: CurveModel) -> bool:
     # With other parameters, sharing means something else, unless the other shares nothing.
     of_error = model.separate - set(model.names)
     return of_error | set(other.names) <= other.separate
+
+
+def _power_nests(model: CurveModel, other: CurveModel) -> bool:
+    """A power can be held without being under `parameters`, where other bounds are compared."""
+    if other.options.held_power is None:
+        return True
+    own = matches(POWER, model.parameters)
+    ends = np.concatenate([model.bounds.lower[own], model.bounds.upper[own]])
+    return bool((ends == other.options.held_power).all())

@@ -1,13 +1,15 @@
 """What a spec may say about a curve."""
 
+from collections.abc import Callable
 from itertools import combinations
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeFloat,
     PositiveFloat,
+    PositiveInt,
     PrivateAttr,
     ValidationInfo,
     field_validator,
@@ -15,16 +17,29 @@ from pydantic import (
 )
 
 from vbfit.data.observations import Needs
-from vbfit.errors import listing, suggestion
+from vbfit.errors import InputError, listing, suggestion
+from vbfit.models.curves.names import AS_MASS, POWER, STAND_INS
 from vbfit.models.options import ModelOptions
 from vbfit.options import Names, Section, as_list, key_error
-from vbfit.parameters import split_selector
+from vbfit.parameters import Setting, split_selector
 from vbfit.spellings import as_meant
 
 # What the curves that remedies offer in another's place could share.
 SHAREABLE = {"vb": ("Linf", "K", "t0"), "schnute": ("L1", "L2", "a", "b")}
-LOCATIONS = ("t0", "ti")
 COMPARE = ("compare",)
+USUAL_POWER = 3.0
+# With fewer fish to an SD, the intervals of the curve's parameters are too narrow.
+USUAL_MIN_FISH = 15
+
+
+class Known(NamedTuple):
+    """What the options need to know of their curve."""
+
+    names: tuple[str, ...] = ()
+    stand_ins: tuple[str, ...] = ()
+    """Those of `STAND_INS` that it offers."""
+    names_for_mass: Callable[[], tuple[str, ...]] = tuple
+    """It raises `InputError` if the curve cannot describe mass."""
 
 
 class CurveGroups(Section):
@@ -52,8 +67,14 @@ class CurveGroups(Section):
 
 
 class CurveOptions(ModelOptions):
-    """Options of every curve of length at age."""
+    """Options of every curve of size at age."""
 
+    response: Literal["length", "mass"] = Field(
+        "length", description="With `mass`, mass = Winf·(the curve over its asymptote)^power."
+    )
+    power: PositiveFloat | Literal["free"] | None = Field(
+        None, description="That power, or `free` to estimate it. The default is 3."
+    )
     error: Literal["normal", "lognormal", "cv", "linear-cv", "per-age"] = Field(
         "normal", description="How lengths scatter about the curve."
     )
@@ -68,9 +89,23 @@ class CurveOptions(ModelOptions):
         description="The least `sigma`. With `per-age`, where one fish would have unbounded "
         "likelihood, the default is 1% of the mean length at the youngest age.",
     )
+    min_fish: PositiveInt | None = Field(
+        None,
+        description="With `per-age`, neighbouring ages share a `sigma` until it has this many "
+        f"fish. The default is {USUAL_MIN_FISH}, and 1 pools none.",
+    )
 
     _names: tuple[str, ...] = PrivateAttr(())
-    _takes_l0: bool = PrivateAttr(False)
+    _stand_ins: tuple[str, ...] = PrivateAttr(())
+
+    @field_validator("power", mode="before")
+    @classmethod
+    def _is_a_number_or_free(cls, given: object) -> object:
+        if given is None or (isinstance(given, int | float) and 0 < given < float("inf")):
+            return given
+        if str(given).casefold() == "free":
+            return "free"
+        raise ValueError("give a number above zero, such as 3.1, or the word free")
 
     @field_validator("reference_ages")
     @classmethod
@@ -80,22 +115,41 @@ class CurveOptions(ModelOptions):
     @model_validator(mode="after")
     def _is_consistent(self, info: ValidationInfo) -> Self:
         if info.context:
-            self._names = info.context["names"]
-            self._takes_l0 = info.context["takes_l0"]
+            self._learn(info.context["known"])
+        if self.response == "length" and (self.power or self._has_power_only_for_mass):
+            raise key_error("response", "a power belongs to a fit of mass. Add response: mass.")
+        if self.power not in (None, "free") and POWER in self.parameters:
+            raise key_error("power", "it is under `parameters` as well. Keep one of them.")
+        if self.min_fish and self.error != "per-age":
+            raise key_error("min_fish", "it goes with error: per-age. Leave it out.")
         if len(self.reference_ages) == 1 and (self.model == "schnute" or self.error == "linear-cv"):
             raise key_error("reference_ages", "this fit needs two ages, as in [1, 10].")
         if self.min_sd and self.error not in ("normal", "per-age"):
             raise key_error(
                 "min_sd", f"with error: {self.error}, give a `min` under `parameters` instead."
             )
-        if self.from_birth and self._constrains(*LOCATIONS):
-            raise key_error("parameters", "L0 takes the place of t0 or ti. Keep one of them.")
+        for stand_in in self.stand_ins:
+            if self._constrains(*STAND_INS[stand_in]):
+                replaced = " or ".join(STAND_INS[stand_in])
+                problem = f"{self.called(stand_in)} takes the place of {replaced}."
+                raise key_error("parameters", f"{problem} Keep one of them.")
         if self.groups and self.groups.shared != COMPARE:
             self._require_among("shared", self.curve_parameters)
         if self.groups:
             by_error = {"cv": ("cv",), "linear-cv": ("cv_young", "cv_old")}
             self._require_among("separate", by_error.get(self.error, ("sigma",)))
         return self
+
+    def _learn(self, known: Known) -> None:
+        self._stand_ins = known.stand_ins
+        try:
+            self._names = known.names_for_mass() if self.response == "mass" else known.names
+        except InputError as error:
+            raise key_error("response", str(error)) from None
+
+    @property
+    def _has_power_only_for_mass(self) -> bool:
+        return self._constrains(POWER) and POWER not in self._names
 
     def _require_among(self, key: str, names: tuple[str, ...]) -> None:
         for name in getattr(self.groups, key):
@@ -106,30 +160,84 @@ class CurveOptions(ModelOptions):
     def _constrains(self, *names: str) -> bool:
         return any(split_selector(selector)[0] in names for selector in self.parameters)
 
+    def called(self, name: str) -> str:
+        """What this fit calls a parameter of the curve of length."""
+        return AS_MASS.get(name, name) if self.response == "mass" else name
+
     @property
-    def from_birth(self) -> bool:
-        """Whether the spec speaks of L0, which then takes the place of the curve's location."""
-        is_shared = self.groups is not None and "L0" in self.groups.shared
-        return self._takes_l0 and (self._constrains("L0") or is_shared)
+    def _shared(self) -> tuple[str, ...]:
+        return self.groups.shared if self.groups else ()
+
+    @property
+    def stand_ins(self) -> list[str]:
+        """Those that the spec speaks of, which then take the place of other parameters."""
+        return [
+            name
+            for name in self._stand_ins
+            if self._constrains(self.called(name)) or self.called(name) in self._shared
+        ]
 
     @property
     def curve_parameters(self) -> tuple[str, ...]:
-        return tuple("L0" if self.from_birth and n in LOCATIONS else n for n in self._names)
+        replaced = {old: self.called(new) for new in self.stand_ins for old in STAND_INS[new]}
+        return tuple(replaced.get(name, name) for name in self._names)
+
+    @property
+    def held_power(self) -> float | None:
+        """The power of a fit of mass, in any group whose own is not under `parameters`."""
+        if self.response == "length" or self.power == "free" or POWER in self.parameters:
+            return None
+        return self.power or USUAL_POWER
+
+    def estimating(self, name: str) -> Self | None:
+        """The same fit with this derived quantity as a parameter, if it can be one."""
+        stand_in = next((each for each in self._stand_ins if self.called(each) == name), None)
+        if stand_in is None:
+            return None
+        parameters = {name: Setting()}
+        for selector, stated in self.parameters.items():
+            old, _ = split_selector(selector)
+            if old not in STAND_INS[stand_in]:
+                parameters[selector] = stated
+            elif stand_in == "WP":
+                later = {key: value + 0.5 for key, value in stated if value is not None}
+                parameters[selector.replace(old, name, 1)] = Setting(**later)
+            elif stated.bounds != Setting().bounds:
+                return None
+        groups = self.groups
+        if groups and set(groups.shared) & set(STAND_INS[stand_in]):
+            # Groups with one t0 need not have one L0, unless they share all else too.
+            if stand_in == "L0" and not set(self._estimated) <= set(groups.shared):
+                return None
+            shared = tuple(name if each in STAND_INS[stand_in] else each for each in groups.shared)
+            groups = groups.model_copy(update={"shared": shared})
+        return self.model_copy(update={"parameters": parameters, "groups": groups})
+
+    @property
+    def _estimated(self) -> list[str]:
+        """The curve's parameters, but for those that are fixed in all groups."""
+        fixed = {name for name, stated in self.parameters.items() if stated.fixed is not None}
+        if self.held_power:
+            fixed.add(POWER)
+        return [name for name in self.curve_parameters if name not in fixed]
 
     def needs(self) -> Needs:
         if self.groups is None:
-            return Needs()
+            return Needs(self.response)
         return Needs(
+            self.response,
             group=self.groups.by,
             unassigned_labels=self.groups.unassigned_labels,
             keep_unassigned=self.groups.unassigned == "share",
         )
 
     def variants(self) -> list[Self]:
+        """Each states its `min_fish`, since a stored fit that has none pooled no ages."""
+        if self.error == "per-age" and self.min_fish is None:
+            return self.model_copy(update={"min_fish": USUAL_MIN_FISH}).variants()
         if self.groups is None or self.groups.shared != COMPARE:
             return [self]
-        fixed = {name for name, setting in self.parameters.items() if setting.fixed is not None}
-        names = [name for name in self.curve_parameters if name not in fixed]
+        names = self._estimated
         patterns = [each for size in range(len(names) + 1) for each in combinations(names, size)]
         variants = [
             self.model_copy(
@@ -148,14 +256,20 @@ class CurveOptions(ModelOptions):
     @property
     def can_start_from_birth(self) -> bool:
         """Whether L0 can be named without contradicting what the entry says of t0 or ti."""
-        shared = self.groups.shared if self.groups and not self._is_variant else ()
-        return not self._constrains(*LOCATIONS) and not set(shared) & set(LOCATIONS)
+        locations = STAND_INS["L0"]
+        is_shared = not self._is_variant and bool(set(self._shared) & set(locations))
+        return not self._constrains(*locations) and not is_shared
 
     def replacing(self, model: str, **options: object) -> str:
-        """Another curve keeps the error and the groups, and shares what it can."""
-        kept = self.model_dump(include={"error", "groups", "min_sd"}, exclude_defaults=True)
+        """Another curve keeps the response, the error and the groups, and shares what it can."""
+        kept = self.model_dump(
+            include={"response", "error", "groups", "min_sd", "min_fish"}, exclude_defaults=True
+        )
+        if self.power and self.held_power:
+            kept["power"] = self.held_power
         if self.groups and self._is_variant:
             kept["groups"]["shared"] = COMPARE
         elif self.groups and self.groups.shared:
-            kept["groups"]["shared"] = [n for n in self.groups.shared if n in SHAREABLE[model]]
+            shareable = [self.called(name) for name in SHAREABLE[model]]
+            kept["groups"]["shared"] = [name for name in self.groups.shared if name in shareable]
         return super().replacing(model, **(kept | options))

@@ -1,6 +1,6 @@
 """The kernel of a curve that is only a function: numerical derivatives, and a cloud of starts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,8 @@ from vbfit.models.curves.formula import Formula, Values
 from vbfit.models.curves.kernel import Curve, Extent, Limits, Means
 from vbfit.parameters import Label, Parameter
 
-Start = Mapping[str, float] | Callable[[Floats, Floats], Mapping[str, float]]
+Guess = Mapping[str, float]
+Start = Guess | Callable[[Floats, Floats], Guess | Sequence[Guess]]
 # The cloud of starts lies within about this factor of the stated one.
 CLOUD_FACTOR = 3.0
 CLOUD_POINTS = 400
@@ -21,6 +22,7 @@ CLOUD_POINTS = 400
 PLAUSIBLE_LENGTHS = 10.0
 PLAUSIBLE_SPANS = 1000.0
 PLAUSIBLE_STARTS = 1e6
+AT_REFERENCE_AGES = ("L1", "L2")
 
 
 @dataclass(frozen=True)
@@ -32,28 +34,37 @@ class Hints:
     upper: Mapping[str, float]
     units: Mapping[str, str]
     derivatives: Callable[..., Mapping[str, Floats]] | None
+    plausible: Mapping[str, tuple[float, float]]
+    has_corner: bool
+
+
+@np.errstate(all="ignore")
+def stated_starts(
+    formula: Formula, start: Start, age: Floats, length: Floats
+) -> list[dict[str, float]]:
+    """The one or more starts that a curve states for these means, the best guess first."""
+    if not callable(start):
+        return [{name: float(start[name]) for name in formula.names}]
+    found = formula.call(start, age, length)
+    guesses = found if isinstance(found, list) and found else [found]
+    try:
+        values = np.array([[float(guess[name]) for name in formula.names] for guess in guesses])
+    except (KeyError, TypeError, ValueError, IndexError):
+        wanted = f"It must return a dict with a number for each of {listing(formula.names)}."
+        raise formula.fault(start, f"returned {found!r:.60}", wanted) from None
+    values[~np.isfinite(values)] = 1.0
+    return [dict(zip(formula.names, row, strict=True)) for row in values.tolist()]
 
 
 class PlainCurve(Curve):
     def __init__(self, formula: Formula, extent: Extent, hints: Hints) -> None:
         super().__init__(formula, extent)
         self._hints = hints
-        self._start = self._start_for(extent.means)
+        self.has_corner = hints.has_corner
+        self._starts = stated_starts(formula, hints.start, extent.means.age, extent.means.length)
+        self._start = self._starts[0]
         self._parameters = [self._parameter(name) for name in formula.names]
         self._takes_batches = self._agrees_in_batches()
-
-    def _start_for(self, means: Means) -> dict[str, float]:
-        start = self._hints.start
-        formula = self.formula
-        if not callable(start):
-            return {name: float(start[name]) for name in formula.names}
-        found = formula.call(start, means.age, means.length)
-        try:
-            values = {name: float(found[name]) for name in formula.names}
-        except (KeyError, TypeError, ValueError, IndexError):
-            wanted = f"It must return a dict with a number for each of {listing(formula.names)}."
-            raise formula.fault(start, f"returned {found!r:.60}", wanted) from None
-        return {name: value if np.isfinite(value) else 1.0 for name, value in values.items()}
 
     def _parameter(self, name: str) -> Parameter:
         hints = self._hints
@@ -62,13 +73,17 @@ class PlainCurve(Curve):
         scale, reach = {
             "length": (extent.length, PLAUSIBLE_LENGTHS * extent.length),
             "age": (extent.span / 10, extent.oldest + PLAUSIBLE_SPANS * extent.span),
+            "growth": (extent.length / extent.span, PLAUSIBLE_SPANS * extent.length / extent.span),
             "rate": (0.1 / extent.span, PLAUSIBLE_SPANS / extent.span),
         }.get(hints.units.get(name, ""), (size / 10, PLAUSIBLE_STARTS * size))
         lower = hints.lower.get(name, -np.inf)
         upper = hints.upper.get(name, np.inf)
         # A stated bound is an answer, so only an open side has a plausible end.
         plausible = (-reach if np.isinf(lower) else lower, reach if np.isinf(upper) else upper)
-        return Parameter(Label(name), scale, lower, upper, plausible)
+        label = Label(name)
+        if self.formula.takes_reference_ages and name in AT_REFERENCE_AGES:
+            label = Label(name, age=extent.reference_ages[AT_REFERENCE_AGES.index(name)])
+        return Parameter(label, scale, lower, upper, hints.plausible.get(name, plausible))
 
     def declare(self) -> list[Parameter]:
         return self._parameters
@@ -130,17 +145,23 @@ class PlainCurve(Curve):
             raise formula.fault(derivatives, "returned something else", wanted) from None
 
     def grid(self, means: Means, limits: Limits) -> Values:
-        start = self._start_for(means)
+        """The stated starts, and a cloud about the first."""
+        starts = stated_starts(self.formula, self._hints.start, means.age, means.length)
+        start = starts[0]
         # A seed of its own keeps the starts the same in every run.
         deviates = np.random.default_rng(0).standard_normal((len(start), CLOUD_POINTS, 1))
-        deviates[:, 0] = 0
         cloud = {}
         for each, deviate in zip(self._parameters, deviates, strict=True):
-            value = start[each.label.parameter]
-            scaled = value * CLOUD_FACTOR ** (deviate * 0.7)
-            cloud[each.label.parameter] = scaled if value else each.scale * deviate
+            name = each.label.parameter
+            value = start[name]
+            near = value * CLOUD_FACTOR ** (deviate * 0.7) if value else each.scale * deviate
+            cloud[name] = np.vstack([_column(starts, name), near])
         return cloud
 
     def neighbours(self, p: Values) -> Values:
-        """The stated start, which the cloud's best points may have crowded out."""
-        return {name: np.array([[value]]) for name, value in self._start.items()}
+        """The stated starts, which the cloud's best points may have crowded out."""
+        return {name: _column(self._starts, name) for name in self._start}
+
+
+def _column(starts: list[dict[str, float]], name: str) -> Floats:
+    return np.array([[start[name]] for start in starts])

@@ -1,24 +1,43 @@
-"""What vbfit's own curves advise when the data are weak, and which of them to try first."""
+"""What a reader of a curve should know, what to do about weak data, and what to try first."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from vbfit.data.observations import Cells
+from vbfit.errors import listing
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing, free_parameters
 from vbfit.models.curves.model import CurveModel
+from vbfit.models.curves.names import POWER
 from vbfit.models.family import Suggestion
 from vbfit.parameters import Label, rounded
 from vbfit.remedies import offer
 
 # The mean resultant of the times of year: 1 if all are alike, and 0 if they are spread evenly.
 ALL_YEAR_ROUND = 0.6
+SIZES = {"length": "lengths", "mass": "masses"}
+
+
+def notes(model: CurveModel, own: Callable[[CurveModel], list[str]]) -> list[str]:
+    """The curve's `own`, and which ages were pooled."""
+    pools = [
+        f"{each.label.age:g} to {each.pooled_with[-1].age:g}"
+        for each in model.error.declare()
+        if each.pooled_with
+    ]
+    if not pools:
+        return own(model)
+    pooled = (
+        f"With error: per-age, a sigma needs {model.options.min_fish} fish (min_fish), so these "
+        f"ages share one: {listing(pools, most=20)}."
+    )
+    return [*own(model), pooled]
 
 
 def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
-    if response != "length":
-        return []
+    if response == "mass":
+        return _suggestions_for_mass(cells, grouping)
     found = [
         Suggestion({"model": "vb"}, "The von Bertalanffy curve, with one SD for all ages."),
         Suggestion(
@@ -36,46 +55,63 @@ def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) ->
     return found
 
 
+def _suggestions_for_mass(cells: Cells, grouping: dict[str, Any] | None) -> list[Suggestion]:
+    points = cells.points
+    if points.year is not None and np.ptp(points.year) > 0 and cells.n.max() == 1:
+        return []  # One mean for each year and age is a record of the years, not a sample of fish.
+    entry = {"model": "vb", "response": "mass", "error": "lognormal"}
+    found = [Suggestion(entry, "Von Bertalanffy's curve cubed, with an SD that grows with mass.")]
+    if grouping:
+        by_sex = {"name": "vb_by_sex", **entry, "groups": grouping}
+        found.append(Suggestion(by_sex, "The same, with a curve for each sex."))
+    return found
+
+
 def advice(model: CurveModel, labels: Sequence[Label]) -> str:
     options = model.options
     names = {label.parameter for label in labels}
+    asymptote = options.called("Linf")
+    if POWER in names:
+        problem = "These data cannot tell the power from the curve's shape. Fix it."
+        return offer(problem, {KNOWN_VALUE: fixing(model, POWER, among=labels)})
     if "b" in names:
-        remedies = {KNOWN_VALUE: fixing(model, "b", *names & {"Linf"})}
+        remedies = {KNOWN_VALUE: fixing(model, "b", *names & {asymptote})}
         # Where the asymptote is in doubt too, another curve with one would do no better.
-        if not names & {"Linf", "a"}:
+        if not names & {asymptote, "a"}:
             remedies["for von Bertalanffy's shape"] = options.replacing("vb")
         return offer("These data cannot choose a shape. Fix b.", remedies)
-    if names & {"ts", "C", "NGT"}:
+    if names & {"ts", "WP", "C", "NGT"} & set(model.names):
         return offer(
             "These data show no clear season. Do without one, or fix its time and strength.",
             {
                 "with no season": options.replacing("vb"),
-                KNOWN_VALUE: fixing(model, "ts", "C", "NGT"),
+                KNOWN_VALUE: fixing(model, "ts", "WP", "C", "NGT"),
             },
         )
-    if "Linf" in names:
+    if asymptote in names:
         return offer(
-            "The lengths do not level off. Add older fish, fix Linf at a value from the "
-            "literature, or fit schnute, which needs no asymptote.",
+            f"The {SIZES[options.response]} do not level off. Add older fish, fix {asymptote} at a "
+            "value from the literature, or fit schnute, which needs no asymptote.",
             {
-                KNOWN_VALUE: fixing(model, "Linf", among=labels),
+                KNOWN_VALUE: fixing(model, asymptote, among=labels),
                 "with no asymptote": options.without_asymptote(),
             },
         )
-    if names & {"K", "Kprime", "t0", "ti", "L0"}:
+    if names & {"K", "Kprime", "t0", "ti", options.called("L0")}:
         return _early_growth_advice(model, labels)
     return fix_the_first(model, labels)
 
 
 def _early_growth_advice(model: CurveModel, labels: Sequence[Label]) -> str:
     start = "The data hardly show early growth. Add younger fish, or fix"
-    locations = free_parameters(model, "t0", "ti", "L0")
+    birth = model.options.called("L0")
+    locations = free_parameters(model, "t0", "ti", birth)
     if not locations:
         remedy = fixing(model, "K", "Kprime", among=labels)
         return offer(f"{start} the rate of growth.", {KNOWN_VALUE: remedy})
     if not model.options.can_start_from_birth:
         name = locations[0].label.parameter
         return offer(f"{start} {name}.", {KNOWN_VALUE: fixing(model, name)})
-    at_birth = rounded(min(model.cells.scale / 10, model.cells.mean.min()))
-    remedy = model.options.fixing("L0", at_birth)
-    return offer(f"{start} the length at birth.", {KNOWN_VALUE: remedy})
+    at_birth = rounded(min(model.typical_values(model.cells.scale)[birth], model.cells.mean.min()))
+    remedy = model.options.fixing(birth, at_birth)
+    return offer(f"{start} the {model.options.response} at birth.", {KNOWN_VALUE: remedy})

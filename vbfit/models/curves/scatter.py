@@ -6,12 +6,13 @@
 
 import numpy as np
 
-from vbfit.arrays import Floats, distinct, sum_by
+from vbfit.arrays import Floats, Ints, distinct, neighbouring_classes, sum_by
 from vbfit.data.observations import Cells
 from vbfit.likelihood.normal import Sums
 from vbfit.models.curves.formula import Values
 from vbfit.models.curves.kernel import Curve, named
-from vbfit.parameters import Label, Parameter
+from vbfit.models.curves.options import CurveOptions
+from vbfit.parameters import Label, Parameter, matches, split_selector
 
 # Data with no noise would have unbounded likelihood, so a spread stops at this share of length.
 LEAST_SPREAD = 1e-7
@@ -30,16 +31,16 @@ class Error:
     """Whether the SD depends on the parameters of the curve."""
 
     def __init__(
-        self, curve: Curve, cells: Cells, reference_ages: Floats, min_sd: float | None
+        self, curve: Curve, cells: Cells, reference_ages: Floats, options: CurveOptions
     ) -> None:
         self._curve = curve
         self._cells = cells
         self._ends = reference_ages[[0, -1]]
-        self._min_sd = min_sd
+        self._options = options
 
     def declare(self) -> list[Parameter]:
         length = self._cells.scale
-        return [named("sigma", length / 100, self._min_sd or LEAST_SPREAD * length)]
+        return [named("sigma", length / 100, self._options.min_sd or LEAST_SPREAD * length)]
 
     def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
         return np.broadcast_to(own, mean.shape)
@@ -123,27 +124,65 @@ class LinearCv(Proportional):
 
 
 class PerAge(Error):
-    """An SD for each whole year of age. Other ages take that of the nearest."""
+    """An SD for each whole year of age. Other ages take that of the nearest.
 
-    constant = False
+    The curve can pass through an age with one or two fish, whose SD then collapses and pins it
+    there. So thinly sampled ages are pooled with their neighbours.
+    """
 
-    @property
-    def _classes(self) -> Floats:
-        return distinct(np.floor(self._cells.points.age))[0]
+    def __init__(
+        self, curve: Curve, cells: Cells, reference_ages: Floats, options: CurveOptions
+    ) -> None:
+        super().__init__(curve, cells, reference_ages, options)
+        self._ages, self._age_of_cell = distinct(np.floor(cells.points.age))
+        self.classes = self._pooled()
+        """For each whole age, the number of its SD."""
+        self.constant = len(self._ages) > 1 and not self.classes.any()
 
-    def _class_of(self, age: Floats) -> Floats:
-        classes = self._classes
-        return np.searchsorted((classes[1:] + classes[:-1]) / 2, np.floor(age))
+    def _pooled(self) -> Ints:
+        """An age whose own SD the spec fixes or holds up stays apart, and so does not count."""
+        own = [Parameter(Label("sigma", age=age)) for age in self._ages.tolist()]
+        apart = np.zeros(len(own), dtype=bool)
+        for selector, stated in self._options.parameters.items():
+            for part in split_selector(selector)[1]:
+                if stated.bounds[0] > 0 and selector.startswith("sigma"):
+                    apart[matches(f"sigma[{part}]", own)] = True
+        classes = np.arange(len(own))
+        if self._options.min_fish in (None, 1) or apart.all():
+            return classes
+        pools = np.arange((~apart).sum())
+        for fish in self._fish_by_age():
+            sizes = np.bincount(pools, fish[~apart])
+            pools = neighbouring_classes(sizes, self._options.min_fish or 1)[pools]
+        classes[~apart] = len(own) + pools
+        return distinct(classes)[1]
+
+    def _fish_by_age(self) -> list[Floats]:
+        """Of each group, if each has SDs of its own; otherwise of them all."""
+        cells = self._cells
+        points = cells.points
+        groups = self._options.groups
+        counts = [cells.n]
+        if groups and groups.separate:
+            named = map(points.groups.index, points.named_groups)
+            counts = [np.where(points.group == code, cells.n, 0) for code in named]
+        return [sum_by(self._age_of_cell, count, len(self._ages)) for count in counts]
+
+    def _class_of(self, age: Floats) -> Ints:
+        midpoints = (self._ages[1:] + self._ages[:-1]) / 2
+        return self.classes[np.searchsorted(midpoints, np.floor(age))]
 
     def declare(self) -> list[Parameter]:
         cells = self._cells
-        youngest = self._class_of(cells.points.age) == 0
+        youngest = self._age_of_cell == 0
         typical = np.average(cells.mean[youngest], weights=cells.weight[youngest])
-        least = self._min_sd or DEFAULT_MIN_SD * float(typical)
-        return [
-            Parameter(Label("sigma", age=age), cells.scale / 100, least)
-            for age in self._classes.tolist()
-        ]
+        least = self._options.min_sd or DEFAULT_MIN_SD * float(typical)
+        declared = []
+        for number in range(self.classes.max() + 1):
+            ages = self._ages[self.classes == number].tolist()
+            first, *rest = (Label("sigma", age=age) for age in ages)
+            declared.append(Parameter(first, cells.scale / 100, least, pooled_with=tuple(rest)))
+        return declared
 
     def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
         return own[:, self._class_of(age)]
@@ -156,7 +195,7 @@ class PerAge(Error):
 
     def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
         squares = sums.squares_about(mean)
-        size = len(self._classes)
+        size = self.classes.max() + 1
         # One imaginary fish of average spread keeps a thinly sampled age from starting at zero.
         overall = super().start(sums, age, mean) ** 2
         fish = sum_by(self._class_of(age), sums.observations, size)

@@ -87,10 +87,14 @@ class CurveTerm(NormalTerm):
         """With one variance, what R's nls gives: s²(JᵀJ)⁻¹, and t on n - p degrees of freedom."""
         size = self.model.curve_size
         one_variance = self.model.error.constant and estimated[size:].tolist() == [True]
-        if not one_variance or self.observations.weight is not None:
+        is_least_squares = one_variance and self.observations.weight is None
+        if not is_least_squares and not self.model.curve.has_corner:
             return super().curvature(theta, estimated)
+        expected = self.derivatives(theta[None]).information[0]
+        if not is_least_squares:
+            return Curvature(expected)
         left = self.n - estimated[:size].sum()
-        return Curvature(self.derivatives(theta[None]).information[0] * left / self.n, float(left))
+        return Curvature(expected * left / self.n, float(left))
 
 
 def _require_enough_data(model: CurveModel) -> None:
@@ -135,7 +139,7 @@ def _lognormal_means(options: CurveOptions) -> InputError:
         if selector.startswith("sigma"):
             flags.append(options.setting(f"parameters.{selector}", None))
     problem = (
-        "A lognormal error needs the length of each fish, and these rows are means. "
+        f"A lognormal error needs the {options.response} of each fish, and these rows are means. "
         "error: cv has the same spread and works from means."
     )
     return InputError(offer(problem, " ".join(flags)))
