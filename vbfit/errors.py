@@ -16,6 +16,10 @@ class InputError(VbfitError, ValueError):
     exit_code = 2
 
 
+class UnknownModel(InputError):
+    """A model that nothing has declared. A stored result that names one is not damaged."""
+
+
 class EnvironmentFailure(VbfitError):
     """The machine let the run down: a full disk, an unreachable scheduler."""
 

@@ -8,7 +8,7 @@ from functools import cache
 from importlib import import_module
 
 from vbfit.data.observations import Observations
-from vbfit.errors import InputError, suggestion
+from vbfit.errors import UnknownModel, suggestion
 from vbfit.models.family import DECLARED, MODELS, Family, Fitting
 from vbfit.models.model import Model
 from vbfit.models.options import ModelOptions
@@ -34,9 +34,10 @@ def family_of(name: str) -> Family:
         return DECLARED[model_name(name)]
     problem = (
         f"There is no model '{name}'. {suggestion(name, [*MODELS, *DECLARED])} "
-        "If it belongs to another package, that package is not installed."
+        "If it belongs to another package, that package is not installed. If a script declares "
+        "it, use vbfit from that script."
     )
-    raise InputError(" ".join([problem, *failures]))
+    raise UnknownModel(" ".join([problem, *failures]))
 
 
 def model_names() -> list[str]:

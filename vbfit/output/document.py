@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
-from vbfit.errors import InputError
+from vbfit.errors import InputError, UnknownModel
 from vbfit.output.folder import RESULT_FILE
 from vbfit.output.text import encodable
 
@@ -75,6 +75,8 @@ def damage_explained(folder: Path) -> Iterator[None]:
     """For code that does nothing but take a stored document apart."""
     try:
         yield
+    except UnknownModel:
+        raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         reason = f"{type(error).__name__}: {error}".splitlines()[0]
         raise InputError(
