@@ -8,6 +8,9 @@ from scipy import stats
 import vbfit
 from tests import designs
 from tests.support import example, expanded, fit_one, overrides_of, real, remedies, row, run
+from vbfit.data.clustering import Clustering
+from vbfit.data.observations import Observations, Points
+from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p
 from vbfit.inference.uncertainty.tails import critical_value, f_tail
 
 YEARS = designs.year_effects(np.random.default_rng(1), 15)
@@ -129,6 +132,21 @@ def test_tallies_cluster_as_their_fish_do():
     tallies = fish.value_counts().rename("count").reset_index()
     first, second = (fit_one(each, "vb").parameters for each in (tallies, expanded(tallies)))
     assert first.cluster_se.to_numpy() == pytest.approx(second.cluster_se.to_numpy())
+
+
+def test_weighted_means_stray_by_cluster_as_their_fish_do():
+    fish = HAULS.assign(w=np.where(HAULS.age < 5, 3.0, 0.2))
+    cells = fish.groupby(["haul", "age", "w"]).length
+    means = cells.agg(length="mean", sd="std", n="size").fillna(0).reset_index()
+    fit = fit_one(HAULS, "vb").fits[0]
+
+    def chance(rows, n=None, sd=None):
+        age, length, w, haul = (rows[name].to_numpy() for name in ("age", "length", "w", "haul"))
+        observations = Observations.of(Points(age), length, n, w, sd)
+        return cluster_means_p(fit.model, fit.estimate.theta, observations, Clustering("", haul))
+
+    of_means = chance(means, means.n.to_numpy(), means.sd.to_numpy())
+    assert np.log(of_means) == pytest.approx(np.log(chance(fish)))
 
 
 def test_a_list_of_columns_a_cohort_and_too_few():

@@ -66,12 +66,13 @@ def cluster_means_p(
     """The same test with a cell for each cluster, and variances from the fish's own residuals."""
     mean = model.moments(theta[None], observations.points)[0][0, observations.cell]
     count = observations.count
-    residual = observations.row_weight / count * (observations.value - mean)
+    weight = observations.row_weight / count
+    residual = weight * (observations.value - mean)
     cluster = clustering.of_rows(observations)
     totals = sum_by(cluster, count * residual, clustering.number)
     squares = sum_by(cluster, count * residual**2, clustering.number)
     if observations.sd is not None:
-        squares += sum_by(cluster, (count - 1) * observations.sd**2, clustering.number)
+        squares += sum_by(cluster, (count - 1) * (weight * observations.sd) ** 2, clustering.number)
     return chi_squared_tail(float(np.nansum(totals**2 / squares)), clustering.number - 1)
 
 
