@@ -70,8 +70,9 @@ def test_the_python_shown_runs(tmp_path, monkeypatch, capsys):
     vbfit.examples(tmp_path)
     monkeypatch.chdir(tmp_path)
     for page in PAGES:
+        script = {"__name__": "__main__"}
         for block in blocks(page, "python"):
-            exec(block, {"__name__": "__main__"})
+            exec(block, script)
     assert "average" in capsys.readouterr().out
 
 

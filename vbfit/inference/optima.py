@@ -58,7 +58,9 @@ def optima_table(fitting: Fitting, optima: list[Optimum]) -> Columns:
     parameters = fitting.model.parameters
     period = np.array([each.period or np.nan for each in parameters])
     theta = np.array([each.theta for each in optima])
-    loglik = [-each.value if fitting.objective.is_likelihood else np.nan for each in optima]
+    loglik = np.full(len(optima), np.nan)
+    if fitting.objective.is_likelihood:
+        loglik[:] = [fitting.objective.penalty(each.theta) - each.value for each in optima]
     labels = zip(*(each.label for each in parameters), strict=True)
     return {
         "rank": np.repeat(np.arange(len(optima)) + 1, len(parameters)),

@@ -57,9 +57,11 @@ class Objective:
             return None
         return -float(_total(term.value(theta[None]) for term in self.terms)[0])
 
+    def penalty(self, theta: Floats) -> float:
+        return sum(float(each.derivatives(theta[None]).value[0]) for each in self.penalties)
+
     def reported(self, theta: Floats) -> float:
-        penalty = sum(float(each.derivatives(theta[None]).value[0]) for each in self.penalties)
-        return sum(term.reported(theta) for term in self.terms) + penalty
+        return sum(term.reported(theta) for term in self.terms) + self.penalty(theta)
 
     def derivatives(self, theta: Floats) -> Derivatives:
         """Batch."""

@@ -13,7 +13,7 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError
 from vbfit.likelihood.objective import Objective
-from vbfit.likelihood.term import Term
+from vbfit.likelihood.term import Penalty, Term
 from vbfit.models import advice, sampling
 from vbfit.models.charts import Chart, Columns, Findings
 from vbfit.models.model import Model
@@ -114,6 +114,8 @@ class Family:
     terms: Callable[[Any, Observations], Sequence[Term]]
     search: Callable[[Any, Objective], Search]
 
+    penalties: Callable[[Any], Sequence[Penalty]] = _nothing
+    """The model's priors."""
     options: type[ModelOptions] = ModelOptions
     context: dict[str, Any] = field(default_factory=dict)
     """What the options' validators need to know of this family."""
@@ -149,7 +151,8 @@ class Family:
                     },
                 )
             )
-        objective = Objective(model.parameters, model.bounds, self.terms(model, observations))
+        terms = self.terms(model, observations)
+        objective = Objective(model.parameters, model.bounds, terms, self.penalties(model))
         return Fitting(model, observations, objective, self.search(model, objective))
 
 

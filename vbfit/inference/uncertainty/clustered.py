@@ -6,7 +6,7 @@ sandwich, which keeps I whole, is too small when clusters are few or one carries
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,10 +73,15 @@ class Independent(NamedTuple):
 def clustered(
     objective: Objective, fit: Independent, clustering: Clustering, stated: bool
 ) -> Clustered:
-    term = objective.terms[0]
+    """The clusters divide the first term's observations. Any other term is independent of them."""
+    term, *other_terms = objective.terms
     assert isinstance(term, LikelihoodTerm)
     shares = term.by_unit(fit.theta, clustering)
     information = shares.roots.T @ shares.roots
+    from_others = None
+    if other_terms or objective.penalties:
+        from_others = replace(objective, terms=other_terms).derivatives(fit.theta[None])
+        information = information + from_others.information[0]
     whitener = _whitener(information, fit.estimated)
     roots = shares.roots @ whitener
     steps, most_variance = _steps(
@@ -91,6 +96,9 @@ def clustered(
     steps = (steps - steps.mean(axis=0)) @ whitener.T * ~local
     number = clustering.number
     covariance = steps.T @ steps * (number - 1) / number
+    if from_others is not None:
+        response = whitener @ whitener.T * ~local
+        covariance += response.T @ from_others.information[0] @ response
     dispersion = max(fit.dispersion, 1.0)
     usual = fit.covariance.diagonal()
     variance = np.where(local, dispersion * usual, covariance.diagonal())
