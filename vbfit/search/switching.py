@@ -1,8 +1,8 @@
 """The search for an objective whose parameters decide which of several regimes holds.
 
-It is smooth within a regime, and has a jump or a kink where two meet. The search alternates
-between finding the regime and fitting within it. The best fit often lies on an edge, where that
-goes round in circles, so a barrier then settles it inside its regime.
+It is smooth within a regime, and has a jump or a kink where two meet, so it has many optima. Each
+start is taken roughly to one of them, by turns of hopping and descending, which is cheap. Only the
+best is then finished. It often lies on an edge, so a barrier settles it inside its regime.
 """
 
 from collections.abc import Callable
@@ -14,19 +14,31 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.likelihood.objective import Objective
 from vbfit.search.plans import Descend, Search, Stage, Starts, no_neighbours
+from vbfit.search.scoring import fisher_scoring
 
 MOST_ROUNDS = 20
-# In log-likelihood. A weak barrier is hard to find from afar, so it weakens by degrees.
-BARRIER_STRENGTHS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+ROUGH_STEPS = 8
+# The rest are in log-likelihood.
+ROUGH_TOLERANCE = 1e-2
+ROUGH_GAIN = 0.05
 WORTHWHILE_GAIN = 1e-3
+# A weak barrier is hard to find from afar, so it weakens by degrees.
+BARRIER_STRENGTHS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
 class Regimes(Protocol):
+    @property
+    def have_jumps(self) -> bool:
+        """Whether the objective jumps at an edge. Otherwise a descent can cross one."""
+
     def key(self, theta: Floats) -> bytes:
         """The same for two vectors if they lead to the same regime."""
 
     def stage(self, objective: Objective, theta: Floats | None, barrier: float) -> Stage:
         """The objective held in the regime of `theta`, or in the one that the data suggest."""
+
+    def hop(self, theta: Floats) -> Floats:
+        """A vector that is no worse, found by trying values too far away for a descent."""
 
     def across(self, theta: Floats) -> Floats:
         """Vectors near this one that are likely to lie in other regimes."""
@@ -36,10 +48,19 @@ class Regimes(Protocol):
 class Switching(Search):
     starts: Starts
     regimes: Regimes
+    compare: Callable[[Floats], None]
+    """It is told the value that each start reached, whenever there are several."""
     neighbours: Callable[[Floats], Floats] = no_neighbours
 
     def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
-        return np.array([_Walk(self.regimes, objective, descend).best(start) for start in starts])
+        """The best end is an optimum to the spec's tolerance, and the others to about 0.1."""
+        walk = _Walk(self.regimes, objective, descend)
+        ends = np.array([walk.from_start(start, not place) for place, start in enumerate(starts)])
+        best = np.argsort(objective.value(ends), kind="stable")[0]
+        ends[best] = walk.finished(ends[best])
+        if len(ends) > 1:
+            self.compare(objective.value(ends))
+        return ends
 
     def last_stage(self, objective: Objective, theta: Floats) -> Stage:
         return self.regimes.stage(objective, theta, BARRIER_STRENGTHS[-1])
@@ -50,44 +71,71 @@ class _Walk:
         self._regimes = regimes
         self._objective = objective
         self._descend = descend
-        self._tried: set[bytes] = set()
 
-    def best(self, start: Floats) -> Floats:
+    def from_start(self, start: Floats, patient: bool) -> Floats:
+        """An early hop finds optima that a whole descent passes by, and misses others."""
+        stage = self._stage(None)
+        first = self._descend(stage, start[None])[0] if patient else self._roughly(stage, start)
+        return self._hopping(min(start, first, key=self._value))
+
+    def finished(self, theta: Floats) -> Floats:
         regimes = self._regimes
-        best = self._alternate(self._fit(None, start))
-        best = min(start, best, *map(self._alternate, regimes.across(best)), key=self._value)
-        best = self._settle(best)
+        best = self._settled(self._shifting(theta))
         for _ in range(MOST_ROUNDS):
             # A short way towards the regime's own optimum is just across the edges in the way.
-            across = best + 0.01 * (self._fit(best, best) - best)
+            across = best + 0.01 * (self._roughly(self._stage(best), best) - best)
             if regimes.key(across) == regimes.key(best):
                 break
-            across = self._settle(across)
+            across = self._settled(across)
             if not self._value(across) < self._value(best) - WORTHWHILE_GAIN:
                 break
             best = across
         return best
 
     def _value(self, theta: Floats) -> float:
-        return float(self._objective.value(theta[None])[0])
+        return float(np.fmin(self._objective.value(theta[None])[0], np.inf))
 
-    def _fit(self, regime_of: Floats | None, start: Floats, barrier: float = 0.0) -> Floats:
-        stage = self._regimes.stage(self._objective, regime_of, barrier)
-        return self._descend(stage, start[None])[0]
+    def _stage(self, regime_of: Floats | None, barrier: float = 0.0) -> Stage:
+        return self._regimes.stage(self._objective, regime_of, barrier)
 
-    def _alternate(self, theta: Floats) -> Floats:
-        best = theta
+    def _roughly(self, stage: Stage, start: Floats) -> Floats:
+        return fisher_scoring(stage, start[None], ROUGH_TOLERANCE, ROUGH_STEPS)[0]
+
+    def _shifting(self, best: Floats) -> Floats:
+        """Fit the regimes round about, and move on from the most promising while that gains."""
+        regimes = self._regimes
+        tried = {regimes.key(best)}
         for _ in range(MOST_ROUNDS):
-            key = self._regimes.key(theta)
-            if key in self._tried:
+            fitted = []
+            for theta in regimes.across(best):
+                if (key := regimes.key(theta)) not in tried:
+                    tried.add(key)
+                    fitted.append(regimes.hop(self._roughly(self._stage(theta), theta)))
+            if not fitted:
                 break
-            self._tried.add(key)
-            theta = self._fit(theta, theta)
-            best = min(best, theta, key=self._value)
+            found = self._hopping(min(fitted, key=self._value))
+            if not self._value(found) < self._value(best) - ROUGH_GAIN:
+                break
+            best = found
         return best
 
-    def _settle(self, start: Floats) -> Floats:
+    def _hopping(self, theta: Floats) -> Floats:
+        best = theta
+        for _ in range(MOST_ROUNDS):
+            theta = self._regimes.hop(best)
+            if self._regimes.have_jumps:
+                theta = self._roughly(self._stage(theta, BARRIER_STRENGTHS[0]), theta)
+            else:
+                theta = self._roughly(Stage(self._objective), theta)
+            gain = self._value(best) - self._value(theta)
+            if gain > 0:
+                best = theta
+            if not gain > ROUGH_GAIN:
+                break
+        return best
+
+    def _settled(self, start: Floats) -> Floats:
         theta = start
         for strength in BARRIER_STRENGTHS:
-            theta = self._fit(start, theta, strength)
+            theta = self._descend(self._stage(start, strength), theta[None])[0]
         return theta

@@ -13,7 +13,7 @@ def charts(model: Cohort, findings: Findings) -> list[Chart]:
     labels, mean, lower, upper = findings.series["limitation" if longest else "Linf"]
     sd = findings.series["asymptotic_sd"].estimate / (longest or 1)
     groups = list(dict.fromkeys(label.group for label in labels))
-    steps = model.lexis.sampled_years[[0, -1]] - [0, 1]
+    steps = np.array([model.lexis.year.min(), model.lexis.year.max() - 1])
     layers = []
     for colour, group in enumerate(groups):
         own = np.flatnonzero([label.group == group for label in labels])

@@ -1,31 +1,42 @@
 """The year-by-age cells that each cohort passes through, from its entry on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vbfit import limits
-from vbfit.arrays import Ints
+from vbfit.arrays import Bools, Ints
 from vbfit.data.observations import Points
 
 
+class Stock(NamedTuple):
+    """All the fish, or those of one sex or area, with the years and ages that they were seen at."""
+
+    name: str | None
+    sampled_years: Ints
+    youngest: int
+    oldest: int
+
+
 class Lexis:
-    """Cells ordered by cohort and then age, so that the step from cell c leads to cell c + 1."""
+    """Cells ordered by stock, cohort and age, so that the step from cell c leads to cell c + 1."""
 
     def __init__(self, points: Points) -> None:
-        self.sampled_years = sampled = np.unique(_years(points))
-        youngest = int(points.age.min())
-        oldest = int(points.age.max())
-        limits.CELLS.enforce((oldest - youngest + 1) * int(np.ptp(sampled) + 1))
-
-        births = np.arange(sampled[0] - oldest, sampled[-1] - youngest + 1)
-        entry_years = sampled[np.searchsorted(sampled, births + youngest)]
-        last_years = np.minimum(births + oldest, sampled[-1])
-        enters = entry_years <= last_years
-        self.births = births[enters]
-        lifetimes = (last_years - entry_years + 1)[enters]
+        self.stocks = [
+            Stock(name, np.unique(_years(own)), int(own.age.min()), int(own.age.max()))
+            for name, own in by_stock(points).items()
+        ]
+        limits.CELLS.enforce(
+            sum((s.oldest - s.youngest + 1) * int(np.ptp(s.sampled_years) + 1) for s in self.stocks)
+        )
+        cohorts = [_cohorts(stock) for stock in self.stocks]
+        entry_years, entry_ages, lifetimes = np.hstack(cohorts)
+        stock_of_cohort, _ = _runs(np.array([each.shape[1] for each in cohorts]))
 
         self.cohort, self.elapsed = _runs(lifetimes)
-        self.year = entry_years[enters][self.cohort] + self.elapsed
-        self.age = self.year - self.births[self.cohort]
+        self.stock = stock_of_cohort[self.cohort]
+        self.year = entry_years[self.cohort] + self.elapsed
+        self.age = entry_ages[self.cohort] + self.elapsed
         self.entries = np.flatnonzero(self.elapsed == 0)
         self.steps = np.flatnonzero(self.elapsed > 0) - 1
         # Every cell is paired with each earlier step of its cohort.
@@ -37,17 +48,52 @@ class Lexis:
 
     @property
     def interval(self) -> Ints:
-        """Which gap between sampled years the step from each cell lies in."""
-        latest = np.searchsorted(self.sampled_years, self.year, side="right") - 1
-        return np.minimum(latest, len(self.sampled_years) - 2)
+        """Which gap between its stock's sampled years the step from each cell lies in."""
+        found = np.empty(len(self), dtype=np.intp)
+        for number, stock in enumerate(self.stocks):
+            own = self.stock == number
+            found[own] = np.searchsorted(stock.sampled_years[1:-1], self.year[own], side="right")
+        return found
+
+    @property
+    def in_sampled_year(self) -> Bools:
+        each = [np.isin(self.year, stock.sampled_years) for stock in self.stocks]
+        return np.array(each)[self.stock, np.arange(len(self))]
 
     def locate(self, points: Points) -> Ints:
         """The cell of each point, or one past the last for a point that has none."""
+        found = np.full(len(points), len(self))
         year = _years(points)
-        cohort = np.searchsorted(self.births, year - points.age).clip(max=len(self.births) - 1)
-        entry = self.entries[cohort]
-        cell = np.clip(entry + year - self.year[entry], 0, len(self) - 1)
-        return np.where((self.year[cell] == year) & (self.age[cell] == points.age), cell, len(self))
+        for number, stock in enumerate(self.stocks):
+            entries = self.entries[self.stock[self.entries] == number]
+            births = self.year[entries] - self.age[entries]
+            entry = entries[np.searchsorted(births, year - points.age).clip(max=len(births) - 1)]
+            cell = np.clip(entry + year - self.year[entry], 0, len(self) - 1)
+            match = (self.year[cell] == year) & (self.age[cell] == points.age)
+            match &= (self.stock[cell] == number) & belongs_to(points, stock.name)
+            found[match] = cell[match]
+        return found
+
+
+def belongs_to(points: Points, name: str | None) -> Bools:
+    """By name, since points to predict at may list their groups otherwise than the data did."""
+    if name is None or points.group is None:
+        return np.full(len(points), name is None)
+    return np.array([label == name for label in points.groups])[points.group]
+
+
+def by_stock(points: Points) -> dict[str | None, Points]:
+    names = points.groups or (None,)
+    return {name: points.take(np.flatnonzero(belongs_to(points, name))) for name in names}
+
+
+def _cohorts(stock: Stock) -> Ints:
+    """Rows of the year in which each cohort enters, its age then, and its number of cells."""
+    _, sampled, youngest, oldest = stock
+    births = np.arange(sampled[0] - oldest, sampled[-1] - youngest + 1)
+    entry_years = sampled[np.searchsorted(sampled, births + youngest)]
+    lifetimes = np.minimum(births + oldest, sampled[-1]) - entry_years + 1
+    return np.array([entry_years, entry_years - births, lifetimes])[:, lifetimes > 0]
 
 
 def _years(points: Points) -> Ints:

@@ -1,18 +1,18 @@
 """The cohort model's parameters and predictions."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from vbfit import limits
-from vbfit.arrays import Floats, Ints, sum_by
+from vbfit.arrays import Floats, sum_by
 from vbfit.data.observations import Cells, Points
 from vbfit.models.cohort import refusals
-from vbfit.models.cohort.kernel import Kernel, Regime, split
-from vbfit.models.cohort.lexis import Lexis, obstacle
+from vbfit.models.cohort.kernel import Kernel, Regime
+from vbfit.models.cohort.lexis import Lexis, Stock, belongs_to
 from vbfit.models.cohort.options import CohortOptions
+from vbfit.models.cohort.stepping import Stepper
 from vbfit.models.model import Model
 from vbfit.parameters import Label, Parameter
 
@@ -21,6 +21,8 @@ DEFAULT_MIN_SD = 0.01
 K_PLAUSIBLE = (1e-3, 10.0)
 THIN_FISH_PER_PARAMETER = 50
 THIN_STARTS = 16
+# Where regimes switch, each start also hops between optima, so fewer are needed.
+HOPPING_STARTS = 3
 
 
 class Cohort(Model):
@@ -28,13 +30,20 @@ class Cohort(Model):
 
     def __init__(self, options: CohortOptions, cells: Cells) -> None:
         super().__init__(options, cells)
-        if problem := obstacle(cells.points):
-            raise refusals.cannot_follow(problem, options)
+        refusals.require_cohorts(cells.points, options)
         self.lexis = Lexis(cells.points)
         self.group_edges = np.array(options.groups.bounds if options.groups else [])
         self.by_length = options.groups is not None and options.groups.by == "length"
-        self._environments = self._environment_labels()
+        self._environments: list[list[Label]] = []
+        first_of_stock = []
+        for stock in self.lexis.stocks:
+            first_of_stock.append(len(self._environments))
+            self._environments += self._environment_labels(stock)
         self.environments = len(self._environments)
+        self.first_environment = np.array(first_of_stock)[self.lexis.stock]
+        """For the step from each cell, the environment of its stock's and year's lowest class."""
+        if options.environment == "yearly":
+            self.first_environment += self.lexis.interval * (len(self.group_edges) + 1)
         limits.PARAMETERS.enforce(2 * (self.environments + len(self.lexis.entries)) + 1)
         self.parameters = self._declare()
         scaled = ["limitation", "limitation_var"] if options.max_length else []
@@ -42,6 +51,16 @@ class Cohort(Model):
             p for name in ["asymptotic_sd", *scaled] for p in self._by_environment(name)
         ]
         self.base_kernel = self.kernel_for(self._base_regime())
+        self._latest_kernel = self.base_kernel
+        if self.by_length:
+            lowest = self.first_environment
+            length_edges = self.group_edges
+        else:
+            lowest = self.base_kernel.regime.environment
+            length_edges = np.empty(0)
+        self.stepper = Stepper(self.lexis, lowest, length_edges, options.shrink)
+        self.shortfalls: Floats = np.empty(0)
+        """Once regimes have been searched: how far each other start ended below the best."""
 
     @property
     def is_thin(self) -> bool:
@@ -50,53 +69,54 @@ class Cohort(Model):
 
     @property
     def usual_starts(self) -> int:
-        return THIN_STARTS if self.is_thin and not self.switches else 1
+        if not self.switches:
+            return THIN_STARTS if self.is_thin else 1
+        if self.is_thin and self.options.environment == "yearly":
+            return 2 * HOPPING_STARTS
+        return HOPPING_STARTS if self.is_thin or self.by_length else 1
 
     @property
     def switches(self) -> bool:
         """Whether the parameters decide the regime, which puts kinks or jumps in the likelihood."""
         return self.by_length or not self.options.shrink
 
-    def _environment_labels(self) -> list[list[Label]]:
-        groups: Sequence[str | None] = (
-            self.options.groups.labels() if self.options.groups else [None]
-        )
+    def _environment_labels(self, stock: Stock) -> list[list[Label]]:
+        classes = self.options.classes
+        groups: Sequence[str | None] = classes.labels() if classes else [stock.name]
         spans: list[Sequence[int | None]] = [[None]]
         if self.options.environment == "yearly":
-            spans = [range(*ends) for ends in pairwise(self.lexis.sampled_years.tolist())]
+            spans = [range(*ends) for ends in pairwise(stock.sampled_years.tolist())]
         return [[Label("", group, year) for year in span] for span in spans for group in groups]
 
     def _by_environment(self, name: str, scale: float = 1.0) -> list[Parameter]:
         named = [[Label(name, *label[1:]) for label in labels] for labels in self._environments]
         return [Parameter(first, scale, 0.0, pooled_with=tuple(rest)) for first, *rest in named]
 
-    def _declare(self) -> list[Parameter]:
+    def _min_sd(self, stock: Stock) -> float:
         cells = self.cells
-        lexis = self.lexis
-        youngest = cells.points.age == cells.points.age.min()
+        youngest = belongs_to(cells.points, stock.name) & (cells.points.age == stock.youngest)
         typical = float(np.average(cells.mean[youngest], weights=cells.weight[youngest]))
-        min_sd = self.options.min_sd or DEFAULT_MIN_SD * typical
-        length = cells.scale
-        variance = (cells.scale / 10) ** 2
-        entries = list(
-            zip(lexis.year[lexis.entries].tolist(), lexis.age[lexis.entries].tolist(), strict=True)
-        )
+        return self.options.min_sd or DEFAULT_MIN_SD * typical
+
+    def _declare(self) -> list[Parameter]:
+        lexis = self.lexis
+        length = self.cells.scale
+        min_sd = [self._min_sd(stock) for stock in lexis.stocks]
+        means = []
+        variances = []
+        for cell in lexis.entries:
+            stock = lexis.stock[cell]
+            entry = lexis.stocks[stock].name, int(lexis.year[cell]), int(lexis.age[cell])
+            means.append(Parameter(Label("entry_mean", *entry), length, 0.0))
+            least = min_sd[stock] ** 2
+            variances.append(Parameter(Label("entry_var", *entry), (length / 10) ** 2, least))
         return [
             *self._by_environment("Linf", length),
-            *(Parameter(Label("entry_mean", None, *entry), length, 0.0) for entry in entries),
+            *means,
             Parameter(Label("K"), 0.1, K_PLAUSIBLE[0] / 10, plausible=K_PLAUSIBLE),
             *self._by_environment("Linf_var", (length / 2) ** 2),
-            *(
-                Parameter(Label("entry_var", None, *entry), variance, min_sd**2)
-                for entry in entries
-            ),
+            *variances,
         ]
-
-    @cached_property
-    def first_environment(self) -> Ints:
-        """For the step from each cell, the environment of its year's lowest group."""
-        yearly = self.options.environment == "yearly"
-        return self.lexis.interval * (len(self.group_edges) + 1) * yearly
 
     def _base_regime(self) -> Regime:
         """The only regime, or the one that the observed lengths suggest."""
@@ -119,23 +139,17 @@ class Cohort(Model):
         """The kernel of the regime that these parameters lead to, found step by step."""
         if not self.switches:
             return self.base_kernel
-        lexis = self.lexis
-        (values, k, _) = split(theta)
-        environment, grows = (array.copy() for array in self.base_kernel.regime)
-        mean = values[self.environments + lexis.cohort]
-        for elapsed in range(lexis.elapsed.max()):
-            cell = lexis.steps[lexis.elapsed[lexis.steps] == elapsed]
-            if self.by_length:
-                group = np.searchsorted(self.group_edges, mean[cell])
-                environment[cell] = self.first_environment[cell] + group
-            gap = values[environment[cell]] - mean[cell]
-            grows[cell] = self.options.shrink | (gap >= 0)
-            mean[cell + 1] = mean[cell] - np.expm1(-k) * gap * grows[cell]
-        return self.kernel_for(Regime(environment, grows))
+        environment, grows = self.stepper.run(theta[None]).regime
+        regime = Regime(environment[0], grows[0])
+        # A search stays in one regime for many steps, and a kernel is slow to lay out.
+        kernel = self._latest_kernel
+        if regime.key() != kernel.regime.key():
+            kernel = self._latest_kernel = self.kernel_for(regime)
+        return kernel
 
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         table = np.full((len(theta), 2, len(self.lexis) + 1), np.nan)
-        table[..., :-1] = [self.kernel_at(vector).moments(vector) for vector in theta]
+        table[:, 0, :-1], table[:, 1, :-1], _ = self.stepper.run(theta)
         table = table[..., self.lexis.locate(points)]
         return table[:, 0], np.sqrt(table[:, 1])
 
@@ -158,11 +172,13 @@ class Cohort(Model):
     def prediction_cells(self) -> Cells:
         lexis = self.lexis
         cells = self.cells
-        shown = np.flatnonzero(np.isin(lexis.year, lexis.sampled_years))
-        shown = shown[np.lexsort((lexis.age[shown], lexis.year[shown]))]
+        shown = np.flatnonzero(lexis.in_sampled_year)
+        shown = shown[np.lexsort((lexis.age[shown], lexis.year[shown], lexis.stock[shown]))]
         statistics = np.array([cells.n, cells.weight, cells.mean, cells.squares])
         observed = sum_by(lexis.locate(cells.points), statistics, len(lexis))[:, shown]
-        return Cells(Points(lexis.age[shown].astype(float), lexis.year[shown]), *observed)
+        group = lexis.stock if cells.points.groups else None
+        points = Points(lexis.age, lexis.year, group, cells.points.groups)
+        return Cells(points.take(shown), *observed)
 
     def nests_in(self, other: Model) -> bool:
         if not isinstance(other, Cohort):
@@ -172,9 +188,13 @@ class Cohort(Model):
         return (
             (mine.shrink, mine.min_sd) == (theirs.shrink, theirs.min_sd)
             and mine.environment in ("constant", theirs.environment)
-            and (mine.groups is None or self.by_length == other.by_length)
+            and (mine.groups is None or self._divides_fish_as(other))
             and set(self.group_edges) <= set(other.group_edges)
         )
+
+    def _divides_fish_as(self, other: "Cohort") -> bool:
+        same_column = self.options.needs().group == other.options.needs().group
+        return same_column and self.by_length == other.by_length
 
     def typical_values(self, size: float) -> dict[str, float]:
         return {

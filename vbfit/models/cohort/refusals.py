@@ -1,16 +1,33 @@
 """The errors for data that the cohort model cannot follow, with what to try instead."""
 
+from vbfit import limits
+from vbfit.data.observations import Points
 from vbfit.errors import InputError
-from vbfit.models.cohort.lexis import Lexis
+from vbfit.models.cohort.lexis import Lexis, by_stock, obstacle
 from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.options import SIMULATE
-from vbfit.remedies import offer
+from vbfit.remedies import offer, setting
 
 
-def cannot_follow(problem: str, options: CohortOptions) -> InputError:
-    if options.place == SIMULATE:
-        return InputError(f"{problem} They come from simulate.design.")
-    return InputError(offer(problem, {"or fit a curve": options.replacing("vb")}))
+def require_cohorts(points: Points, options: CohortOptions) -> None:
+    if problem := obstacle(Points(points.age, points.year).distinct()[0]):
+        if options.place == SIMULATE:
+            raise InputError(f"{problem} They come from simulate.design.")
+        raise InputError(offer(problem, {"or fit a curve": options.replacing("vb")}))
+    limits.GROUPS.enforce(len(points.groups))
+    problems = {name: obstacle(own) for name, own in by_stock(points).items()}
+    usable = [name for name, problem in problems.items() if not problem]
+    for name, problem in problems.items():
+        if problem:
+            remedies = {"or pool the groups": options.simplifying("groups", None)}
+            if usable and options.place != SIMULATE:
+                remedies["or keep the others"] = keeping(options, usable)
+            raise InputError(offer(f"In the group {name}: {problem}", remedies))
+
+
+def keeping(options: CohortOptions, groups: list[str | None]) -> str:
+    """The flag that leaves out the fish of every other group."""
+    return setting(f"data.where.{options.needs().group}", groups)
 
 
 def empty_age_group(options: CohortOptions, lexis: Lexis) -> InputError:

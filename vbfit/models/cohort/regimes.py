@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
+from vbfit.likelihood.normal import Sums
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.term import Derivatives, Penalty
 from vbfit.models.cohort.kernel import Kernel
@@ -15,11 +16,19 @@ from vbfit.search.plans import Stage
 # As shares of length: how far the barrier reaches, and the shifts of Linf that try other regimes.
 BARRIER_REACH = 1e-3
 SHIFTS = np.array([-0.04, -0.02, -0.01, -0.005, 0.005, 0.01, 0.02])
+# Also as shares of length: the changes to entry_mean, and the entry SDs, that a hop tries.
+ENTRY_SHIFTS = np.linspace(-0.12, 0.12, 25)
+ENTRY_SDS = np.array([0, 0.008, 0.02, 0.04, 0.08, 0.16])
 
 
 class CohortRegimes:
-    def __init__(self, model: Cohort) -> None:
+    def __init__(self, model: Cohort, sums: Sums) -> None:
         self._model = model
+        self._sums = sums
+
+    @property
+    def have_jumps(self) -> bool:
+        return self._model.by_length
 
     def key(self, theta: Floats) -> bytes:
         return self._model.kernel_at(theta).regime.key()
@@ -33,6 +42,32 @@ class CohortRegimes:
             return Stage(held)
         edges = Barrier(model, kernel, barrier)
         return Stage(replace(held, penalties=[*objective.penalties, edges]), edges.path)
+
+    def hop(self, theta: Floats) -> Floats:
+        """Given K and the environments, cohorts are independent, so each takes its best entry."""
+        model = self._model
+        sums = self._sums
+        entries = model.lexis.entries
+        cohorts = np.arange(len(entries))
+        means = model.environments + cohorts
+        variances = len(theta) - len(entries) + cohorts
+
+        shift, sd = (model.cells.scale * a.ravel() for a in np.meshgrid(ENTRY_SHIFTS, ENTRY_SDS))
+        trials = np.tile(theta, (2 + len(shift), 1))
+        # The first trial changes nothing, and the second passes through the entering fish.
+        trials[1, means] = np.where(sums.weight[entries] > 0, sums.mean[entries], theta[means])
+        trials[1, variances] = 0
+        trials[2:, means] += shift[:, None]
+        trials[2:, variances] = sd[:, None] ** 2
+        trials = model.bounds.clip(trials)
+
+        mean, variance, _ = model.stepper.run(trials)
+        deviance = sums.observations * np.log(variance) + sums.squares_about(mean) / variance
+        best = np.fmin(np.add.reduceat(deviance, entries, axis=1), np.inf).argmin(axis=0)
+        hopped = theta.copy()
+        hopped[means] = trials[best, means]
+        hopped[variances] = trials[best, variances]
+        return hopped
 
     def across(self, theta: Floats) -> Floats:
         model = self._model

@@ -1,6 +1,7 @@
 """What the cohort model notes, warns of, advises and suggests."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -11,6 +12,7 @@ from vbfit.data.observations import Cells
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
 from vbfit.models.cohort.model import Cohort
 from vbfit.models.cohort.options import CohortOptions
+from vbfit.models.cohort.refusals import keeping
 from vbfit.models.family import Suggestion
 from vbfit.parameters import Label
 from vbfit.remedies import offer, setting
@@ -19,6 +21,10 @@ from vbfit.remedies import offer, setting
 WELL_SAMPLED_SHARE = 0.8
 WELL_SAMPLED_FISH = 3
 MOST_SPARSE_SHARE = 0.1
+# The best fit is confirmed if half of the other starts, or this many, end this close to it in
+# log-likelihood.
+ENOUGH_AGREEING = 2
+AGREEMENT = 1.0
 
 
 def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
@@ -32,7 +38,27 @@ def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) ->
 
 
 def warnings(model: Cohort, theta: Floats) -> list[str]:
-    return _sparse_cells(model.options, model.cells) if model.is_thin else []
+    sparse = _sparse_cells(model.options, model.cells) if model.is_thin else []
+    return sparse + _disagreement(model)
+
+
+def _disagreement(model: Cohort) -> list[str]:
+    others = len(model.shortfalls)
+    agreeing = int((model.shortfalls < AGREEMENT).sum())
+    if agreeing >= min(others / 2, ENOUGH_AGREEING):
+        return []
+    options = model.options
+    warning = (
+        f"The starts disagree: {others - agreeing} of {others + 1} ended "
+        f"{model.shortfalls[agreeing]:.1f} log-likelihood units or more below the best, so a "
+        "better fit may exist. Do not choose between models on a small difference in AIC."
+    )
+    remedies = {"for a wider search": setting("optimiser.starts", min(3 * (others + 1), 1000))}
+    if model.by_length:
+        remedies["with no length groups"] = options.simplifying("groups", None)
+    else:
+        remedies["to let cohorts shrink"] = options.setting("shrink", True)
+    return [offer(warning, remedies)]
 
 
 def notes(model: Cohort) -> list[str]:
@@ -52,6 +78,11 @@ def advice(model: Cohort, labels: Sequence[Label]) -> str:
             "The lengths do not show how fast growth slows. Fix K at a value from the literature.",
             {KNOWN_VALUE: fixing(model, "K")},
         )
+    thin = {label.group for label in labels}
+    others = [stock.name for stock in model.lexis.stocks if stock.name not in thin]
+    if options.needs().group and others:
+        remedies = {"without the group": keeping(options, others)} | _narrower_ages(model.cells)
+        return offer("Leave out the groups or the ages that have few fish.", remedies)
     if narrower := _narrower_ages(model.cells):
         return offer("Leave out the ages that have few fish.", narrower)
     if not names & {"Linf", "Linf_var"}:
@@ -74,12 +105,11 @@ def _sparse_cells(options: CohortOptions, cells: Cells) -> list[str]:
 
 def _narrower_ages(cells: Cells) -> dict[str, str]:
     """The remedy that keeps the longest run of well-sampled ages, if there is one."""
-    assert cells.points.year is not None
     age = cells.points.age
-    years = len(np.unique(cells.points.year))
+    surveys = len(replace(cells.points, age=np.zeros(len(age))).distinct()[0])
     ages = range(int(age.min()), int(age.max()) + 1)
     enough = cells.n >= WELL_SAMPLED_FISH
-    runs = groupby(ages, lambda a: (enough & (age == a)).sum() >= WELL_SAMPLED_SHARE * years)
+    runs = groupby(ages, lambda a: (enough & (age == a)).sum() >= WELL_SAMPLED_SHARE * surveys)
     best = max((list(run) for good, run in runs if good), key=len, default=[])
     if not 2 < len(best) < len(ages):
         return {}

@@ -20,13 +20,19 @@ def cohort_search(model: Cohort, objective: Objective) -> Search:
     term = objective.terms[0]
     assert isinstance(term, CohortTerm)
     from_data = partial(starts, model, term.sums)
-    return Switching(from_data, CohortRegimes(model)) if model.switches else Direct(from_data)
+    if not model.switches:
+        return Direct(from_data)
+    return Switching(from_data, CohortRegimes(model, term.sums), partial(_record, model))
+
+
+def _record(model: Cohort, values: Floats) -> None:
+    model.shortfalls = np.sort(values)[1:] - np.nanmin(values)
 
 
 def starts(model: Cohort, sums: Sums, number: int | None, rng: np.random.Generator) -> Floats:
     """A curve through the mean lengths at age, with the spread seen about them."""
     lexis = model.lexis
-    (weight, mean, squares, _) = sums
+    weight, mean, squares, _ = sums
     age = lexis.age - lexis.age.min()
     ages = np.arange(age.max() + 1)
     at_age = np.bincount(age, weight)

@@ -10,7 +10,7 @@ from vbfit.errors import InputError
 from vbfit.models import sampling
 from vbfit.models.cohort.kernel import split
 from vbfit.models.cohort.model import Cohort
-from vbfit.parameters import Stated
+from vbfit.parameters import Stated, matches, split_selector
 from vbfit.remedies import offer
 
 
@@ -21,11 +21,20 @@ def stated_vector(model: Cohort, stated: Mapping[str, Stated], rng: np.random.Ge
 def _narrowed(model: Cohort, stated: Mapping[str, Stated]) -> dict[str, Stated]:
     """Read a plain entry_mean or entry_var as that of the youngest age, year by year."""
     result = {}
-    years = len(model.lexis.sampled_years)
+    years = len(model.lexis.stocks[0].sampled_years)
+    groups = {group.casefold() for group in model.cells.points.groups}
     for selector, given in stated.items():
-        if selector in ("entry_mean", "entry_var"):
-            selector = f"{selector}[age {model.lexis.age.min()}]"
-        elif selector.startswith("Linf") and isinstance(given, tuple) and len(given) == years:
+        name, qualifiers = split_selector(selector)
+        by_year = isinstance(given, tuple) and len(given) == years
+        if name in ("entry_mean", "entry_var") and set(map(str.casefold, qualifiers)) <= groups:
+            qualifiers.append(f"age {model.lexis.age.min()}")
+            selector = f"{name}[{', '.join(qualifiers)}]"
+        elif (
+            name.startswith("Linf")
+            and by_year
+            and len(matches(selector, model.parameters)) != years
+        ):
+            assert isinstance(given, tuple)
             if model.options.environment == "constant":
                 problem = f"A list of {selector} by year needs a yearly environment."
                 raise InputError(offer(problem, model.options.setting("environment", "yearly")))
@@ -37,20 +46,22 @@ def _narrowed(model: Cohort, stated: Mapping[str, Stated]) -> dict[str, Stated]:
 def _completed(model: Cohort, theta: Floats) -> Floats:
     """Cohorts that enter older have grown, since the youngest age, as in the first year."""
     lexis = model.lexis
-    (means, k, variances) = split(theta)
-    age = lexis.age[lexis.entries]
+    means, k, variances = split(theta)
     entry_means = means[model.environments :]
     entry_variances = variances[model.environments :]
-    first_recruits = np.argmax(age == age.min())
-    mean = entry_means[first_recruits]
-    variance = entry_variances[first_recruits]
     r = np.exp(-k)
-    for start in range(age.min(), age.max()):
-        group = np.searchsorted(model.group_edges, mean if model.by_length else start)
-        mean = r * mean + (1 - r) * means[group]
-        variance = r**2 * variance + k / 2 * (1 - r**2) * variances[group]
-        entry_means[(age == start + 1) & np.isnan(entry_means)] = mean
-        entry_variances[(age == start + 1) & np.isnan(entry_variances)] = variance
+    for number, stock in enumerate(lexis.stocks):
+        age = np.where(lexis.stock == number, lexis.age, -1)[lexis.entries]
+        first_recruits = np.argmax(age == stock.youngest)
+        first_year = model.first_environment[lexis.stock == number].min()
+        mean = entry_means[first_recruits]
+        variance = entry_variances[first_recruits]
+        for start in range(stock.youngest, age.max()):
+            group = np.searchsorted(model.group_edges, mean if model.by_length else start)
+            mean = r * mean + (1 - r) * means[first_year + group]
+            variance = r**2 * variance + k / 2 * (1 - r**2) * variances[first_year + group]
+            entry_means[(age == start + 1) & np.isnan(entry_means)] = mean
+            entry_variances[(age == start + 1) & np.isnan(entry_variances)] = variance
     return theta
 
 

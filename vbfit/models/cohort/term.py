@@ -35,6 +35,8 @@ class CohortTerm(NormalTerm):
         return self._held or self._model.kernel_at(theta)
 
     def moments(self, theta: Floats) -> tuple[Floats, Floats]:
+        if self._held is None and self._model.switches:
+            return self._model.stepper.run(theta)[:2]
         mean, variance = zip(*(self._kernel(row).moments(row) for row in theta), strict=True)
         return np.array(mean), np.array(variance)
 

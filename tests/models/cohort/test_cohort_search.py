@@ -1,0 +1,72 @@
+"""The search of fits with length groups or shrink: false, whose likelihoods have many optima."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vbfit
+from tests.support import example, expanded, fit_one, loglik, overrides_of, real, remedies
+from vbfit.data.observations import Observations, Points
+from vbfit.models.registry import set_up
+from vbfit.search.minimise import all_optima
+from vbfit.search.options import OptimiserOptions
+
+BY_LENGTH = {"groups": {"by": "length", "bounds": [250]}}
+NO_SHRINKING = {"shrink": False}
+
+
+@pytest.fixture(scope="module")
+def plaice():
+    return expanded(pd.read_csv(real("plaice_bts.csv")).query("year >= 1990 and 1 <= age <= 10"))
+
+
+def disagreements(result):
+    return [warning for warning in result.warnings if "starts disagree" in warning]
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_thin_data_reach_what_the_smooth_model_does(plaice, seed):
+    """One environment for all is a special case of length groups, with its own search."""
+    data = plaice.sample(600, random_state=seed)
+    smooth = fit_one(data, "cohort", {"optimiser": {"starts": 40}})
+    assert loglik(fit_one(data, "cohort", **BY_LENGTH)) > loglik(smooth)
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_where_no_cohort_would_shrink_forbidding_it_changes_nothing(seed):
+    design = {"year": {"min": 1990, "max": 2010}, "age": [1, 2, 3, 4, 5], "n": 250}
+    truth = {"K": 0.3, "Linf": 450, "Linf_var": 9000, "entry_mean": 150, "entry_var": 400}
+    data = example("cohort", seed, environment="constant", parameters=truth, design=design)
+    smooth = fit_one(data, "cohort", {"optimiser": {"starts": 40}})
+    result = fit_one(data, "cohort", **NO_SHRINKING)
+    assert loglik(result) > loglik(smooth) - 1e-3
+    assert not disagreements(result)
+
+
+def test_starts_that_disagree_give_a_warning_with_remedies(plaice):
+    data = plaice.sample(600, random_state=1)
+    spec = {"models": [{"model": "cohort", **BY_LENGTH}]}
+    result = vbfit.fit(spec, data)
+    (warning,) = disagreements(result)
+    for remedy in remedies(warning):
+        again = vbfit.fit(spec, data, overrides=overrides_of(remedy))
+        assert again.converged
+        assert not disagreements(again)
+
+
+@pytest.mark.parametrize("options", [BY_LENGTH, NO_SHRINKING])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_well_sampled_survey_gives_no_warning(options, seed):
+    result = fit_one(example("cohort", seed), "cohort", environment="yearly", **options)
+    assert result.converged
+    assert not disagreements(result)
+
+
+@np.errstate(all="ignore")
+def test_every_start_has_an_end(survey):
+    (fit,) = fit_one(survey, "cohort", **BY_LENGTH).fits
+    where = Points(survey.age.to_numpy(float), survey.year.to_numpy())
+    _, _, objective, search = set_up(fit.model, Observations.of(where, survey.length.to_numpy()))
+    ends = all_optima(objective, search, OptimiserOptions(starts=4), np.random.default_rng(1))
+    assert len(ends) == 4
+    assert -objective.value(ends)[0] == pytest.approx(fit.loglik, abs=1)
