@@ -49,19 +49,19 @@ def paper():
 @pytest.mark.parametrize("steps", [1, 4, 12])
 @pytest.mark.parametrize("mass", [1e-4, 0.018, 1, 40])
 def test_a_year_of_steps_solves_the_cubic(mass, steps):
-    found = one_year(np.array(mass), np.array(0.831), np.array(K), steps).mass
+    found = one_year(np.array(mass), np.array(0.831), np.array(K), steps).end
     assert found == pytest.approx(by_the_cubic(mass, 0.831, K, steps), rel=1e-9)
 
 
 def test_a_starving_fish_only_burns_mass():
-    assert one_step(2.0, 0.0, 0.4, 0.5).mass == pytest.approx(2 * (4 / 2.2 - 1))
+    assert one_step(2.0, 0.0, 0.4, 0.5).end == pytest.approx(2 * (4 / 2.2 - 1))
 
 
 @pytest.mark.parametrize("steps", [1, 12, "exact"])
 @pytest.mark.parametrize("k", [1e-5, 0.4, 1.5])
 def test_derivatives_match_finite_differences(steps, k):
     at, nudges = np.array([0.3, 0.8, k]), 1e-6 * np.eye(3)
-    above, below = (one_year(*(at + sign * nudges).T, steps).mass for sign in (1, -1))
+    above, below = (one_year(*(at + sign * nudges).T, steps).end for sign in (1, -1))
     assert one_year(*at, steps)[1:] == pytest.approx((above - below) / 2e-6, rel=1e-6)
 
 

@@ -1,4 +1,6 @@
-"""The paper's figures 4 and 8, from the tables of a fit."""
+"""The paper's figures 4, 7 and 8, from the tables of a fit."""
+
+from itertools import combinations
 
 import numpy as np
 
@@ -6,6 +8,7 @@ from vbfit.arrays import Floats
 from vbfit.models.charts import Chart, Columns, Findings, Layer, Panel
 from vbfit.models.irreversible.model import Irreversible
 from vbfit.models.irreversible.options import Mortality
+from vbfit.models.irreversible.process import LINF, MU, P
 from vbfit.models.irreversible.windows import USED
 
 AGE = "Age (days)"
@@ -14,6 +17,8 @@ LENGTH = "Length ({unit})"
 
 def charts(model: Irreversible, findings: Findings) -> list[Chart]:
     found = [_moments_by_window(findings)]
+    if "refit_parameters" in findings.tables and (scatter := _refits(model, findings)).panels:
+        found.append(scatter)
     if model.options.mortality:
         found.append(_survivors(findings, model.options.mortality))
     return found
@@ -49,6 +54,25 @@ def _moments_by_window(findings: Findings) -> Chart:
             Panel(AGE, "CV of length", [*layers("cv"), balance]),
         ],
     )
+
+
+def _refits(model: Irreversible, findings: Findings) -> Chart:
+    table = _numbers(findings.tables["refit_parameters"])
+    used = table["used"] > 0
+    axes = {LINF: "Linf ({unit})", MU: "mu (per day)", P: model.parameters[P].label.parameter}
+    panels = []
+    for across, up in combinations([place for place in axes if not model.bounds.fixed[place]], 2):
+        x, y = (table[model.parameters[place].label.parameter][used] for place in (across, up))
+        layers = [
+            Layer("cloud", x, y, colour=None),
+            Layer("points", findings.theta[[across]], findings.theta[[up]], label="Best fit"),
+        ]
+        panels.append(Panel(axes[across], axes[up], layers))
+    caption = (
+        "The refits of resampled data that give the intervals. Where they lie along a line, the "
+        "data determine a combination of the two parameters better than either."
+    )
+    return Chart("refits", caption, panels)
 
 
 def _survivors(findings: Findings, mortality: Mortality) -> Chart:

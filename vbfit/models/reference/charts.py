@@ -7,11 +7,11 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.models.charts import Chart, Columns, Findings, Layer, Panel, Series
 from vbfit.models.distributions import normal_log_density
-from vbfit.models.reference.growth import size_after
+from vbfit.models.reference.growth import length_after
 from vbfit.models.reference.model import ReferenceGrowth
+from vbfit.models.reference.options import ReferenceOptions
 
 GROWTH = "Reference growth G_RF (per year)"
-MASS = "Mass ({unit})"
 PROJECTED = {
     "mean_mass": "Mean mass ({unit})",
     "numbers": "Number of fish",
@@ -41,9 +41,9 @@ def _charts_of_group(model: ReferenceGrowth, findings: Findings, group: int) -> 
         if model.series[group].varies:
             yield _distribution(findings, name)
     yield _curve(model, findings.theta, group)
-    yield _residuals(_rows(findings.tables["growth_steps"], name), model.options.residuals)
+    yield _residuals(_rows(findings.tables["growth_steps"], name), model.options)
     if "forecast" in findings.tables:
-        yield _forecast(_rows(findings.tables["forecast"], name))
+        yield _forecast(_rows(findings.tables["forecast"], name), model.options.response)
     if "projection" in findings.tables:
         yield _projection(_rows(findings.tables["projection"], name))
 
@@ -99,32 +99,43 @@ def _distribution(findings: Findings, group: str | None) -> Chart:
 def _curve(model: ReferenceGrowth, theta: Floats, group: int) -> Chart:
     cells = model.cells
     own = model.usable & (model.lattice.group == group)
-    intake = (model.mean_growth(theta[None])[0, group] + theta[-1]) * model.reference_size
+    intake = (model.mean_growth(theta[None])[0, group] + theta[-1]) * model.reference_length
     age = np.linspace(0, cells.points.age[own].max(), 101)
+    options = model.options
+    curve = length_after(0, intake, theta[-1], age) ** options.power
     layers = [
         Layer("points", cells.points.age[own], cells.mean[own], label="observed", colour=None),
-        Layer("line", age, size_after(0, intake, theta[-1], age) ** 3, label="mean G_RF"),
+        Layer("line", age, curve, label="mean G_RF"),
     ]
-    caption = "Mean masses, and a fish that grows from nothing at age 0 under the mean G_RF."
-    return Chart("mass-at-age", caption, [Panel("Age (years)", MASS, layers)])
+    caption = (
+        f"Mean {options.plural}, and a fish that grows from nothing at age 0 under the mean G_RF."
+    )
+    return Chart(f"{options.response}-at-age", caption, [_by_age(options.response, layers)])
 
 
-def _residuals(steps: dict[str, Floats], kind: str) -> Chart:
-    label = "Relative residual" if kind == "relative" else "Residual ({unit})"
+def _by_age(response: str, layers: list[Layer]) -> Panel:
+    return Panel("Age (years)", f"{response.capitalize()} ({{unit}})", layers)
+
+
+def _residuals(steps: dict[str, Floats], options: ReferenceOptions) -> Chart:
+    label = "Relative residual" if options.residuals == "relative" else "Residual ({unit})"
     panels = [
         Panel(title, label, [Layer("points", steps[column], steps["residual"])])
         for column, title in (("year", "Year at the start"), ("age", "Age at the start (years)"))
     ]
-    return Chart("step-residuals", "Observed less predicted mass at the end of each step.", panels)
+    caption = f"Observed less predicted {options.response} at the end of each step."
+    return Chart("step-residuals", caption, panels)
 
 
-def _forecast(table: dict[str, Floats]) -> Chart:
+def _forecast(table: dict[str, Floats], response: str) -> Chart:
     years = np.unique(table["year"])
     layers = []
     for colour, year in enumerate(dict.fromkeys(years[[0, len(years) // 2, -1]])):
-        age, mass = (table[column][table["year"] == year] for column in ("age", "mass"))
-        layers.append(Layer("line", age, mass, label=f"{year:.0f}", colour=colour))
-    return Chart("forecast", "Forecast mass at age.", [Panel("Age (years)", MASS, layers)])
+        own = table["year"] == year
+        layers.append(
+            Layer("line", table["age"][own], table[response][own], None, f"{year:.0f}", colour)
+        )
+    return Chart("forecast", f"Forecast {response} at age.", [_by_age(response, layers)])
 
 
 def _projection(table: dict[str, Floats]) -> Chart:

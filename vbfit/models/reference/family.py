@@ -17,7 +17,7 @@ def _rows_are_means(model: ReferenceGrowth) -> bool:
 REFERENCE_GROWTH = Family(
     name="reference-growth",
     options=ReferenceOptions,
-    summary="One number a year for feeding conditions, from mean masses at age (Bethke)",
+    summary="One number a year for feeding conditions, from mean masses or lengths at age (Bethke)",
     equation=(
         "A step of length dt takes a cohort's mean mass from m0 to\n"
         "m1 = m0·(4 / (2 - (A - K)·dt) - 1), where A = A_RF·(2·m_RF / (m0 + m1))^(1/3)\n"
@@ -28,13 +28,14 @@ REFERENCE_GROWTH = Family(
         "A_RF": "the reference fish's assimilation per year, in the year that starts in `year`",
         "G_RF": "derived: its growth per year, A_RF - K",
         "mass_inf": "derived: the asymptotic mass, reference_mass·(A_RF/K)³",
+        "length_inf": "derived: with `reference_length`, the asymptote, reference_length·A_RF/K",
         "G_RF_moving": "derived: the centred moving average of G_RF",
         "G_RF_mean": "derived: the mean of G_RF over the years",
         "G_RF_sd": "derived: its SD over the years",
         "p_no_growth": "derived: the normal probability of a year with G_RF below zero",
         "longest_run": "derived: the most years in a row with G_RF below its mean",
     },
-    units={"mass_inf": "{unit}", "longest_run": "years"}
+    units={"mass_inf": "{unit}", "length_inf": "{unit}", "longest_run": "years"}
     | dict.fromkeys(["K", "A_RF", "G_RF", "G_RF_moving", "G_RF_mean", "G_RF_sd"], "per year"),
     example={
         "environment": "yearly",
@@ -51,5 +52,6 @@ REFERENCE_GROWTH = Family(
     simulation=Simulation(simulation.stated_vector, residuals=simulation.residual_sampler),
     outputs=Outputs(charts, further_tables),
     rows_are_means=_rows_are_means,
+    takes_bare_means=True,
 )
 declare(REFERENCE_GROWTH, __name__)

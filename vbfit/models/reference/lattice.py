@@ -1,4 +1,4 @@
-"""Where the cells lie by group, cohort and year, and so which mass grows into which."""
+"""Where the cells lie by group, cohort and year, and so which size grows into which."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -36,6 +36,7 @@ class Lattice:
         self, points: Points, usable: Bools, options: ReferenceOptions, chained: bool
     ) -> None:
         self._options = options
+        self._names = points.groups
         yearly = options.environment == "yearly"
         self.youngest = float(points.age.min())
         self.cells = len(points)
@@ -92,7 +93,10 @@ class Lattice:
         older = np.clip(points.age - self.youngest, -1, LONGEST_PATH)
         age = np.rint(older).astype(np.intp)
         time = age if points.year is None else points.year - (self.first_year or 0)
-        group = np.zeros(len(age), dtype=np.intp) if points.group is None else points.group
+        group = np.zeros(len(age), dtype=np.intp)
+        if self._names and points.group is not None:
+            # Points to predict at may list their groups otherwise than the data did.
+            group = np.array([self._names.index(name) for name in points.groups])[points.group]
         on_lattice = (np.abs(older - age) < AGE_TOLERANCE) & (age >= 0) & (age < LONGEST_PATH)
         return group, time, age, on_lattice & (time >= 0)
 
@@ -124,13 +128,17 @@ class Lattice:
         remedies = {}
         if len(ages) < 2:
             found = f"only age {ages[0]:g}" if len(ages) else "no age"
-            problem = f"{start}: too few ages, as {found} has a mass. Give at least two ages."
+            problem = (
+                f"{start}: too few ages, as {found} has a {options.response}. "
+                "Give at least two ages."
+            )
         else:
             cause = (
                 "there is only one year" if surveys < 2 else "no cohort is in two surveys in a row"
             )
             problem = f"{start}: {cause}. Add years."
-            remedies["or take the masses at age as one cohort's"] = options.without_years()
+            one_cohort = f"or take the {options.plural} at age as one cohort's"
+            remedies[one_cohort] = options.without_years()
         if (self.group == group).sum() > (cells != NONE).sum():
             remedies["or keep the means that min_count left out"] = options.setting("min_count", 1)
         if options.groups and len(names) > 1:

@@ -12,7 +12,7 @@ from vbfit.errors import InputError
 from vbfit.models import distributions
 from vbfit.models.model import Model
 from vbfit.models.reference import min_count
-from vbfit.models.reference.growth import size_after
+from vbfit.models.reference.growth import length_after
 from vbfit.models.reference.lattice import Lattice
 from vbfit.models.reference.options import Forecast, ReferenceOptions
 from vbfit.models.reference.paths import NONE, Rates
@@ -45,22 +45,22 @@ class ReferenceGrowth(Model):
         self.measured = bool(cells.mean.any())
         """False for a design to simulate on."""
         fewest = min_count.fewest_fish(cells, options.min_count) if self.measured else 1
-        self.usable = cells.n >= fewest
+        self.usable = min_count.fish_counts(cells) >= fewest
         chained = options.start == "chained" or not self.measured
         self.lattice = lattice = Lattice(points, self.usable, options, chained)
         limits.PARAMETERS.enforce(len(lattice.environments) + 1)
         self.fitted_paths = lattice.paths(points.take(lattice.ends))
         self.group_names: Sequence[str | None] = points.groups or [None]
-        self.reference_size = float(np.cbrt(options.reference_mass))
+        self.reference_length: float = options.reference_size ** (1 / options.power)
         self.series = [self._series(group) for group in range(lattice.groups)]
-        typical = float(np.cbrt(cells.scale)) / self.reference_size / 3
+        typical = cells.scale ** (1 / options.power) / self.reference_length / 3
         self.parameters = [
             *self._by_environment("A_RF", typical),
             Parameter(Label("K"), 0.3, 0, plausible=K_PLAUSIBLE),
         ]
         self.derived = [
             *self._by_environment("G_RF", lower=-np.inf),
-            *self._by_environment("mass_inf"),
+            *self._by_environment(f"{options.response}_inf"),
             *self._summaries(),
         ]
 
@@ -114,18 +114,19 @@ class ReferenceGrowth(Model):
         return mean if chosen is None else np.full_like(mean, chosen)
 
     def rates(self, theta: Floats) -> Rates:
-        return Rates(theta[:, :-1] * self.reference_size, theta[:, -1:], self.options.steps)
+        intake = theta[:, :-1] * self.reference_length
+        return Rates(intake, theta[:, -1:], self.options.steps, self.options.response == "length")
 
-    def residual_unit(self, masses: Floats, at_end: Floats) -> Floats:
-        """What each step's residual is divided by, given the masses of the cells."""
+    def residual_unit(self, sizes: Floats, at_end: Floats) -> Floats:
+        """What each step's residual is divided by, given the sizes of the cells."""
         if self.options.residuals == "absolute":
             return np.ones(len(at_end))
-        return (masses[self.lattice.previous] + at_end) / 2
+        return (sizes[self.lattice.previous] + at_end) / 2
 
     def derive(self, theta: Floats) -> Floats:
         growth = self.growth(theta)
         k = np.where(theta[:, -1:] > NO_K, theta[:, -1:], np.nan)
-        columns = [growth, self.options.reference_mass * (theta[:, :-1] / k) ** 3]
+        columns = [growth, self.options.reference_size * (theta[:, :-1] / k) ** self.options.power]
         for series in self.series:
             if series.varies:
                 columns += [series.moving_average(growth), series.summaries(growth)]
@@ -133,21 +134,22 @@ class ReferenceGrowth(Model):
 
     @cached_property
     def _known(self) -> tuple[Floats, Floats]:
-        """The masses that paths start from, and their variances: only recruits are uncertain."""
+        """The sizes that paths start from, and their variances: only recruits are uncertain."""
         lattice = self.lattice
-        masses = self.cells.mean
+        sizes = self.cells.mean
         young = self.usable & (lattice.age == lattice.recruit_age[lattice.group])
-        recruits = [masses[young & (lattice.group == group)] for group in range(lattice.groups)]
-        chosen = (self.options.forecast or Forecast()).recruit_mass
+        recruits = [sizes[young & (lattice.group == group)] for group in range(lattice.groups)]
+        forecast = self.options.forecast or Forecast()
+        chosen = forecast.recruit_length if self.options.reference_length else forecast.recruit_mass
         variances = [each.var(ddof=1) if len(each) > 1 else np.nan for each in recruits]
         return (
-            np.append(masses, [chosen or each.mean() for each in recruits]),
-            np.append(np.zeros(len(masses)), variances),
+            np.append(sizes, [chosen or each.mean() for each in recruits]),
+            np.append(np.zeros(len(sizes)), variances),
         )
 
     def _with_future(self, theta: Floats) -> Rates:
         rates = self.rates(theta)
-        future = (self.future_growth(theta) + rates.k) * self.reference_size
+        future = (self.future_growth(theta) + rates.k) * self.reference_length
         return rates._replace(
             intake=np.hstack([rates.intake, np.where(future < 0, np.nan, future)])
         )
@@ -157,19 +159,20 @@ class ReferenceGrowth(Model):
         lattice = self.lattice
         rates = self.rates(theta)
         first = np.searchsorted([each.group for each in lattice.environments], lattice.group)
-        entering = size_after(0, rates.intake[:, first], rates.k, self.cells.points.age) ** 3
+        entering = length_after(0, rates.intake[:, first], rates.k, self.cells.points.age)
+        entering **= self.options.power
         entering[entering <= 0] = np.nan
         paths = lattice.paths(self.cells.points)
-        masses = np.where(paths.origin == NONE, entering, paths.masses(entering, rates))
+        sizes = np.where(paths.origin == NONE, entering, paths.sizes(entering, rates))
         cell = lattice.locate(points)
-        return np.where(cell == NONE, np.nan, masses[:, cell])
+        return np.where(cell == NONE, np.nan, sizes[:, cell])
 
     def residuals(self, theta: Floats) -> Floats:
         """Batch: observed less predicted, as they were fitted."""
-        masses = self.cells.mean
-        observed = masses[self.lattice.ends]
-        predicted = self.fitted_paths.masses(masses, self.rates(theta))
-        return (observed - predicted) / self.residual_unit(masses, observed)
+        sizes = self.cells.mean
+        observed = sizes[self.lattice.ends]
+        predicted = self.fitted_paths.sizes(sizes, self.rates(theta))
+        return (observed - predicted) / self.residual_unit(sizes, observed)
 
     def residual_sd(self, theta: Floats) -> Floats:
         """Batch."""
@@ -177,7 +180,7 @@ class ReferenceGrowth(Model):
         return np.sqrt((self.residuals(theta) ** 2).sum(axis=1) / left)
 
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
-        """A cohort's first mass is taken as given, so the model predicts none there."""
+        """A cohort's first size is taken as given, so the model predicts none there."""
         if not self.measured:
             mean = self._unmeasured_means(theta, points)
             return mean, mean * (self.options.cv or 0)
@@ -185,7 +188,7 @@ class ReferenceGrowth(Model):
         rates = self._with_future(theta)
         options = self.options
         known, start_variance = self._known
-        mean = paths.masses(known, rates)
+        mean = paths.sizes(known, rates)
         of_residuals, of_start = paths.error_gains(
             known, rates, options.residuals == "relative", options.start == "observed"
         )
@@ -200,7 +203,7 @@ class ReferenceGrowth(Model):
         # A_RF is linear in the parameters, in the future too, so unit steps give its derivatives.
         stepped = np.vstack([theta, theta + np.eye(len(theta))])
         future = self.future_growth(stepped) + stepped[:, -1:]
-        intake = np.hstack([stepped[:, :-1], future]) * self.reference_size
+        intake = np.hstack([stepped[:, :-1], future]) * self.reference_length
         rates = np.hstack([intake, stepped[:, -1:]])
         return by_rate[0] @ (rates[1:] - rates[0]).T
 
@@ -221,5 +224,5 @@ class ReferenceGrowth(Model):
         return distributions.lognormal(mean, sd, rng.standard_normal(len(points)))
 
     def typical_values(self, size: float) -> dict[str, float]:
-        asymptote = float(np.cbrt(1.5 * size))
-        return {"K": USUAL_K, "A_RF": USUAL_K * asymptote / self.reference_size}
+        asymptote = 1.15 * size ** (1 / self.options.power)
+        return {"K": USUAL_K, "A_RF": USUAL_K * asymptote / self.reference_length}

@@ -1,12 +1,19 @@
 """What a spec may say about the reference-growth model."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from vbfit.data.observations import Needs
 from vbfit.models.options import ModelOptions
-from vbfit.options import Section, as_list
+from vbfit.options import Section, as_list, key_error
 
 MOST_STEPS = 1000
 
@@ -18,7 +25,7 @@ class Areas(Section):
 
 
 class Forecast(Section):
-    """Masses at age in the years after the data."""
+    """Masses or lengths at age in the years after the data."""
 
     G_RF: float | None = Field(
         None, description="The reference growth in those years. Default: the fitted mean."
@@ -26,6 +33,9 @@ class Forecast(Section):
     years: int = Field(5, ge=1, le=100, description="How many years forecast.csv covers.")
     recruit_mass: PositiveFloat | None = Field(
         None, description="The mass of new cohorts at the youngest age. Default: its observed mean."
+    )
+    recruit_length: PositiveFloat | None = Field(
+        None, description="The same for a fit with `reference_length`."
     )
 
 
@@ -66,16 +76,21 @@ class ReferenceOptions(ModelOptions):
     reference_mass: PositiveFloat = Field(
         1.0, description="The mass of the reference fish, in the unit of the data."
     )
+    reference_length: PositiveFloat | None = Field(
+        None,
+        description="The length of the reference fish, in the unit of the data. With it, the model "
+        "fits mean lengths in place of masses.",
+    )
     steps: int | Literal["exact"] = Field(
         12, description="Steps a year of the difference equation, or `exact` for the closed form."
     )
     residuals: Literal["relative", "absolute"] = Field(
         "relative",
-        description="`relative` divides each by the mean of the observed start and end masses.",
+        description="`relative` divides each by the mean of the observed start and end sizes.",
     )
     start: Literal["observed", "chained"] = Field(
         "observed",
-        description="Grow each year from the observed mass, or from the previous prediction.",
+        description="Grow each year from the observed size, or from the previous prediction.",
     )
     min_count: int | None = Field(
         None,
@@ -84,17 +99,17 @@ class ReferenceOptions(ModelOptions):
         "leave out most of the fish. It does not apply to a table with no counts.",
     )
     ignore_years: bool = Field(
-        False, description="Take the mean masses at age as one cohort's, as with no years."
+        False, description="Take the means at age as one cohort's, as with no years."
     )
     moving_average: int = Field(
         5, ge=1, description="The odd number of years in the centred moving average of G_RF."
     )
-    forecast: Forecast | None = Field(None, description="Forecast mass at age, in forecast.csv.")
+    forecast: Forecast | None = Field(None, description="Forecast size at age, in forecast.csv.")
     projection: Projection | None = Field(
         None, description="Project a fished stock under other growth, in projection.csv."
     )
     cv: NonNegativeFloat | None = Field(
-        None, description="Only for simulating from stated parameters: the CV of a fish's mass."
+        None, description="Only for simulating from stated parameters: the CV of a fish's size."
     )
 
     after_fitting = ("forecast",)
@@ -113,9 +128,42 @@ class ReferenceOptions(ModelOptions):
             raise ValueError(f"a centred average needs an odd number of years, such as {years + 1}")
         return years
 
+    @model_validator(mode="after")
+    def _keeps_to_mass_or_to_length(self) -> Self:
+        forecast = self.forecast or Forecast()
+        if self.reference_length is None:
+            if forecast.recruit_length:
+                problem = "this fit is of masses. Give recruit_mass, or add reference_length."
+                raise key_error("forecast", problem)
+        elif self.reference_mass != 1:
+            raise key_error("reference_mass", "give this or reference_length, and not both.")
+        elif forecast.recruit_mass:
+            raise key_error("forecast", "this fit is of lengths. Give recruit_length.")
+        elif self.projection:
+            problem = "it needs masses. Remove it, or remove reference_length and fit masses."
+            raise key_error("projection", problem)
+        return self
+
+    @property
+    def response(self) -> Literal["length", "mass"]:
+        return "length" if self.reference_length else "mass"
+
+    @property
+    def plural(self) -> str:
+        return "lengths" if self.reference_length else "masses"
+
+    @property
+    def power(self) -> int:
+        """The response is proportional to this power of length."""
+        return 1 if self.reference_length else 3
+
+    @property
+    def reference_size(self) -> float:
+        return self.reference_length or self.reference_mass
+
     def needs(self) -> Needs:
         group = self.groups.by if self.groups else None
-        return Needs("mass", year=not self.ignore_years, group=group, year_is_optional=True)
+        return Needs(self.response, year=not self.ignore_years, group=group, year_is_optional=True)
 
     def without_years(self) -> str:
         """The flags that ignore the years, and turn off whatever needs them."""

@@ -1,4 +1,4 @@
-"""Cohorts grown year by year from a known mass, all at once."""
+"""Cohorts grown year by year from a known size, all at once."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.models.reference.growth import Grown, Steps, one_year
+from vbfit.models.reference.growth import Grown, Steps, one_year, one_year_in_length
 
 NONE = -1
 
@@ -17,13 +17,15 @@ class Rates(NamedTuple):
     intake: Floats
     k: Floats
     steps: Steps
+    of_length: bool
+    """Whether sizes are lengths, and not masses."""
 
 
 class Paths(NamedTuple):
     """One path to each of some points. Arrays with two axes have a row for each year of growth."""
 
     origin: Ints
-    """The place of each starting mass among the known masses, or NONE if there is no path."""
+    """The place of each starting size among the known sizes, or NONE if there is no path."""
     environment: Ints
     """NONE once the path has ended."""
     surveyed: Bools
@@ -32,14 +34,14 @@ class Paths(NamedTuple):
     def starts(self, known: Floats) -> Floats:
         return np.where(self.origin == NONE, np.nan, known[..., self.origin])
 
-    def masses(self, known: Floats, rates: Rates) -> Floats:
-        mass = self._batch(known, rates)
+    def sizes(self, known: Floats, rates: Rates) -> Floats:
+        size = self._batch(known, rates)
         for _, going, grown in self._years(known, rates):
-            mass[:, going] = grown.mass
-        return mass
+            size[:, going] = grown.end
+        return size
 
     def jacobian(self, known: Floats, rates: Rates) -> Floats:
-        """Batch: the derivatives of `masses` by each intake, and last by K."""
+        """Batch: the derivatives of `sizes` by each intake, and last by K."""
         jacobian = np.zeros((len(rates.k), len(self.origin), rates.intake.shape[1] + 1))
         for year, going, grown in self._years(known, rates):
             if year:
@@ -61,20 +63,21 @@ class Paths(NamedTuple):
         for year, going, grown in self._years(known, rates):
             surveyed = self.surveyed[year, going]
             gain = grown.by_start**2
-            unit = (before[:, going] + grown.mass) / 2 if relative else 1.0
+            unit = (before[:, going] + grown.end) / 2 if relative else 1.0
             of_residuals[:, going] = carried * gain * of_residuals[:, going] + surveyed * unit**2
             of_start[:, going] *= gain
-            before[:, going] = np.where(surveyed, grown.mass, before[:, going])
+            before[:, going] = np.where(surveyed, grown.end, before[:, going])
         return of_residuals, of_start
 
     def _batch(self, known: Floats, rates: Rates) -> Floats:
         return self.starts(known) * np.ones_like(rates.k)
 
     def _years(self, known: Floats, rates: Rates) -> Iterator[tuple[int, Ints, Grown]]:
-        mass = self._batch(known, rates)
+        size = self._batch(known, rates)
+        grow = one_year_in_length if rates.of_length else one_year
         for year, environment in enumerate(self.environment):
             going = np.flatnonzero(environment != NONE)
             intake = rates.intake[:, environment[going]]
-            grown = one_year(mass[:, going], intake, rates.k, rates.steps)
-            mass[:, going] = grown.mass
+            grown = grow(size[:, going], intake, rates.k, rates.steps)
+            size[:, going] = grown.end
             yield year, going, grown

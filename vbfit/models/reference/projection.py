@@ -1,7 +1,7 @@
 """A stock under knife-edge selection, whose growth changes (Bethke's figure 5).
 
 Fish hatch all year round with no mass. The stock is held as monthly slices, youngest first, and
-arrays have a row for each scenario. A size is the cube root of a mass.
+arrays have a row for each scenario. A length is the cube root of a mass.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.models.reference.growth import size_after
+from vbfit.models.reference.growth import length_after
 from vbfit.models.reference.options import Projection
 
 SLICES = 12
@@ -38,7 +38,7 @@ class Stock:
         self._edge = np.cbrt(options.capture_mass)
         self._age = (np.arange(options.oldest_age * SLICES) + 0.5) * DT
         self._hatched = options.recruits * DT * np.exp(-options.M * DT / 2)
-        self._size = np.tile(size_after(0, intake, k, self._age), (scenarios, 1))
+        self._length = np.tile(length_after(0, intake, k, self._age), (scenarios, 1))
         exposed, mass = self._exposure(intake)
         deaths = (options.M + options.F * exposed) * DT
         self._numbers = self._hatched * np.exp(deaths - deaths.cumsum(axis=1))
@@ -55,9 +55,9 @@ class Stock:
 
     def _exposure(self, intake: Floats | float) -> tuple[Floats, Floats]:
         """The share of the coming month that each slice spends above the edge, and its mass."""
-        end = size_after(self._size, intake, self._k, DT)
-        low = np.minimum(self._size, end)
-        high = np.maximum(self._size, end)
+        end = length_after(self._length, intake, self._k, DT)
+        low = np.minimum(self._length, end)
+        high = np.maximum(self._length, end)
         exposed = ((high - self._edge) / np.maximum(high - low, 1e-12 * self._edge)).clip(0, 1)
         return exposed, ((np.maximum(low, self._edge) + high) / 2) ** 3
 
@@ -80,17 +80,17 @@ class Stock:
         catch = self._catch(self._f, exposed, mass)
         survivors = self._numbers * np.exp(-(self._options.M + self._f * exposed) * DT)
         self._numbers = np.roll(survivors, 1, axis=1)
-        self._size = np.roll(size_after(self._size, intake, self._k, DT), 1, axis=1)
+        self._length = np.roll(length_after(self._length, intake, self._k, DT), 1, axis=1)
         self._numbers[:, 0] = self._hatched
-        self._size[:, :1] = size_after(0, intake, self._k, DT / 2)
+        self._length[:, :1] = length_after(0, intake, self._k, DT / 2)
         return self._f, catch
 
     def _state(self, f: Floats, catch: Floats) -> State:
         numbers = self._numbers.sum(axis=1)
-        biomass = (self._numbers * self._size**3).sum(axis=1)
-        largest_yet = np.maximum.accumulate(self._size, axis=1)
+        biomass = (self._numbers * self._length**3).sum(axis=1)
+        largest_yet = np.maximum.accumulate(self._length, axis=1)
         age = [
-            np.interp(self._edge, np.append(0, sizes), np.append(0, self._age), right=np.nan)
-            for sizes in largest_yet
+            np.interp(self._edge, np.append(0, lengths), np.append(0, self._age), right=np.nan)
+            for lengths in largest_yet
         ]
         return State(biomass / numbers, numbers, np.array(age), biomass, f[:, 0], catch[:, 0])

@@ -44,17 +44,20 @@ def _suggestion(cells: Cells) -> Suggestion:
 def notes(model: ReferenceGrowth) -> list[str]:
     found = min_count.notes(model.cells, model.options)
     lattice = model.lattice
-    masses = model.cells.mean[model.usable]
-    reference = model.options.reference_mass
-    if not masses.min() / FAR_FROM_DATA <= reference <= masses.max() * FAR_FROM_DATA:
+    options = model.options
+    means = model.cells.mean[model.usable]
+    reference = options.reference_size
+    if not means.min() / FAR_FROM_DATA <= reference <= means.max() * FAR_FROM_DATA:
         note = (
-            f"A_RF and G_RF describe a fish of mass {reference:g}, but the means run from "
-            f"{masses.min():.4g} to {masses.max():.4g}."
+            f"A_RF and G_RF describe a fish of {options.response} {reference:g}, but the means run "
+            f"from {means.min():.4g} to {means.max():.4g}."
         )
-        remedy = model.options.setting("reference_mass", rounded(np.median(masses)))
+        remedy = options.setting(f"reference_{options.response}", rounded(np.median(means)))
         found.append(offer(note, {"for a fish of the stock's own size": remedy}))
     if lattice.first_year is None:
-        found.append("With no years, the masses at age are taken as those of one cohort.")
+        found.append(
+            f"With no years, the {options.plural} at age are taken as those of one cohort."
+        )
     elif unlinked := [
         f"{model.group_names[group] or ''} {lattice.first_year + time}".strip()
         for group, times in lattice.unlinked
@@ -72,7 +75,8 @@ def warnings(model: ReferenceGrowth, theta: Floats) -> list[str]:
         return []
     warning = (
         "K is at its bound of 0: growth does not slow with size in these data, so there is no "
-        "mass_inf. Add older ages, leave out a plus group, or fix K at a value from elsewhere."
+        f"{model.options.response}_inf. Add older ages, leave out a plus group, or fix K at a "
+        "value from elsewhere."
     )
     return [offer(warning, {KNOWN_VALUE: fixing(model, "K")})]
 

@@ -1,4 +1,4 @@
-"""How masses scatter about the model, and new masses that scatter in the same way.
+"""How sizes scatter about the model, and new sizes that scatter in the same way.
 
 Least squares has no parameter for this, so it is measured from the cells that were fitted.
 """
@@ -17,7 +17,7 @@ from vbfit.models.reference.paths import NONE, Paths, Rates
 
 
 class FittedSteps(Protocol):
-    """What new masses are made from: the steps of growth that a model was fitted to."""
+    """What new sizes are made from: the steps of growth that a model was fitted to."""
 
     options: ReferenceOptions
     cells: Cells
@@ -26,7 +26,7 @@ class FittedSteps(Protocol):
 
     def rates(self, theta: Floats) -> Rates: ...
 
-    def residual_unit(self, masses: Floats, at_end: Floats) -> Floats: ...
+    def residual_unit(self, sizes: Floats, at_end: Floats) -> Floats: ...
 
     def residual_sd(self, theta: Floats) -> Floats: ...
 
@@ -38,18 +38,18 @@ def fish_cv(cells: Cells) -> float:
 
 
 class Resimulation:
-    """New cell means. Each cohort enters as observed and grows on from its new masses."""
+    """New cell means. Each cohort enters as observed and grows on from its new sizes."""
 
     def __init__(self, model: FittedSteps, theta: Floats) -> None:
         self._model = model
         self._rates = model.rates(theta[None])
         self._sd = model.residual_sd(theta[None])[0]
 
-    def _expected(self, masses: Floats) -> tuple[Floats, Floats]:
+    def _expected(self, sizes: Floats) -> tuple[Floats, Floats]:
         """The mean and the SD of each step's end."""
         model = self._model
-        mean = model.fitted_paths.masses(masses, self._rates)[0]
-        unit = model.residual_unit(masses, mean)
+        mean = model.fitted_paths.sizes(sizes, self._rates)[0]
+        unit = model.residual_unit(sizes, mean)
         if model.options.residuals == "relative":
             # Dividing by observed masses favours the light ones, so the fit runs this far below
             # the data. Without it, every refit would lie as far again below the fit.
@@ -57,12 +57,12 @@ class Resimulation:
         return mean, self._sd * unit
 
     def means(self, deviates: Floats) -> Floats:
-        masses = self._model.cells.mean.copy()
+        sizes = self._model.cells.mean.copy()
         ends = self._model.lattice.ends
         # Each pass settles one more step of every cohort.
         for _ in np.unique(self._model.lattice.age[ends]):
-            masses[ends] = lognormal(*self._expected(masses), deviates)
-        return masses
+            sizes[ends] = lognormal(*self._expected(sizes), deviates)
+        return sizes
 
     def draw(self, points: Points, rng: np.random.Generator) -> Floats:
         model = self._model

@@ -21,7 +21,7 @@ def stated_vector(
     """G_RF may be stated in place of A_RF."""
     if model.options.cv is None or "cv" in stated:
         problem = (
-            "Give the CV of a fish's mass beside the model's name. "
+            f"Give the CV of a fish's {model.options.response} beside the model's name. "
             "It is no parameter of a least-squares fit."
         )
         remedy = model.options.setting("cv", model.options.cv or 0.2)

@@ -10,6 +10,7 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Columns
+from vbfit.models.reference.min_count import fish_counts
 from vbfit.models.reference.model import ReferenceGrowth
 from vbfit.models.reference.options import Forecast, Projection
 from vbfit.models.reference.projection import State, Stock
@@ -27,8 +28,8 @@ def further_tables(model: ReferenceGrowth, theta: Floats) -> dict[str, Columns]:
         thin = np.flatnonzero(~model.usable)
         cells = model.cells
         tables["left_out"] = _where(model, cells.points.take(thin)) | {
-            "n": cells.n[thin].astype(np.intp),
-            "mass": cells.mean[thin],
+            "n": fish_counts(cells)[thin].astype(np.intp),
+            options.response: cells.mean[thin],
         }
     if options.forecast:
         tables["forecast"] = _forecast(model, theta, options.forecast)
@@ -54,12 +55,12 @@ def _stacked(blocks: Sequence[Columns]) -> Columns:
 
 def _steps(model: ReferenceGrowth, theta: Floats) -> Columns:
     lattice = model.lattice
-    masses = model.cells.mean
+    sizes = model.cells.mean
     return _where(model, model.cells.points.take(lattice.previous)) | {
         "years": lattice.time[lattice.ends] - lattice.time[lattice.previous],
-        "start_mass": masses[lattice.previous],
-        "end_mass": masses[lattice.ends],
-        "predicted": model.fitted_paths.masses(masses, model.rates(theta[None]))[0],
+        f"start_{model.options.response}": sizes[lattice.previous],
+        f"end_{model.options.response}": sizes[lattice.ends],
+        "predicted": model.fitted_paths.sizes(sizes, model.rates(theta[None]))[0],
         "residual": model.residuals(theta[None])[0],
     }
 
@@ -106,10 +107,10 @@ def _forecast(model: ReferenceGrowth, theta: Floats, options: Forecast) -> Colum
         axis.ravel() for axis in np.meshgrid(np.arange(lattice.groups), ahead, ages, indexing="ij")
     )
     year = lattice.first_year + lattice.last_time[group] + ahead
-    points = Points(lattice.youngest + age, year, group)
+    points = Points(lattice.youngest + age, year, group, model.cells.points.groups)
     mean, sd = model.moments(theta[None], points)
     growth = model.future_growth(theta[None])[0, group]
-    return _where(model, points) | {"G_RF": growth, "mass": mean[0], "sd": sd[0]}
+    return _where(model, points) | {"G_RF": growth, model.options.response: mean[0], "sd": sd[0]}
 
 
 def _projection(model: ReferenceGrowth, theta: Floats, options: Projection) -> Columns:
@@ -121,8 +122,8 @@ def _projection(model: ReferenceGrowth, theta: Floats, options: Projection) -> C
         after = np.unique(options.G_RF or np.maximum(before * DEFAULT_SCENARIOS, -k))
         _require_possible(model, "projection.G_RF_before", before, k)
         _require_possible(model, "projection.G_RF", after, k)
-        stock = Stock(options, (before + k) * model.reference_size, k, len(after))
-        states: Floats = np.array(stock.project((after + k) * model.reference_size))
+        stock = Stock(options, (before + k) * model.reference_length, k, len(after))
+        states: Floats = np.array(stock.project((after + k) * model.reference_length))
         blocks.append(
             {
                 "group": _names(model, np.full(len(after) * len(years), group)),

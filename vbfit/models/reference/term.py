@@ -1,4 +1,4 @@
-"""Least squares on the mean masses at the end of each cohort's steps."""
+"""Least squares on the mean sizes at the end of each cohort's steps."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from vbfit.errors import InputError, counted
 from vbfit.likelihood.least_squares import LeastSquares
 from vbfit.likelihood.objective import Objective
 from vbfit.models.advice import KNOWN_VALUE, fixing, too_few
-from vbfit.models.reference.growth import size_after
+from vbfit.models.reference.growth import length_after
 from vbfit.models.reference.model import ReferenceGrowth
 from vbfit.remedies import offer
 from vbfit.search.plans import Direct
@@ -40,36 +40,36 @@ class GrowthSteps(LeastSquares):
         self.model = model
         drawn = observations.cells
         ends = model.lattice.ends
-        self._masses = np.where(drawn.n > 0, drawn.mean, model.cells.mean)
-        unit = model.residual_unit(self._masses, self._masses[ends])
+        self._means = np.where(drawn.n > 0, drawn.mean, model.cells.mean)
+        unit = model.residual_unit(self._means, self._means[ends])
         self._factor = np.sqrt(drawn.n[ends] / model.cells.n[ends]) / unit
-        self.residual_scale = float(np.mean(self._masses[ends] / unit))
+        self.residual_scale = float(np.mean(self._means[ends] / unit))
 
     def resampled(self, rng: np.random.Generator, members: int) -> "GrowthSteps":
         return GrowthSteps(self.model, self.observations.resampled(rng))
 
     def residuals(self, theta: Floats) -> Floats:
         model = self.model
-        predicted = model.fitted_paths.masses(self._masses, model.rates(theta))
-        return (self._masses[model.lattice.ends] - predicted) * self._factor
+        predicted = model.fitted_paths.sizes(self._means, model.rates(theta))
+        return (self._means[model.lattice.ends] - predicted) * self._factor
 
     def jacobian(self, theta: Floats) -> Floats:
         model = self.model
-        jacobian = model.fitted_paths.jacobian(self._masses, model.rates(theta))
-        jacobian[..., :-1] *= model.reference_size
+        jacobian = model.fitted_paths.jacobian(self._means, model.rates(theta))
+        jacobian[..., :-1] *= model.reference_length
         return jacobian * -self._factor[:, None]
 
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
-        """Given K, the cube root of the end mass is linear in A_RF. The best Ks come first."""
+        """Given K, the length at the end is linear in A_RF. The best Ks come first."""
         model = self.model
         lattice = self.model.lattice
         bounds = self.bounds
         rates = np.geomspace(*STARTING_RATES, max(number or 1, FEWEST_TRIED))
         k = np.unique(rates.clip(bounds.lower[-1], bounds.upper[-1]))[:, None]
-        before, after = np.cbrt(self._masses[[lattice.previous, lattice.ends]])
+        before, after = self._means[[lattice.previous, lattice.ends]] ** (1 / model.options.power)
         years = lattice.time[lattice.ends] - lattice.time[lattice.previous]
-        slope = size_after(0, model.reference_size, k, years) / after
-        rest = 1 - size_after(before, 0, k, years) / after
+        slope = length_after(0, model.reference_length, k, years) / after
+        rest = 1 - length_after(before, 0, k, years) / after
         # A path that crosses several environments is credited to the last, the highest.
         last = model.fitted_paths.environment.max(axis=0)
         size = len(lattice.environments)
