@@ -10,6 +10,7 @@ from vbfit.data.conditions import passing
 from vbfit.data.options import MILLIMETRES, CpueOptions, DataOptions
 from vbfit.data.parsed import ParsedTable
 from vbfit.data.placeholders import blank_codes
+from vbfit.data.pooled_key import pooled_over_years
 from vbfit.data.reading.datras_catches import INVALID, LEFT_OUT, product_catches
 from vbfit.data.reading.datras_fields import Fields
 from vbfit.data.reading.files import read_each
@@ -56,6 +57,8 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
         catch = _from_hauls(dataset, catches, keyed, kept)
     else:
         catch = _from_table(dataset, survey, keyed, kept)
+    if options.key == "pooled":
+        catch = pooled_over_years(dataset, catch, by)
     keys = [
         key for key in names if key in catch and key not in MEASURED and dataset.columns.has(key)
     ]

@@ -186,6 +186,11 @@ class CpueOptions(FileOptions):
     width: PositiveFloat | None = Field(
         None, description="The width of a length class. The default is the CPUE's own."
     )
+    key: Literal["yearly", "pooled"] = Field(
+        "yearly",
+        description="`pooled` makes one age-length key from the aged fish of all years, for a "
+        "survey that ages too few in each.",
+    )
 
 
 class WeightOptions(Section):

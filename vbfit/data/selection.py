@@ -13,6 +13,7 @@ from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
 from vbfit.data.options import UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
 from vbfit.data.placeholders import blank_codes, probably_unread
+from vbfit.data.pooled_key import warn_of_pooled_key
 from vbfit.data.refusals import LARGEST, SMALLEST, refuse, require_whole
 from vbfit.data.spread import with_spread
 from vbfit.data.survey_warnings import warn_of_sampling
@@ -47,6 +48,8 @@ def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
     check_mixing(dataset, needs, rows)
     if dataset.cpue:
         rows = _with_cpue(dataset, dataset.cpue.weight, headers.get("count"), rows)
+    if needs.year and dataset.weights.cpue and dataset.weights.cpue.key == "pooled":
+        warn_of_pooled_key(dataset)
     selection = _assembled(dataset, needs, headers, rows)
     rows = _without_suspects(dataset, needs, headers[needs.response], selection)
     if len(rows) < len(selection.rows):

@@ -8,6 +8,7 @@ from scipy.stats import chi2
 import vbfit
 from tests.models.cohort.test_cohort import plain_loglik
 from tests.support import example, fit_one, loglik, overrides_of, remedies, row, rows, value
+from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations, Points
 from vbfit.models.registry import set_up
 
@@ -78,6 +79,8 @@ def test_likelihood_ratio_tests_pair_only_nested_fits(sexes):
         {"name": "ages", "model": "cohort", "groups": {"by": "age", "bounds": [2]}},
         {"name": "areas", "model": "cohort", "groups": {"by": "area"}, **YEARLY},
     ]
+    for entry in models:
+        entry["parameters"] = {"K": {"fixed": 0.3}}
     result = vbfit.fit({"models": models}, sexes.assign(area=np.resize(["n", "s"], len(sexes))))
     tests = result.tests.set_index(["simpler", "fuller"])
     assert set(tests.index) == {("pooled", "sexes"), ("pooled", "ages"), ("pooled", "areas")}
@@ -89,12 +92,11 @@ def test_likelihood_ratio_tests_pair_only_nested_fits(sexes):
 
 
 def test_a_stored_fit_predicts_and_exports_each_group(joint, tmp_path):
-    joint.save(tmp_path / "out")
-    stored = vbfit.load(tmp_path / "out")
+    stored = vbfit.load(joint.write(tmp_path / "out"))
     expected = joint.predictions.query("year == 2004 and age == 3").set_index("group")["mean"]
     found = vbfit.predict(stored, ages=[3], years=[2004]).set_index("group")["mean"]
     assert found.to_dict() == pytest.approx(expected.to_dict())
-    text = vbfit.export(stored, "lowestoft", group="M", ages=[3], years=[2004])
+    text = vbfit.export(stored, "lowestoft", group="M", ages=[3], years=[2004]).text
     assert float(text.split()[-1]) == pytest.approx(expected["M"], rel=1e-3)
 
 
@@ -105,16 +107,21 @@ def test_simulating_from_the_fit_keeps_the_groups_apart(sexes, joint):
     assert difference.abs().max(skipna=False) < 20
 
 
-def test_resampling_agrees_with_the_standard_errors(sexes):
+def test_resampling_agrees_with_the_standard_errors():
     spec = {"models": [{"model": "cohort", **BY_SEX}]}
-    even = sexes.query("sex == 'M'")
-    even = pd.concat([even, even.assign(sex="F", length=1.2 * even.length)])
+    even = example(
+        "cohort",
+        **BY_SEX,
+        environment="constant",
+        parameters=TRUTH | {"Linf[F]": 440},
+        design=DESIGN | {"per_cell": 40},
+    )
     boot = vbfit.bootstrap(spec, even, replicates=40, seed=1, executor=vbfit.Executor(jobs=1))
-    spread = rows(boot, "Linf", "bootstrap_replicates", group="M").estimate.std()
+    spread = rows(boot, "Linf", "bootstrap", group="M").estimate.std()
     assert spread == pytest.approx(row(boot, "Linf", group="M").se, rel=0.4)
     jack = vbfit.jackknife(spec, even, executor=vbfit.Executor(jobs=1))
     without = fit_one(even[even.year != 2003], "cohort", **BY_SEX)
-    found = rows(jack, "Linf", "jackknife_replicates", group="F").estimate
+    found = rows(jack, "Linf", "jackknife", group="F").estimate
     assert np.isclose(found, value(without, "Linf", group="F"), rtol=1e-4).sum() == 1
 
 
@@ -124,7 +131,7 @@ def test_the_shares_of_units_add_up_to_the_whole(sexes, joint):
     where = Points(sexes.age.to_numpy(float), sexes.year.to_numpy(), male, ("F", "M"))
     (term,) = set_up(fit.model, Observations.of(where, sexes.length.to_numpy())).objective.terms
     theta = 1.01 * fit.estimate.theta
-    shares = term.by_unit(theta, male)
+    shares = term.by_unit(theta, Clustering("sex", male))
     whole = term.derivatives(theta[None])
     assert shares.gradient.sum(axis=0) == pytest.approx(whole.gradient[0])
     assert shares.roots.T @ shares.roots == pytest.approx(whole.information[0])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import assert_same_estimates, expanded, fit_one, loglik, real, row, value
+from tests.support import assert_same_estimates, expanded, fit_one, loglik, real, remedies, row, value
 
 YEARLY = {"environment": "yearly"}
 
@@ -81,3 +81,10 @@ def test_units_order_and_counts_change_nothing(plaice):
     in_cm = fit_one(plaice.assign(length=plaice.length / 10), "cohort", **YEARLY)
     assert loglik(in_cm) == pytest.approx(loglik(base) + 78648 * np.log(10), abs=1e-6)
     assert value(in_cm, "K") == pytest.approx(value(base, "K"), rel=1e-8)
+
+
+def test_only_the_thin_sex_is_to_be_left_out(plaice):
+    """One cohort of males has no fish either, which is no reason to drop the males."""
+    result = fit_one(plaice, "cohort", **YEARLY, groups={"by": "sex"})
+    (warning,) = [each for each in result.warnings if "do not determine" in each]
+    assert remedies(warning) == [["--set", "data.where.sex=[F, M]"]]

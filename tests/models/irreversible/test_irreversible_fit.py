@@ -114,11 +114,27 @@ def test_table_1_is_recovered_even_if_the_season_spans_the_new_year(shift):
     assert value(result, "season_length") == pytest.approx(75.1, abs=20)
 
 
-def test_table_3_is_recovered_with_the_correlations_of_figure_7():
+def test_table_3_is_recovered_with_the_correlations_of_figure_7(tmp_path):
     result = fit_one(survey(GERMAN_BIGHT, np.arange(1, 6.1, 0.25), 200), "irreversible", refits=60)
     assert_recovered(result, GERMAN_BIGHT)
     assert value(result, "Linf") == pytest.approx(1750, rel=0.1)
-    assert row(result, "Linf", "correlations", other="mu").correlation < -0.7
+    correlation = row(result, "Linf", "correlations", other="mu").correlation
+    assert correlation < -0.7
+
+    assert len(result.refit_parameters) == 60
+    used = result.refit_parameters.query("used")
+    assert len(used) == result.refits.used.item()
+    assert used.Linf.corr(used.mu) == pytest.approx(correlation)
+    assert used.Linf.std() == pytest.approx(row(result, "Linf").se)
+
+    (fit,) = vbfit.load(result.write(tmp_path / "out")).fits
+    findings = Findings(fit.estimate.theta, {}, fit.tables, fit.fish)
+    _, scatter = IRREVERSIBLE.outputs.charts(fit.model, findings)
+    pairs = [("Linf", "mu"), ("Linf", "p"), ("mu", "p")]
+    for panel, (across, up) in zip(scatter.panels, pairs, strict=True):
+        assert (panel.x_label.split()[0], panel.y_label.split()[0]) == (across, up)
+        assert panel.layers[0].x == pytest.approx(used[across].to_numpy())
+        assert panel.layers[0].y == pytest.approx(used[up].to_numpy())
 
 
 def test_young_cod_do_not_determine_linf_and_the_output_says_so():

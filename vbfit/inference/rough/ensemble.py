@@ -245,7 +245,12 @@ def _tables(fitting: Fitting, refits: Refits) -> dict[str, Columns]:
             "threshold": [refits.threshold],
             "kept": [int(refits.kept.sum())],
             "used": [len(draws)],
-        }
+        },
+        "refit_parameters": {
+            "refit": np.arange(1, len(refits.theta) + 1),
+            "used": refits.kept | (len(draws) == len(refits.theta)),
+            **dict(zip(names, refits.theta.T, strict=True)),
+        },
     }
     if pairs := list(combinations(np.flatnonzero(np.ptp(draws, axis=0) > 0), 2)):
         matrix = np.corrcoef(draws.T)

@@ -1,5 +1,6 @@
 """What the cohort model notes, warns of, advises and suggests."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -21,6 +22,8 @@ from vbfit.remedies import offer, setting
 WELL_SAMPLED_SHARE = 0.8
 WELL_SAMPLED_FISH = 3
 MOST_SPARSE_SHARE = 0.1
+# A sex or an area is too thinly sampled if more than this share of its parameters is undetermined.
+THIN_GROUP_SHARE = 0.25
 # The best fit is confirmed if half of the other starts, or this many, end this close to it in
 # log-likelihood.
 ENOUGH_AGREEING = 2
@@ -78,11 +81,12 @@ def advice(model: Cohort, labels: Sequence[Label]) -> str:
             "The lengths do not show how fast growth slows. Fix K at a value from the literature.",
             {KNOWN_VALUE: fixing(model, "K")},
         )
-    thin = {label.group for label in labels}
-    others = [stock.name for stock in model.lexis.stocks if stock.name not in thin]
-    if options.needs().group and others:
-        remedies = {"without the group": keeping(options, others)} | _narrower_ages(model.cells)
-        return offer("Leave out the groups or the ages that have few fish.", remedies)
+    undetermined = Counter(label.group for label in labels)
+    declared = Counter(each.label.group for each in model.parameters)
+    groups = [stock.name for stock in model.lexis.stocks]
+    sound = [name for name in groups if undetermined[name] <= THIN_GROUP_SHARE * declared[name]]
+    if 0 < len(sound) < len(groups):
+        return offer("Leave out the groups that have few fish.", keeping(options, sound))
     if narrower := _narrower_ages(model.cells):
         return offer("Leave out the ages that have few fish.", narrower)
     if not names & {"Linf", "Linf_var"}:

@@ -52,6 +52,7 @@ class ReferenceGrowth(Model):
         self.fitted_paths = lattice.paths(points.take(lattice.ends))
         self.group_names: Sequence[str | None] = points.groups or [None]
         self.reference_length: float = options.reference_size ** (1 / options.power)
+        """In a fit of masses, the cube root of the reference mass."""
         self.series = [self._series(group) for group in range(lattice.groups)]
         typical = cells.scale ** (1 / options.power) / self.reference_length / 3
         self.parameters = [
@@ -224,5 +225,5 @@ class ReferenceGrowth(Model):
         return distributions.lognormal(mean, sd, rng.standard_normal(len(points)))
 
     def typical_values(self, size: float) -> dict[str, float]:
-        asymptote = 1.15 * size ** (1 / self.options.power)
+        asymptote = 1.5 ** (1 / 3) * size ** (1 / self.options.power)
         return {"K": USUAL_K, "A_RF": USUAL_K * asymptote / self.reference_length}
