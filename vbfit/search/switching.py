@@ -2,7 +2,7 @@
 
 It is smooth within a regime, and has a jump or a kink where two meet, so it has many optima. Each
 start is taken roughly to one of them, by turns of hopping and descending, which is cheap. Only the
-best is then finished. It often lies on an edge, so a barrier settles it inside its regime.
+best are then finished. They often lie on an edge, so a barrier settles each inside its regime.
 """
 
 from collections.abc import Callable
@@ -18,9 +18,12 @@ from vbfit.search.scoring import fisher_scoring
 
 MOST_ROUNDS = 20
 ROUGH_STEPS = 8
+SETTLED_RIVALS = 2
 # The rest are in log-likelihood.
 ROUGH_TOLERANCE = 1e-2
+RIVAL_TOLERANCE = 1e-5
 ROUGH_GAIN = 0.05
+DISTINCT = 0.5
 WORTHWHILE_GAIN = 1e-3
 # A weak barrier is hard to find from afar, so it weakens by degrees.
 BARRIER_STRENGTHS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
@@ -53,17 +56,26 @@ class Switching(Search):
     neighbours: Callable[[Floats], Floats] = no_neighbours
 
     def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
-        """The best end is an optimum to the spec's tolerance, and the others to about 0.1."""
+        """The best end is an optimum to the tolerance, and the others are within about 0.1."""
         walk = _Walk(self.regimes, objective, descend)
         ends = np.array([walk.from_start(start, not place) for place, start in enumerate(starts)])
         best = np.argsort(objective.value(ends), kind="stable")[0]
         ends[best] = walk.finished(ends[best])
+        values = objective.value(ends)
+        order = np.argsort(values, kind="stable")
+        for rival in order[1:][np.diff(values[order]) > DISTINCT][:SETTLED_RIVALS]:
+            ends[rival] = walk.settled(ends[rival], _briefly)
         if len(ends) > 1:
             self.compare(objective.value(ends))
         return ends
 
     def last_stage(self, objective: Objective, theta: Floats) -> Stage:
         return self.regimes.stage(objective, theta, BARRIER_STRENGTHS[-1])
+
+
+def _briefly(stage: Stage, starts: Floats) -> Floats:
+    """A rival is not worth the hundreds of steps that creeping along an edge can take."""
+    return fisher_scoring(stage, starts, RIVAL_TOLERANCE, 2 * ROUGH_STEPS)
 
 
 class _Walk:
@@ -80,13 +92,13 @@ class _Walk:
 
     def finished(self, theta: Floats) -> Floats:
         regimes = self._regimes
-        best = self._settled(self._shifting(theta))
+        best = self.settled(self._shifting(theta), self._descend)
         for _ in range(MOST_ROUNDS):
             # A short way towards the regime's own optimum is just across the edges in the way.
             across = best + 0.01 * (self._roughly(self._stage(best), best) - best)
             if regimes.key(across) == regimes.key(best):
                 break
-            across = self._settled(across)
+            across = self.settled(across, self._descend)
             if not self._value(across) < self._value(best) - WORTHWHILE_GAIN:
                 break
             best = across
@@ -134,8 +146,8 @@ class _Walk:
                 break
         return best
 
-    def _settled(self, start: Floats) -> Floats:
+    def settled(self, start: Floats, descend: Descend) -> Floats:
         theta = start
         for strength in BARRIER_STRENGTHS:
-            theta = self._descend(self._stage(start, strength), theta[None])[0]
+            theta = descend(self._stage(start, strength), theta[None])[0]
         return theta

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import assert_same_estimates, expanded, fit_one, loglik, real, remedies, row, value
+from tests.support import (
+    assert_same_estimates,
+    expanded,
+    fit_one,
+    loglik,
+    real,
+    remedies,
+    row,
+    value,
+)
 
 YEARLY = {"environment": "yearly"}
 
