@@ -17,7 +17,9 @@ T = TypeVar("T")
 
 # The cube root of machine precision balances rounding against truncation in a central difference.
 RELATIVE_STEP = 6e-6
-BLOCK_ROWS, BLOCKS_FOR_THREADS, MOST_THREADS = 1 << 18, 8, 4
+BLOCK_ROWS = 1 << 18
+BLOCKS_FOR_THREADS = 8
+MOST_THREADS = 4
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -110,7 +112,8 @@ def neighbouring_classes(sizes: Floats, enough: float) -> Ints:
     >>> neighbouring_classes(np.array([1, 5, 9, 4, 1]), 5)
     array([0, 0, 1, 2, 2])
     """
-    passed, starts = np.cumsum(sizes), np.zeros(len(sizes), dtype=np.intp)
+    passed = np.cumsum(sizes)
+    starts = np.zeros(len(sizes), dtype=np.intp)
     last = np.searchsorted(passed, enough)
     while last < len(sizes) and passed[-1] - passed[last] >= enough:
         starts[last + 1] = 1

@@ -64,6 +64,20 @@ class Parameter(NamedTuple):
         return (self.label, *self.pooled_with)
 
 
+def periods(parameters: Iterable[Parameter]) -> Floats:
+    """Each parameter's period, which is infinite for one that is no phase."""
+    return np.array([each.period or np.inf for each in parameters])
+
+
+def within_period(values: Floats, period: Floats) -> Floats:
+    """With each phase in [0, period).
+
+    >>> within_period(np.array([-0.25, -0.25]), np.array([1, np.inf]))
+    array([ 0.75, -0.25])
+    """
+    return np.where(np.isinf(period), values, values % period)
+
+
 class Setting(Section):
     """What the spec says about a parameter."""
 
@@ -202,9 +216,11 @@ class Bounds:
                 f"{parameter.upper:g}. Give it a value or bounds in that range."
             )
         if math.isfinite(low) or high <= self.lower[index]:
-            self.lower[index], self.open_below[index] = max(low, parameter.lower), False
+            self.lower[index] = max(low, parameter.lower)
+            self.open_below[index] = False
         if math.isfinite(high) or low >= self.upper[index]:
-            self.upper[index], self.open_above[index] = min(high, parameter.upper), False
+            self.upper[index] = min(high, parameter.upper)
+            self.open_above[index] = False
         if setting.start is not None:
             self.start[index] = setting.start
 
@@ -219,6 +235,11 @@ class Bounds:
         """Which values are on their lower bound, and which on their upper."""
         reach = NEAR_BOUND * self.scale
         return theta <= self.lower + reach, theta >= self.upper - reach
+
+    def run_away(self, theta: Floats) -> Bools:
+        """Which values are at an end of their plausible range."""
+        low, high = self.touching(theta)
+        return (low & self.open_below) | (high & self.open_above)
 
     def free(self, theta: Floats, gradient: Floats) -> Bools:
         """Which parameters can move downhill."""

@@ -84,7 +84,9 @@ def rivals(fit: Fit, fits: Sequence[Fit]) -> list[Fit]:
 def criteria(fit: Fit, fits: Sequence[Fit]) -> Criteria:
     if fit.loglik is None:
         return Criteria()
-    k, n, own = fit.estimate.k, fit.n, aic(fit)
+    k = fit.estimate.k
+    n = fit.n
+    own = aic(fit)
     corrected = own + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None
     absolute = Criteria(own, corrected, k * math.log(n) - 2 * fit.loglik)
     if not (scores := [aic(rival) for rival in rivals(fit, fits)]):

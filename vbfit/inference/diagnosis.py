@@ -13,8 +13,10 @@ from vbfit.remedies import offer, setting
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.verdict import CONVERGED_DISTANCE, Verdict
 
-MANY_STARTS, MOST_STARTS = 20, 1000
-MANY_ITERATIONS, MOST_ITERATIONS = 5000, 10**7
+MANY_STARTS = 20
+MOST_STARTS = 1000
+MANY_ITERATIONS = 5000
+MOST_ITERATIONS = 10**7
 
 
 def labels_of(model: Model, chosen: Bools) -> list[Label]:
@@ -80,7 +82,8 @@ def more_starts(used: int | None) -> str:
 
 def unhindered_search(options: OptimiserOptions) -> list[str]:
     """The flags that undo whatever in the spec may have held the search back."""
-    usual, flags = OptimiserOptions(), []
+    usual = OptimiserOptions()
+    flags = []
     if options.method != usual.method:
         flags.append(setting("optimiser.method", usual.method))
     if options.tolerance > usual.tolerance:
@@ -119,9 +122,9 @@ def _warnings(
     quoted = (verdict.ridge == 0) & _of_concern(model, theta)
     vague = (se > np.maximum(np.abs(theta), model.bounds.scale)) & quoted
     if labels := labels_of(model, vague):
+        remedy = "" if verdict.ridge.any() else advice(model, labels)
         warnings.append(
-            f"The standard error exceeds the estimate for {listing(labels, most=4)}. "
-            + ("" if verdict.ridge.any() else advice(model, labels))
+            f"The standard error exceeds the estimate for {listing(labels, most=4)}. {remedy}"
         )
     if labels := labels_of(model, covariance.understated & quoted):
         loose = listing(labels_of(model, covariance.loose), most=4)

@@ -11,7 +11,7 @@ from vbfit.inference.uncertainty.estimate import Estimate, Intervals
 from vbfit.models.family import Family
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of
-from vbfit.parameters import Label, Parameter
+from vbfit.parameters import Label, Parameter, periods
 
 STATUSES = np.array(["estimated", "fixed", "derived", "pooled", "at_bound", "undetermined"], object)
 ESTIMATED, FIXED, DERIVED, POOLED, AT_BOUND, UNDETERMINED = np.arange(len(STATUSES), dtype=np.uint8)
@@ -92,14 +92,15 @@ class Fit(Attempt):
         ).clipped(*self.limits)
         found = found.blanked(meaningless(model, self.estimate.theta[None])[0])
         # A phase is reported within one period, and its interval runs on from there.
-        period = np.array([p.period or np.inf for p in (*model.parameters, *model.derived)])
+        period = periods([*model.parameters, *model.derived])
         turns = np.where(np.isinf(period), 0, np.floor(found.estimate / period) * period)
         return Intervals(found.estimate - turns, found.se, found.lower - turns, found.upper - turns)
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
         """The least and the most that each parameter and derived quantity can be."""
-        model, bounds = self.model, self.model.bounds
+        model = self.model
+        bounds = self.model.bounds
         lowest, highest = np.array(
             [(p.lower, p.upper) for p in (*model.parameters, *model.derived)]
         ).T
@@ -119,7 +120,8 @@ class Fit(Attempt):
 
     @np.errstate(all="ignore")
     def sd_at(self, points: Points) -> Floats:
-        theta, ridge = self.estimate.theta, self.estimate.ridge
+        theta = self.estimate.theta
+        ridge = self.estimate.ridge
         sd = self.model.moments(theta[None], points)[1][0]
         if not ridge.any() or self.estimate.draws is not None:
             return sd

@@ -7,7 +7,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.models.charts import Columns
 from vbfit.models.family import Fitting
-from vbfit.parameters import Label
+from vbfit.parameters import Label, periods, within_period
 from vbfit.remedies import offer, setting
 from vbfit.search.minimise import minimise, ranked
 from vbfit.search.options import OptimiserOptions
@@ -15,8 +15,11 @@ from vbfit.search.verdict import CONVERGED_DISTANCE, judge
 
 # Ends whose objectives differ by less are one optimum.
 SAME_OPTIMUM = 5e-3
-MOST_CANDIDATES, MOST_OPTIMA = 24, 10
-MOST_NAMED, MOST_STARTED = 8, 20
+MOST_CANDIDATES = 24
+MOST_OPTIMA = 10
+# How many parameters the warning lists, and how many its remedy may give a start.
+MOST_NAMED = 8
+MOST_STARTED = 20
 
 
 class Optimum(NamedTuple):
@@ -35,12 +38,16 @@ def other_optima(
 ) -> list[Optimum]:
     """Of the ends of the searches, those at other optima, best first."""
     model, _, objective, search = fitting
-    ends = _distinct(fitting, ends, best.value) if len(ends) > 1 else ends[:0]
+    if len(ends) == 1:
+        return []
+    ends = _distinct(fitting, ends, best.value)
     if len(ends) and not best.converged:
         # Searches that trailed the best were cut short, and one of them may now be the answer.
         ends = _distinct(fitting, minimise(objective, search, ends, options, rng), best.value)
+    if not len(ends):
+        return []
     found = []
-    for theta in model.canonical(ends) if len(ends) else ():
+    for theta in model.canonical(ends):
         verdict = judge(objective, search, theta[None]).member(0)
         if verdict.distance < CONVERGED_DISTANCE:
             found.append(Optimum(theta, float(verdict.value), bool(verdict.converged)))
@@ -56,7 +63,6 @@ def _distinct(fitting: Fitting, ends: Floats, best: float) -> Floats:
 
 def optima_table(fitting: Fitting, optima: list[Optimum]) -> Columns:
     parameters = fitting.model.parameters
-    period = np.array([each.period or np.nan for each in parameters])
     theta = np.array([each.theta for each in optima])
     loglik = np.full(len(optima), np.nan)
     if fitting.objective.is_likelihood:
@@ -67,7 +73,7 @@ def optima_table(fitting: Fitting, optima: list[Optimum]) -> Columns:
         "loglik": np.repeat(loglik, len(parameters)),
         "converged": np.repeat([each.converged for each in optima], len(parameters)),
         **{name: column * len(optima) for name, column in zip(Label._fields, labels, strict=True)},
-        "estimate": np.where(np.isnan(period), theta, theta % period).ravel(),
+        "estimate": within_period(theta, periods(parameters)).ravel(),
     }
 
 

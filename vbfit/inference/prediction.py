@@ -14,7 +14,9 @@ from vbfit.inference.uncertainty.estimate import Intervals
 from vbfit.inference.uncertainty.tails import critical_value, tails
 from vbfit.remedies import offer, quoted
 
-SEARCH_POINTS, ZOOM_POINTS, ZOOMS = 1500, 40, 2
+SEARCH_POINTS = 1500
+ZOOM_POINTS = 40
+ZOOMS = 2
 
 
 class Spread(NamedTuple):
@@ -63,7 +65,8 @@ class Predictor:
         each = [fit.mean_at(own, self.confidence) for fit, own in self._each(points)]
         if len(each) == 1:
             return each[0]
-        means, errors = np.array([one.estimate for one in each]), np.array([one.se for one in each])
+        means = np.array([one.estimate for one in each])
+        errors = np.array([one.se for one in each])
         mean = self.weights @ means
         se = self.weights @ np.hypot(np.nan_to_num(errors), means - mean)
         freedom = min(fit.estimate.interval_freedom for fit in self.fits)
@@ -72,24 +75,24 @@ class Predictor:
 
     @np.errstate(all="ignore")
     def spread(self, points: Points, mean: Intervals) -> Spread:
-        """Where a new fish will lie: the model's quantiles, widened by the doubt in its mean."""
-        variance, offsets = np.zeros(len(points)), np.zeros((2, len(points)))
+        """Where a new fish will lie: the model's quantiles, widened by the error of its mean."""
+        variance = np.zeros(len(points))
+        offsets = np.zeros((2, len(points)))
         for weight, (fit, own) in zip(self.weights, self._each(points), strict=True):
-            theta, freedom = fit.estimate.theta, fit.estimate.degrees_of_freedom
-            centre, sd = fit.model.moments(theta[None], own)[0][0], fit.sd_at(own)
+            theta = fit.estimate.theta
+            freedom = fit.estimate.degrees_of_freedom
+            centre = fit.model.moments(theta[None], own)[0][0]
+            sd = fit.sd_at(own)
             # As for a regression, the residual variance is unbiased and the quantile is Student's.
             widening = critical_value(self.confidence, freedom) / critical_value(self.confidence)
-            widening *= (
-                np.sqrt(fit.n / freedom) if fit.loglik is not None and freedom < fit.n else 1
-            )
-            offsets += (
-                weight
-                * widening
-                * (fit.model.quantiles(theta, own, tails(self.confidence)) - centre)
-            )
+            if fit.loglik is not None and freedom < fit.n:
+                widening *= np.sqrt(fit.n / freedom)
+            quantiles = fit.model.quantiles(theta, own, tails(self.confidence))
+            offsets += weight * widening * (quantiles - centre)
             variance += weight * (sd**2 + (centre - mean.estimate) ** 2)
-        doubt = np.nan_to_num(np.array([mean.lower, mean.upper]) - mean.estimate)
-        lower, upper = mean.estimate + np.copysign(np.hypot(offsets, doubt), offsets) + 0 * variance
+        margins = np.nan_to_num(np.array([mean.lower, mean.upper]) - mean.estimate)
+        limits = mean.estimate + np.copysign(np.hypot(offsets, margins), offsets)
+        lower, upper = np.where(np.isfinite(variance), limits, np.nan)
         return Spread(np.sqrt(variance), lower, upper)
 
     @np.errstate(all="ignore")
@@ -122,7 +125,8 @@ def _first_crossing(
     """The age and the slope. A model that has only whole ages is taken as straight between them."""
     for _ in range(ZOOMS + 1):
         values = curve(ages)
-        ages, values = ages[np.isfinite(values)], values[np.isfinite(values)]
+        ages = ages[np.isfinite(values)]
+        values = values[np.isfinite(values)]
         crossings = np.flatnonzero((values[:-1] <= level) & (values[1:] >= level))
         if not len(crossings):
             return np.nan, np.nan

@@ -57,7 +57,8 @@ def _width(errors: Clustered) -> float:
 
 
 def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) -> list[str]:
-    n, k = fitting.objective.n, estimate.k
+    n = fitting.objective.n
+    k = estimate.k
     # With one variance, t allows for a small sample. Otherwise nothing does.
     if np.isinf(estimate.degrees_of_freedom) and k < n < FISH_PER_PARAMETER * k:
         critical = critical_value(confidence, n - k) * np.sqrt(n / (n - k))

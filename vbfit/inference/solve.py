@@ -17,10 +17,7 @@ from vbfit.search import linear
 from vbfit.search.minimise import all_optima
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.scoring import polish
-from vbfit.search.verdict import Verdict, identifiable, judge
-
-# A parameter runs away too if it changes by this share while the runaway one doubles.
-CARRIED_ALONG = 0.1
+from vbfit.search.verdict import CARRIED_ALONG, Verdict, identifiable, judge
 
 
 @np.errstate(all="ignore")  # Searches try impossible values, and judge them by their NaNs.
@@ -70,9 +67,9 @@ def _escape_route(objective: Objective, theta: Floats, verdict: Verdict) -> Floa
     size = np.maximum(np.abs(theta), objective.bounds.scale)
     information = np.nan_to_num(objective.derivatives(theta[None]).information)
     push = size * (verdict.runaway & verdict.at_bound)
-    seen = identifiable(objective, theta, information)
-    inside = seen & ~verdict.at_bound
+    informed = identifiable(objective, theta, information)
+    inside = informed & ~verdict.at_bound
     response = linear.newton_step(information, information @ push, inside)[0]
-    variance = -linear.newton_step(information, np.eye(len(theta)), seen).diagonal()
+    variance = -linear.newton_step(information, np.eye(len(theta)), informed).diagonal()
     vague = (variance > size**2) & inside[0]
     return push + np.where(vague, size, response * (np.abs(response) > CARRIED_ALONG * size))

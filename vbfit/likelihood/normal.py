@@ -151,7 +151,8 @@ class NormalTerm(LikelihoodTerm):
             parts = [self.take(members).derivatives(theta[members]) for members in halves]
             return Derivatives(*map(np.concatenate, zip(*parts, strict=True)))
         predicted = self.prediction(theta)
-        sums, size = self.sums, theta.shape[1]
+        sums = self.sums
+        size = theta.shape[1]
         variance = predicted.variance
         return Derivatives(
             sums.negative_loglik(predicted.mean, variance) + self._constant,
@@ -163,7 +164,8 @@ class NormalTerm(LikelihoodTerm):
 
     def linear_hessian(self, predicted: Prediction, size: int) -> Floats:
         """The observed information, for parameters on which the moments depend linearly."""
-        sums, variance = self.sums, predicted.variance
+        sums = self.sums
+        variance = predicted.variance
         excess = sums.squares_about(predicted.mean) / variance - sums.observations / 2
         mixed = sums.weight * (sums.mean - predicted.mean) / variance**2
         return _quadratic(predicted, size, sums.weight / variance, excess / variance**2, mixed)

@@ -21,32 +21,32 @@ class Standardised:
 
     def __init__(self, objective: Objective, start: Floats) -> None:
         bounds = objective.bounds
-        self._objective, self._start, self._bounds, self._free = (
-            objective,
-            start,
-            bounds,
-            ~bounds.fixed,
-        )
+        self._objective = objective
+        self._start = start
+        self._free = ~bounds.fixed
         unit = bounds.scale / 10
         if objective.is_smooth:
             information = objective.derivatives(start[None]).information[0]
-            seen = linear.informed(information, bounds.scale)
-            unit = np.where(seen, np.minimum(information.diagonal() ** -0.5, bounds.scale), unit)
+            informed = linear.informed(information, bounds.scale)
+            se = information.diagonal() ** -0.5
+            unit = np.where(informed, np.minimum(se, bounds.scale), unit)
         self._unit = unit[self._free]
         self._base = float(objective.value(start[None])[0])
         self.origin = np.zeros(len(self._unit))
         self.lower = (bounds.lower - start)[self._free] / self._unit
         self.upper = (bounds.upper - start)[self._free] / self._unit
-        self.best, self.fall = start, 0.0
+        self.best = start
+        self.fall = 0.0
 
     def _theta(self, x: Floats) -> Floats:
         theta = self._start.copy()
         theta[self._free] += x * self._unit
-        return self._bounds.clip(theta)
+        return self._objective.bounds.clip(theta)
 
     def _noted(self, theta: Floats, value: float) -> float:
         if self._base - value > self.fall:
-            self.best, self.fall = theta, self._base - value
+            self.best = theta
+            self.fall = self._base - value
         return float(value - self._base) if np.isfinite(value) else IMPOSSIBLE
 
     def value(self, x: Floats) -> float:
@@ -124,8 +124,10 @@ def library_minimum(
         remedy = setting("optimiser.method", "auto")
         raise InputError(offer("This model has no derivatives for lbfgsb.", remedy))
     theta = objective.bounds.clip(start)
+    if objective.bounds.fixed.all():
+        return theta
     rounds = min(MOST_ROUNDS, most_steps)
-    for _ in range(rounds * (not objective.bounds.fixed.all())):
+    for _ in range(rounds):
         task = Standardised(objective, theta)
         LIBRARY_METHODS[method](task, tolerance, most_steps // rounds)
         theta = task.best

@@ -6,7 +6,7 @@ from vbfit.arrays import Bools, Floats
 
 # An eigenvalue below this is rounding error: the data say nothing in its direction.
 RANK_TOLERANCE = 1e-11
-# A parameter is unseen if changing it by its typical size changes the objective by less.
+# A parameter is not identifiable if changing it by its typical size changes the objective by less.
 LEAST_INFORMATION = 1e-14
 
 

@@ -13,11 +13,13 @@ from vbfit.search.restarts import ROUNDS, bootstrap_restart
 from vbfit.search.scoring import fisher_scoring
 from vbfit.search.simplex import ShapedSearch, simplex_search
 
-OWN_STEPS, LIBRARY_STEPS = 500, 5_000
+OWN_STEPS = 500
+LIBRARY_STEPS = 5_000
 MOST_RESTART_ROUNDS = 5
 WORTHWHILE_GAIN = 1e-4
 # A simplex gains more from a fresh start than from a long run, so it makes many short ones.
-STEPS_PER_PARAMETER, ROUGH_TOLERANCE = 30, 1e-5
+STEPS_PER_PARAMETER = 30
+ROUGH_TOLERANCE = 1e-5
 POLISHING_SIDES = (0.03, 0.003, 0.01, 0.001)
 
 
@@ -88,7 +90,9 @@ def all_optima(
         # The model's own starts still run, so that a poor guess cannot spoil a fit.
         starts = np.vstack([guess, starts])
     ends, values = ranked(objective, minimise(objective, search, starts, options, rng))
-    for _ in range(MOST_RESTART_ROUNDS if len(ends) else 0):
+    if not len(ends):
+        return ends
+    for _ in range(MOST_RESTART_ROUNDS):
         best = values[0]
         if len(starts := search.neighbours(ends)):
             further = minimise(objective, search, starts, options, rng)

@@ -17,7 +17,8 @@ from vbfit.search.plans import Stage
 from vbfit.search.verdict import identifiable
 
 SCORING_STEPS = 30
-FIRST_DAMPING, MOST_DAMPING = 1e-7, 1e12
+FIRST_DAMPING = 1e-7
+MOST_DAMPING = 1e12
 MOST_IDLE_STEPS = 12
 MOST_RIVALS = 4
 BOUND_PASSES = 3
@@ -33,7 +34,7 @@ def fisher_scoring(
     """Batch. `held` marks, row by row, parameters that must stay as they start."""
     objective = stage.objective
     steps = min(most_steps, SCORING_STEPS)
-    theta, unfinished = _descend(stage, starts, tolerance, steps, _expected, held=held)
+    theta, unfinished = _descend(stage, starts, tolerance, steps, Objective.derivatives, held=held)
     if len(unfinished) > MOST_RIVALS and objective.take(unfinished) is objective:
         # These are rival starts on one sample, and only the most promising could still win.
         unfinished = unfinished[np.argsort(objective.value(theta[unfinished]))[:MOST_RIVALS]]
@@ -53,10 +54,6 @@ def fisher_scoring(
 def polish(stage: Stage, theta: Floats) -> Floats:
     """One Newton step, which doubles the correct digits of an optimum that scoring has found."""
     return _descend(stage, theta[None], np.inf, 1, _observed, linear.RANK_TOLERANCE)[0][0]
-
-
-def _expected(objective: Objective, theta: Floats) -> Derivatives:
-    return objective.derivatives(theta)
 
 
 def _observed(objective: Objective, theta: Floats) -> Derivatives:
@@ -96,21 +93,19 @@ def _descend(
     ends = bounds.clip(starts)
     here = evaluate(objective, ends)
     going = _finite(here)
-    members: Ints
-    damping: Floats
-    idle: Floats
-    members, theta = np.arange(len(ends)), ends
-    damping, idle = np.full(len(ends), first_damping), np.zeros(len(ends))
+    theta = ends
+    members: Ints = np.arange(len(ends))
+    damping: Floats = np.full(len(ends), first_damping)
+    idle: Floats = np.zeros(len(ends))
     for _ in range(most_steps):
         if not going.all():
-            members, theta, damping, idle = (
-                members[going],
-                theta[going],
-                damping[going],
-                idle[going],
-            )
+            members = members[going]
+            theta = theta[going]
+            damping = damping[going]
+            idle = idle[going]
             here = Derivatives(*(array[going] for array in here))
-            objective, going = objective.take(np.flatnonzero(going)), going[going]
+            objective = objective.take(np.flatnonzero(going))
+            going = going[going]
             if not len(members):
                 break
         free = bounds.free(theta, here.gradient) & identifiable(objective, theta, here.information)
@@ -123,20 +118,21 @@ def _descend(
         step, free = _within(bounds, theta, step, free, here, damping)
         trial = bounds.clip(stage.path(theta, step, free))
         # The last step needs only to be no worse, which is cheaper to check.
-        there = (
-            here._replace(value=objective.value(trial))
-            if close.all()
-            else evaluate(objective, trial)
-        )
+        if close.all():
+            there = here._replace(value=objective.value(trial))
+        else:
+            there = evaluate(objective, trial)
 
-        fall, noise = here.value - there.value, ROUNDING * (1 + np.abs(here.value))
+        fall = here.value - there.value
+        noise = ROUNDING * (1 + np.abs(here.value))
         curved = (here.information @ step[..., None])[..., 0] / 2
         promised = -(step * (here.gradient + curved)).sum(axis=1)
         accepted = _finite(there) & (fall > -noise)
         damping = _adjusted(damping, accepted, fall + noise, promised)
         idle = np.where(accepted & (fall > noise), 0, idle + 1)
         if accepted.all():
-            theta, here = trial, there
+            theta = trial
+            here = there
         else:
             for kept, new in zip((theta, *here), (trial, *there), strict=True):
                 kept[accepted] = new[accepted]

@@ -10,7 +10,11 @@ from vbfit.likelihood.objective import Objective
 from vbfit.search.plans import Stage
 
 FIRST_SIDE = 0.1
-MOVES_PER_PARAMETER, REACH, LEAST_SIDE = 2, 6.0, 0.001
+# A shaped simplex needs this many detours for each parameter...
+MOVES_PER_PARAMETER = 2
+# ... and its sides are this many times their typical move.
+REACH = 6.0
+LEAST_SIDE = 0.001
 
 
 class Coordinates:
@@ -18,7 +22,8 @@ class Coordinates:
 
     def __init__(self, objective: Objective) -> None:
         bounds = self._bounds = objective.bounds
-        self._objective, self._free = objective, np.flatnonzero(~bounds.fixed)
+        self._objective = objective
+        self._free = np.flatnonzero(~bounds.fixed)
         self._logged = bounds.lower[self._free] > 0
         self._phase = np.array([p.period is not None for p in objective.parameters])[self._free]
         self.lower, self.upper = self.of(np.array([bounds.lower, bounds.upper]))
@@ -64,7 +69,9 @@ class ShapedSearch:
     """
 
     def __init__(self, tolerance: float, most_steps: int, rng: np.random.Generator) -> None:
-        self._tolerance, self._most_steps, self._rng = tolerance, most_steps, rng
+        self._tolerance = tolerance
+        self._most_steps = most_steps
+        self._rng = rng
         self._root: Floats | None = None
 
     def local(self, stage: Stage, starts: Floats) -> Floats:
@@ -116,8 +123,12 @@ def simplex_search(
 
     # Gao and Han's coefficients, which keep a simplex from collapsing in many dimensions.
     wide = max(size, 2)
-    expansion, contraction, shrinkage = 1 + 2 / wide, 0.75 - 0.5 / wide, 1 - 1 / wide
-    live, simplex, ones = np.arange(len(ends)), space.simplex(ends, side), np.ones(size + 1)
+    expansion = 1 + 2 / wide
+    contraction = 0.75 - 0.5 / wide
+    shrinkage = 1 - 1 / wide
+    live = np.arange(len(ends))
+    simplex = space.simplex(ends, side)
+    ones = np.ones(size + 1)
     values = at_corners(live, simplex)
     for step in range(most_steps + 1):
         ranked = np.sort(values, axis=1)
@@ -127,7 +138,8 @@ def simplex_search(
             live, simplex, values, ranked = (a[going] for a in (live, simplex, values, ranked))
             if not len(live):
                 break
-        rows, worst = np.arange(len(live)), values.argmax(axis=1)
+        rows = np.arange(len(live))
+        worst = values.argmax(axis=1)
         corner = simplex[rows, worst]
         centre = (ones @ simplex - corner) / size
         away = centre - corner
@@ -142,10 +154,14 @@ def simplex_search(
             tried = space.values(live[again], second)
             better = tried < np.minimum(value, ranked[:, -1])[again]
             taken = again[better]
-            trial[taken], value[taken], lags[taken] = second[better], tried[better], False
+            trial[taken] = second[better]
+            value[taken] = tried[better]
+            lags[taken] = False
         stuck = np.flatnonzero(lags & ~leads)
-        trial[stuck], value[stuck] = corner[stuck], ranked[stuck, -1]
-        simplex[rows, worst], values[rows, worst] = trial, value
+        trial[stuck] = corner[stuck]
+        value[stuck] = ranked[stuck, -1]
+        simplex[rows, worst] = trial
+        values[rows, worst] = value
         if len(stuck):
             best = simplex[stuck, values[stuck].argmin(axis=1)][:, None]
             simplex[stuck] = best + shrinkage * (simplex[stuck] - best)

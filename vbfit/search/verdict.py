@@ -12,6 +12,8 @@ from vbfit.search.plans import Search
 CONVERGED_DISTANCE = 1e-4
 # A parameter with more than this share in the null space moves along it.
 ON_RIDGE = 1e-7
+# A parameter runs away too if it changes by this share while the runaway one doubles.
+CARRIED_ALONG = 0.1
 
 
 class Verdict(NamedTuple):
@@ -53,12 +55,13 @@ def judge(objective: Objective, search: Search, theta: Floats) -> Verdict:
     value, gradient, information = objective.derivatives(theta)
     usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
     information[~usable] = 0
-    seen = identifiable(objective, theta, information)
-    rank, ridge = _rank_and_ridge(information, seen)
-    ridge += (~seen & ~bounds.fixed) * _sizes(objective, theta) * _generic_direction(theta.shape[1])
+    informed = identifiable(objective, theta, information)
+    rank, ridge = _rank_and_ridge(information, informed)
+    without_effect = ~informed & ~bounds.fixed
+    ridge += without_effect * _sizes(objective, theta) * _generic_direction(theta.shape[1])
     if (smooth := search.last_stage(objective, theta[0]).objective) is not objective:
         _, gradient, information = smooth.derivatives(theta)
-    free = bounds.free(theta, gradient) & seen
+    free = bounds.free(theta, gradient) & informed
     distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)
     return with_bounds(objective, theta, value, np.where(usable, distance, np.inf), rank, ridge)
 
@@ -68,24 +71,23 @@ def with_bounds(
 ) -> Verdict:
     bounds = objective.bounds
     low, high = bounds.touching(theta)
-    runaway = (low & bounds.open_below) | (high & bounds.open_above)
+    runaway = bounds.run_away(theta)
     runaway |= (ridge != 0) & (bounds.open_below | bounds.open_above)
-    return Verdict(
-        value, distance, rank, ridge, (low | high) & ~bounds.fixed, runaway & ~bounds.fixed
-    )
+    at_bound = (low | high) & ~bounds.fixed
+    return Verdict(value, distance, rank, ridge, at_bound, runaway & ~bounds.fixed)
 
 
-def _rank_and_ridge(information: Floats, seen: Bools) -> tuple[Ints, Floats]:
-    scaled, unit = linear.standardise(information, seen)
+def _rank_and_ridge(information: Floats, informed: Bools) -> tuple[Ints, Floats]:
+    scaled, unit = linear.standardise(information, informed)
     if linear.positive_definite(scaled):
-        return seen.sum(axis=1), np.zeros_like(unit)
+        return informed.sum(axis=1), np.zeros_like(unit)
     eigenvalues, eigenvectors = np.linalg.eigh(scaled)
     flat = eigenvalues < linear.RANK_TOLERANCE
     null_space = eigenvectors * flat[:, None, :]
     projected = _generic_direction(unit.shape[1]) @ null_space
     ridge = (null_space @ projected[..., None])[..., 0]
     on_ridge = (null_space**2).sum(axis=2) > ON_RIDGE
-    return seen.sum(axis=1) - flat.sum(axis=1), ridge * unit * on_ridge
+    return informed.sum(axis=1) - flat.sum(axis=1), ridge * unit * on_ridge
 
 
 def _generic_direction(size: int) -> Floats:

@@ -47,6 +47,11 @@ def merged(batches: Iterable[Batch]) -> list[Batch]:
     return joined
 
 
+def convergence(batches: Iterable[Batch]) -> Bools:
+    """Whether each replicate converged."""
+    return np.concatenate([batch.converged for batch in batches])
+
+
 def aligned(batches: Sequence[Batch], labels: Sequence[Label], column: str) -> Floats:
     """A column matched to these labels: NaN for a failed replicate, or one without the label."""
     values = []
@@ -64,7 +69,9 @@ class Refitter:
     """Refits one model to samples on its own points, starting from its estimate."""
 
     def __init__(self, model: Model, theta: Floats, options: OptimiserOptions) -> None:
-        self._model, self._theta, self._options = model, theta, options
+        self._model = model
+        self._theta = theta
+        self._options = options
         self._rows = Rows.of(model)
 
     @np.errstate(all="ignore")

@@ -33,7 +33,8 @@ def column_means(values: Floats, weights: Floats | None = None) -> Floats:
 
 def column_quantiles(values: Floats, levels: Floats) -> Floats:
     """Quantiles of each column's own values, at levels that may differ by column."""
-    ordered, used = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
+    ordered = np.sort(values, axis=0)
+    used = np.isfinite(values).sum(axis=0)
     place = np.nan_to_num(levels) * np.maximum(used - 1, 0)
     below, above = (
         np.take_along_axis(ordered, f(place).astype(np.intp), 0) for f in (np.floor, np.ceil)
@@ -51,7 +52,8 @@ def bootstrap_summary(
 ) -> Summary:
     """With percentile intervals, or BCa ones if jackknife values are given in `left_out`."""
     change = deviations(values, estimate, period)
-    used, bias = np.isfinite(change).sum(axis=0), column_means(change)
+    used = np.isfinite(change).sum(axis=0)
+    bias = column_means(change)
     se = np.sqrt(column_means((change - bias) ** 2) * used / (used - 1))
     turns = 2 * np.pi * change / period
     circular = (
@@ -104,9 +106,11 @@ def jackknife_summary(
     values: Floats, estimate: Floats, period: Floats, confidence: float, units: Floats
 ) -> Summary:
     """`units` is how many identical omissions each replicate stands for."""
-    change, total = deviations(values, estimate, period), units.sum()
+    change = deviations(values, estimate, period)
+    total = units.sum()
     mean = column_means(change, units)
     se = np.sqrt((total - 1) * column_means((change - mean) ** 2, units))
     se = np.where(np.isfinite(change).sum(axis=0) >= FEWEST_REPLICATES, se, np.nan)
     reach = critical_value(confidence, total - 1) * se
-    return Summary(se, (total - 1) * mean + 0 * se, estimate - reach, estimate + reach)
+    bias = np.where(np.isfinite(se), (total - 1) * mean, np.nan)
+    return Summary(se, bias, estimate - reach, estimate + reach)

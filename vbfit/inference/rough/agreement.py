@@ -5,12 +5,17 @@ import numpy as np
 from vbfit.arrays import Bools, Floats
 from vbfit.likelihood.objective import Objective
 from vbfit.models.model import Model
+from vbfit.parameters import periods
 from vbfit.search.verdict import Verdict, with_bounds
 
-# Two searches agree if their objectives differ by less than this share, or are both near zero.
-AGREEMENT, NEGLIGIBLE = 0.01, 1e-4
+# Two searches agree if their objectives differ by less than this share...
+AGREEMENT = 0.01
+# ... or by less than this, as when both are near zero.
+NEGLIGIBLE = 1e-4
 # A simplex slows as it nears the end of a plausible range, so this near counts as there.
-NEAR_PLAUSIBLE, NEAR_BOUND = 0.2, 1e-3
+NEAR_PLAUSIBLE = 0.2
+# Within this share of its typical size, a parameter is tried on its bound.
+NEAR_BOUND = 1e-3
 
 
 def agrees(value: Floats, best: Floats) -> Bools:
@@ -22,7 +27,8 @@ def judge_by_agreement(objective: Objective, theta: Floats, values: Floats) -> V
     free = ~objective.bounds.fixed
     runner_up = values[:, 1] if values.shape[1] > 1 else np.full(len(values), np.inf)
     agreed = np.isfinite(values[:, 0]) & (agrees(runner_up, values[:, 0]) | ~free.any())
-    distance, rank = np.where(agreed, 0, np.inf), np.full(len(theta), free.sum())
+    distance = np.where(agreed, 0, np.inf)
+    rank = np.full(len(theta), free.sum())
     verdict = with_bounds(objective, theta, values[:, 0], distance, rank, np.zeros_like(theta))
     return verdict._replace(runaway=implausible(objective, theta))
 
@@ -36,7 +42,8 @@ def implausible(objective: Objective, theta: Floats) -> Bools:
 
 def onto_bounds(objective: Objective, theta: Floats) -> Floats:
     """The point, with each parameter that stopped just short of a bound on it, if that is free."""
-    bounds, limit = objective.bounds, objective.value(theta[None])[0] + NEGLIGIBLE / 100
+    bounds = objective.bounds
+    limit = objective.value(theta[None])[0] + NEGLIGIBLE / 100
     for bound, is_open in ((bounds.lower, bounds.open_below), (bounds.upper, bounds.open_above)):
         for index in np.flatnonzero((np.abs(theta - bound) < NEAR_BOUND * bounds.scale) & ~is_open):
             moved = np.where(np.arange(len(theta)) == index, bound, theta)
@@ -45,13 +52,9 @@ def onto_bounds(objective: Objective, theta: Floats) -> Floats:
     return theta
 
 
-def periods(model: Model) -> Floats:
-    """Each parameter's period, and NaN for one that is no phase."""
-    return np.array([each.period or np.nan for each in model.parameters])
-
-
 def beside(model: Model, points: Floats, theta: Floats) -> Floats:
     """Batch: the canonical points, with each phase in the turn nearest to that of `theta`."""
-    points, period = model.canonical(points), periods(model)
+    points = model.canonical(points)
+    period = periods(model.parameters)
     turned = points - np.nan_to_num(np.round((points - theta) / period) * period)
     return np.where(turned == model.bounds.clip(turned), turned, points)

@@ -14,29 +14,40 @@ from vbfit.inference.diagnosis import (
     runaway_message,
     unhindered_search,
 )
-from vbfit.inference.rough import agreement
-from vbfit.inference.rough.agreement import agrees, beside, implausible, judge_by_agreement
+from vbfit.inference.rough.agreement import (
+    agrees,
+    beside,
+    implausible,
+    judge_by_agreement,
+    onto_bounds,
+)
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
 from vbfit.inference.uncertainty.tails import tails
 from vbfit.likelihood.term import RoughTerm
 from vbfit.models.charts import Columns
 from vbfit.models.family import Fitting
 from vbfit.models.registry import set_up
+from vbfit.parameters import periods
 from vbfit.remedies import offer
 from vbfit.search.minimise import minimise, polished, ranked, rough_search
 from vbfit.search.options import OptimiserOptions
-from vbfit.search.verdict import Verdict
+from vbfit.search.verdict import CARRIED_ALONG, Verdict
 
-FINALISTS, SECOND_CHANCES = 6, 2
-REFIT_ROUNDS, REFIT_STARTS, NEARBY = 3, 3, 0.05
+FINALISTS = 6
+SECOND_CHANCES = 2
+REFIT_ROUNDS = 3
+REFIT_STARTS = 3
+NEARBY = 0.05
 MOST_CANDIDATES = 100
 # Refits are kept within this share of the best objective, if that leaves enough for percentiles.
-KEPT_WITHIN, FEWEST_KEPT = 0.1, 50
-# In units of a parameter's size: how far equally good optima may differ, and how wide the middle
-# 95% of the refits may be, before it is undetermined; and that width before it is called weak.
-FLAT, UNBOUNDED, WEAK = 0.75, 3.0, 1.0
-# A parameter runs away too if it changes by this share while the runaway one doubles.
-CARRIED_ALONG = 0.1
+KEPT_WITHIN = 0.1
+FEWEST_KEPT = 50
+# A parameter is undetermined if equally good optima differ by this many times its size...
+FLAT = 0.75
+# ... or if the middle 95% of the refits is this many times as wide as its size.
+UNBOUNDED = 3.0
+# At this width it is only weakly determined.
+WEAK = 1.0
 
 
 class Refits(NamedTuple):
@@ -61,7 +72,8 @@ def refit_by_agreement(
     nudges = NEARBY * fitting.objective.bounds.scale * rng.standard_normal(shape)
     nudges[:, 0] = 0
     ends = (warm + nudges).reshape(-1, len(warm))
-    owner, values = np.repeat(np.arange(members), REFIT_STARTS), np.empty(shape[:2])
+    owner = np.repeat(np.arange(members), REFIT_STARTS)
+    values = np.empty(shape[:2])
     unsettled = np.ones(members, dtype=bool)
     for _ in range(1 + SECOND_CHANCES):
         rows = unsettled[owner]
@@ -79,13 +91,18 @@ def ensemble_estimate(
     fitting: Fitting, ends: Floats, options: OptimiserOptions, rng: np.random.Generator
 ) -> Estimate:
     """From the ends of separate searches, best first."""
-    model, bounds = fitting.model, fitting.objective.bounds
+    model = fitting.model
+    bounds = fitting.objective.bounds
     ends, values = _finished(fitting, ends, options, rng)
-    theta = beside(model, ends[:1], np.nan_to_num(agreement.periods(model)) / 2)[0]
-    theta = agreement.onto_bounds(fitting.objective, theta)
+    mid_period = np.nan_to_num(periods(model.parameters), posinf=0) / 2
+    theta = beside(model, ends[:1], mid_period)[0]
+    theta = onto_bounds(fitting.objective, theta)
     values[0] = fitting.objective.value(theta[None])[0]
     verdict = judge_by_agreement(fitting.objective, theta[None], values[None]).member(0)
-    undetermined, draws, tables, messages = np.zeros_like(bounds.fixed), None, {}, []
+    undetermined = np.zeros_like(bounds.fixed)
+    draws = None
+    tables = {}
+    messages = []
     if verdict.runaway.any():
         undetermined = _carried_along(fitting, theta, verdict.runaway, options, rng)
         beyond = np.where(theta - bounds.lower < bounds.upper - theta, bounds.lower, bounds.upper)
@@ -104,7 +121,7 @@ def ensemble_estimate(
         equals = beside(model, ends[agrees(values, values[0])], theta)
         refits = _refits(fitting, theta, ends[:MOST_CANDIDATES], options, rng)
         draws = refits.draws
-        undetermined, weak = _open_questions(fitting, theta, equals, draws)
+        undetermined, weak = _poorly_determined(fitting, theta, equals, draws)
         messages = _warnings(fitting, refits, undetermined, weak)
         tables = _tables(fitting, refits)
     sound = bool(verdict.converged) and not undetermined.any()
@@ -147,7 +164,8 @@ def _disagreement(fitting: Fitting, ends: Floats, values: Floats, options: Optim
     wider = " ".join([*unhindered_search(options), more_starts(len(values))])
     if len(values) == 1:
         return offer("One search cannot confirm the best fit.", wider)
-    model, rival = fitting.model, beside(fitting.model, ends[1:2], ends[0])[0]
+    model = fitting.model
+    rival = beside(fitting.model, ends[1:2], ends[0])[0]
     labels = labels_of(model, np.abs(rival - ends[0]) > FLAT * _sizes(fitting, ends[0]))
     message = (
         f"No two of {len(values)} searches agree on the best fit: the two lowest objectives are "
@@ -166,7 +184,8 @@ def _carried_along(
     rng: np.random.Generator,
 ) -> Bools:
     """The runaway parameters, and those that move when one is held back."""
-    bounds, index = fitting.objective.bounds, int(runaway.argmax())
+    bounds = fitting.objective.bounds
+    index = int(runaway.argmax())
     rising = bounds.upper[index] - theta[index] < theta[index] - bounds.lower[index]
     inward = np.abs(theta[index]) * (-0.5 if rising else 1)
     held = set_up(fitting.model.holding(index, theta[index] + inward), fitting.observations)
@@ -191,25 +210,28 @@ def _refits(
         np.nanargmin([stack.value(np.tile(c, (number, 1))) for c in candidates], axis=0)
     ]
     ends = rough_search(stack, starts, options, rng, REFIT_ROUNDS)
-    best, values = fitting.objective.value(theta[None])[0], stack.value(ends)
-    threshold, possible = best + KEPT_WITHIN * abs(best), np.isfinite(values)
+    best = fitting.objective.value(theta[None])[0]
+    values = stack.value(ends)
+    threshold = best + KEPT_WITHIN * abs(best)
+    possible = np.isfinite(values)
     ends = beside(fitting.model, ends, theta)
     return Refits(ends[possible], values[possible] <= threshold, threshold)
 
 
 def _sizes(fitting: Fitting, theta: Floats) -> Floats:
     """What a change in each parameter is measured against: for a phase, a quarter of a turn."""
-    period = agreement.periods(fitting.model)
+    period = periods(fitting.model.parameters)
     return np.where(
-        np.isnan(period), np.maximum(np.abs(theta), fitting.objective.bounds.scale), period / 4
+        np.isinf(period), np.maximum(np.abs(theta), fitting.objective.bounds.scale), period / 4
     )
 
 
-def _open_questions(
+def _poorly_determined(
     fitting: Fitting, theta: Floats, equals: Floats, draws: Floats
 ) -> tuple[Bools, Bools]:
     """Which parameters the data do not determine, and which they determine only weakly."""
-    size, limits = _sizes(fitting, theta), np.quantile(draws, tails(0.95), axis=0)
+    size = _sizes(fitting, theta)
+    limits = np.quantile(draws, tails(0.95), axis=0)
     width = (limits[1] - limits[0]) / size
     undetermined = (np.ptp(equals, axis=0) > FLAT * size) | (width > UNBOUNDED)
     undetermined |= implausible(fitting.objective, limits).any(axis=0)
@@ -217,7 +239,8 @@ def _open_questions(
 
 
 def _warnings(fitting: Fitting, refits: Refits, undetermined: Bools, weak: Bools) -> list[str]:
-    model, warnings = fitting.model, []
+    model = fitting.model
+    warnings = []
     if labels := labels_of(model, undetermined):
         warnings.append(
             f"The data do not determine {counted(len(labels), 'parameter')}: {listing(labels)}. "
@@ -238,7 +261,8 @@ def _warnings(fitting: Fitting, refits: Refits, undetermined: Bools, weak: Bools
 
 
 def _tables(fitting: Fitting, refits: Refits) -> dict[str, Columns]:
-    draws, names = refits.draws, [str(each.label) for each in fitting.model.parameters]
+    draws = refits.draws
+    names = [str(each.label) for each in fitting.model.parameters]
     tables: dict[str, Columns] = {
         "refits": {
             "refits": [len(refits.theta)],

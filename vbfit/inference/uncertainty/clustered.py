@@ -22,8 +22,10 @@ from vbfit.search import linear
 BELONGS = 100.0
 # It keeps a step finite in the directions that only the cluster left out determines.
 DAMPING = 1e-6
-# Clearly wider: by this factor, and by more than independent fish would give this seldom.
-WIDER, CHANCE = 1.3, 3e-3
+# Errors are clearly wider if they are wider by this factor...
+WIDER = 1.3
+# ... and independent fish would make them so with less than this probability.
+CHANCE = 3e-3
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ def clustered(
     ratio, p = _against_single_fish(
         shares, whitener @ whitener[tested].T, variance[tested], usual[tested]
     )
-    p = min(p, fit.cluster_means_p(clustering)) if ratio > WIDER**2 and p > CHANCE else p
+    if ratio > WIDER**2 and p > CHANCE:
+        p = min(p, fit.cluster_means_p(clustering))
     return Clustered(
         clustering.name,
         number,

@@ -30,8 +30,8 @@ class Covariance(NamedTuple):
 def covariance(objective: Objective, theta: Floats, at_bound: Bools) -> Covariance:
     bounds = objective.bounds
     _, gradient, information = (part[0] for part in objective.derivatives(theta[None]))
-    seen = identifiable(objective, theta, information)
-    inside = seen & ~at_bound
+    informed = identifiable(objective, theta, information)
+    inside = informed & ~at_bound
     expected, unit = linear.standardise(information, inside)
     curvature, degrees_of_freedom = objective.curvature(theta, ~bounds.fixed)
     observed = np.where(
@@ -42,7 +42,8 @@ def covariance(objective: Objective, theta: Floats, at_bound: Bools) -> Covarian
     if not linear.positive_definite(expected):
         eigenvalues, eigenvectors = np.linalg.eigh(expected)
         basis = eigenvectors[:, eigenvalues > linear.RANK_TOLERANCE]
-        expected, observed = basis.T @ expected @ basis, basis.T @ observed @ basis
+        expected = basis.T @ expected @ basis
+        observed = basis.T @ observed @ basis
     curves_upwards = bool(np.isfinite(observed).all()) and linear.positive_definite(observed)
     inverse = np.linalg.inv(observed if curves_upwards else expected)
     if basis is not None:
@@ -50,8 +51,9 @@ def covariance(objective: Objective, theta: Floats, at_bound: Bools) -> Covarian
     matrix = inverse * np.outer(unit, unit)
     if (scores := objective.score_variance(theta)) is not None:
         matrix = matrix @ scores @ matrix
-    doubts = _resting_on_bounds(gradient, information, inside, seen & at_bound)
-    return Covariance((matrix + matrix.T) / 2, degrees_of_freedom, curves_upwards, *doubts)
+    loose, understated = _resting_on_bounds(gradient, information, inside, informed & at_bound)
+    symmetric = (matrix + matrix.T) / 2
+    return Covariance(symmetric, degrees_of_freedom, curves_upwards, loose, understated)
 
 
 def _resting_on_bounds(
@@ -64,7 +66,8 @@ def _resting_on_bounds(
     scaled, unit = linear.standardise(information, inside)
     inverse = np.linalg.inv(scaled + linear.RANK_TOLERANCE * np.eye(len(unit)))
     coupling = unit[:, None] * information[:, bounded]
-    response, own = inverse @ coupling, information.diagonal()[bounded]
+    response = inverse @ coupling
+    own = information.diagonal()[bounded]
     left = own - (coupling * response).sum(axis=0)
     # With nothing left it is undetermined, which the verdict reports.
     slack = (left > 100 * linear.RANK_TOLERANCE * own) & (gradient[bounded] ** 2 < LOOSE**2 * left)

@@ -99,7 +99,7 @@ class Estimate:
         se, lower, upper = (np.where(se > 0, column, np.nan) for column in (se, lower, upper))
         undetermined = moves_along(self.ridge, jacobian, values)
         if self.draws is not None:
-            # The refits range along the ridge, so they show the doubt in whatever combines
+            # The refits range along the ridge, so they show the error of whatever combines
             # parameters, and that may be small. Only an undetermined parameter itself is blank.
             undetermined &= np.count_nonzero(jacobian, axis=1) == 1
         return Intervals(values, se, lower, upper).blanked(undetermined | ~np.isfinite(values))

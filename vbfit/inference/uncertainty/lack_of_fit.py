@@ -5,16 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct, distinct_rows, neighbouring_classes, sum_by
-from vbfit.data.clustering import Clustering, Parts
+from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Cells, Observations
 from vbfit.inference.uncertainty.tails import chi_squared_tail
 from vbfit.models.model import Model
 from vbfit.search import linear
 
-MATTERS, SIGNIFICANT = 1.5, 1e-3
+# Lack of fit matters above this dispersion, if its p is below this.
+MATTERS = 1.5
+SIGNIFICANT = 1e-3
 LEAST_FISH_PER_CELL = 1.5
 # Decimal ages are put in bins, unless they are as few and as well filled as this.
-MOST_EXACT_AGES, FISH_PER_BIN, MOST_BINS = 100, 10, 30
+MOST_EXACT_AGES = 100
+FISH_PER_BIN = 10
+MOST_BINS = 30
 
 
 class LackOfFit(NamedTuple):
@@ -44,11 +48,15 @@ def lack_of_fit(
     years: Clustering | None,
 ) -> LackOfFit | None:
     """None unless cells hold several fish. `mean_jacobian` has the estimated parameters alone."""
-    whole = np.arange(len(observations.points))
-    rows, cell, year = years.parts(observations) if years else Parts(observations, whole, 0 * whole)
+    if years:
+        rows, cell, year = years.parts(observations)
+    else:
+        rows = observations
+        cell = np.arange(len(observations.points))
+        year = np.zeros_like(cell)
     cells = rows.cells
     mean, sd = (moment[0, cell] for moment in model.moments(theta[None], observations.points))
-    group = 0 * cell if cells.points.group is None else cells.points.group
+    group = np.zeros_like(cell) if cells.points.group is None else cells.points.group
     examples, tested = distinct_rows([group, year, _age_classes(cells)])
     df = len(examples) - _rank(mean_jacobian)
     if df < 1 or cells.n.sum() < LEAST_FISH_PER_CELL * len(examples):

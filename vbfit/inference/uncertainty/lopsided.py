@@ -20,7 +20,12 @@ LEAST_RELATIVE_ERROR = 0.12
 FLAT = 0.8
 # ... and reported if it then lies this many times as far out as the symmetric one.
 LOPSIDED = 1.5
-MOST_ROUNDS, MOST_STEPS, TOLERANCE, PRECISION = 14, 25, 1e-5, 2e-3
+# The search for a limit, whose precision is in the root of the deviance.
+MOST_ROUNDS = 14
+PRECISION = 2e-3
+# Each refit on the way.
+MOST_STEPS = 25
+TOLERANCE = 1e-5
 
 
 class Lopsided(NamedTuple):
@@ -126,10 +131,8 @@ class _Walk:
         return self._as_limits(distance, ends, np.isinf(outside) & (root < self._critical - 0.01))
 
     def _as_limits(self, distance: Floats, ends: Floats, never_crossed: Bools) -> Floats:
-        bounds, place = self._bounds, self._place
-        low, high = bounds.touching(ends)
         # A profile that rises only because another parameter has run away has not closed.
-        ran_away = ((low & bounds.open_below) | (high & bounds.open_above)).any(axis=1)
+        ran_away = self._bounds.run_away(ends).any(axis=1)
         is_open = ran_away | (never_crossed & (distance < self._room))
-        limit = self._estimate.theta[place] + self._side * distance
+        limit = self._estimate.theta[self._place] + self._side * distance
         return np.where(is_open, self._side * np.inf, limit)

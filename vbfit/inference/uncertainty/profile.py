@@ -14,8 +14,11 @@ from vbfit.search.options import OptimiserOptions
 from vbfit.search.verdict import CONVERGED_DISTANCE, judge
 
 # Distances are in signed root deviance, in which a profile is nearly a straight line.
-STRIDE, OVERSHOOT, PRECISION = 0.35, 1.25, 1e-4
-MOST_STRIDES, MOST_REFINEMENTS = 60, 25
+STRIDE = 0.35
+OVERSHOOT = 1.25
+PRECISION = 1e-4
+MOST_STRIDES = 60
+MOST_REFINEMENTS = 25
 
 
 class Point(NamedTuple):
@@ -68,8 +71,11 @@ class _Walk:
         options: OptimiserOptions,
         rng: np.random.Generator,
     ) -> None:
-        self._fitting, self._fitted, self._index = fitting, fitted, index
-        self._options, self._rng = options, rng
+        self._fitting = fitting
+        self._fitted = fitted
+        self._index = index
+        self._options = options
+        self._rng = rng
         self._softening = softening
         converged = fitted.diagnosis.converged
         self._best = Point(float(fitted.theta[index]), 0.0, converged, False, fitted.theta)
@@ -77,12 +83,14 @@ class _Walk:
 
     def limit(self, side: int, critical: float) -> float | None:
         """Where the profile crosses the threshold on one side, or None if it never does."""
-        bounds, index = self._fitting.model.bounds, self._index
+        bounds = self._fitting.model.bounds
+        index = self._index
         edge = (bounds.upper if side > 0 else bounds.lower)[index]
         is_open = (bounds.open_above if side > 0 else bounds.open_below)[index] or np.isinf(edge)
         if period := self._fitting.model.parameters[index].period:
             edge = side * min(side * edge, side * self._best.held + period / 2)
-        path, stride = [self._best], STRIDE * self._first_stride()
+        path = [self._best]
+        stride = STRIDE * self._first_stride()
         while path[-1].root < OVERSHOOT * critical and len(path) < MOST_STRIDES:
             if path[-1].held == edge:
                 break
@@ -102,13 +110,12 @@ class _Walk:
         return None if crossing.ran_away else crossing.held
 
     def _first_stride(self) -> float:
-        covariance, index = self._fitted.covariance, self._index
+        covariance = self._fitted.covariance
+        index = self._index
         size = max(abs(self._best.held), self._fitting.model.bounds.scale[index])
-        se = (
-            0.0
-            if covariance is None
-            else float(np.sqrt(covariance[index, index] * self._softening))
-        )
+        if covariance is None:
+            return float(size / 10)
+        se = float(np.sqrt(covariance[index, index] * self._softening))
         return float(min(se, size) or size / 10)
 
     def _refine(self, inside: Point, outside: Point, critical: float) -> Point:

@@ -4,7 +4,8 @@ import math
 from functools import lru_cache
 from statistics import NormalDist
 
-MOST_TERMS, PRECISION = 500, 1e-15
+MOST_TERMS = 500
+PRECISION = 1e-15
 # Above this many degrees of freedom, a short series gives t to full precision.
 NEARLY_NORMAL = 1000
 
@@ -73,7 +74,9 @@ def _incomplete_beta(a: float, b: float, x: float, rest: float) -> float:
         return 1 - _incomplete_beta(b, a, rest, x)
     log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
     front = math.exp(a * math.log(x) + b * math.log(rest) - log_beta) / a
-    fraction, above, below = 1.0, 1.0, 0.0
+    fraction = 1.0
+    above = 1.0
+    below = 0.0
     for index in range(1, 2 * MOST_TERMS):
         m = index // 2
         top = -(a + m) * (a + b + m) if index % 2 else m * (b - m)
