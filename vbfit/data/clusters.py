@@ -15,8 +15,10 @@ from vbfit.errors import counted, listing
 FEWEST_REPEATS = 5
 MOST_ROWS = 200_000
 NEARLY_ALL = 0.85
-# Evidence of one fish: this many ties of age are missing, or residuals agree by this many SEs.
-MISSING_TIES, AGREEMENT = 8, 3.5
+# An ID's rows are one fish if this many ties of age are missing...
+MISSING_TIES = 8
+# ... or if their residuals agree by this many standard errors.
+AGREEMENT = 3.5
 
 
 class Clusters(NamedTuple):

@@ -65,6 +65,9 @@ class Points:
             self.groups,
         )
 
+    def repeated(self, times: int | Ints) -> "Points":
+        return self.take(np.repeat(np.arange(len(self)), times))
+
     def distinct(self) -> tuple["Points", Ints]:
         """The distinct points, sorted by group, year and age, and where each point went."""
         keys = [key for key in (self.group, self.year, self.age) if key is not None]
@@ -198,7 +201,8 @@ class Observations:
 
     def _totals(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         part = self._part(rows)
-        n, row_weight = part.sum_by_cell(part.count), part.row_weight
+        n = part.sum_by_cell(part.count)
+        row_weight = part.row_weight
         weight = n if row_weight is part.count else part.sum_by_cell(row_weight)
         return n, weight, part.sum_by_cell(row_weight * part.value)
 

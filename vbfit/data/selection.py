@@ -76,7 +76,8 @@ def _headers(dataset: Dataset, needs: Needs) -> dict[str, str]:
 
 def _without_suspects(dataset: Dataset, needs: Needs, size: str, selection: Selection) -> Ints:
     """Flag unread fish and gross outliers, and give the rows that the spec then keeps."""
-    options, rows = dataset.options, selection.rows
+    options = dataset.options
+    rows = selection.rows
     outlying = gross_outliers(selection.observations, DIMENSION[needs.response])
     suspects = {"outliers": (outlying, f"{size} and age far from those of other fish")}
     dropped = outlying & (options.outliers == "drop")
@@ -96,8 +97,10 @@ def _without_suspects(dataset: Dataset, needs: Needs, size: str, selection: Sele
 def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: Ints) -> Selection:
     rows, group, groups = _groups(dataset, needs, rows)
     if not len(rows):
-        no_ages = np.isnan(dataset.values(headers["age"])).all()
-        raise NoUsableRows("No usable row is left to fit." + f" {NO_AGES}" * bool(no_ages))
+        message = "No usable row is left to fit."
+        if np.isnan(dataset.values(headers["age"])).all():
+            message += f" {NO_AGES}"
+        raise NoUsableRows(message)
     values = {role: dataset.numbers(header, rows) for role, header in headers.items()}
     count = values["count"] if "count" in values else np.ones(len(rows))
     if "count" in values:
@@ -107,7 +110,8 @@ def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: In
         )
         require_whole(dataset, headers["count"], rows, count, remedy)
     year = _years(dataset, headers["year"], rows, values["year"]) if needs.year else None
-    weight, scale = dataset.cpue.weight[rows] if dataset.cpue else values.get("weight"), 1.0
+    weight = dataset.cpue.weight[rows] if dataset.cpue else values.get("weight")
+    scale = 1.0
     if weight is not None:
         scale = float(count @ weight.astype(float) / count.sum())
         weight = weight / scale
@@ -170,7 +174,8 @@ def _groups(
 
 
 def _ages(dataset: Dataset, header: str, rows: Ints, values: dict[str, Floats]) -> Floats:
-    unit, birthday = dataset.unit("age") or "year", dataset.options.birthday
+    unit = dataset.unit("age") or "year"
+    birthday = dataset.options.birthday
     age = values["age"]
     if unit != "year":
         dataset.note(f"Ages were read in {unit}s; every result is in years.")
@@ -192,8 +197,8 @@ def _years(dataset: Dataset, header: str, rows: Ints, year: Floats) -> Ints:
     if np.ptp(year) > LONGEST_SURVEY:
         typical = np.quantile(year, 0.5, method="lower")
         distance = np.abs(year - typical)
-        near = year[distance <= LONGEST_SURVEY / 2]
-        others = setting("data.where.year", {"min": int(near.min()), "max": int(near.max())})
+        usual = year[distance <= LONGEST_SURVEY / 2]
+        others = setting("data.where.year", {"min": int(usual.min()), "max": int(usual.max())})
         fault = f"is far from the other years, which centre on {typical:.0f}"
         remedy = offer("Correct it, or leave it out:", others)
         refuse(dataset, header, rows, distance == distance.max(), fault, remedy)

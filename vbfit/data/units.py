@@ -54,7 +54,8 @@ class Units:
     @cached_property
     def strata(self) -> list[tuple[Ints, Ints]]:
         """The rows of each year, and each row's unit within it. Fish also stay in their groups."""
-        points, cell = self.observations.points, self.observations.cell
+        points = self.observations.points
+        cell = self.observations.cell
         columns = [points.year, points.group if self.cluster is None else None]
         keys = [key[cell] for key in columns if key is not None] or [np.zeros(len(cell))]
         stratum = distinct_rows(keys)[1]
@@ -71,9 +72,8 @@ class Units:
                 drawn[rows] = _redrawn(count[rows].astype(np.intp), rng)
             else:
                 size = unit.max() + 1
-                drawn[rows] = (
-                    count[rows] * np.bincount(rng.integers(size, size=size), minlength=size)[unit]
-                )
+                times_drawn = np.bincount(rng.integers(size, size=size), minlength=size)
+                drawn[rows] = count[rows] * times_drawn[unit]
         return drawn
 
     def omissions(self) -> tuple[list[Omission], Floats]:

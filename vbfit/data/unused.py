@@ -14,8 +14,10 @@ from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
 OLDEST_FISH = 250
-# Dates matter if they span this much of the year (as an SD), and size follows them by so many SEs.
-LEAST_SEASON_SD, SIGNIFICANT = 0.1, 3.5
+# Dates matter if they span this much of the year, as an SD...
+LEAST_SEASON_SD = 0.1
+# ... and size follows them by this many standard errors.
+SIGNIFICANT = 3.5
 MOST_ROWS = 100_000
 
 

@@ -15,7 +15,7 @@ Block = Mapping[str, Any]
 """Some rows of a table: each column is a sequence, or one value for all the rows."""
 
 ROWS_AT_ONCE = 100_000
-LABEL_COLUMNS = ("parameter", "group", "year", "age")
+LABEL_COLUMNS = Label._fields
 WHOLE_COLUMNS = frozenset(
     [
         "horizon",

@@ -9,9 +9,10 @@ import pandas as pd
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
 from vbfit.inference.resample import summaries
-from vbfit.inference.resample.replicates import Batch, aligned
+from vbfit.inference.resample.replicates import Batch, aligned, convergence
 from vbfit.output.frames import LABEL_COLUMNS, label_columns
 from vbfit.output.tables import identity, point_columns, table
+from vbfit.parameters import periods, within_period
 
 REPLICATES = (*LABEL_COLUMNS, "estimate", "status", "converged")
 SUMMARY = ("fit", *LABEL_COLUMNS, "estimate", "se", "bias", "lower", "upper", "used", "failed")
@@ -40,13 +41,13 @@ def _replicate_rows(fit: Fit, batch: Batch, members: Ints) -> dict[str, Any]:
     converged = np.repeat(batch.converged[members], len(batch.labels) or 1)
     if not batch.labels:
         return identity(fit) | {"converged": converged}
-    periods = {p.label.parameter: p.period for p in (*fit.model.parameters, *fit.model.derived)}
-    period = np.array([periods.get(label.parameter) or np.nan for label in batch.labels])
+    period_of = {p.label.parameter: p.period for p in (*fit.model.parameters, *fit.model.derived)}
+    period = np.array([period_of.get(label.parameter) or np.inf for label in batch.labels])
     values = batch.columns["estimate"][members]
     labels = label_columns(batch.labels)
     return identity(fit) | {
         **{name: np.tile(column, len(members)) for name, column in labels.items()},
-        "estimate": np.where(np.isnan(period), values, values % period).ravel(),
+        "estimate": within_period(values, period).ravel(),
         "status": STATUSES[batch.columns["status"][members]].ravel(),
         "converged": converged,
     }
@@ -76,11 +77,12 @@ class _Compared:
     """A fit's lines beside the same lines of its replicates."""
 
     def __init__(self, fit: Fit, batches: Sequence[Batch], confidence: float) -> None:
-        self.fit, self.rows = fit, Rows.of(fit.model)
+        self.fit = fit
+        self.rows = Rows.of(fit.model)
         fitted = fit.quantities(confidence)
         self.estimate = fitted.estimate[self.rows.source]
         self.se = fitted.se[self.rows.source]
-        self.period = np.array([each.period or np.inf for each in self.rows.declared])
+        self.period = periods(self.rows.declared)
         self.values = aligned(batches, self.rows.labels, "estimate")
 
     def block(self, summary: summaries.Summary, units: Floats) -> dict[str, Any]:
@@ -90,16 +92,8 @@ class _Compared:
             name: np.where(varies, column, np.nan) for name, column in summary._asdict().items()
         }
         present = np.isfinite(self.values)
-        return (
-            identity(self.fit)
-            | label_columns(self.rows.labels)
-            | columns
-            | {
-                "estimate": self.estimate,
-                "used": units @ present,
-                "failed": units @ ~present,
-            }
-        )
+        columns |= {"estimate": self.estimate, "used": units @ present, "failed": units @ ~present}
+        return identity(self.fit) | label_columns(self.rows.labels) | columns
 
 
 @np.errstate(all="ignore")
@@ -113,9 +107,10 @@ def jackknife_summary(
             lines.values, lines.estimate, lines.period, confidence, each.stands_for
         )
         # A parameter that belongs to one unit is not a mean over units, and has no jackknife error.
-        converged = np.concatenate([batch.converged for batch in each.batches])
+        converged = convergence(each.batches)
         local = np.isnan(lines.values[converged]).any(axis=0)
-        local |= [each.by_year and label.year is not None for label in lines.rows.labels]
+        if each.by_year:
+            local |= np.array([label.year is not None for label in lines.rows.labels])
         is_phase = np.isfinite(lines.period)
         lowest, highest = (
             np.where(is_phase, np.nan, b[lines.rows.source]) for b in each.fit.limits
@@ -176,19 +171,20 @@ def bootstrap_predictions(
     """Percentile bands for the mean, at the points of the table of predictions."""
     blocks = []
     for fit, batches, _ in found:
-        model, points = fit.model, fit.prediction_cells().points
+        model = fit.model
+        points = fit.prediction_cells().points
         if fit.of_cell_means:
             # Each replicate has another history, and so says nothing of size in these years.
             continue
         theta = aligned(batches, [each.label for each in model.parameters], "estimate")
-        theta = theta[np.concatenate([batch.converged for batch in batches])]
+        theta = theta[convergence(batches)]
         if not len(theta):
             continue
-        for part in np.array_split(
-            np.arange(len(points)), 1 + len(points) * len(theta) // VALUES_AT_ONCE
-        ):
+        parts = 1 + len(points) * len(theta) // VALUES_AT_ONCE
+        for part in np.array_split(np.arange(len(points)), parts):
             some = points.take(part)
-            mean, drawn = fit.mean_at(some, confidence).estimate, model.moments(theta, some)[0]
+            mean = fit.mean_at(some, confidence).estimate
+            drawn = model.moments(theta, some)[0]
             se, _, lower, upper = summaries.bootstrap_summary(
                 drawn, mean, np.array(np.inf), confidence, None
             )

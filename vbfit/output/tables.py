@@ -68,7 +68,8 @@ def point_columns(points: Points) -> dict[str, Any]:
 def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
     blocks = []
     for fit in made(attempts):
-        rows, found = Rows.of(fit.model), fit.quantities(confidence)
+        rows = Rows.of(fit.model)
+        found = fit.quantities(confidence)
         blocks.append(
             identity(fit)
             | label_columns(rows.labels)
@@ -88,14 +89,14 @@ def _by_cluster(fit: Fit, rows: Rows, confidence: float) -> dict[str, Any]:
 
 
 def comparison(attempts: Sequence[Attempt]) -> pd.DataFrame:
-    blocks, samples = [], by_sample(made(attempts))
+    blocks = []
+    samples = by_sample(made(attempts))
     for attempt in attempts:
         block = identity(attempt) | {"model": attempt.model_name}
         block |= {"converged": False, "approximate": False}
         if isinstance(attempt, Fit):
-            block |= criteria(attempt, samples[attempt.sample])._asdict() | {
-                "k": attempt.estimate.k
-            }
+            block |= criteria(attempt, samples[attempt.sample])._asdict()
+            block["k"] = attempt.estimate.k
             own = ("n", "loglik", "objective", "converged", "seconds", "approximate", "sample")
             block |= {name: getattr(attempt, name) for name in own}
             block["qaic"] = qaic(attempt, samples[attempt.sample])

@@ -93,7 +93,8 @@ def bootstrap(
     for each, batches, left_out in zip(run.fits, finished[::2], finished[1::2], strict=True):
         run.count_failures(each.fit, batches)
         found.append(replicate_tables.Bootstrap(each.fit, batches, left_out))
-    fits, confidence = run.result.fits, checked.confidence
+    fits = run.result.fits
+    confidence = checked.confidence
     run.result.add(
         "bootstrap",
         run.analysis(**options.model_dump()),
@@ -121,7 +122,8 @@ def _with_unit(spec: Spec) -> BootstrapOptions:
 
 def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
     """Refuse a method that would give wrong intervals here, and warn of a doubtful one."""
-    units, title = each.subject.units, each.fit.title
+    units = each.subject.units
+    title = each.fit.title
     rows = units.observations
     if each.fit.of_cell_means:
         _require_new_histories(title, options)
@@ -152,7 +154,7 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
         raise InputError(offer(problem, replacing("--unit row")))
     if min(sizes) >= FEW_CLUSTERS:
         return []
-    where = " in some years" * (len(sizes) > 1)
+    where = " in some years" if len(sizes) > 1 else ""
     return [
         f"{title}: with only {min(sizes)} of {options.unit}{where}, intervals will be too narrow."
     ]
@@ -193,8 +195,5 @@ def _acceleration_tasks(each: Resampled, options: BootstrapOptions) -> list[Task
         return []
     subject = each.subject
     rng = random_stream(subject.seed, "acceleration", subject.title)
-    return [
-        *omission_tasks(
-            subject, subject.units.random_omissions(ACCELERATION_GROUPS, rng), anew=False
-        )
-    ]
+    omissions = subject.units.random_omissions(ACCELERATION_GROUPS, rng)
+    return list(omission_tasks(subject, omissions, anew=False))

@@ -70,7 +70,8 @@ def check(
     fits = table(
         ("fit", "rows", "n", "parameters", "problem"), plan.tasks, list(map(_laid_out, plan.tasks))
     )
-    notes, warnings = dataset.notes(), dataset.warnings()
+    notes = dataset.notes()
+    warnings = dataset.warnings()
     used = [
         {"role": role, "header": header, "unit": dataset.unit(role)}
         for role, header in dataset.columns.used.items()
@@ -96,18 +97,21 @@ def _laid_out(task: FitTask | Failure) -> dict[str, Any]:
 
 def _counts(plan: Plan) -> pd.DataFrame:
     """Of the first model's rows in every stratum, by year too if the data have usable years."""
-    first, dataset = plan.entries[0], plan.dataset
+    first = plan.entries[0]
+    dataset = plan.dataset
     rows = [
         s.rows for index, s in plan.selections.items() if plan.tasks[index].name == first.fit_name
     ]
     if not rows:
         return frame(("year", "age", "n"), [])
-    response, kept = first.needs().response, np.sort(np.concatenate(rows))
+    response = first.needs().response
+    kept = np.sort(np.concatenate(rows))
     try:
         cells = select(dataset, Needs(response, year=True), kept).observations.cells
     except InputError:
         cells = select(dataset, Needs(response), kept).observations.cells
-    year, age = cells.points.year, np.floor(cells.points.age)
+    year = cells.points.year
+    age = np.floor(cells.points.age)
     examples, index = distinct_rows([age] if year is None else [year, age])
     counts = {
         "year": None if year is None else year[examples],

@@ -46,7 +46,8 @@ class Population:
     ) -> "Population":
         assert options.design is not None
         model_options = options.options()
-        needs, fish = model_options.needs(), _design_points(options.design, design_rng)
+        needs = model_options.needs()
+        fish = _design_points(options.design, design_rng)
         if needs.year and fish.year is None:
             remedy = setting("simulate.design.year", {"min": 2001, "max": 2010})
             raise InputError(offer(f"{options.model} needs years.", {"for ten": remedy}))
@@ -70,7 +71,9 @@ class Population:
     @np.errstate(all="ignore")
     def survey(self, options: SimulateOptions, rng: np.random.Generator) -> Columns:
         """One simulated data set, by role, with ages in years."""
-        fish, needs, columns = self.fish, self.model.options.needs(), {}
+        fish = self.fish
+        needs = self.model.options.needs()
+        columns = {}
         if options.individuals:
             fish, columns["fish"] = _as_individuals(fish)
             follow = family_of(self.model.options.model).simulation.follow
@@ -133,7 +136,9 @@ def _design_points(design: Design, rng: np.random.Generator) -> Points:
             age = rng.uniform(design.age.min, design.age.max, design.n)
         else:
             age = rng.choice(design.age, design.n)
-        year, group, n = rng.choice(years, design.n), np.resize(groups, design.n), np.ones(design.n)
+        year = rng.choice(years, design.n)
+        group = np.resize(groups, design.n)
+        n = np.ones(design.n)
     else:
         ages = _listed(design.age)
         if len(design.per_cell) not in (1, len(ages)):
@@ -150,7 +155,7 @@ def _design_points(design: Design, rng: np.random.Generator) -> Points:
 
 def _repeated(points: Points, n: Floats) -> Points:
     limits.SIMULATED_ROWS.enforce(n.sum())
-    return points.take(np.repeat(np.arange(len(points)), n.astype(np.intp)))
+    return points.repeated(n.astype(np.intp))
 
 
 def _place_within(codes: Ints, order: Ints) -> Ints:

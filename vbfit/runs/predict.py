@@ -122,10 +122,14 @@ def predict(
 
 
 def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
-    oldest, unit = fit.model.cells.points.age.max(), result.data["units"]["age"]
-    hint = f" Ages here are in years, not {unit}s." * (unit not in (None, "year"))
-    far = f"Age {ages.max():g} is far beyond the oldest fish, aged {oldest:.3g} years.{hint}"
-    return [far] * bool(ages.max() > FAR_BEYOND * oldest)
+    oldest = fit.model.cells.points.age.max()
+    unit = result.data["units"]["age"]
+    if ages.max() <= FAR_BEYOND * oldest:
+        return []
+    warning = f"Age {ages.max():g} is far beyond the oldest fish, aged {oldest:.3g} years."
+    if unit not in (None, "year"):
+        warning += f" Ages here are in years, not {unit}s."
+    return [warning]
 
 
 def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:
@@ -173,8 +177,7 @@ def _predictors(
 
 def _crossed(places: Points, ages: Floats) -> Points:
     limits.PREDICTIONS.enforce(len(places) * len(ages))
-    repeated = places.take(np.repeat(np.arange(len(places)), len(ages)))
-    return replace(repeated, age=np.tile(ages, len(places)))
+    return replace(places.repeated(len(ages)), age=np.tile(ages, len(places)))
 
 
 @np.errstate(all="ignore")
@@ -192,21 +195,20 @@ def _at_ages(
         )
     limits.PREDICTIONS.enforce(len(points) * len(across))
     (fit,) = predictor.fits
-    model, own = fit.model, points.like(fit.model.cells.points)
+    model = fit.model
+    own = points.like(fit.model.cells.points)
     response = model.options.needs().response
     if levels is None:
-        names, values = (response, "density"), density(model, fit.estimate.theta, own, across)
+        asked = response
+        answer = "density"
+        values = density(model, fit.estimate.theta, own, across)
     else:
-        names, values = (
-            ("probability", response),
-            model.quantiles(fit.estimate.theta, own, levels.tolist()),
-        )
+        asked = "probability"
+        answer = response
+        values = model.quantiles(fit.estimate.theta, own, levels.tolist())
     values = np.where(np.isnan(mean.estimate + fit.sd_at(own)), np.nan, values)
-    rows = points.take(np.repeat(np.arange(len(points)), len(across)))
-    return tables.point_columns(rows) | {
-        names[0]: np.tile(across, len(points)),
-        names[1]: values.T.ravel(),
-    }
+    where = tables.point_columns(points.repeated(len(across)))
+    return where | {asked: np.tile(across, len(points)), answer: values.T.ravel()}
 
 
 def _ages_at(predictor: Predictor, places: Points, lengths: Floats) -> Iterator[dict[str, Any]]:
@@ -214,9 +216,8 @@ def _ages_at(predictor: Predictor, places: Points, lengths: Floats) -> Iterator[
     response = predictor.fits[0].model.options.needs().response
     for index in range(len(places)):
         place = places.take(np.array([index]))
-        where = {
-            name: column for name, column in tables.point_columns(place).items() if name != "age"
-        }
+        where = tables.point_columns(place)
+        del where["age"]
         for length in lengths.tolist():
             age, se, lower, upper = predictor.age_at(place, length)
             yield where | {response: length, "age": age, "se": se, "lower": lower, "upper": upper}

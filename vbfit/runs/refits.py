@@ -15,9 +15,12 @@ from vbfit.models.registry import family_of, set_up
 from vbfit.runs.tasks import random_stream
 from vbfit.search.options import OptimiserOptions
 
-# A stack is as large as fits in the processor's cache; other replicates go a few to a task.
-STACK_VALUES, LARGEST_STACK = 250_000, 500
-SMOOTH_CHUNK, ROUGH_CHUNK = 10, 2
+# A stack is as large as fits in the processor's cache.
+STACK_VALUES = 250_000
+LARGEST_STACK = 500
+# Replicates that cannot be stacked go a few to a task.
+SMOOTH_CHUNK = 10
+ROUGH_CHUNK = 2
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,15 @@ class BootstrapTask:
     numbers: range
 
     def __call__(self) -> list[Batch]:
-        subject, units = self.subject, self.subject.units
+        subject = self.subject
+        units = self.subject.units
         streams = [random_stream(subject.seed, "bootstrap", subject.title, n) for n in self.numbers]
         if self.method == "case":
             counts = [units.drawn_counts(rng) for rng in streams]
             return subject.refit(units.observations, "count", counts, self.numbers)
-        fish, model, theta = units.fish, subject.model, subject.theta
+        fish = units.fish
+        model = subject.model
+        theta = subject.theta
         with np.errstate(all="ignore"):
             if self.method == "parametric":
                 where = fish.points.take(fish.cell)

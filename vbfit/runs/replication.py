@@ -13,7 +13,7 @@ from vbfit.data.selection import Selection
 from vbfit.data.units import Units
 from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Fit
-from vbfit.inference.resample.replicates import Batch, merged
+from vbfit.inference.resample.replicates import Batch, convergence, merged
 from vbfit.output.result import Analysis
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.executor import Executor
@@ -50,7 +50,9 @@ class Resampling:
         executor: Executor,
         checkpoint: FolderLike,
     ) -> None:
-        self._dataset, self._unit, self._executor = dataset, unit, executor
+        self._dataset = dataset
+        self._unit = unit
+        self._executor = executor
         self._headers = self._unit_headers()
         self._only = only
         digests = [] if checkpoint is None else [dataset.digests()]
@@ -65,23 +67,26 @@ class Resampling:
         self._mostly_converged = True
 
     def _unit_headers(self) -> list[str]:
-        columns, unit = self._dataset.columns, self._unit
+        columns = self._dataset.columns
+        unit = self._unit
         if unit == ROW:
             return []
         names = [unit] if columns.matching(unit) else unit.split(JOINED)
         return [columns.find(name, "unit") for name in names]
 
     def _prepared(self, fit: Fit, selection: Selection, spec: Spec) -> Resampled:
-        observations, cluster, names = selection.observations, None, np.empty(0)
+        observations = selection.observations
+        cluster = None
+        names = np.empty(0)
         if self._headers:
             names, cluster = clusters_of(self._dataset, self._headers, selection.rows)
             if len(names) < 2:
                 raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
-        whole_rows = fit.rows_are_means
-        units, went = Units.of(observations, cluster, whole_rows)
+        units, went = Units.of(observations, cluster, whole_rows=fit.rows_are_means)
         named = np.arange(len(names))
         if cluster is None:
-            names, named = self._dataset.table.lines(selection.rows), went
+            names = self._dataset.table.lines(selection.rows)
+            named = went
         subject = Subject(
             fit.title, fit.model, fit.estimate.theta, units, spec.optimiser, self._checkpoint.seed
         )
@@ -94,7 +99,7 @@ class Resampling:
         return [merged(chain(*islice(finished, len(group)))) for group in groups]
 
     def count_failures(self, fit: Fit, batches: Sequence[Batch]) -> None:
-        converged = np.concatenate([batch.converged for batch in batches])
+        converged = convergence(batches)
         if failed := int((~converged).sum()):
             self.warnings.append(
                 f"{fit.title}: {failed:,} of {counted(len(converged), 'replicate')} found no "

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import yaml
 
 from vbfit.data.dataset import Dataset
@@ -12,8 +11,11 @@ from vbfit.models.family import Suggestion
 
 
 def heading(source: str, cells: Cells) -> str:
-    age, year = cells.points.age, cells.points.year
-    years = "" if year is None else f", in {year.min()}" + f" to {year.max()}" * bool(np.ptp(year))
+    age = cells.points.age
+    year = cells.points.year
+    years = "" if year is None else f", in {year.min()}"
+    if year is not None and year.max() > year.min():
+        years += f" to {year.max()}"
     fish = f"{cells.n.sum():,.0f} observations aged {age.min():.3g} to {age.max():.3g} years"
     return _text([_comment(f"A spec for {source}: {fish}{years}.")])
 
@@ -36,7 +38,8 @@ def models_section(suggestions: list[Suggestion], working: list[bool]) -> str:
     """Models that do not converge are commented out, unless that would leave none."""
     lines = ["models:"]
     for (entry, reason), works in zip(suggestions, working, strict=True):
-        lines.append("  " + _comment(reason + " It does not converge on this file." * (not works)))
+        remark = reason if works else f"{reason} It does not converge on this file."
+        lines.append(f"  {_comment(remark)}")
         lines.append(f"  {'' if works or not any(working) else '# '}- {_flow(entry)}")
     return _text(lines)
 
@@ -58,14 +61,14 @@ def ending(has_catches: bool) -> str:
 
 
 def _hints(dataset: Dataset, data: Mapping[str, Any], response: str) -> list[str]:
-    hints = {
-        "length_unit": "length_unit: mm           # labels the figures, and exports need it"
-        * (response == "length"),
-        "where": "where: {age: {min: 1}}    # keep some rows: a value, a list or a range",
-        "birthday": "birthday: 01-01           # with whole ages, the dates give decimal ones"
-        * dataset.has("date"),
-    }
-    return [f"  # {hint}" for key, hint in hints.items() if hint and key not in data]
+    hints = []
+    if response == "length" and "length_unit" not in data:
+        hints.append("length_unit: mm           # labels the figures, and exports need it")
+    if "where" not in data:
+        hints.append("where: {age: {min: 1}}    # keep some rows: a value, a list or a range")
+    if dataset.has("date") and "birthday" not in data:
+        hints.append("birthday: 01-01           # with whole ages, the dates give decimal ones")
+    return [f"  # {hint}" for hint in hints]
 
 
 def _text(lines: Iterable[str]) -> str:

@@ -14,12 +14,12 @@ from vbfit.data.table import table_from_frame
 from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Attempt, Fit, Rows, all_values
 from vbfit.inference.resample import summaries
-from vbfit.inference.resample.replicates import Batch, aligned, merged
+from vbfit.inference.resample.replicates import Batch, aligned, convergence, merged
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
-from vbfit.parameters import Label
+from vbfit.parameters import Label, periods, within_period
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import Plan, resolve
@@ -126,7 +126,8 @@ class StudyTask:
         return Population.stated(self.spec.simulate, design, random_stream(self.seed, "truth"))
 
     def __call__(self) -> list[Batch]:
-        spec, batches = self.spec, []
+        spec = self.spec
+        batches = []
         assert spec.simulate is not None
         for number in self.numbers:
             population = self.population(number)
@@ -150,8 +151,8 @@ def _scored(attempt: Attempt, population: Population, number: int, confidence: f
     rows = Rows.of(attempt.model)
     estimate, _, lower, upper = (column[rows.source] for column in attempt.quantities(confidence))
     truth = _truth_of(rows.labels, attempt, population)
-    period = np.array([each.period or np.inf for each in rows.declared])
-    truth = np.where(np.isinf(period), truth, truth % period)
+    period = periods(rows.declared)
+    truth = within_period(truth, period)
     error = summaries.deviations(estimate, truth, period)
     turn = np.nan_to_num(truth + error - estimate)
     covered = (lower + turn <= truth) & (truth <= upper + turn)
@@ -209,8 +210,9 @@ def _performance(batches: Sequence[Batch]) -> dict[str, Any]:
     truth = aligned(
         [b._replace(converged=np.ones(len(b.numbers), bool)) for b in fitted], labels, "truth"
     )
-    used, error = np.isfinite(estimate).sum(axis=0), estimate - truth
-    coverage = summaries.column_means(covered + 0 * error)
+    used = np.isfinite(estimate).sum(axis=0)
+    error = estimate - truth
+    coverage = summaries.column_means(np.where(np.isfinite(error), covered, np.nan))
     return {
         "parameter": [str(label) for label in labels],
         "truth": np.where(np.ptp(truth, axis=0) == 0, truth[0], truth.mean(axis=0)),
@@ -226,7 +228,7 @@ def _performance(batches: Sequence[Batch]) -> dict[str, Any]:
 def _count_failures(
     analysis: Analysis, title: str, where: Mapping[str, Any], batches: Sequence[Batch]
 ) -> None:
-    converged = np.concatenate([batch.converged for batch in batches])
+    converged = convergence(batches)
     if failed := int((~converged).sum()):
         scenario = "".join(f", {key} = {value}" for key, value in where.items())
         analysis.warnings.append(

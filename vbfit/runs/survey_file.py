@@ -13,7 +13,9 @@ NOMINAL_YEAR = 2001
 
 
 def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
-    data, age, more = spec.data, columns["age"], {}
+    data = spec.data
+    age = columns["age"]
+    more = {}
     if data.birthday:
         more["date"] = _capture_dates(age % 1, columns.get("year"), data.birthday)
         age = np.floor(age)
@@ -23,7 +25,8 @@ def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
         role: header for role, header in data.columns.items() if header is not None
     }
     if spec.weights.column:
-        frame["w"], headers["w"] = frame.get("w", 1), spec.weights.column
+        frame["w"] = frame.get("w", 1)
+        headers["w"] = spec.weights.column
     for role, neutral in (("count", 1), ("sd", 0), ("se", 0)):
         if role in headers:
             frame[role] = frame.get(role, neutral)

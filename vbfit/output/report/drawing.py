@@ -1,6 +1,7 @@
 """Charts to PNG and SVG. The only module that knows matplotlib."""
 
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -17,8 +18,12 @@ from vbfit.output.text import spelt_out
 # Okabe and Ito's colours, which stay apart for every common form of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#707070"
-PANEL_INCHES, MOST_COLUMNS, DPI = (4.6, 3.3), 3, 130
-MOST_LEGEND_ENTRIES, LONGEST_LABEL, LEGEND_CHARACTERS = 9, 44, 56
+PANEL_INCHES = (4.6, 3.3)
+MOST_COLUMNS = 3
+DPI = 130
+MOST_LEGEND_ENTRIES = 9
+LONGEST_LABEL = 44
+LEGEND_CHARACTERS = 56
 STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -39,7 +44,7 @@ STYLE: dict[Any, Any] = {
 def rendered(panels: Sequence[Panel], unit: str | None, formats: Sequence[str]) -> list[bytes]:
     """The panels as one image in each format."""
     columns = 2 if len(panels) == 4 else min(len(panels), MOST_COLUMNS)
-    rows = -(-len(panels) // columns)
+    rows = math.ceil(len(panels) / columns)
     images = []
     # Letters that the font lacks are drawn as boxes in the PNG, which is no reason to stop.
     with mpl.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
@@ -77,13 +82,13 @@ def _draw(axes: Axes, panel: Panel, unit: str | None) -> None:
         [np.ravel(layer.x) for layer in panel.layers if layer.kind != "level"] + [np.empty(0)]
     )
     if panel.x_names:
-        step = -(-len(panel.x_names) // 25)
+        step = math.ceil(len(panel.x_names) / 25)
         names = [_short(name, 14) for name in panel.x_names[::step]]
         upright = sum(map(len, names)) > 36
         axes.set_xticks(
             range(0, len(panel.x_names), step),
             names,
-            rotation=90 * upright,
+            rotation=90 if upright else 0,
             fontsize=8 if upright else 10,
         )
     elif (xs[np.isfinite(xs)] % 1 == 0).all():
@@ -112,7 +117,8 @@ def _colour(layer: Layer) -> Any:
 
 
 def _draw_layer(axes: Axes, layer: Layer) -> Any:
-    kind, colour = layer.kind, _colour(layer)
+    kind = layer.kind
+    colour = _colour(layer)
     x, y = np.asarray(layer.x, dtype=float), np.asarray(layer.y, dtype=float)
     y2 = y if layer.y2 is None else np.asarray(layer.y2, dtype=float)
     match kind:

@@ -12,8 +12,12 @@ from vbfit.inference.prediction import Predictor
 from vbfit.models.charts import Layer, Panel
 
 AGE = "Age (years)"
-CURVE_POINTS, POINTS_A_YEAR, MOST_CURVE_POINTS = 60, 40, 700
-MOST_RIVALS, COHORTS_SHOWN, MOST_BANDED_GROUPS = 4, 3, 4
+CURVE_POINTS = 60
+POINTS_A_YEAR = 40
+MOST_CURVE_POINTS = 700
+MOST_RIVALS = 4
+COHORTS_SHOWN = 3
+MOST_BANDED_GROUPS = 4
 
 
 def response_label(fit: Fit) -> str:
@@ -64,42 +68,27 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
     label = np.array(where.groups or [UNASSIGNED])[
         where.group if where.groups else np.zeros(len(where), np.intp)
     ]
-    x, predictor, level = (
-        jittered(where.age),
-        Predictor([fit], np.ones(1), confidence),
-        f"{confidence:.0%}",
-    )
+    x = jittered(where.age)
+    predictor = Predictor([fit], np.ones(1), confidence)
     layers = [Layer("cloud", x[label == UNASSIGNED], values[label == UNASSIGNED], colour=None)]
     for colour, group in enumerate(groups):
         points = _curve_points(fit, group)
+        age = points.age
         mean = predictor.mean(points)
-        spread, alone = predictor.spread(points, mean), group is None
         layers.append(Layer("cloud", x[label == group], values[label == group], colour=colour))
-        layers.append(
-            Layer("line", points.age, mean.estimate, label=group or fit.name, colour=colour)
-        )
+        layers.append(Layer("line", age, mean.estimate, label=group or fit.name, colour=colour))
         if len(groups) <= MOST_BANDED_GROUPS and fit.converged:
+            spread = predictor.spread(points, mean)
+            # With groups, the legend is kept for their names.
+            band = f"{confidence:.0%} confidence" if group is None else ""
+            dashes = f"{confidence:.0%} prediction" if group is None else ""
             layers += [
-                Layer(
-                    "band",
-                    points.age,
-                    mean.lower,
-                    mean.upper,
-                    f"{level} confidence" * alone,
-                    colour,
-                ),
-                Layer(
-                    "dashed",
-                    points.age,
-                    spread.prediction_lower,
-                    None,
-                    f"{level} prediction" * alone,
-                    colour,
-                ),
-                Layer("dashed", points.age, spread.prediction_upper, colour=colour),
+                Layer("band", age, mean.lower, mean.upper, band, colour),
+                Layer("dashed", age, spread.prediction_lower, label=dashes, colour=colour),
+                Layer("dashed", age, spread.prediction_upper, colour=colour),
             ]
         if colour == 0:
-            layers += _pauses(points.age, mean.estimate)
+            layers += _pauses(age, mean.estimate)
     return Panel(
         AGE, response_label(fit), layers, panel_title(fit, "" if fit.converged else "NOT converged")
     )
@@ -111,9 +100,9 @@ def _pauses(age: Floats, mean: Floats) -> list[Layer]:
     still &= np.cumsum(np.diff(mean) > 0) > 0
     change = np.diff(still.astype(int), prepend=0)
     starts, ends = age[:-1][change > 0], age[:-1][change < 0]
-    return [Layer("shade", starts[: len(ends)], ends, label="no growth", colour=None)] * bool(
-        len(ends)
-    )
+    if not len(ends):
+        return []
+    return [Layer("shade", starts[: len(ends)], ends, label="no growth", colour=None)]
 
 
 def rivals_panel(fits: Sequence[Fit], confidence: float, most_fish: int) -> Panel:
@@ -149,7 +138,7 @@ def all_cohorts_panel(fit: Fit, confidence: float) -> Panel:
             "trace",
             points.age[born == birth],
             mean[born == birth],
-            label=f"born {birth:.0f}" * bool(np.isin(birth, named)),
+            label=f"born {birth:.0f}" if birth in named else "",
             colour=float((birth - births[0]) / (np.ptp(births) or 1)),
         )
         for birth in births
@@ -162,23 +151,22 @@ def cohort_panels(fits: Sequence[Fit], confidence: float) -> list[Panel]:
     best = fits[0]
     points, born = _cohorts(best)
     cells = best.prediction_cells()
-    n, observed = cells.n[: len(born)], cells.mean[: len(born)]
+    n = cells.n[: len(born)]
+    observed = cells.mean[: len(born)]
     births, ages_seen = np.unique(born[n > 0], return_counts=True)
     longest = births[ages_seen >= 0.9 * ages_seen.max()]
     where, values, _ = shown_fish(best, len(best.fish) * 4)
     assert where.year is not None
     panels = []
-    for birth in np.unique(
-        np.quantile(longest, np.linspace(0, 1, COHORTS_SHOWN), method="nearest")
-    ):
-        own, fish = (
-            points.take(np.flatnonzero(born == birth)),
-            where.year - np.floor(where.age) == birth,
-        )
+    shown = np.quantile(longest, np.linspace(0, 1, COHORTS_SHOWN), method="nearest")
+    for birth in np.unique(shown):
+        own = points.take(np.flatnonzero(born == birth))
+        fish = where.year - np.floor(where.age) == birth
         if where.group is not None and points.group is not None:
             fish &= where.group == points.group[0]
         seen = (born == birth) & (n > 0)
-        mean, sd = best.mean_at(own, confidence).estimate, best.sd_at(own)
+        mean = best.mean_at(own, confidence).estimate
+        sd = best.sd_at(own)
         layers = [
             Layer("cloud", jittered(where.age[fish]), values[fish], colour=None),
             Layer("band", own.age, mean - 2 * sd, mean + 2 * sd, "± 2 SD"),

@@ -24,7 +24,8 @@ def _quantile_residuals(fit: Fit, most: int) -> tuple[Floats, Floats]:
     segment = ((values > knots).sum(axis=0) - 1).clip(0, len(KNOTS) - 2)
     low, high = (np.take_along_axis(knots, segment[None] + step, 0)[0] for step in (0, 1))
     residuals = KNOTS[segment] + (values - low) / (high - low)
-    residuals *= np.sqrt(averaged) if fit.fish.are_means else 1
+    if fit.fish.are_means:
+        residuals *= np.sqrt(averaged)
     return where.age[np.isfinite(residuals)], residuals[np.isfinite(residuals)]
 
 
@@ -35,7 +36,8 @@ def residual_panels(fits: Sequence[Fit], most_fish: int) -> list[Panel]:
     if len(residuals) < 3:
         return []
     expected = np.array([NormalDist().inv_cdf((rank + 0.5) / len(age)) for rank in range(len(age))])
-    ends, label = expected[[0, -1]], "Residual (SD)"
+    ends = expected[[0, -1]]
+    label = "Residual (SD)"
     return [
         Panel(AGE, label, [Layer("cloud", jittered(age), residuals), ZERO], "Residuals by age"),
         Panel(
@@ -55,11 +57,8 @@ def residual_map(fit: Fit, confidence: float) -> list[Panel]:
     if cells.points.year is None:
         return []
     fish = 1 if fit.family.rows_are_means(fit.model) else cells.n
-    error = (
-        (cells.mean - fit.mean_at(cells.points, confidence).estimate)
-        * np.sqrt(fish)
-        / fit.sd_at(cells.points)
-    )
+    fitted = fit.mean_at(cells.points, confidence).estimate
+    error = (cells.mean - fitted) * np.sqrt(fish) / fit.sd_at(cells.points)
     group = np.zeros(len(error)) if cells.points.group is None else cells.points.group
     return [
         Panel(
