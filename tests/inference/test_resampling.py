@@ -140,15 +140,10 @@ def test_bca_is_scipys():
 
 
 def test_bca_moves_the_limits_of_a_biased_estimate(fish):
-    plain, bca = (
-        row(
-            vbfit.bootstrap(VB, fish, replicates=500, interval=kind, seed=1),
-            "sigma",
-            "bootstrap_summary",
-        )
-        for kind in ("percentile", "bca")
-    )
-    assert plain.bias < 0 and bca.lower > plain.lower and bca.upper > plain.upper
+    result = vbfit.bootstrap(VB, fish, replicates=500, interval="bca", seed=1)
+    bca = row(result, "sigma", "bootstrap_summary")
+    lower, upper = result.bootstrap.query("parameter == 'sigma'").estimate.quantile([0.025, 0.975])
+    assert bca.bias < 0 and bca.lower > lower and bca.upper > upper
 
 
 def test_a_phase_at_the_new_year_is_summarised_on_the_circle():
