@@ -76,6 +76,7 @@ def test_where_real_data_do_not_allow_them_the_remedies_work(model, name):
     spec = {"models": [model]}
     data = real(f"{name}.csv")
     result = vbfit.fit(spec, data)
-    assert not result.converged and " optimum: " in result.warnings[-1]
-    for remedy in remedies(result.warnings[-1]):
+    (warning,) = [text for text in result.warnings if " optimum: " in text]
+    assert not result.converged and remedies(warning)
+    for remedy in remedies(warning):
         assert vbfit.fit(spec, data, overrides=overrides_of(remedy)).converged

@@ -40,7 +40,9 @@ def test_it_agrees_with_scipy(options, power):
     assert found.estimate.tolist() == pytest.approx(estimate, rel=1e-4)
     assert found.se.tolist() == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-3)
     assert value(result, "mass_at", age=1) == pytest.approx(np.exp(function(1, *estimate)), 1e-5)
-    assert not result.warnings
+    assert result.converged
+    # A free power is poorly determined, and rightly draws a warning of its lopsided profile.
+    assert power is None or not result.warnings
 
 
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].startswith("curves")])
