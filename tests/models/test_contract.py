@@ -24,9 +24,7 @@ class Case:
         self.result = vbfit.fit(self.spec, self.data)
         (self.fit,) = self.result.fits
         spec = load_spec(self.spec | {"simulate": block})
-        self.truth = Population.stated(
-            spec.simulate, random_stream(1, "design"), random_stream(1, "truth")
-        )
+        self.truth = Population.stated(spec, random_stream(1, "design"), random_stream(1, "truth"))
         (task,) = Plan(spec, open_dataset(spec, self.data), 0).tasks
         self.objective = laid_out(task.options, task.observations).objective
         self.response = task.options.needs().response

@@ -84,6 +84,8 @@ class Predictor:
             centre = fit.model.moments(theta[None], own)[0][0]
             sd = fit.sd_at(own)
             # As for a regression, the residual variance is unbiased and the quantile is Student's.
+            if fit.of_cell_means:  # Its degrees of freedom are of years, and not of fish.
+                freedom = np.inf
             widening = critical_value(self.confidence, freedom) / critical_value(self.confidence)
             if fit.loglik is not None and freedom < fit.n:
                 widening *= np.sqrt(fit.n / freedom)

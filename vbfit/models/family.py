@@ -67,6 +67,10 @@ def _no_tables(*_: object) -> dict[str, Columns]:
     return {}
 
 
+def _no_years(model: Model) -> int:
+    return 0
+
+
 def _own_cells(model: Model) -> Cells:
     return model.cells
 
@@ -82,6 +86,8 @@ class Outputs(NamedTuple):
     """At a confidence, rows of the mean and its limits in later years. By default, `moments`."""
     tables_with_limits: Callable[[Any, Floats, float], dict[str, Columns]] = _no_tables
     """Further tables that need the spec's level of confidence."""
+    years_ahead: Callable[[Any], int] = _no_years
+    """How many years of forecast an export carries, unless it is told which years."""
 
 
 def same_options(simpler: Model, fuller: Model) -> bool:
@@ -164,6 +170,7 @@ MODELS = {
     "lester": "curves.lester",
     "cohort": "cohort.family",
     "state-space": "state_space.family",
+    "field": "state_space.family",
     "reference-growth": "reference.family",
     "time-change": "levy.family",
     "doleans": "levy.family",

@@ -295,7 +295,8 @@ def folder_of(stored: str | os.PathLike[str]) -> Path:
 def files_named_in(spec: Spec) -> list[Path]:
     """In full, so that they stay right if the current folder changes."""
     cpue = spec.weights.cpue.path if spec.weights.cpue else ()
-    paths = [Path(name) for name in (*spec.data.path, *cpue)]
+    covariates = spec.covariates.path if spec.covariates else ()
+    paths = [Path(name) for name in (*spec.data.path, *cpue, *covariates)]
     return [path if path == STANDARD_INPUT else path.absolute() for path in paths]
 
 

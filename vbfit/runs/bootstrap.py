@@ -87,6 +87,11 @@ def bootstrap(
     groups = []
     for each in run.fits:
         run.warnings += _checked(each, options)
+        if each.fit.of_cell_means:
+            run.result.notes.append(
+                f"{each.fit.title} has no bootstrap predictions, since each replicate has other "
+                "years. The limits in predictions.csv allow for the environment."
+            )
         groups += [_replicate_tasks(each, options), _acceleration_tasks(each, options)]
     finished = run.run(groups, "Bootstrap")
     found = []

@@ -21,6 +21,11 @@ class CovariateSource:
         assert self._options is not None
         return Covariates(self._options)
 
+    def digests(self) -> list[dict[str, str]]:
+        """For a checkpoint, whose replicates are of no use once the file has changed."""
+        has_file = self._options is not None and self._options.path
+        return [{"covariates_sha256": self.table.digest()}] if has_file else []
+
     def given_to(self, options: ModelOptions, stratum: Mapping[str, str]) -> ModelOptions:
         """The options with the values in them, so that a stored fit needs no file."""
         names = options.covariates_to_read()

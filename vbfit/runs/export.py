@@ -101,6 +101,8 @@ def export(
         raise InputError(f"{curves[0].title} is a model of mass, and has no lengths to export.")
     relation = None if quantity == response else _mass_relation(result, curves[0], a, b, notes)
     in_years = _all_years(result, curves[0]) if in_years is None else in_years
+    if curves[0].years is not None and in_years.max() > curves[0].years[-1]:
+        notes.append(f"The years after {curves[0].years[-1]} are forecasts.")
     text = lowestoft.table_text(curves, at_ages, in_years, quantity, relation)
     has_masses = any(each["by"] == curves[0].fit.stratum for each in result.data["length_mass"])
     warnings += lowestoft.reader_warnings(curves[0], in_years, quantity, has_masses)
@@ -116,7 +118,8 @@ def _all_years(result: Result, curve: Growth) -> Floats:
                 {"for example": "--years 1990:2020"},
             )
         )
-    return np.arange(years[0], years[-1] + 1.0)
+    ahead = curve.fit.family.outputs.years_ahead(curve.fit.model)
+    return np.arange(years[0], years[-1] + ahead + 1.0)
 
 
 def _mass_relation(

@@ -72,6 +72,11 @@ def jackknife(
         run.fits, omissions, run.run(tasks, "Jackknife"), strict=True
     ):
         run.count_failures(each.fit, batches)
+        if each.fit.of_cell_means:
+            run.warnings.append(
+                f"{each.fit.title}: its years and cohorts are correlated, so this jackknife shows "
+                "influence only, and its standard errors are too small. Quote the fit's own."
+            )
         found.append(
             replicate_tables.Jackknife(
                 each.fit, batches, each.names, each.named, stands_for, by_year

@@ -12,6 +12,8 @@ from vbfit.models.advice import KNOWN_VALUE, typical
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of
 from vbfit.remedies import offer, setting
+from vbfit.runs.covariate_source import CovariateSource
+from vbfit.spec.sections import Spec
 from vbfit.spec.simulation import Design, Sampling, SimulateOptions, Span
 
 Columns = dict[str, np.ndarray]
@@ -40,12 +42,13 @@ class Population:
     @classmethod
     def stated(
         cls,
-        options: SimulateOptions,
+        spec: Spec,
         design_rng: np.random.Generator,
         truth_rng: np.random.Generator,
     ) -> "Population":
-        assert options.design is not None
-        model_options = options.options()
+        options = spec.simulate
+        assert options is not None and options.design is not None
+        model_options = CovariateSource(spec).given_to(options.options(), {})
         needs = model_options.needs()
         fish = _design_points(options.design, design_rng)
         if needs.year and fish.year is None:

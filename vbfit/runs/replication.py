@@ -16,6 +16,7 @@ from vbfit.inference.fit import Fit
 from vbfit.inference.resample.replicates import Batch, convergence, merged
 from vbfit.output.result import Analysis
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
+from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import carry_out
 from vbfit.runs.plan import Plan
@@ -55,7 +56,9 @@ class Resampling:
         self._executor = executor
         self._headers = self._unit_headers()
         self._only = only
-        digests = [] if checkpoint is None else [dataset.digests()]
+        digests = (
+            [] if checkpoint is None else [dataset.digests(), *CovariateSource(spec).digests()]
+        )
         self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
         plan = Plan(spec, dataset, self._checkpoint.seed, required=self._headers)
         self.result = carry_out(plan, executor)

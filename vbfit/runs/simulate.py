@@ -66,7 +66,7 @@ def simulate(
         result = None
     if is_stated:
         population = Population.stated(
-            options, random_stream(seed, "design"), random_stream(seed, "truth")
+            spec, random_stream(seed, "design"), random_stream(seed, "truth")
         )
         parts = [as_file(population.survey(options, random_stream(seed, "simulate")), spec)]
     else:

@@ -21,6 +21,7 @@ from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
 from vbfit.parameters import Label, periods, within_period
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
+from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import Plan, resolve
 from vbfit.runs.population import Population
@@ -72,7 +73,7 @@ def study(
     scenarios = checked.study.scenarios()
     specs = [_runnable(load_spec(checked, scenario)) for scenario in scenarios]
     limits.REPLICATE_VALUES.enforce(10 * sum(each.study.replicates for each in specs))
-    saved = Checkpoint(checkpoint, checked, "study")
+    saved = Checkpoint(checkpoint, checked, "study", *CovariateSource(checked).digests())
     groups = [
         [
             StudyTask(
@@ -121,9 +122,8 @@ class StudyTask:
     numbers: range
 
     def population(self, number: int) -> Population:
-        assert self.spec.simulate is not None
         design = random_stream(self.seed, "design", self.scenario, number)
-        return Population.stated(self.spec.simulate, design, random_stream(self.seed, "truth"))
+        return Population.stated(self.spec, design, random_stream(self.seed, "truth"))
 
     def __call__(self) -> list[Batch]:
         spec = self.spec

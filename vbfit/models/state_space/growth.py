@@ -12,14 +12,13 @@ from vbfit.models.model import Model
 from vbfit.models.state_space import kalman
 from vbfit.models.state_space.covariates import covariates_of
 from vbfit.models.state_space.options import StateSpaceOptions
-from vbfit.models.state_space.process import Normal, Process
+from vbfit.models.state_space.process import MOST_RHO, Normal, Process
 from vbfit.models.state_space.size_table import Grid, SizeTable
 from vbfit.parameters import Label, Parameter
 
 # Below this K growth is a straight line; above the other, one step forgets the last.
 LEAST_K = 0.01
 MOST_K = 10.0
-MOST_RHO = 0.99
 SDS = ("Linf_sd", "entry_sd", "process_sd", "survey_sd", "age_sd", "cell_sd")
 # Of the variance between years at one age, the share at which each of those starts.
 FIRST_SHARES = np.array([2.0, 0.6, 0.1, 0.05, 0.05, 0.1])

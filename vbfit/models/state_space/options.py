@@ -18,6 +18,12 @@ class Forecast(Section):
     years: int = Field(
         3, ge=1, le=MOST_YEARS_AHEAD, description="How many years forecast.csv covers."
     )
+
+
+class GrowthForecast(Forecast):
+    """Mean size at age in the years after the data."""
+
+    blend: bool = Field(False, description="Average the forecast with that of the `field` model.")
     covariates: Literal["file", "held"] = Field(
         "file",
         description="`file` uses the covariates' values after the last sampled year, where there "
@@ -68,6 +74,10 @@ class ProcessOptions(ModelOptions):
     def with_response(self, available: Response) -> Self:
         return self.model_copy(update={"response": self.response or available})
 
+    def forecasting(self, years: int) -> Self:
+        forecast = self.forecast.model_copy(update={"years": min(years, MOST_YEARS_AHEAD)})
+        return self.model_copy(update={"forecast": forecast})
+
 
 class StateSpaceOptions(ProcessOptions):
     """Options of the `state-space` model."""
@@ -75,11 +85,18 @@ class StateSpaceOptions(ProcessOptions):
     effects: Effects = Field(
         default_factory=Effects, description="Columns of `covariates` that act on growth."
     )
+    forecast: GrowthForecast = Field(
+        default_factory=GrowthForecast, description="What forecast.csv holds."
+    )
     covariate_values: dict[str, dict[int, float]] = Field(
         {},
         description="In place of a file of covariates: for each one, its value in each year, as "
         "in `{temperature: {2001: 8.2, 2002: 7.9}}`.",
     )
+
+    def forecasting(self, years: int) -> Self:
+        forecast = super().forecasting(years).forecast.model_copy(update={"covariates": "held"})
+        return self.model_copy(update={"forecast": forecast})
 
     def covariates_to_read(self) -> list[str]:
         names = dict.fromkeys(name for _, name in self.effects.pairs())

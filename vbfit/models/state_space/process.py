@@ -24,6 +24,7 @@ from vbfit.parameters import Label, Parameter
 
 # No cell is known more exactly than this share of a typical size, so every variance has an inverse.
 LEAST_ERROR = 1e-6
+MOST_RHO = 0.99
 
 
 class Normal(NamedTuple):
@@ -72,6 +73,11 @@ class Process(Model):
     def along_valley(self, squared: Floats, step: Floats, free: Bools) -> Floats:
         """Batch: the search's `Path`."""
         return squared + step
+
+    @property
+    def is_effect(self) -> Bools:
+        names = self.options.further_glossary()
+        return np.array([each.label.parameter in names for each in self.parameters])
 
     @cached_property
     def is_sd(self) -> Bools:

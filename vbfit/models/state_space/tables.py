@@ -18,13 +18,20 @@ def state_space_tables(model: StateSpace, theta: Floats, confidence: float) -> d
 
 
 def forecast_table(model: Process, theta: Floats, confidence: float) -> dict[str, Columns]:
-    points = future(model)
+    points = _future(model)
     mean, sd, lower, upper = model.in_own_unit(_surveyed(model, theta, points), confidence)
     where = {"group": [None] * len(points), "year": points.year, "age": points.age}
     return {"forecast": where | {"mean": mean, "sd": sd, "lower": lower, "upper": upper}}
 
 
-def future(model: Process) -> Points:
+def forecast_with_limits(
+    model: Process, theta: Floats, points: Points, confidence: float
+) -> Floats:
+    mean, _, lower, upper = model.in_own_unit(_surveyed(model, theta, points), confidence)
+    return np.array([mean, lower, upper])
+
+
+def _future(model: Process) -> Points:
     ahead = np.arange(1, model.options.forecast.years + 1)
     return Grid(model.grid.years[-1] + ahead, model.grid.ages).points()
 

@@ -6,17 +6,19 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.data.clustering import Clustering
-from vbfit.data.observations import Observations
+from vbfit.data.observations import Cells, Observations
 from vbfit.likelihood.term import Curvature, Derivatives, LikelihoodTerm, SmoothTerm
+from vbfit.models.state_space.kalman import COMPLEX_STEP
 from vbfit.models.state_space.process import Process
 from vbfit.models.state_space.scales import OF_RESPONSE
 from vbfit.models.state_space.size_table import SizeTable
+from vbfit.models.state_space.small_samples import allowance
 from vbfit.parameters import Bounds
 
-# For a step ih this small, f(x + ih) is f(x) + ih·f'(x) to the last digit.
-COMPLEX_STEP = 1e-40
 # The Hessian's differences step by this share of a standard error.
 HESSIAN_STEP = 1e-5
+# Points within this share of a standard error have the same Hessian.
+SAME_POINT = 1e-3
 
 
 def process_terms(model: Process, observations: Observations) -> list["ProcessTerm"]:
@@ -34,13 +36,14 @@ def squared_bounds(model: Process, bounds: Bounds) -> Bounds:
 class InVariances(SmoothTerm):
     """With variances for SDs. An SD of zero is a flat spot, which no search could leave."""
 
-    def __init__(self, model: Process, observations: Observations) -> None:
+    def __init__(self, model: Process, observations: Observations, cells: Cells) -> None:
         super().__init__(observations, squared_bounds(model, model.bounds))
         self.model = model
-        self.table = SizeTable.of(observations.cells, model.grid, model.scale)
+        self.table = SizeTable.of(cells, model.grid, model.scale)
         self._latest: tuple[bytes, tuple[float, Floats, Floats]] | None = None
+        self._latest_hessian: tuple[Floats, Floats] | None = None
         # Whatever the model's own scale, the density is of lengths or of cube roots of mass.
-        means = observations.cells.occupied().mean
+        means = cells.occupied().mean
         usual = OF_RESPONSE[model.options.needs().response]
         stretch = np.log(model.scale.slope(means) / usual.slope(means)).sum()
         self._constant = self.n * np.log(2 * np.pi) / 2 - stretch
@@ -50,7 +53,8 @@ class InVariances(SmoothTerm):
         return int(self.table.sampled.sum())
 
     def resampled(self, rng: np.random.Generator, members: int) -> "InVariances":
-        return InVariances(self.model, self.observations.resampled(rng))
+        observations = self.observations.resampled(rng)
+        return InVariances(self.model, observations, observations.cells)
 
     def score_variance(self, theta: Floats) -> None:
         return None
@@ -121,6 +125,10 @@ class InVariances(SmoothTerm):
     def _hessian(self, squared: Floats) -> Floats:
         """For linear parameters it is the information, which also serves for those at a bound."""
         _, gradient, information = self._remembered(squared)
+        if self._latest_hessian is not None:
+            where, matrix = self._latest_hessian
+            if ((squared - where) ** 2 * information.diagonal() < SAME_POINT**2).all():
+                return matrix
         moving = self.bounds.free(squared, gradient) & (information.diagonal() > 0)
         moving &= ~self.model.is_linear
         matrix = information.copy()
@@ -131,16 +139,20 @@ class InVariances(SmoothTerm):
             ahead[index] += step
             matrix[index] = (self._derivatives(ahead)[1] - gradient) / step
             matrix[~moving, index] = matrix[index, ~moving]
-        return (matrix + matrix.T) / 2
+        self._latest_hessian = (squared.copy(), (matrix + matrix.T) / 2)
+        return self._latest_hessian[1]
 
 
 class ProcessTerm(LikelihoodTerm):
     """The same likelihood in the model's own parameters, by the chain rule."""
 
-    def __init__(self, model: Process, observations: Observations) -> None:
+    def __init__(
+        self, model: Process, observations: Observations, cells: Cells | None = None
+    ) -> None:
+        """`cells` stands in for the observations' own, where the fish are not at hand."""
         super().__init__(observations, model.bounds)
         self.model = model
-        self.in_variances = InVariances(model, observations)
+        self.in_variances = InVariances(model, observations, cells or observations.cells)
 
     @property
     def n(self) -> int:
@@ -185,4 +197,10 @@ class ProcessTerm(LikelihoodTerm):
         return self._in_sds(theta, self.in_variances.hessians(squared), gradient)
 
     def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
-        return Curvature(self.hessians(theta[None])[0])
+        """With the allowance for few years that `small_samples` describes."""
+        model = self.model
+        squared = model.squared(theta)
+        information = self.in_variances.derivatives(squared[None]).information[0]
+        table = self.in_variances.table
+        wider, freedom = allowance(model, table, self.in_variances.bounds, squared, information)
+        return Curvature(self.hessians(theta[None])[0] / np.outer(wider, wider), freedom)

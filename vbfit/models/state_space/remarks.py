@@ -1,0 +1,121 @@
+"""What these models note, warn of, advise and suggest."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Cells, Points
+from vbfit.errors import InputError, listing
+from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
+from vbfit.models.family import Suggestion
+from vbfit.models.state_space.growth import LEAST_K, StateSpace
+from vbfit.models.state_space.options import StateSpaceOptions
+from vbfit.models.state_space.process import Process
+from vbfit.models.state_space.refusals import require_a_table
+from vbfit.models.state_space.size_table import SizeTable
+from vbfit.parameters import Label
+from vbfit.remedies import offer, setting
+
+LONG_SURVEY = 15
+# The oldest age looks like a plus group if cohorts grow this many times more on reaching it than
+# in the years before, and the excess is this many standard errors and this share of their size.
+PLUS_RATIO = 1.5
+PLUS_ERRORS = 3.0
+PLUS_SHARE = 0.01
+
+
+def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
+    if cells.points.year is None or len(np.unique(cells.points.year)) < LONG_SURVEY:
+        return []
+    try:
+        require_a_table(StateSpaceOptions(model="state-space"), cells)
+    except InputError:
+        return []
+    reason = "Growth in a random environment, with a forecast of the next three years."
+    return [Suggestion({"model": "state-space"}, reason)]
+
+
+def notes(model: Process) -> list[str]:
+    name = model.options.model
+    found = []
+    if not model.has_fish:
+        found.append(
+            f"The data do not show how the fish of a cell vary, so {name} counts every mean alike, "
+            "and cell_sd includes their sampling error."
+        )
+    if isinstance(model, StateSpace):
+        if model.options.response == "mass":
+            found.append(f"In {name}, Linf, entry_mean and the SDs are of the cube root of mass.")
+        found += _held_covariates(model, model.grid.years[-1] + model.options.forecast.years)
+    return found
+
+
+def _held_covariates(model: StateSpace, last_year: int) -> list[str]:
+    found = []
+    for name, covariate in model.covariates.items():
+        # An effect on Linf shows in the sizes of the next year.
+        last_used = last_year if name in model.options.effects.entry_mean else last_year - 1
+        if unknown := covariate.unknown(np.arange(model.grid.years[-1] + 1, last_used + 1)):
+            found.append(
+                f"For {listing(map(str, unknown))}, the forecast holds {name} at "
+                f"{covariate.recent:.4g}, the mean of its last three fitted years. The limits "
+                "take that value as known."
+            )
+    return found
+
+
+def caveats(model: Process, theta: Floats, points: Points) -> list[str]:
+    if not isinstance(model, StateSpace) or points.year is None:
+        return []
+    return _held_covariates(model, min(int(points.year.max()), model.grid.years[-1] + 100))
+
+
+def warnings(model: Process, theta: Floats) -> list[str]:
+    if not isinstance(model, StateSpace):
+        return []
+    found = _plus_group(model)
+    if model.undetermined(theta[None]).any():
+        found.append(
+            f"Growth does not slow at these ages, so K is at its bound of {LEAST_K}, and K and "
+            "Linf are undetermined. Linf_sd and any effect on Linf hold only for that K. The "
+            "fitted and forecast sizes are sound."
+        )
+    return found
+
+
+def _plus_group(model: Process) -> list[str]:
+    """Growth slows with age, so a last step well above those before it is of older fish too."""
+    table = SizeTable.of(model.cells, model.grid, model.scale)
+    followed = table.sampled[1:, 1:] & table.sampled[:-1, :-1]
+    growth = table.size[1:, 1:] - table.size[:-1, :-1]
+    if growth.shape[1] < 3:
+        return []
+    last = growth[followed[:, -1], -1]
+    before = growth[:, -3:-1][followed[:, -3:-1]]
+    if min(len(last), len(before)) < 4:
+        return []
+    excess = last.mean() - before.mean()
+    se = np.sqrt(last.var(ddof=1) / len(last) + before.var(ddof=1) / len(before))
+    size = table.size[table.sampled[:, -1], -1].mean()
+    if excess < max((PLUS_RATIO - 1) * before.mean(), PLUS_ERRORS * se, PLUS_SHARE * size):
+        return []
+    youngest = int(model.grid.ages[0])
+    oldest = int(model.grid.ages[-1])
+    problem = (
+        f"Age {oldest} looks like a plus group: cohorts grow much more on reaching it than in the "
+        "two years before. If it holds older fish too, it biases K and Linf."
+    )
+    remedy = setting("data.where.age", {"min": youngest, "max": oldest - 1})
+    return [offer(problem, {"to leave it out": remedy})]
+
+
+def advice(model: Process, labels: Sequence[Label]) -> str:
+    if {"K", "Linf"} & {label.parameter for label in labels}:
+        return offer(
+            "The sizes hardly show how fast growth slows, which matters little to a forecast. "
+            "To quote Linf, fix K.",
+            {KNOWN_VALUE: fixing(model, "K")},
+        )
+    return fix_the_first(model, labels)
