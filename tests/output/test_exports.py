@@ -217,3 +217,26 @@ def test_the_text_of_an_export_spells_out_control_characters():
     result = vbfit.fit({"model": {"model": "vb", "name": "a\x1b[2J"}}, CASES / "clean.csv")
     assert r"a\x1b[2J" in vbfit.export(result, "ss3", length_unit="mm").text
     assert r"a\x1b[2J" in vbfit.export(result, "lowestoft", years=[2020]).text
+
+
+def test_wtatage_has_every_year_sex_and_fleet_in_kilograms(fish):
+    result = fit_one(fish, "vb", groups={"by": "sex"})
+    options = {"years": [2020, 2021], "a": 1e-5, "b": 3}
+    made = vbfit.export(result, "wtatage", mass_unit="g", maturity=[0, 0.5, 1], fleets=2, **options)
+    assert made.text.splitlines()[0] == "9 # maxage"
+    *rows, end = np.loadtxt(io.StringIO(made.text), skiprows=1)
+    assert end[0] == -9999
+    table = {(year, sex, fleet): masses for year, _, sex, _, _, fleet, *masses in rows}
+    assert len(table) == len(rows) == 2 * 2 * 5
+    for sex, label in enumerate("FM", start=1):
+        grams = vbfit.export(result, "lowestoft", group=label, **options).text.splitlines()[-1]
+        masses = np.array(table[2021, sex, 0])
+        np.testing.assert_allclose(1000 * masses[1:], np.array(grams.split(), float), rtol=1e-7)
+        np.testing.assert_allclose(table[2021, sex, -2], masses * [0, 0.5, *[1] * 8], rtol=1e-7)
+    (warning,) = made.warnings
+    assert "must start at age 0" in warning
+    warnings = " ".join(vbfit.export(result, "wtatage", **options).warnings)
+    assert "--mass-unit g" in warnings
+    assert "fleet -2" in warnings
+    with pytest.raises(vbfit.InputError, match="share from 0 to 1"):
+        vbfit.export(result, "wtatage", maturity=[0, 50, 100], **options)

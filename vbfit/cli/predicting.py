@@ -95,7 +95,7 @@ def predict(
 
 def export(
     folder: flags.Stored,
-    to: Annotated[str, Option(metavar="FORMAT", help="ss3, lowestoft or alk.")],
+    to: Annotated[str, Option(metavar="FORMAT", help="ss3, wtatage, lowestoft or alk.")],
     fit: flags.FitName = None,
     group: Annotated[
         str | None, Option(metavar="LABEL", help="One group or stratum, such as F or north,F.")
@@ -119,6 +119,16 @@ def export(
     length_unit: Annotated[
         str | None, Option(metavar="UNIT", help="mm, cm, m or in, if the spec did not say.")
     ] = None,
+    mass_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="For wtatage, g or kg, if the spec did not say.")
+    ] = None,
+    maturity: Annotated[
+        list[str] | None,
+        Option(metavar="LIST", help="For wtatage, the share mature from age 0, like 0,0.5,1."),
+    ] = None,
+    fleets: Annotated[
+        int, Option(metavar="N", help="For wtatage, the number of fleets and surveys.")
+    ] = 1,
     out: flags.OutFile = None,
     quiet: flags.Quiet = False,
 ) -> None:
@@ -145,6 +155,9 @@ def export(
         a=a,
         b=b,
         length_unit=length_unit,
+        mass_unit=mass_unit,
+        maturity=numbers(maturity, "--maturity"),
+        fleets=fleets,
     )
     emit([text], out)
     if not quiet:

@@ -8,8 +8,9 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
 from vbfit.errors import InputError, suggestion
-from vbfit.output.exports import age_length, lowestoft, ss3
+from vbfit.output.exports import age_length, lowestoft, ss3, wtatage
 from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
+from vbfit.output.exports.means import mean_table
 from vbfit.output.exports.seasons import remark_on_seasons
 from vbfit.output.frames import csv_text
 from vbfit.output.result import Result
@@ -17,7 +18,7 @@ from vbfit.output.text import spelt_out
 from vbfit.remedies import offer
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 
-FORMATS, QUANTITIES = ("ss3", "lowestoft", "alk"), ("length", "mass")
+FORMATS, QUANTITIES = ("ss3", "lowestoft", "wtatage", "alk"), ("length", "mass")
 
 
 class Export(NamedTuple):
@@ -39,13 +40,16 @@ def export(
     a: float | None = None,
     b: float | None = None,
     length_unit: str | None = None,
+    mass_unit: str | None = None,
+    maturity: Sequence[float] | None = None,
+    fleets: int = 1,
 ) -> Export:
     """Write a fit in the format of a stock assessment.
 
     Args:
         source: A `Result`, or the folder that one was written to.
-        to: "ss3" for Stock Synthesis's growth lines, "lowestoft" for a table by year and age, or
-            "alk" for an age-length matrix.
+        to: "ss3" for Stock Synthesis's growth lines, "wtatage" for its file of masses,
+            "lowestoft" for a table by year and age, or "alk" for an age-length matrix.
         fit: The name of the fit to export. The default is the best.
         group: The one group whose curve is wanted.
         ages: A1 and A2 for "ss3", and otherwise the ages to tabulate.
@@ -55,6 +59,9 @@ def export(
         a: With `b`, the relation mass = a·length^b. Without them it is fitted to the data.
         b: Its exponent.
         length_unit: The data's unit of length, if the result does not record it.
+        mass_unit: The same for mass, for "wtatage".
+        maturity: For "wtatage", the share that is mature at each age from 0.
+        fleets: For "wtatage", the number of fleets and surveys. Each gets the same masses.
 
     Returns:
         The `text`, with `notes` and `warnings`. No file is written.
@@ -69,9 +76,15 @@ def export(
     >>> "VonBert_K" in vbfit.export(result, "ss3", length_unit="cm").text
     True
     """
-    for given, choices in ((to, FORMATS), (quantity, QUANTITIES), (length_unit, MILLIMETRES)):
+    to = to.removesuffix(".ss")
+    units = ((length_unit, MILLIMETRES), (mass_unit, wtatage.KILOGRAMS))
+    for given, choices in ((to, FORMATS), (quantity, QUANTITIES), *units):
         if given is not None and given not in choices:
             raise InputError(f"Cannot export with '{given}'. {suggestion(given, choices)}")
+    if to != "wtatage" and (mass_unit or maturity is not None or fleets != 1):
+        raise InputError("--mass-unit, --maturity and --fleets are for --to wtatage alone.")
+    if (to, quantity) == ("wtatage", "length"):
+        raise InputError("wtatage.ss holds masses. Leave out --quantity.")
     result = opened(source)
     curves = growth_curves(chosen_fits(result, fit), group)
     at_ages, in_years, edges = (
@@ -81,14 +94,10 @@ def export(
         raise InputError("--ages, --years and --bins each need at least one number.")
     notes: list[str] = []
     warnings = choice_warnings(result, fit)
-    recorded = result.data["units"]["length"]
-    if recorded and length_unit not in (None, recorded):
-        raise InputError(
-            f"--length-unit is the data's own unit, which is {recorded}. Leave it out."
-        )
+    length_unit, mass_unit = _unit(result, "length", length_unit), _unit(result, "mass", mass_unit)
     remark_on_seasons(curves, result.data, to == "ss3", notes, warnings)
     if to == "ss3":
-        text = ss3.growth_lines(curves, at_ages, length_unit or recorded, warnings)
+        text = ss3.growth_lines(curves, at_ages, length_unit, warnings)
         return Export(spelt_out(text), notes, warnings)
     at_ages = whole_ages(curves) if at_ages is None else at_ages
     if to == "alk":
@@ -96,17 +105,39 @@ def export(
         return Export(text, notes, warnings)
 
     response = curves[0].fit.model.options.needs().response
-    quantity = quantity or ("mass" if (a, b) != (None, None) else response)
+    quantity = quantity or ("mass" if to == "wtatage" or (a, b) != (None, None) else response)
     if (quantity, response) == ("length", "mass"):
         raise InputError(f"{curves[0].title} is a model of mass, and has no lengths to export.")
-    relation = None if quantity == response else _mass_relation(result, curves[0], a, b, notes)
+    relations = [
+        None if quantity == response else _mass_relation(result, curve, a, b, notes)
+        for curve in curves
+    ]
+    notes = list(dict.fromkeys(notes))
     in_years = _all_years(result, curves[0]) if in_years is None else in_years
     if curves[0].years is not None and in_years.max() > curves[0].years[-1]:
         notes.append(f"The years after {curves[0].years[-1]} are forecasts.")
-    text = lowestoft.table_text(curves, at_ages, in_years, quantity, relation)
+    if to == "wtatage":
+        masses = [
+            mean_table(curve, at_ages, in_years, quantity, relation)
+            for curve, relation in zip(curves, relations, strict=True)
+        ]
+        stock = wtatage.Stock(mass_unit, maturity, fleets)
+        text = wtatage.file_text(curves, masses, at_ages, in_years, stock)
+        notes.append("Every fleet and time of year has the masses at the time of sampling.")
+        return Export(spelt_out(text), notes, warnings + wtatage.reader_warnings(at_ages, stock))
+    text = lowestoft.table_text(curves, at_ages, in_years, quantity, relations[0])
     has_masses = any(each["by"] == curves[0].fit.stratum for each in result.data["length_mass"])
     warnings += lowestoft.reader_warnings(curves[0], in_years, quantity, has_masses)
     return Export(spelt_out(text), notes, warnings)
+
+
+def _unit(result: Result, quantity: str, given: str | None) -> str | None:
+    recorded: str | None = result.data["units"][quantity]
+    if recorded and given not in (None, recorded):
+        raise InputError(
+            f"--{quantity}-unit is the data's own unit, which is {recorded}. Leave it out."
+        )
+    return given or recorded
 
 
 def _all_years(result: Result, curve: Growth) -> Floats:

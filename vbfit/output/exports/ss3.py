@@ -46,7 +46,9 @@ def growth_lines(
         "GrowthModel 1; CV_Growth_Pattern 0",
         COLUMNS,
     ]
-    placed = _in_control_file_order(curves)
+    placed = [
+        (f"{sex}_GP_{pattern}", curve) for sex, pattern, curve in in_control_file_order(curves)
+    ]
     if any(not suffix.endswith("_GP_1") for suffix, _ in placed):
         names = listing(f"{' '.join(curve.labels)} as {suffix}" for suffix, curve in placed)
         warnings.append(f"Exported {names}. Only the labels F, M, female and male are sexes.")
@@ -70,7 +72,7 @@ def _reference_ages(curves: Sequence[Growth]) -> Floats:
     return np.array([min(ages), max(ages)])
 
 
-def _in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, Growth]]:
+def in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, int, Growth]]:
     """Females before males, and a growth pattern for each combination of the other labels."""
     patterns: dict[tuple[str, ...], int] = {}
     placed = []
@@ -79,10 +81,7 @@ def _in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, Growth]]
         others = tuple(label for label in labels if label not in FEMALE | MALE)
         pattern = patterns.setdefault(others, len(patterns) + 1)
         placed.append(("Mal" if MALE & set(labels) else "Fem", pattern, curve))
-    return [
-        (f"{sex}_GP_{pattern}", curve)
-        for sex, pattern, curve in sorted(placed, key=lambda p: p[:2])
-    ]
+    return sorted(placed, key=lambda p: p[:2])
 
 
 @np.errstate(all="ignore")
