@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import vbfit
-from tests.support import example, run
+from tests.support import example, real, run
 
 YEARS = [2000, 2001, 2002, 2003, 2005, 2006, 2007, 2009]
 
@@ -115,14 +115,33 @@ def test_a_peel_that_fails_is_named_and_not_scored(fish):
 
 def test_the_command_says_when_the_recent_mean_will_do_and_a_later_fit_keeps_it(fish, tmp_path):
     fish.to_csv(tmp_path / "fish.csv", index=False)
-    done = run(
-        "hindcast",
-        *["fish.csv", "--model", "vb", "--peels", "3", "--out", "out", "--report"],
-        cwd=tmp_path,
-    )
+    flags = ["--model", "vb", "--peels", 3, "--out", "out", "--report"]
+    done = run("hindcast", "fish.csv", *flags, cwd=tmp_path)
     assert "does as well as any fit" in " ".join(done.stdout.split())
     assert "does as well as any fit" in (tmp_path / "out/report.html").read_text("utf-8")
     assert (tmp_path / "out/figures/hindcast.png").exists()
     before = vbfit.load(tmp_path / "out").hindcast
     vbfit.fit({"model": "vb"}, tmp_path / "fish.csv").write(tmp_path / "out")
     pd.testing.assert_frame_equal(vbfit.load(tmp_path / "out").hindcast, before)
+
+
+@pytest.mark.parametrize(
+    ("name", "ratio", "coverage"),
+    [("baltic_herring_masses.csv", 0.86, 0.98), ("mackerel_masses.csv", 0.98, 0.76)],
+)
+def test_the_state_space_model_has_its_reference_skill(name, ratio, coverage):
+    scores = overall(vbfit.hindcast({"model": "state-space"}, real(name)), "state-space")
+    assert [scores.ratio, scores.coverage] == pytest.approx([ratio, coverage], abs=0.01)
+
+
+def test_a_peel_knows_nothing_of_later_covariates():
+    fish = example("state-space")
+    years = range(1991, 2021)
+    warmth = dict(zip(years, np.random.default_rng(3).normal(size=30).tolist(), strict=True))
+
+    def forecasts(values):
+        entry = {"model": "state-space", "effects": {"Linf": "warmth", "entry_mean": "warmth"}}
+        spec = {"models": [entry | {"covariate_values": {"warmth": values}}]}
+        return vbfit.hindcast(spec, fish, peels=1).hindcast["mean"]
+
+    np.testing.assert_allclose(forecasts(warmth), forecasts(warmth | {2020: 50}))
