@@ -33,6 +33,8 @@ class Needs(NamedTuple):
     keep_unassigned: bool = False
     year_is_optional: bool = False
     """Whether to do without years if the data have none."""
+    scatter_of_mass: bool = False
+    """Whether the fit describes single masses, and so must know if the rows are means."""
     cell_means: bool = False
     """Whether the likelihood is of the cells' means as one correlated whole, and not of fish.
 

@@ -117,8 +117,8 @@ def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: In
         weight = weight / scale
     where = Points(_ages(dataset, headers["age"], rows, values), year, group, groups)
     observations = Observations.of(where, values[needs.response], count, weight)
-    if needs.response == "length":
-        observations = with_spread(dataset, rows, observations)
+    if needs.response == "length" or needs.scatter_of_mass:
+        observations = with_spread(dataset, rows, observations, needs.response)
     stay_raw = not dataset.weights.normalise and not needs.cell_means
     return Selection(observations, rows, scale if stay_raw else 1.0)
 

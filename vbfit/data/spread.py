@@ -1,4 +1,4 @@
-"""Rows that are mean lengths: the fish behind each, and their spread if the table gives it."""
+"""Rows that are means: the fish behind each, and their spread if the table gives it."""
 
 from dataclasses import replace
 
@@ -15,8 +15,10 @@ from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
 
-def with_spread(dataset: ParsedTable, rows: Ints, observations: Observations) -> Observations:
-    """Observations of length, given an SD or taken as bare means where the table calls for it."""
+def with_spread(
+    dataset: ParsedTable, rows: Ints, observations: Observations, response: str
+) -> Observations:
+    """The observations, given an SD or taken as bare means where the table calls for it."""
     role = next((role for role in ("sd", "se") if dataset.has(role)), None)
     if role and not dataset.has("count"):
         raise InputError(
@@ -26,9 +28,10 @@ def with_spread(dataset: ParsedTable, rows: Ints, observations: Observations) ->
                 setting(f"data.columns.{role}", None),
             )
         )
-    if role:
+    # Beside lengths, an SD is theirs, and shows only that the masses are means too.
+    if role and (response == "length" or not dataset.has("length")):
         return replace(observations, sd=_sd(dataset, role, rows, observations.count))
-    if not _are_means(dataset):
+    if not role and not _are_means(dataset, response):
         return observations
     if observations.weight is not None:
         raise InputError(
@@ -58,17 +61,18 @@ def _sd(dataset: ParsedTable, role: str, rows: Ints, count: Floats) -> Floats:
     return sd * MILLIMETRES[own] / MILLIMETRES[wanted] if own and wanted else sd
 
 
-def _are_means(dataset: ParsedTable) -> bool:
+def _are_means(dataset: ParsedTable, response: str) -> bool:
     if not dataset.has("count") or CLASS_WIDTH in dataset.table.frame:
         return False
     if dataset.options.rows:
         return dataset.options.rows == "means"
     count = dataset.columns.for_role("count")
-    why = why_means(dataset.columns.sample, count)
+    why = why_means(dataset.columns.sample, count, "length" if dataset.has("length") else "mass")
     if why:
         dataset.note(
             offer(
-                f"The rows were read as mean lengths, because {why}. They are weighted by "
+                f"The rows were read as mean {'masses' if response == 'mass' else 'lengths'}, "
+                f"because {why}. They are weighted by "
                 f"'{count}', and with no SD their errors come from their scatter about the curve. "
                 "If they are tallies of fish:",
                 setting("data.rows", "fish"),

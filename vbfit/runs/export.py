@@ -92,6 +92,12 @@ def export(
     )
     if any(values is not None and not len(values) for values in (at_ages, in_years, edges)):
         raise InputError("--ages, --years and --bins each need at least one number.")
+    needs = curves[0].fit.model.options.needs()
+    if (to == "ss3" and needs.response == "mass") or (to == "alk" and needs.scatter_of_mass):
+        raise InputError(
+            f"{curves[0].title} is a model of mass, and {to} needs lengths. Export a fit of "
+            "length, or these masses with --to lowestoft."
+        )
     notes: list[str] = []
     warnings = choice_warnings(result, fit)
     length_unit, mass_unit = _unit(result, "length", length_unit), _unit(result, "mass", mass_unit)

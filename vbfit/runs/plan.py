@@ -73,6 +73,7 @@ class Plan:
         if not spec.models:
             raise InputError("The spec names no model. Add `model: vb`; `vbfit models` lists them.")
         self.spec, self.dataset, self.seed = spec, dataset, seed
+        self._offer_masses()
         self.tasks: list[FitTask | Failure] = []
         self.selections: dict[int, Selection] = {}
         self._samples = 0
@@ -114,6 +115,23 @@ class Plan:
             self.dataset.note(
                 "No model has `effects` to read from `covariates`, so none were read."
             )
+
+    def _offer_masses(self) -> None:
+        """Where the data have masses and no lengths, the curves can be fitted to those."""
+        dataset = self.dataset
+        if dataset.has("length") or not dataset.has("mass"):
+            return
+        flags = [
+            each.setting("response", "mass")
+            for each in self.spec.fits()
+            if "response" in type(each).model_fields and each.needs().response == "length"
+        ]
+        try:
+            if flags:
+                dataset.columns.only("length")
+        except InputError as error:
+            remedy = {"to fit the masses": " ".join(dict.fromkeys(flags))}
+            raise InputError(offer(str(error), remedy)) from None
 
     def _warn_of_unsexed_young(self) -> None:
         """A code for juveniles is no third sex: such fish belong to the start of both curves."""

@@ -7,7 +7,7 @@ import yaml
 from scipy.optimize import curve_fit
 
 import vbfit
-from tests.support import CASES, example, fit_one, loglik, overrides_of, remedies, row, value
+from tests.support import CASES, example, fit_one, loglik, overrides_of, remedies, row, run, value
 from vbfit.models.registry import MODELS
 
 FILE = CASES / "mass_at_age.csv"
@@ -115,8 +115,10 @@ def test_every_verb_works_on_it(tmp_path):
     assert vbfit.predict(tmp_path, ages=4, quantiles=0.5)["mass"][0] == pytest.approx(median)
     assert vbfit.simulate(tmp_path, seed=1).mass.mean() == pytest.approx(data.mass.mean(), 0.05)
     assert "Winf" in vbfit.report(tmp_path).read_text("utf-8")
-    with pytest.raises(vbfit.InputError, match="length"):
-        vbfit.export(tmp_path, "ss3", length_unit="cm")
+    for to in ("ss3", "alk"):
+        with pytest.raises(vbfit.InputError, match=f"model of mass, and {to} needs lengths"):
+            vbfit.export(tmp_path, to)
+    assert vbfit.export(tmp_path, "lowestoft", group="F", years=[2000, 2001]).text
 
 
 def test_powers_are_tested_only_where_one_fit_holds_the_other():
@@ -164,3 +166,18 @@ def test_init_offers_it_for_masses():
     spec = yaml.safe_load(vbfit.init(FILE))
     assert spec["models"][0] == ENTRY
     assert loglik(fit_one(FILE, "vb", **MASS)) == vbfit.fit(spec).comparison.loglik[0]
+
+
+def test_a_file_of_masses_alone_gets_a_remedy(tmp_path):
+    command = ["fit", FILE, "--model", "vb"]
+    (remedy,) = remedies(run(*command, cwd=tmp_path, code=2).stderr)
+    assert "Winf" in run(*command, *remedy, cwd=tmp_path).stdout
+
+
+def test_mean_masses_are_not_taken_for_tallies_of_fish():
+    means = FISH.groupby("age").weight.agg(mass="mean", n="size", sd="std").reset_index()
+    of_fish = row(fit_one(FISH, "vb", response="mass", error="cv"), "K")
+    of_means = row(fit_one(means, "vb", response="mass", error="cv"), "K")
+    assert (of_means.estimate, of_means.se) == pytest.approx((of_fish.estimate, of_fish.se), 1e-4)
+    bare = fit_one(means.drop(columns="sd"), "vb", response="mass")
+    assert bare.comparison.n.item() == len(means)

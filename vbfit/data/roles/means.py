@@ -22,13 +22,13 @@ LEAST_FILLED = 0.3
 MOST_MEANS_AT_AN_AGE = 4
 
 
-def why_means(sample: Sample, count_header: str) -> str | None:
+def why_means(sample: Sample, count_header: str, size: str = "length") -> str | None:
     """The sign that rows with a count are means, or None if they are tallies."""
     age = sample.of_role("age")
-    length = sample.of_role("length")
+    length = sample.of_role(size)
     if age is None or length is None:
         return None
-    if says(sample.chosen["length"], MEAN_WORDS):
+    if says(sample.chosen[size], MEAN_WORDS):
         return "the header says so"
     count = sample.numbers(count_header)
     rows = np.flatnonzero((count > 0) & np.isfinite(age) & np.isfinite(length))
@@ -41,7 +41,7 @@ def why_means(sample: Sample, count_header: str) -> str | None:
     if ages < 2 or count[is_many].sum() < SHARE_OF_FISH * count.sum():
         return None
 
-    design = _design(sample, rows, count_header)
+    design = _design(sample, rows, count_header, size)
     cell = distinct_rows([design, age])[1]
     rows_in_cell = np.bincount(cell)[cell]
     if cell.max() + 1 < LEAST_FILLED * ages * (design.max() + 1):
@@ -55,15 +55,15 @@ def why_means(sample: Sample, count_header: str) -> str | None:
     return None
 
 
-def _design(sample: Sample, rows: Ints, count_header: str) -> Ints:
+def _design(sample: Sample, rows: Ints, count_header: str, size: str) -> Ints:
     """Each row's combination of the labels that could divide a table of means, such as sex."""
-    length = pd.factorize(sample.numbers(sample.chosen["length"])[rows])[0]
+    length = pd.factorize(sample.numbers(sample.chosen[size])[rows])[0]
     lengths = length.max() + 1
     columns = [np.zeros(len(rows), dtype=np.intp)]
     for header in sample.frame.columns:
         claim = claim_of(header)
         is_measured = claim and claim.role in ("age", "length", "mass", "sd", "se")
-        if is_measured or header in (count_header, sample.chosen["age"], sample.chosen["length"]):
+        if is_measured or header in (count_header, sample.chosen["age"], sample.chosen[size]):
             continue
         codes = pd.factorize(sample.texts(header)[rows])[0]
         is_serial = 2 * (codes.max() + 1) > len(rows)

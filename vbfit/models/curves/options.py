@@ -222,10 +222,10 @@ class CurveOptions(ModelOptions):
         return [name for name in self.curve_parameters if name not in fixed]
 
     def needs(self) -> Needs:
+        needs = Needs(self.response, scatter_of_mass=self.response == "mass")
         if self.groups is None:
-            return Needs(self.response)
-        return Needs(
-            self.response,
+            return needs
+        return needs._replace(
             group=self.groups.by,
             unassigned_labels=self.groups.unassigned_labels,
             keep_unassigned=self.groups.unassigned == "share",
