@@ -9,6 +9,7 @@ import re
 import shlex
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -103,7 +104,8 @@ def test_the_remedy_for_a_local_optimum_runs():
         "models": ["vb", {"model": "vb", "name": "sexes", "groups": {"by": "sex"}}],
     }
     result = vbfit.fit(spec)
-    object.__setattr__(result.fits[1], "loglik", result.fits[0].loglik - 5)
+    worse = result.fits[0].estimate.value + 5
+    object.__setattr__(result.fits[1], "estimate", replace(result.fits[1].estimate, value=worse))
     (remedy,) = remedies(result.warnings[-1])
     again = vbfit.fit(spec, overrides=overrides_of(remedy))
     assert again.spec.optimiser.starts == 50 and not again.warnings

@@ -271,3 +271,23 @@ def test_an_interior_optimum_is_kept_and_can_be_fitted():
     local = vbfit.fit({"model": "pauly"}, data, overrides=overrides_of(remedy))
     assert local.converged and set(local.optima["rank"]) == {1}
     assert local.fits[0].loglik == pytest.approx(optima.query("converged").loglik.iloc[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sharing_unsexed_adults_is_warned_of_and_sharing_the_young_is_not(seed):
+    groups = {"by": "sex", "shared": ["t0"], "unassigned": "share"}
+    spec = {"model": {"model": "vb", "groups": groups}}
+    young, adults = (
+        designs.two_sexes(np.random.default_rng(seed), each) for each in ("young", "adults")
+    )
+    assert not vbfit.fit(spec, young).warnings
+    (warning,) = [text for text in vbfit.fit(spec, adults).warnings if "in no group" in text]
+    mended = vbfit.fit(spec, adults, overrides=overrides_of(remedies(warning)[0]))
+    assert "in no group" not in " ".join(mended.warnings)
+
+
+def test_a_profile_peaks_at_the_reported_loglik_when_weights_stay_raw():
+    fish = designs.ordinary(np.random.default_rng(1))
+    spec = {"model": "vb", "weights": {"column": "w", "normalise": False}}
+    result = vbfit.profile(spec, fish.assign(w=fish.age + 5), parameter="K")
+    assert result.profile.loglik.max() == pytest.approx(result.comparison.loglik.item(), abs=1e-3)

@@ -197,9 +197,15 @@ def test_pooled_quarters_are_warned_of_at_fit_and_export(fish):
     by_date, by_quarter = (
         vbfit.fit(EXACT, data, overrides=overrides_of(remedy)) for remedy in remedies(warning)
     )
-    assert not by_date.warnings and vbfit.export(by_date, "ss3")[1:] == ([], [])
+    # These lengths were simulated without the half year, so the fit to dated ages is rightly poor.
+    assert "pooled" not in " ".join(by_date.warnings) and vbfit.export(by_date, "ss3")[1:] == (
+        [],
+        [],
+    )
     assert not by_quarter.warnings and len(by_quarter.fits) == 2
-    assert not vbfit.fit(EXACT, data.assign(age=data.age + quarter / 4)).warnings
+    assert "pooled" not in " ".join(
+        vbfit.fit(EXACT, data.assign(age=data.age + quarter / 4)).warnings
+    )
     assert not vbfit.fit(EXACT, data.assign(quarter=np.resize([1] * 99 + [2], 720))).warnings
 
 

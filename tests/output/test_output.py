@@ -11,10 +11,11 @@ from tests.support import fit_one
 from vbfit.output.folder import Folder
 
 COLUMNS = {
-    "parameters": "fit parameter group year age estimate se lower upper status",
+    "parameters": "fit parameter group year age estimate se lower upper status "
+    "cluster cluster_se cluster_lower cluster_upper",
     "comparison": "fit model n k loglik aic aicc bic delta_aic aic_weight objective converged "
-    "seconds approximate sample",
-    "tests": "simpler fuller statistic df p approximate",
+    "seconds approximate sample dispersion lack_of_fit_p qaic",
+    "tests": "simpler fuller statistic df p approximate design_effect",
     "predictions": "fit group year age n observed_mean observed_sd mean sd lower upper",
     "flagged": "line reason year age length",
 }

@@ -20,7 +20,9 @@ def test_a_stored_result_opens_whole(folder):
         assert table.shape == pd.read_csv(folder / f"{name}.csv").shape
     for name in ("parameters", "predictions") if result.fits else ():
         rebuilt = getattr(tables, name)(result.fits, result.spec.confidence)
-        pd.testing.assert_frame_equal(rebuilt, result.tables[name], rtol=1e-5)
+        stored = result.tables[name]
+        # Later releases may add columns, but only at the end.
+        pd.testing.assert_frame_equal(rebuilt.iloc[:, : stored.shape[1]], stored, rtol=1e-5)
 
 
 def test_the_current_format_has_an_example_of_every_model():

@@ -170,11 +170,16 @@ def _turns(task: ProfileTask) -> float:
     return float(task.fit.estimate.theta[task.index] // period * period) if period else 0.0
 
 
+def _weight_scale(fit: Fit) -> float:
+    """The objective has normalised weights, and the reported log-likelihood may have raw ones."""
+    return fit.objective / fit.estimate.value if fit.estimate.value else 1.0
+
+
 def _points(task: ProfileTask, found: Profile) -> dict[str, Any]:
     rise = np.array([point.rise for point in found.points])
     return _identity(task) | {
         "value": [point.held - _turns(task) for point in found.points],
-        "loglik": -(task.fit.estimate.value + rise),
+        "loglik": task.fit.loglik - rise * _weight_scale(task.fit),
         "delta_loglik": -rise / [point.softening for point in found.points],
         "converged": [point.converged for point in found.points],
     }

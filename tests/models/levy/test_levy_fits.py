@@ -156,7 +156,7 @@ def test_a_sample_of_older_fish_says_that_it_hardly_determines_the_jumps():
 def test_errors_that_rest_on_a_loose_bound_are_called_too_small(herring):
     result = fit_one(herring, "doleans", subordinator="inverse-gaussian")
     assert result.converged and row(result, "drift").status == "at_bound"
-    assert "standard errors of b, rho are too small: they take drift" in result.warnings[0]
+    assert "standard errors of b, rho are too small: they take drift" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from vbfit.models.curves.nesting import nests_in
 from vbfit.models.curves.options import CurveOptions, Known
 from vbfit.models.curves.plain import Hints, Start
 from vbfit.models.curves.recipe import Recipe
-from vbfit.models.curves.remarks import notes
+from vbfit.models.curves.remarks import notes, warnings
 from vbfit.models.curves.search import curve_search
 from vbfit.models.curves.term import curve_terms
 from vbfit.models.family import Family, Remarks, Simulation, declare
@@ -124,7 +124,10 @@ def curve(
                 context={"known": Known(formula.names, stand_ins, recipe.names_for_mass)},
                 units=dict.fromkeys(["length_at", *AS_MASS.values()], "{unit}") | stated_units,
                 example=example or {},
-                remarks=remarks._replace(notes=partial(notes, own=remarks.notes)),
+                remarks=remarks._replace(
+                    notes=partial(notes, own=remarks.notes),
+                    warnings=partial(warnings, own=remarks.warnings),
+                ),
                 simulation=Simulation(stated=stated_vector),
                 nests_in=partial(nests_in, within=tuple(within)),
                 takes_bare_means=True,

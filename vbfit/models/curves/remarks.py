@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from vbfit.arrays import Floats
 from vbfit.data.observations import Cells
 from vbfit.errors import listing
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing, free_parameters
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.names import POWER
+from vbfit.models.curves.unassigned import sharing_warnings
 from vbfit.models.family import Suggestion
 from vbfit.parameters import Label, rounded
 from vbfit.remedies import offer
@@ -115,3 +117,9 @@ def _early_growth_advice(model: CurveModel, labels: Sequence[Label]) -> str:
     at_birth = rounded(min(model.typical_values(model.cells.scale)[birth], model.cells.mean.min()))
     remedy = model.options.fixing(birth, at_birth)
     return offer(f"{start} the {model.options.response} at birth.", {KNOWN_VALUE: remedy})
+
+
+def warnings(
+    model: CurveModel, theta: Floats, own: Callable[[CurveModel, Floats], list[str]]
+) -> list[str]:
+    return own(model, theta) + sharing_warnings(model, theta)

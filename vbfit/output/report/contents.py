@@ -76,7 +76,11 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
         (growth_charts.rivals_panel(fits, confidence, fish) for fits in curves if len(fits) > 1),
     )
     yield from _own_charts(detailed, confidence, len(strata) > len(detailed))
-    panels = [growth_charts.all_cohorts_panel(fits[0], confidence) for fits in yearly[:MOST_PANELS]]
+    panels = [
+        panel
+        for fits in yearly[:MOST_PANELS]
+        for panel in growth_charts.all_cohorts_panels(fits[0], confidence)
+    ]
     if len(yearly) <= 2:
         panels += [
             panel for fits in yearly for panel in growth_charts.cohort_panels(fits, confidence)

@@ -119,17 +119,29 @@ def rivals_panel(fits: Sequence[Fit], confidence: float, most_fish: int) -> Pane
     return Panel(AGE, response_label(fits[0]), layers, panel_title(fits[0]))
 
 
-def _cohorts(fit: Fit) -> tuple[Points, Floats]:
-    """The points of the first group's predictions, and the year in which each was born."""
+def _cohorts(fit: Fit, group: str | None) -> tuple[Points, Floats]:
+    """The points of one group's predictions, and the year in which each was born."""
     points = fit.prediction_cells().points
-    if points.group is not None:
-        points = points.take(np.flatnonzero(points.group == points.group[0]))
+    if group is not None:
+        points = points.take(np.flatnonzero(points.group == points.groups.index(group)))
     assert points.year is not None
     return points, points.year - np.floor(points.age)
 
 
-def all_cohorts_panel(fit: Fit, confidence: float) -> Panel:
-    points, born = _cohorts(fit)
+def _groups(fit: Fit) -> Sequence[str | None]:
+    return fit.prediction_cells().points.named_groups or (None,)
+
+
+def _of_group(title: str, group: str | None) -> str:
+    return title if group is None else f"{group}, {title}"
+
+
+def all_cohorts_panels(fit: Fit, confidence: float) -> list[Panel]:
+    return [_all_cohorts_panel(fit, group, confidence) for group in _groups(fit)]
+
+
+def _all_cohorts_panel(fit: Fit, group: str | None, confidence: float) -> Panel:
+    points, born = _cohorts(fit, group)
     mean = fit.mean_at(points, confidence).estimate
     births = np.unique(born[np.isfinite(mean)])
     named = births[[0, len(births) // 2, -1]] if len(births) else births
@@ -143,13 +155,15 @@ def all_cohorts_panel(fit: Fit, confidence: float) -> Panel:
         )
         for birth in births
     ]
-    return Panel(AGE, response_label(fit), layers, panel_title(fit, f"all cohorts, {fit.name}"))
+    title = _of_group(f"all cohorts, {fit.name}", group)
+    return Panel(AGE, response_label(fit), layers, panel_title(fit, title))
 
 
 def cohort_panels(fits: Sequence[Fit], confidence: float) -> list[Panel]:
     """A few of the longest-followed cohorts over their fish. The first of the fits is the best."""
     best = fits[0]
-    points, born = _cohorts(best)
+    group = _groups(best)[0]
+    points, born = _cohorts(best, group)
     cells = best.prediction_cells()
     n = cells.n[: len(born)]
     observed = cells.mean[: len(born)]
@@ -179,7 +193,6 @@ def cohort_panels(fits: Sequence[Fit], confidence: float) -> list[Panel]:
                 layers.append(
                     Layer("dashed" if colour else "line", own.age, line, None, fit.name, colour)
                 )
-        panels.append(
-            Panel(AGE, response_label(best), layers, panel_title(best, f"born {birth:.0f}"))
-        )
+        title = _of_group(f"born {birth:.0f}", group)
+        panels.append(Panel(AGE, response_label(best), layers, panel_title(best, title)))
     return panels
