@@ -73,7 +73,6 @@ class Plan:
         if not spec.models:
             raise InputError("The spec names no model. Add `model: vb`; `vbfit models` lists them.")
         self.spec, self.dataset, self.seed = spec, dataset, seed
-        self._offer_masses()
         self.tasks: list[FitTask | Failure] = []
         self.selections: dict[int, Selection] = {}
         self._samples = 0
@@ -81,6 +80,7 @@ class Plan:
         only_masses = dataset.has("mass") and not dataset.has("length")
         response: Response = "mass" if only_masses else "length"
         self.entries = [options.with_response(response) for options in spec.fits()]
+        self._offer_masses()
         clusters = [dataset.columns.find(name, "cluster") for name in spec.clusters or ()]
         strata = dataset.strata([*required, *clusters])
         each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
@@ -123,7 +123,7 @@ class Plan:
             return
         flags = [
             each.setting("response", "mass")
-            for each in self.spec.fits()
+            for each in self.entries
             if "response" in type(each).model_fields and each.needs().response == "length"
         ]
         try:
