@@ -9,7 +9,6 @@ from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
 from vbfit.data.observations import Cells, Points
 from vbfit.inference.fit import Fit
 from vbfit.inference.uncertainty.tails import critical_value
-from vbfit.models.charts import Columns
 
 RECENT_MEAN = "recent-mean"
 RECENT_YEARS = 3
@@ -81,22 +80,12 @@ def forecast_at(fit: Fit, points: Points, n: Floats, confidence: float) -> Forec
 
 
 def _forecast(fit: Fit, points: Points, n: Floats, confidence: float) -> Forecast:
-    if "lower" in fit.tables.get("forecast", {}):
-        return _looked_up(fit.tables["forecast"], points)
     if own := fit.family.outputs.forecast:
         return Forecast(*own(fit.model, fit.estimate.theta, points, confidence))
     mean = fit.mean_at(points, confidence)
     error = np.hypot(np.nan_to_num(mean.se), fit.sd_at(points) / np.sqrt(n))
     reach = critical_value(confidence, fit.estimate.interval_freedom) * error
     return Forecast(mean.estimate, mean.estimate - reach, mean.estimate + reach)
-
-
-def _looked_up(table: Columns, points: Points) -> Forecast:
-    """A model with its own forecast table is scored on exactly what that table would have said."""
-    assert points.year is not None
-    rows = {place: row for row, place in enumerate(zip(table["year"], table["age"], strict=True))}
-    wanted = [rows.get(place, -1) for place in zip(points.year, points.age, strict=True)]
-    return Forecast(*(np.append(table[name], np.nan)[wanted] for name in Forecast._fields))
 
 
 class Peel(NamedTuple):

@@ -71,9 +71,6 @@ class ProcessOptions(ModelOptions):
     def needs(self) -> Needs:
         return Needs(self.response or "length", year=True, cell_means=True)
 
-    def forecasting(self, years: int) -> Self:
-        return self.model_copy(update={"forecast": Forecast(years=years, covariates="held")})
-
     def with_response(self, available: Response) -> Self:
         return self.model_copy(update={"response": self.response or available})
 
