@@ -23,6 +23,8 @@ from vbfit.remedies import offer, setting
 
 # No survey runs this long, so a year this far from the others is a slip of the keys.
 LONGEST_SURVEY = 150
+# Unless the years run on with no gap longer than this, as in a chronology or a simulation.
+LONGEST_GAP = 10
 DIMENSION = {"length": 1, "mass": 3}
 
 
@@ -194,7 +196,7 @@ def _ages(dataset: Dataset, header: str, rows: Ints, values: dict[str, Floats]) 
 
 def _years(dataset: Dataset, header: str, rows: Ints, year: Floats) -> Ints:
     require_whole(dataset, header, rows, year, "Give the calendar year of each sample.")
-    if np.ptp(year) > LONGEST_SURVEY:
+    if np.ptp(year) > LONGEST_SURVEY and np.diff(np.unique(year)).max() > LONGEST_GAP:
         typical = np.quantile(year, 0.5, method="lower")
         distance = np.abs(year - typical)
         usual = year[distance <= LONGEST_SURVEY / 2]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
 
+import numpy as np
+
 from vbfit.inference.fit import Fit
 from vbfit.inference.uncertainty.tails import chi_squared_tail, f_tail
 from vbfit.parameters import Setting
@@ -126,6 +128,8 @@ def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
                 statistic = 2 * (simpler.estimate.value - fuller.estimate.value)
                 rounded = 0.0 if -CONVERGENCE_SLACK < statistic < 0 else statistic
                 effect = _design_effect(simpler, fuller, df)
+                if fuller.of_cell_means and rounded > 0:
+                    effect = _few_years(simpler, fuller, df, rounded)
                 corrected = rounded / effect.mean if effect else rounded
                 tests.append(RatioTest(simpler, fuller, corrected, df, effect))
     return tests
@@ -140,6 +144,21 @@ def _design_effect(simpler: Fit, fuller: Fit, df: int) -> DesignEffect | None:
     total = max(more.design_effects[0] - fewer.design_effects[0], df)
     squares = more.design_effects[1] - fewer.design_effects[1]
     return DesignEffect(total / df, max(total**2 / max(squares, total**2 / df), 1.0))
+
+
+def _few_years(simpler: Fit, fuller: Fit, df: int, ratio: float) -> DesignEffect | None:
+    """What turns the likelihood ratio of added effects into Wald's test, as their intervals are.
+
+    Over a few dozen correlated years, the ratio itself finds effects too readily.
+    """
+    shared = {each.label for each in simpler.model.parameters}
+    added = np.array([each.label not in shared for each in fuller.model.parameters])
+    covariance = fuller.estimate.covariance
+    if covariance is None or added.sum() != df:
+        return None
+    effects = fuller.estimate.theta[added]
+    wald = float(effects @ np.linalg.pinv(covariance[np.ix_(added, added)]) @ effects)
+    return DesignEffect(ratio / wald, df) if wald > 0 else None
 
 
 def _nested(simpler: Fit, fuller: Fit) -> bool:

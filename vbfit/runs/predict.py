@@ -106,7 +106,8 @@ def predict(
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."
             )
-    if "bootstrap" in result.analyses and "lower" in blocks[0]:
+    has_bands = "bootstrap" in result.analyses and len(result.tables["bootstrap_predictions"])
+    if has_bands and "lower" in blocks[0]:
         warnings.append(
             "These intervals are the fit's. A bootstrapped fit has others in "
             "bootstrap_predictions.csv."

@@ -45,6 +45,14 @@ def test_an_effect_is_recovered_and_stored_without_its_file(weather, tmp_path):
     assert again["mean"].to_numpy() == pytest.approx(expected.to_numpy())
 
 
+def test_the_test_of_an_effect_agrees_with_its_interval(table, weather, tmp_path):
+    spec = spec_with(weather, tmp_path)
+    spec["models"].append({"name": "plain", "model": "state-space"})
+    p = vbfit.fit(spec, table).tests.p.item()
+    effect = row(vbfit.fit(spec | {"confidence": 1 - p}, table), "Linf_temperature")
+    assert min(abs(effect.lower), abs(effect.upper)) < 1e-4 * effect.se
+
+
 def test_held_covariates_are_the_last_three_years_mean(table, weather, tmp_path):
     held = vbfit.fit(spec_with(weather, tmp_path, forecast={"covariates": "held"}), table)
     assert any("holds temperature" in note for note in held.notes)
@@ -99,6 +107,12 @@ def test_the_remedies_for_covariates_work(table, weather, tmp_path):
 def test_too_few_years_or_ages(table, kept, message):
     with pytest.raises(vbfit.InputError, match=message):
         fit_one(table.query(kept), "state-space")
+
+
+def test_an_unbroken_run_of_centuries_is_no_slip_of_the_keys():
+    long = example("state-space", design=DESIGN | {"year": {"min": 1801, "max": 2000}})
+    result = fit_one(long, "state-space")
+    assert result.converged and result.predictions.year.nunique() == 200
 
 
 def test_a_plus_group_is_noticed_and_can_be_left_out(table):

@@ -1,10 +1,11 @@
 """The Kalman filter and smoother, for a table with a row for each year and a column for each age.
 
 Several tables go through at once, as the last axis of `columns`: the sizes, and what each linear
-parameter adds to them. All the arithmetic also holds for complex numbers, by which the likelihood
-gets exact derivatives.
+parameter adds to them. All the arithmetic also holds for complex numbers, whose imaginary parts
+then carry exact derivatives.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class Filtered(NamedTuple):
 
     state: Floats
     """What the earlier years lead one to expect, with a column for each table."""
-    state_covariance: Floats
+    state_covariance: Sequence[Floats]
     surprise: Floats
     """What was seen, less what was expected."""
     covariance: Floats
@@ -52,6 +53,7 @@ def filtered(system: System, columns: Floats, sampled: Bools, sampling: Floats) 
     errors = system.error * both_sampled[:, None] + own_variance[:, None]
     seen = (columns * sampled[:, :, None]).swapaxes(0, 1)
 
+    half_transposed = np.ascontiguousarray(transition.mT / 2)
     spread = system.start
     state = np.zeros((*spread.shape[:2], columns.shape[-1]), dtype=transition.dtype)
     years = []
@@ -63,9 +65,13 @@ def filtered(system: System, columns: Floats, sampled: Bools, sampling: Floats) 
         years.append((state, spread, surprise, covariance, precision))
         gain = shared.mT @ precision
         state = transition @ (state + gain @ surprise)
-        spread = transition @ (spread - gain @ shared) @ transition.mT + system.noise
-        spread = (spread + spread.mT) / 2
-    return Filtered(*map(np.array, zip(*years, strict=True)))
+        # Adding a half to its transpose stops rounding from making it lopsided.
+        half = transition @ (spread - gain @ shared) @ half_transposed
+        spread = half + half.mT
+        spread += system.noise
+    states, spreads, *of_surprises = zip(*years, strict=True)
+    # Only the smoother reads the state's covariances, which are too large to copy for nothing.
+    return Filtered(np.array(states), spreads, *map(np.array, of_surprises))
 
 
 def smoothed(
@@ -82,7 +88,7 @@ def smoothed(
     means = []
     variances = []
     for year in reversed(range(len(sampled))):
-        state, spread, surprise, _, precision = (part[year, 0] for part in run)
+        state, spread, surprise, _, precision = (part[year][0] for part in run)
         loading = sampled[year][:, None] * system.loading
         weighed = loading.T @ precision
         carried = transition - transition @ spread @ weighed @ loading

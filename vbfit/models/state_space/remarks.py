@@ -20,9 +20,9 @@ from vbfit.remedies import offer, setting
 
 LONG_SURVEY = 15
 # The oldest age looks like a plus group if cohorts grow this many times more on reaching it than
-# in the years before, and the excess is this many standard errors and this share of their size.
-PLUS_RATIO = 1.5
-PLUS_ERRORS = 3.0
+# in the year before, and the excess is this many standard errors and this share of their size.
+PLUS_RATIO = 1.25
+PLUS_ERRORS = 2.5
 PLUS_SHARE = 0.01
 
 
@@ -86,29 +86,37 @@ def warnings(model: Process, theta: Floats) -> list[str]:
 
 
 def _plus_group(model: Process) -> list[str]:
-    """Growth slows with age, so a last step well above those before it is of older fish too."""
+    """Growth slows with age, so a last step well above the one before it is of older fish too."""
     table = SizeTable.of(model.cells, model.grid, model.scale)
     followed = table.sampled[1:, 1:] & table.sampled[:-1, :-1]
     growth = table.size[1:, 1:] - table.size[:-1, :-1]
-    if growth.shape[1] < 3:
+    steps = followed.sum(axis=0)
+    if steps[-2:].min() < 4:
         return []
-    last = growth[followed[:, -1], -1]
-    before = growth[:, -3:-1][followed[:, -3:-1]]
-    if min(len(last), len(before)) < 4:
-        return []
-    excess = last.mean() - before.mean()
-    se = np.sqrt(last.var(ddof=1) / len(last) + before.var(ddof=1) / len(before))
+    means = (growth * followed).sum(axis=0)[steps > 0] / steps[steps > 0]
+    share, unevenness = _slowing(means[:-1])
+    variances = [growth[followed[:, age], age].var(ddof=1) / steps[age] for age in (-2, -1)]
+    se = np.sqrt(share**2 * variances[0] + variances[1] + unevenness**2)
     size = table.size[table.sampled[:, -1], -1].mean()
-    if excess < max((PLUS_RATIO - 1) * before.mean(), PLUS_ERRORS * se, PLUS_SHARE * size):
+    excess = means[-1] - share * means[-2]
+    if means[-1] < PLUS_RATIO * means[-2] or excess < max(PLUS_ERRORS * se, PLUS_SHARE * size):
         return []
     youngest = int(model.grid.ages[0])
     oldest = int(model.grid.ages[-1])
     problem = (
-        f"Age {oldest} looks like a plus group: cohorts grow much more on reaching it than in the "
-        "two years before. If it holds older fish too, it biases K and Linf."
+        f"Age {oldest} looks like a plus group: cohorts grow more on reaching it than in the "
+        "year before. If it holds older fish too, it biases K and Linf."
     )
     remedy = setting("data.where.age", {"min": youngest, "max": oldest - 1})
     return [offer(problem, {"to leave it out": remedy})]
+
+
+def _slowing(growth: Floats) -> tuple[float, float]:
+    """Each age's growth as a share of the last one's, and the scatter about that rule."""
+    if len(growth) < 4:
+        return 1.0, 0.0
+    share = np.linalg.lstsq(growth[:-1, None], growth[1:])[0].item()
+    return share, float(np.sqrt(np.mean((growth[1:] - share * growth[:-1]) ** 2)))
 
 
 def advice(model: Process, labels: Sequence[Label]) -> str:

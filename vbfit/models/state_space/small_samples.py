@@ -3,15 +3,17 @@
 Maximum likelihood understates the environment's SDs and correlation, because the fitted means and
 effects take up some of its swings, above all when a covariate trends. Restricted likelihood (REML)
 does not. The estimates stay those of maximum likelihood, and their errors are widened to what they
-are one scoring step towards REML. Intervals use Student's t, with Satterthwaite's degrees of
-freedom for the effect that has fewest.
+are after scoring towards REML. Intervals use Student's t, with Satterthwaite's degrees of freedom
+for the effect that has fewest.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Floats
+from vbfit.likelihood.term import Derivatives
 from vbfit.models.state_space.kalman import COMPLEX_STEP
 from vbfit.models.state_space.process import Process
 from vbfit.models.state_space.size_table import SizeTable
@@ -19,6 +21,8 @@ from vbfit.parameters import Bounds
 from vbfit.search import linear
 
 LEAST_FREEDOM = 4.0
+# Effects are what a fit with covariates is for, so they are worth more than the usual one step.
+STEPS_FOR_EFFECTS = 3
 
 
 class Allowance(NamedTuple):
@@ -27,37 +31,64 @@ class Allowance(NamedTuple):
     degrees_of_freedom: float
 
 
+class _LeastSquares(NamedTuple):
+    """Of the linear parameters that are free, for given values of the others."""
+
+    shift: Floats
+    """From their values to the best ones."""
+    covariance: Floats
+    slopes: Floats
+    """Of their information, for each parameter of the model."""
+
+
 def allowance(
-    model: Process, table: SizeTable, bounds: Bounds, squared: Floats, information: Floats
+    model: Process,
+    table: SizeTable,
+    bounds: Bounds,
+    derivatives: Callable[[Floats], Derivatives],
+    squared: Floats,
 ) -> Allowance:
     factors = np.ones(len(squared))
     freedom = float(table.sampled.any(axis=1).sum() - 1)
     free = np.flatnonzero(model.is_linear & ~bounds.fixed)
     of_noise = np.array([each.incidental for each in model.parameters]) & ~bounds.fixed
-    of_noise &= linear.informed(information, bounds.scale) & ~bounds.touching(squared)[0]
     if not len(free) or not of_noise.any():
         return Allowance(factors, freedom)
 
-    def linear_information(batch: Floats) -> Floats:
-        run = model.filtered(batch, table, model.grid)
-        surprise = run.surprise[..., 1 + free]
-        return (surprise.mT @ run.precision @ surprise).sum(axis=0)
-
-    nudged = linear_information(squared + 1j * COMPLEX_STEP * np.eye(len(squared))[of_noise])
-    covariance = np.linalg.pinv(nudged[0].real)
-    # REML adds half the log determinant of that information to what is minimised.
-    gradient = np.zeros(len(squared))
-    gradient[of_noise] = (covariance * nudged.imag / COMPLEX_STEP).sum(axis=(1, 2)) / 2
-    step = linear.newton_step(information[None], gradient[None], of_noise[None])
-    restricted = np.linalg.pinv(linear_information(bounds.clip(squared + step))[0])
-    factors[free] = np.sqrt(np.fmax(restricted.diagonal() / covariance.diagonal(), 1))
+    usual = _least_squares(model, table, squared)
+    found = usual
+    point = squared[None]
+    for _ in range(STEPS_FOR_EFFECTS if model.is_effect.any() else 1):
+        _, gradient, information = derivatives(point)
+        # REML adds half the log determinant of that information to what is minimised.
+        gradient = gradient + (found.covariance * found.slopes).sum(axis=(1, 2)) / 2
+        moving = (
+            of_noise & bounds.free(point, gradient) & linear.informed(information, bounds.scale)
+        )
+        point = bounds.clip(point + linear.newton_step(information, gradient, moving))
+        found = _least_squares(model, table, point[0])
+        point[0, free] += found.shift
+    variance = found.covariance.diagonal() + (point[0, free] - squared[free]) ** 2
+    factors[free] = np.sqrt(np.fmax(variance / usual.covariance.diagonal(), 1))
 
     for place in np.flatnonzero(model.is_effect[free]):
-        own = covariance[place]
-        slope = np.zeros(len(squared))
-        slope[of_noise] = own @ (nudged.imag / COMPLEX_STEP) @ own / own[place]
+        own = found.covariance[place]
+        slope = own @ found.slopes @ own / own[place]
         # Half the squared CV of the effect's variance, which is 1/ν for a chi-squared.
-        half = linear.distance_to_optimum(information[None], slope[None], of_noise[None])[0]
+        half = linear.distance_to_optimum(information, slope[None], moving)[0]
         if half * freedom > 1:
             freedom = max(float(1 / half), LEAST_FREEDOM)
     return Allowance(factors, freedom)
+
+
+def _least_squares(model: Process, table: SizeTable, squared: Floats) -> _LeastSquares:
+    free = np.flatnonzero(model.is_linear & ~model.bounds.fixed)
+    nudged = squared + 1j * COMPLEX_STEP * np.eye(len(squared))[model.linear :]
+    run = model.filtered(nudged, table, model.grid)
+    products = (run.surprise.mT @ run.precision @ run.surprise).sum(axis=0)[:, 1 + free]
+    information = products[:, :, 1 + free]
+    unit = 1 / np.sqrt(information[0].real.diagonal())
+    covariance = np.linalg.pinv(information[0].real * np.outer(unit, unit)) * np.outer(unit, unit)
+    shift = covariance @ products[0].real @ np.append(1, -squared[: model.linear])
+    slopes = np.pad(information.imag / COMPLEX_STEP, [(model.linear, 0), (0, 0), (0, 0)])
+    return _LeastSquares(shift, covariance, slopes)

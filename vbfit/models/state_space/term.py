@@ -12,6 +12,7 @@ from vbfit.models.state_space.kalman import COMPLEX_STEP
 from vbfit.models.state_space.process import Process
 from vbfit.models.state_space.scales import OF_RESPONSE
 from vbfit.models.state_space.size_table import SizeTable
+from vbfit.models.state_space.slopes import slopes_of
 from vbfit.models.state_space.small_samples import allowance
 from vbfit.parameters import Bounds
 
@@ -94,18 +95,22 @@ class InVariances(SmoothTerm):
     def _derivatives(self, squared: Floats) -> tuple[float, Floats, Floats]:
         """Harvey's score and information, from the slopes of the surprises and their covariance."""
         size = len(squared)
-        linear = self.model.linear
-        nudged = squared + 1j * COMPLEX_STEP * np.eye(size)[linear:]
+        model = self.model
+        linear = model.linear
         try:
-            run = self.model.filtered(nudged, self.table, self.model.grid)
+            run = model.filtered(squared[None], self.table, model.grid)
         except np.linalg.LinAlgError:
             return np.nan, np.full(size, np.nan), np.full((size, size), np.nan)
-        surprises = run.surprise @ self._less_expected(squared)
-        surprise = surprises[:, 0].real
-        precision = run.precision[:, 0].real
-        of_linear = -run.surprise[:, 0, :, 1:].real.mT
-        slopes = np.concatenate([of_linear, surprises.imag / COMPLEX_STEP], axis=1)
-        covariance_slopes = run.covariance.imag / COMPLEX_STEP
+        weights = self._less_expected(squared)
+        surprise = run.surprise[:, 0] @ weights
+        precision = run.precision[:, 0]
+        nudged = squared + 1j * COMPLEX_STEP * np.eye(size)[linear:]
+        expected = model.design(nudged, model.grid) @ squared[:linear]
+        of_sizes = -expected.imag.swapaxes(0, 1) / COMPLEX_STEP
+        of_surprise, covariance_slopes = slopes_of(
+            run, weights, model.system(nudged), of_sizes, self.table.sampled
+        )
+        slopes = np.concatenate([-run.surprise[:, 0, :, 1:].mT, of_surprise], axis=1)
         relative = precision[:, None] @ covariance_slopes
         weighed = (precision @ surprise[..., None])[..., 0]
 
@@ -116,7 +121,7 @@ class InVariances(SmoothTerm):
         information[linear:, linear:] += (
             np.tensordot(relative, relative, ([0, 2, 3], [0, 3, 2])) / 2
         )
-        value = self._minus_log_density(surprise, run.covariance[:, 0].real, precision)
+        value = self._minus_log_density(surprise, run.covariance[:, 0], precision)
         return value, gradient, (information + information.T) / 2
 
     def hessians(self, theta: Floats) -> Floats:
@@ -198,9 +203,8 @@ class ProcessTerm(LikelihoodTerm):
 
     def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
         """With the allowance for few years that `small_samples` describes."""
-        model = self.model
-        squared = model.squared(theta)
-        information = self.in_variances.derivatives(squared[None]).information[0]
-        table = self.in_variances.table
-        wider, freedom = allowance(model, table, self.in_variances.bounds, squared, information)
-        return Curvature(self.hessians(theta[None])[0] / np.outer(wider, wider), freedom)
+        term = self.in_variances
+        squared = self.model.squared(theta)
+        hessian = self.hessians(theta[None])[0]
+        wider, freedom = allowance(self.model, term.table, term.bounds, term.derivatives, squared)
+        return Curvature(hessian / np.outer(wider, wider), freedom)
