@@ -127,10 +127,12 @@ def test_the_command_says_when_the_recent_mean_will_do_and_a_later_fit_keeps_it(
 
 @pytest.mark.parametrize(
     ("name", "ratio", "coverage"),
-    [("baltic_herring_masses.csv", 0.86, 0.98), ("mackerel_masses.csv", 0.98, 0.76)],
+    [("hake_acoustic.csv", 0.83, 0.92), ("mackerel_masses.csv", 0.98, 0.76)],
 )
 def test_the_state_space_model_has_its_reference_skill(name, ratio, coverage):
-    scores = overall(vbfit.hindcast({"model": "state-space"}, real(name)), "state-space")
+    ages = {"age": {"min": 1, "max": 10}} if "hake" in name else {}
+    spec = {"model": "state-space", "data": {"where": ages}}
+    scores = overall(vbfit.hindcast(spec, real(name)), "state-space")
     assert [scores.ratio, scores.coverage] == pytest.approx([ratio, coverage], abs=0.01)
 
 

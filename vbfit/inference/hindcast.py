@@ -80,12 +80,19 @@ def forecast_at(fit: Fit, points: Points, n: Floats, confidence: float) -> Forec
 
 
 def _forecast(fit: Fit, points: Points, n: Floats, confidence: float) -> Forecast:
+    """The limits take in the later survey's sampling error, since its means are what is scored."""
+    critical = critical_value(confidence, fit.estimate.interval_freedom)
+    sampling = critical * fit.sd_at(points) / np.sqrt(n)
     if own := fit.family.outputs.forecast:
-        return Forecast(*own(fit.model, fit.estimate.theta, points, confidence))
-    mean = fit.mean_at(points, confidence)
-    error = np.hypot(np.nan_to_num(mean.se), fit.sd_at(points) / np.sqrt(n))
-    reach = critical_value(confidence, fit.estimate.interval_freedom) * error
-    return Forecast(mean.estimate, mean.estimate - reach, mean.estimate + reach)
+        mean, lower, upper = own(fit.model, fit.estimate.theta, points, confidence)
+        if fit.family.rows_are_means(fit.model):
+            return Forecast(mean, lower, upper)
+        below, above = mean - lower, upper - mean
+    else:
+        found = fit.mean_at(points, confidence)
+        mean = found.estimate
+        below = above = critical * np.nan_to_num(found.se)
+    return Forecast(mean, mean - np.hypot(below, sampling), mean + np.hypot(above, sampling))
 
 
 class Peel(NamedTuple):
