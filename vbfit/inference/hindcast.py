@@ -81,8 +81,7 @@ def forecast_at(fit: Fit, points: Points, n: Floats, confidence: float) -> Forec
 
 def _forecast(fit: Fit, points: Points, n: Floats, confidence: float) -> Forecast:
     """The limits take in the later survey's sampling error, since its means are what is scored."""
-    critical = critical_value(confidence, fit.estimate.interval_freedom)
-    sampling = critical * fit.sd_at(points) / np.sqrt(n)
+    sampling = critical_value(confidence) * fit.sd_at(points) / np.sqrt(n)
     if own := fit.family.outputs.forecast:
         mean, lower, upper = own(fit.model, fit.estimate.theta, points, confidence)
         if fit.family.rows_are_means(fit.model):
@@ -91,6 +90,7 @@ def _forecast(fit: Fit, points: Points, n: Floats, confidence: float) -> Forecas
     else:
         found = fit.mean_at(points, confidence)
         mean = found.estimate
+        critical = critical_value(confidence, fit.estimate.interval_freedom)
         below = above = critical * np.nan_to_num(found.se)
     return Forecast(mean, mean - np.hypot(below, sampling), mean + np.hypot(above, sampling))
 
