@@ -291,3 +291,10 @@ def test_a_profile_peaks_at_the_reported_loglik_when_weights_stay_raw():
     spec = {"model": "vb", "weights": {"column": "w", "normalise": False}}
     result = vbfit.profile(spec, fish.assign(w=fish.age + 5), parameter="K")
     assert result.profile.loglik.max() == pytest.approx(result.comparison.loglik.item(), abs=1e-3)
+
+
+def test_the_tail_of_a_normal_sample_is_no_outlier_but_a_lost_digit_is():
+    fish = designs.ordinary(np.random.default_rng(1), 6000)
+    young = fish.index[fish.age == 1][:2]
+    fish.loc[young, "length"] = [designs.curve(1) - 4 * designs.TRUTH["sigma"], 16]
+    assert vbfit.fit({"model": "vb"}, fish).flagged.length.astype(float).tolist() == [16]

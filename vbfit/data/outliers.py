@@ -8,6 +8,10 @@ from vbfit.data.observations import Observations
 # A length is an outlier if it is both this many robust SDs and this factor from its age's median.
 OUTLYING_SDS = 6.0
 OUTLYING_FACTOR = 1.8
+# Logarithms stretch the lower tail, so a small fish must also be this many plain SDs below the
+# median, or under this share of it.
+SMALL_SDS = 4.5
+SMALL_SHARE = 0.25
 SD_PER_QUARTILE_RANGE = 1 / 1.349
 # Neighbouring ages are pooled to give each class this many fish, or this share of them all.
 CLASS_FISH = 12
@@ -28,15 +32,15 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     fish = sum_by(age_of_cell, observations.cells.n, len(ages))
     classes = neighbouring_classes(fish, max(CLASS_FISH, CLASS_SHARE * fish.sum()))
     lower, median, upper = _log_quartiles(observations, classes[age_of_cell], dimension)[:, classes]
-    reach = np.maximum(
-        OUTLYING_SDS * SD_PER_QUARTILE_RANGE * (upper - lower), np.log(OUTLYING_FACTOR)
-    )
+    cv = SD_PER_QUARTILE_RANGE * (upper - lower)
+    reach = np.maximum(OUTLYING_SDS * cv, np.log(OUTLYING_FACTOR))
+    reach_down = np.maximum(reach, -np.log(np.maximum(1 - SMALL_SDS * cv, SMALL_SHARE)))
 
     # A fish younger or older than its class is allowed the growth that lies between.
     padded = ages + (ages[-1] / 100 or 1)
     class_age = np.bincount(classes, fish * padded) / np.bincount(classes, fish)
     older = np.log(padded / class_age[classes])
-    least = np.exp(dimension * (median - reach + np.minimum(older, 0)))
+    least = np.exp(dimension * (median - reach_down + np.minimum(older, 0)))
     most = np.exp(dimension * (median + reach + older.clip(0, np.log(OLDER_FISH_FACTOR))))
     least[_beyond_any_lifespan(ages, fish)] = np.inf
 
