@@ -9,7 +9,7 @@ run: $(VENV)/.installed
 	$(BIN)/vbfit fit configs/plaice.yaml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -18,6 +18,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-logo
 
 bench: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q vbfit
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 install-check: $(VENV)/.installed-dev

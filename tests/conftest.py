@@ -1,12 +1,20 @@
+import compileall
+
 import pytest
 from hypothesis import settings
 
-from tests.support import example
+from tests.support import ROOT, example
 from vbfit.models.family import DECLARED
 from vbfit.models.registry import added_families
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """As pip would. Where Python may not cache bytecode, each command would compile it anew."""
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(ROOT / "vbfit", quiet=2)
 
 
 @pytest.fixture

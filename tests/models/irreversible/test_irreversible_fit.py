@@ -160,7 +160,7 @@ def test_size_dependent_mortality_is_allowed_for_and_charted(tmp_path):
     charts = fit.family.outputs.charts(
         fit.model, Findings(fit.estimate.theta, {}, fit.tables, fit.fish)
     )
-    assert [chart.name for chart in charts] == ["windows", "survivors"]
+    assert [chart.name for chart in charts] == ["windows", "refits", "survivors"]
     for layer in (layer for chart in charts for panel in chart.panels for layer in panel.layers):
         arrays = np.array([a for a in (layer.x, layer.y, layer.y2) if a is not None])
         assert arrays.shape[1] > 5 and np.isfinite(arrays).all()
