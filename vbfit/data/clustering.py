@@ -1,6 +1,6 @@
 """A division of observations into clusters, such as hauls or years, that may not be independent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ class Clustering:
     by_cell: bool = False
     """Whether `codes` is of each cell instead, which spares a pass over millions of rows."""
     is_year: bool = False
+    _latest: list[tuple[Observations, Parts]] = field(default_factory=list, repr=False)
+    """The test of fit and the clustered errors both want the same parts."""
 
     @property
     def number(self) -> int:
@@ -41,6 +43,11 @@ class Clustering:
     def parts(self, observations: Observations) -> Parts:
         if self.by_cell:
             return Parts(observations, np.arange(len(self.codes)), self.codes)
+        if not self._latest or self._latest[0][0] is not observations:
+            self._latest[:] = [(observations, self._divided(observations))]
+        return self._latest[0][1]
+
+    def _divided(self, observations: Observations) -> Parts:
         examples, part = distinct_rows([observations.cell, self.codes])
         cell = observations.cell[examples]
         divided = replace(observations, points=observations.points.take(cell), cell=part)

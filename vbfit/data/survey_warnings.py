@@ -46,12 +46,15 @@ def warn_of_sampling(dataset: Dataset, needs: Needs, rows: Ints) -> None:
 
 
 def season_of(dataset: Dataset, needs: Needs, rows: Ints) -> Season | None:
-    """None if the ages already tell the time of year."""
-    ages = dataset.values(dataset.columns.for_role("age"))[rows]
-    if dataset.options.birthday or dataset.unit("age") not in (None, "year") or (ages % 1).any():
+    """None if the ages already tell the time of year, or no column could."""
+    if dataset.options.birthday or dataset.unit("age") not in (None, "year"):
+        return None
+    header = _quarter_header(dataset)
+    if header is None and not dataset.columns.candidates("date"):
+        return None
+    if (dataset.values(dataset.columns.for_role("age"))[rows] % 1).any():
         return None
     of_dates = _quarters_of_dates(dataset, rows)
-    header = _quarter_header(dataset)
     if header is None:
         return Season(of_dates, False, bool(of_dates))
     labels = dataset.labels(header)
