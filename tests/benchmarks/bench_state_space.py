@@ -10,6 +10,7 @@ from tests.benchmarks.harness import Figure, plaice, plaice_file, r_baseline, se
 from tests.support import example
 
 SPEC = {"model": "state-space"}
+# From each of three streams, since one stream's 400 have been off by 5 points.
 SURVEYS = 400
 EFFECT = 15.0
 
@@ -56,9 +57,9 @@ def survey(rng, effect, trend, years=30, ages=6):
 
 
 def misses(effect, trend, surveys=SURVEYS):
-    rng = np.random.default_rng(1)
+    streams = [np.random.default_rng(seed) for seed in (1, 2, 3)]
     missed = []
-    for _ in range(surveys):
+    for rng in streams * surveys:
         entry, table = survey(rng, effect, trend)
         found = vbfit.fit({"models": [entry]}, table).parameters.set_index("parameter")
         missed.append(not found.lower["Linf_z"] <= effect <= found.upper["Linf_z"])
