@@ -161,9 +161,12 @@ def test_size_dependent_mortality_is_allowed_for_and_charted(tmp_path):
         fit.model, Findings(fit.estimate.theta, {}, fit.tables, fit.fish)
     )
     assert [chart.name for chart in charts] == ["windows", "refits", "survivors"]
-    for layer in (layer for chart in charts for panel in chart.panels for layer in panel.layers):
-        arrays = np.array([a for a in (layer.x, layer.y, layer.y2) if a is not None])
-        assert arrays.shape[1] > 5 and np.isfinite(arrays).all()
+    for chart in charts:
+        for layer in (layer for panel in chart.panels for layer in panel.layers):
+            arrays = np.array([a for a in (layer.x, layer.y, layer.y2) if a is not None])
+            # Among the refits, the fit itself is one point.
+            assert arrays.shape[1] > 5 or (chart.name, arrays.shape[1]) == ("refits", 1)
+            assert np.isfinite(arrays).all()
 
 
 def test_salmon_parr_match_the_reference():
