@@ -2,8 +2,6 @@
 
 from statistics import median
 
-import pandas as pd
-
 import vbfit
 from tests.benchmarks.harness import (
     Figure,
@@ -11,11 +9,9 @@ from tests.benchmarks.harness import (
     in_turn,
     plaice,
     plaice_file,
-    process,
     r_baseline,
     seconds,
 )
-from tests.support import COMMAND
 
 YEARLY = {"models": [{"model": "cohort", "environment": "yearly"}]}
 AS_FLAGS = ["--model", "cohort", "--set", "model.environment=yearly"]
@@ -36,17 +32,3 @@ def bench_command(folder):
         command("fit", path, *AS_FLAGS, cwd=folder), lambda: r_baseline("cohort.R", path, "cells")
     )
     yield Figure("the same as a whole command / Rscript", ours, baseline, 0.8)
-
-
-def bench_ten_million_rows(folder):
-    header, _, body = plaice_file(folder).read_text().partition("\n")
-    path = folder / "large.csv"
-    path.write_text(f"{header}\n" + body * (1 + 10_000_000 // len(plaice())))
-    ours, baseline = in_turn(
-        lambda: vbfit.fit(YEARLY, path).write(folder / "large"),
-        lambda: pd.read_csv(path),
-        repeats=7,
-    )
-    yield Figure("10 million rows, read, fitted and written / pandas.read_csv", ours, baseline, 2)
-    peak = process([*COMMAND, "fit", path, *AS_FLAGS], folder)
-    yield Figure("10 million rows, the command's peak memory / 2 GB", peak, 2000, 1, "MB")

@@ -7,7 +7,17 @@ import zipfile
 import pandas as pd
 
 import vbfit
-from tests.benchmarks.harness import Figure, data_file, seconds
+from tests.benchmarks.bench_cohort import AS_FLAGS, YEARLY
+from tests.benchmarks.harness import (
+    Figure,
+    data_file,
+    in_turn,
+    plaice,
+    plaice_file,
+    process,
+    seconds,
+)
+from tests.support import COMMAND
 
 
 def peak_megabytes(action):
@@ -53,3 +63,17 @@ def bench_exchange(folder):
     )
     spec = {"model": "vb", "data": {"where": {"species": 126417}}, "weights": {"cpue": {}}}
     yield from growth("Exchange file, raised", [once, tenfold], spec, folder)
+
+
+def bench_ten_million_rows(folder):
+    header, _, body = plaice_file(folder).read_text().partition("\n")
+    path = folder / "large.csv"
+    path.write_text(f"{header}\n" + body * (1 + 10_000_000 // len(plaice())))
+    ours, baseline = in_turn(
+        lambda: vbfit.fit(YEARLY, path).write(folder / "large"),
+        lambda: pd.read_csv(path),
+        repeats=7,
+    )
+    yield Figure("10 million rows, read, fitted and written / pandas.read_csv", ours, baseline, 2)
+    peak = process([*COMMAND, "fit", path, *AS_FLAGS], folder)
+    yield Figure("10 million rows, the command's peak memory / 2 GB", peak, 2000, 1, "MB")
