@@ -9,8 +9,8 @@ from vbfit.output import replicate_tables
 from vbfit.output.result import Result
 from vbfit.runs.checkpoint import FolderLike
 from vbfit.runs.executor import Executor
+from vbfit.runs.omitting import without_each
 from vbfit.runs.plan import DataLike, open_dataset, resolve
-from vbfit.runs.refits import omission_tasks
 from vbfit.runs.replication import JOINED, ROW, Resampling
 from vbfit.spec.loading import SpecLike
 
@@ -56,21 +56,17 @@ def jackknife(
     dataset = open_dataset(checked, data)
     unit = checked.jackknife.unit or JOINED.join(checked.clusters or ())
     unit = unit or ("year" if len(set(dataset.year_range() or ())) > 1 else ROW)
-    run = Resampling("jackknife", checked, dataset, unit, fit, executor or Executor(), checkpoint)
+    executor = executor or Executor()
+    run = Resampling("jackknife", checked, dataset, unit, fit, executor, checkpoint)
     limits.REPLICATE_VALUES.enforce(
         sum(len(each.names) * len(each.subject.theta) for each in run.fits)
     )
 
     omissions = [each.subject.units.omissions() for each in run.fits]
-    tasks = [
-        omission_tasks(each.subject, left, anew=True)
-        for each, (left, _) in zip(run.fits, omissions, strict=True)
-    ]
+    replicates = without_each(run, [left for left, _ in omissions], executor)
     by_year = dataset.meaning(unit) == "year"
     found = []
-    for each, (_, stands_for), batches in zip(
-        run.fits, omissions, run.run(tasks, "Jackknife"), strict=True
-    ):
+    for each, (_, stands_for), batches in zip(run.fits, omissions, replicates, strict=True):
         run.count_failures(each.fit, batches)
         if each.fit.of_cell_means:
             run.warnings.append(
