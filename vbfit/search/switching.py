@@ -6,15 +6,17 @@ best are then finished. They often lie on an edge, so a barrier settles each ins
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.likelihood.objective import Objective
+from vbfit.search.options import OptimiserOptions
 from vbfit.search.plans import Descend, Search, Stage, Starts, no_neighbours
-from vbfit.search.scoring import fisher_scoring
+from vbfit.search.scoring import SCORING_STEPS, fisher_scoring
+from vbfit.search.tailored import Tailored
 
 MOST_ROUNDS = 20
 ROUGH_STEPS = 8
@@ -48,16 +50,22 @@ class Regimes(Protocol):
 
 
 @dataclass
-class Switching(Search):
+class Switching(Tailored):
     starts: Starts
     regimes: Regimes
     compare: Callable[[Floats], None]
     """It is told the value that each start reached, whenever there are several."""
     neighbours: Callable[[Floats], Floats] = no_neighbours
+    hops: bool = True
+
+    def under(self, options: OptimiserOptions) -> Search:
+        return replace(self, hops=options.search != "local")
 
     def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
         """The best end is an optimum to the tolerance, and the others are within about 0.1."""
         walk = _Walk(self.regimes, objective, descend)
+        if not self.hops:
+            return np.array([walk.downhill(start) for start in starts])
         ends = np.array([walk.from_start(start, not place) for place, start in enumerate(starts)])
         best = np.argsort(objective.value(ends), kind="stable")[0]
         ends[best] = walk.finished(ends[best])
@@ -90,9 +98,18 @@ class _Walk:
         first = self._descend(stage, start[None])[0] if patient else self._roughly(stage, start)
         return self._hopping(min(start, first, key=self._value))
 
+    def downhill(self, start: Floats) -> Floats:
+        """The optimum below a start, with no search for a better one."""
+        near = fisher_scoring(Stage(self._objective), start[None], ROUGH_TOLERANCE, SCORING_STEPS)
+        return self._over_edges(near[0])
+
     def finished(self, theta: Floats) -> Floats:
+        return self._over_edges(self._shifting(theta))
+
+    def _over_edges(self, theta: Floats) -> Floats:
+        """Settle, and cross the edges in the way for as long as that leads down."""
         regimes = self._regimes
-        best = self.settled(self._shifting(theta), self._descend)
+        best = self.settled(theta, self._descend)
         for _ in range(MOST_ROUNDS):
             # A short way towards the regime's own optimum is just across the edges in the way.
             across = best + 0.01 * (self._roughly(self._stage(best), best) - best)

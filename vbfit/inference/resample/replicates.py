@@ -17,6 +17,7 @@ from vbfit.models.registry import family_of, set_up
 from vbfit.parameters import Bounds, Label, matches
 from vbfit.search.minimise import minimise
 from vbfit.search.options import OptimiserOptions
+from vbfit.search.tailored import tailored
 from vbfit.search.verdict import judge, moves_along
 
 
@@ -114,7 +115,7 @@ class Refitter:
         model, _, objective, search = fitting
         if objective.is_smooth:
             starts = np.tile(self._theta, (len(numbers), 1))
-            theta = minimise(objective, search, starts, self._options, rng)
+            theta = minimise(objective, tailored(search, self._options), starts, self._options, rng)
             verdict = judge(objective, search, theta)
         else:
             theta, verdict = refit_by_agreement(

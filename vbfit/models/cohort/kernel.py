@@ -1,25 +1,31 @@
-"""Cell means and variances in closed form, with their exact Jacobians.
+"""Cell means and variances in closed form, with their exact derivatives.
 
 With r = exp(−K), a cohort's step from one year and age to the next is (Croll)
 
     mean′     = r·mean + (1 − r)·Linf
     variance′ = r²·variance + ½·K·(1 − r²)·Linf_var
 
-Moments are shaped (cells,) and their Jacobians (parameters, cells), in the order of the `Lexis`.
-Unrolled, the recursion makes each moment a sum of its entry value and the environments since,
-each decayed by the steps that followed. That is linear in everything but K.
+So each cell takes in one parameter, times a gain: a cohort's first cell its entry value, and any
+other the environment of the step that led there. A moment is the sum of what its cohort has taken
+in, each part decayed by the steps since. That is linear in everything but K.
 
 The vector is laid out [Linf..., entry_mean..., K, Linf_var..., entry_var...], so that the means
-depend on its first half and the variances on its second.
+depend on its first half and the variances on its second. The two are worked side by side, in arrays
+shaped (batch, 2, cells), with the cells in the order of the `Lexis`.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints, sum_by
 from vbfit.likelihood.normal import Prediction
-from vbfit.models.cohort.lexis import Lexis
+from vbfit.models.cohort.information import Information, halves, joined
+from vbfit.models.cohort.lexis import Lexis, runs
+
+# A step multiplies the mean by r, and the variance by r².
+POWERS_OF_R = np.array([1.0, 2.0])
 
 
 class Regime(NamedTuple):
@@ -32,73 +38,153 @@ class Regime(NamedTuple):
         return self.environment.tobytes() + self.grows.tobytes()
 
 
-class DecayedSum:
-    """One moment of every cell, as terms of value[row] × gain × decay^power."""
-
-    def __init__(self, lexis: Lexis, environments: int, regime: Regime) -> None:
-        steps_before: Ints = np.cumsum(regime.grows) - regime.grows
-        counted = regime.grows[lexis.pair_step]
-        cell = lexis.pair_cell[counted]
-        step = lexis.pair_step[counted]
-        self._shape = (environments + len(lexis.entries), len(lexis))
-        self._cell = np.concatenate([cell, np.arange(len(lexis))])
-        self._row = np.concatenate([regime.environment[step], environments + lexis.cohort])
-        since = np.concatenate([step + 1, lexis.entries[lexis.cohort]])
-        self._power: Floats = (steps_before[self._cell] - steps_before[since]).astype(float)
-        self._driven = len(cell)
-        self._flat = self._row * len(lexis) + self._cell
-
-    def _coefficients(self, rate: float, gain: float) -> Floats:
-        coefficients = np.exp(-rate * self._power)
-        coefficients[: self._driven] *= gain
-        return coefficients
-
-    def value(self, values: Floats, rate: float, gain: float) -> Floats:
-        return np.bincount(self._cell, self._coefficients(rate, gain) * values[self._row])
-
-    def linearised(
-        self, values: Floats, rate: float, gain: float, rate_slope: float, gain_slope: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """The moment, its Jacobian in the values, and its derivative in K."""
-        coefficients = self._coefficients(rate, gain)
-        terms = coefficients * values[self._row]
-        growth = -rate_slope * self._power
-        growth[: self._driven] += gain_slope / gain
-        jacobian = np.bincount(self._flat, coefficients, self._shape[0] * self._shape[1])
-        return (
-            np.bincount(self._cell, terms),
-            jacobian.reshape(self._shape),
-            np.bincount(self._cell, terms * growth),
-        )
-
-
 class Kernel:
-    """The model while a regime holds."""
+    """The model while a regime holds.
+
+    Its sums run along a table that has a row for each cohort, and a column for each year of life.
+    """
 
     def __init__(self, lexis: Lexis, environments: int, regime: Regime) -> None:
+        self.lexis = lexis
+        self.environments = environments
         self.regime = regime
-        self._mean = self._variance = DecayedSum(lexis, environments, regime)
+        self.half = environments + len(lexis.entries)
+        self.enters = lexis.elapsed == 0
+        before = np.arange(len(lexis)) - 1
+        self.source = np.where(self.enters, environments + lexis.cohort, regime.environment[before])
+        """Which parameter of its half each cell takes in."""
+        self.moved = np.array([regime.grows[before] & ~self.enters, ~self.enters])
+
+        self._width = int(lexis.elapsed.max()) + 1
+        self._place = lexis.cohort * self._width + lexis.elapsed
+        self._cell_at = np.zeros(len(lexis.entries) * self._width, dtype=np.intp)
+        self._cell_at[self._place] = np.arange(len(lexis))
+        self._is_cell = np.bincount(self._place, minlength=len(self._cell_at)).astype(float)
+
+        # Unless some cohort stands still, all decay alike and share one matrix.
+        steps = np.arange(self._width)[None, None]
+        self._matrix = np.zeros_like(lexis.cohort)
         if not regime.grows.all():
-            always = regime._replace(grows=np.ones(len(lexis), dtype=bool))
-            self._variance = DecayedSum(lexis, environments, always)
+            steps = self._tabled(self.moved).reshape(2, -1, self._width).cumsum(axis=-1)
+            self._matrix = lexis.cohort
+        self.follows = np.tri(self._width).T
+        between = (steps[..., None, :] - steps[..., :, None]) * self.follows
+        self.power = POWERS_OF_R[:, None, None, None] * between
+        """Of r, from one column of the table to a later one."""
+        first, second = lexis.pairs
+        self.decay_of_pair = self.place_of(first, second)
+        self.block_of_pair = self.source[first] * environments + self.source[second]
 
-    def moments(self, theta: Floats) -> tuple[Floats, Floats]:
-        means, k, variances = split(theta)
-        return (
-            self._mean.value(means, k, -np.expm1(-k)),
-            self._variance.value(variances, 2 * k, -k / 2 * np.expm1(-2 * k)),
+    def place_of(self, first: Ints, second: Ints) -> Ints:
+        """Where the decay from one cell to a later one lies among the matrices, laid end to end."""
+        elapsed = self.lexis.elapsed
+        return (self._matrix[first] * self._width + elapsed[first]) * self._width + elapsed[second]
+
+    def _tabled(self, of_cells: Floats) -> Floats:
+        return of_cells.take(self._cell_at, axis=-1) * self._is_cell
+
+    def along_cohorts(self, of_cells: Floats, matrices: Floats) -> Floats:
+        """Each cohort's values times its matrix."""
+        table = self._tabled(of_cells).reshape(*matrices.shape[:3], -1, self._width)
+        return (table @ matrices).reshape(*matrices.shape[:2], -1).take(self._place, axis=-1)
+
+    def at(self, theta: Floats) -> "Moments":
+        return Moments(self, theta)
+
+
+class Moments:
+    """Batch: the mean and variance of every cell, and the chain rule from them to the parameters.
+
+    No Jacobian is needed for that: what depends on a cell is passed back along its cohort.
+    """
+
+    def __init__(self, kernel: Kernel, theta: Floats) -> None:
+        self._kernel = kernel
+        values, self._k = halves(theta)
+        k = self._k
+        gains = np.array([-np.expm1(-k), -k / 2 * np.expm1(-2 * k)]).T
+        self._gain = gains[..., None] * kernel.moved + kernel.enters
+        self._decay = np.exp(-k.reshape(-1, 1, 1, 1, 1) * kernel.power) * kernel.follows
+        self._sources = values.take(kernel.source, axis=-1)
+        both = kernel.along_cohorts(self._gain * self._sources, self._decay)
+        self.mean = both[:, 0]
+        self.variance = both[:, 1]
+        self._both = both
+
+    @cached_property
+    def _by_k(self) -> Floats:
+        """K changes each step's gain, and how much is left of the moment before the step."""
+        kernel = self._kernel
+        k = self._k
+        r = np.exp(-k)
+        of_gain = np.array([r, k * r**2 - np.expm1(-2 * k) / 2]).T
+        of_decay = np.array([-r, -2 * r**2]).T
+        change = of_gain[..., None] * self._sources
+        change[..., 1:] += of_decay[..., None] * self._both[..., :-1]
+        return kernel.along_cohorts(change * kernel.moved, self._decay)
+
+    def _passed_back(self, of_cells: Floats) -> Floats:
+        """J·x, for every parameter but K."""
+        kernel = self._kernel
+        taken_in = self._gain * kernel.along_cohorts(of_cells, self._decay.mT)
+        return _sum_by(kernel.source, taken_in, kernel.half)
+
+    def gradient(self, slopes: Floats) -> Floats:
+        """Of a sum over cells, from its slope in each mean and variance."""
+        return joined(self._passed_back(slopes), np.einsum("bmc,bmc->b", slopes, self._by_k))
+
+    def information(self, weights: Floats) -> Information:
+        """J·diag(weights)·Jᵀ. Two parameters meet only where one cohort takes in both."""
+        kernel = self._kernel
+        lexis = kernel.lexis
+        environments = kernel.environments
+        onwards = self._gain * kernel.along_cohorts(weights, (self._decay**2).mT)
+        first, second = lexis.pairs
+        meetings = self._decay.reshape(*onwards.shape[:2], -1).take(kernel.decay_of_pair, axis=-1)
+        meetings *= self._gain.take(first, axis=-1)
+        meetings *= onwards.take(second, axis=-1)
+        blocks = _sum_by(kernel.block_of_pair, meetings, kernel.half * environments)
+        blocks = blocks.reshape(*blocks.shape[:2], kernel.half, environments)
+        own = _sum_by(kernel.source, self._gain * onwards, kernel.half)
+        among = blocks[:, :, :environments] + blocks[:, :, :environments].mT
+        np.einsum("...ii->...i", among)[...] += own[..., :environments]
+        weighted = weights * self._by_k
+        return Information(
+            among,
+            blocks[:, :, environments:],
+            own[..., environments:],
+            self._passed_back(weighted),
+            np.einsum("bmc,bmc->b", weighted, self._by_k),
         )
 
-    def prediction(self, theta: Floats) -> Prediction:
-        means, k, variances = split(theta)
-        mean, of_mean, mean_by_k = self._mean.linearised(means, k, -np.expm1(-k), 1, np.exp(-k))
-        half_loss = -np.expm1(-2 * k) / 2
-        variance, of_variance, variance_by_k = self._variance.linearised(
-            variances, 2 * k, k * half_loss, 2, half_loss + k * np.exp(-2 * k)
-        )
-        return Prediction(
-            mean, variance, np.vstack([of_mean, mean_by_k]), np.vstack([variance_by_k, of_variance])
-        )
+    def _jacobian(self, moment: int, cells: Ints, k_is_first: bool) -> Floats:
+        kernel = self._kernel
+        lexis = kernel.lexis
+        # Each wanted cell is paired with itself, and with every earlier cell of its cohort.
+        column, lag = runs(lexis.elapsed[cells] + 1)
+        second = cells[column]
+        first = second - lag
+        decay = self._decay[:, moment].reshape(len(self._k), -1)
+        slopes = decay[:, kernel.place_of(first, second)] * self._gain[:, moment, first]
+        place = (kernel.source[first] + k_is_first) * len(cells) + column
+        shape = (len(self._k), kernel.half + 1, len(cells))
+        jacobian = sum_by(place, slopes, shape[1] * shape[2]).reshape(shape)
+        jacobian[:, 0 if k_is_first else -1] = self._by_k[:, moment, cells]
+        return jacobian
+
+    def mean_jacobian(self, cells: Ints) -> Floats:
+        """Shaped (batch, the first half of the parameters and K, these cells)."""
+        return self._jacobian(0, cells, k_is_first=False)
+
+    def prediction(self) -> Prediction:
+        """With the Jacobians written out, for what needs each cell's part."""
+        cells = np.arange(len(self._kernel.lexis))
+        of_variance = self._jacobian(1, cells, k_is_first=True)
+        return Prediction(self.mean, self.variance, self.mean_jacobian(cells), of_variance)
+
+
+def _sum_by(codes: Ints, values: Floats, size: int) -> Floats:
+    return sum_by(codes, values.reshape(2 * len(values), -1), size).reshape(-1, 2, size)
 
 
 def split(theta: Floats) -> tuple[Floats, float, Floats]:

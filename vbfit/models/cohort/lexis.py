@@ -31,17 +31,17 @@ class Lexis:
         )
         cohorts = [_cohorts(stock) for stock in self.stocks]
         entry_years, entry_ages, lifetimes = np.hstack(cohorts)
-        stock_of_cohort, _ = _runs(np.array([each.shape[1] for each in cohorts]))
+        stock_of_cohort, _ = runs(np.array([each.shape[1] for each in cohorts]))
 
-        self.cohort, self.elapsed = _runs(lifetimes)
+        self.cohort, self.elapsed = runs(lifetimes)
         self.stock = stock_of_cohort[self.cohort]
         self.year = entry_years[self.cohort] + self.elapsed
         self.age = entry_ages[self.cohort] + self.elapsed
         self.entries = np.flatnonzero(self.elapsed == 0)
         self.steps = np.flatnonzero(self.elapsed > 0) - 1
-        # Every cell is paired with each earlier step of its cohort.
-        self.pair_cell, lag = _runs(self.elapsed)
-        self.pair_step = self.pair_cell - lag - 1
+        later, lag = runs(self.elapsed)
+        self.pairs = (later - lag - 1, later)
+        """Every two cells of one cohort, the earlier first."""
 
     def __len__(self) -> int:
         return len(self.year)
@@ -101,7 +101,7 @@ def _years(points: Points) -> Ints:
     return points.year
 
 
-def _runs(lengths: Ints) -> tuple[Ints, Ints]:
+def runs(lengths: Ints) -> tuple[Ints, Ints]:
     """For runs of these lengths laid end to end, each element's run and its place in that run."""
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]

@@ -154,7 +154,7 @@ class Cohort(Model):
         return table[:, 0], np.sqrt(table[:, 1])
 
     def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
-        of_mean = self.kernel_at(theta).prediction(theta).mean_jacobian
+        of_mean = self.kernel_at(theta).at(theta[None]).mean_jacobian(np.arange(len(self.lexis)))[0]
         jacobian = np.zeros((len(self.lexis) + 1, len(theta)))
         jacobian[:-1, : len(of_mean)] = of_mean.T
         return jacobian[self.lexis.locate(points)]

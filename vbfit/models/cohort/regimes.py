@@ -1,10 +1,11 @@
 """The regimes of length groups and of cohorts that cannot shrink, and the edges between them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.likelihood.normal import Sums
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.term import Derivatives, Penalty
@@ -36,8 +37,9 @@ class CohortRegimes:
     def stage(self, objective: Objective, theta: Floats | None, barrier: float) -> Stage:
         model = self._model
         kernel = model.base_kernel if theta is None else model.kernel_at(theta)
-        term = CohortTerm(model, objective.terms[0].observations, kernel)
-        held = replace(objective, terms=[term, *objective.terms[1:]])
+        term = objective.terms[0]
+        assert isinstance(term, CohortTerm)
+        held = replace(objective, terms=[term.holding(kernel), *objective.terms[1:]])
         if not barrier:
             return Stage(held)
         edges = Barrier(model, kernel, barrier)
@@ -79,50 +81,68 @@ class Barrier(Penalty):
     """-strength·(1 - x)²·ln x in the room x to each edge: infinite there, and nothing from 1 on."""
 
     def __init__(self, model: Cohort, kernel: Kernel, strength: float) -> None:
-        self._model = model
         self._kernel = kernel
         self._strength = strength
+        self._edges = _edges(model, kernel)
+        self._reach = BARRIER_REACH * model.cells.scale
 
-    def _room(self, theta: Floats, mean: Floats, constant: float = 1.0) -> Floats:
-        """The distance to each edge, in reaches. With `constant` 0, rows of Jacobians map alike."""
-        model = self._model
-        environment, grows = self._kernel.regime
-        steps = model.lexis.steps
-        mean = mean[..., steps]
-        room = []
-        if model.by_length:
-            group = (environment - model.first_environment)[steps]
-            far = 1e6 * model.cells.scale
-            edges = constant * np.concatenate([[-far], model.group_edges, [far]])
-            room += [mean - edges[group], edges[group + 1] - mean]
-        if not model.options.shrink:
-            room.append(np.where(grows[steps], 1, -1) * (theta[..., environment[steps]] - mean))
-        return np.concatenate(room, axis=-1) / (BARRIER_REACH * model.cells.scale)
+    def _room(self, theta: Floats, mean: Floats) -> Floats:
+        """Batch: the distance to each edge, in reaches."""
+        cell, side, length, linf = self._edges
+        edge = np.where(linf < 0, length, theta[:, linf])
+        return side * (mean[:, cell] - edge) / self._reach
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        return Derivatives(*map(np.array, zip(*map(self._at, theta), strict=True)))
+        if len(theta) > 1:
+            each = [self.derivatives(row[None]) for row in theta]
+            return Derivatives(*map(np.concatenate, zip(*each, strict=True)))
+        moments = self._kernel.at(theta)
+        room = self._room(theta, moments.mean)[0]
+        close = np.flatnonzero(room < 1)
+        cell, side, _, linf = (column[close] for column in self._edges)
+        jacobian = moments.mean_jacobian(cell)[0]
+        jacobian -= np.arange(len(jacobian))[:, None] == linf
+        jacobian *= side / self._reach
 
-    def _at(self, theta: Floats) -> Derivatives:
-        predicted = self._kernel.prediction(theta)
-        half = len(predicted.mean_jacobian)
-        room = self._room(theta, predicted.mean)
-        close = room < 1
         x = room[close]
-        jacobian = np.zeros((len(theta), len(x)))
-        jacobian[:half] = self._room(np.eye(half), predicted.mean_jacobian, 0)[:, close]
         log = np.log(x)
         rest = 1 - x
-        return Derivatives(
-            -self._strength * rest**2 @ log,
-            self._strength * jacobian @ (2 * rest * log - rest**2 / x),
-            self._strength * (jacobian * (4 * rest / x + (rest / x) ** 2 - 2 * log)) @ jacobian.T,
-        )
+        slope = self._strength * (2 * rest * log - rest**2 / x)
+        curvature = self._strength * (4 * rest / x + (rest / x) ** 2 - 2 * log)
+        of_means = slice(len(jacobian))
+        gradient = np.zeros(theta.shape)
+        gradient[0, of_means] = jacobian @ slope
+        information = np.zeros((1, theta.size, theta.size))
+        information[0, of_means, of_means] = (jacobian * curvature) @ jacobian.T
+        return Derivatives(np.array([-self._strength * rest**2 @ log]), gradient, information)
 
     def path(self, theta: Floats, step: Floats, free: Bools) -> Floats:
         """Go at most nine tenths of the way to the nearest edge."""
-        before, after = (
-            np.array([self._room(row, self._kernel.moments(row)[0]) for row in batch])
-            for batch in (theta, theta + step)
-        )
+        ends = np.vstack([theta, theta + step])
+        before, after = np.split(self._room(ends, self._kernel.at(ends).mean), 2)
         share = np.where(after < 0.1 * before, 0.9 * before / (before - after), 1).min(axis=1)
         return theta + share[:, None] * step
+
+
+class _Edges(NamedTuple):
+    """What the mean of each `cell` must stay above (`side` 1) or below (-1) in a regime."""
+
+    cell: Ints
+    side: Floats
+    length: Floats
+    linf: Ints
+    """The Linf that is the edge, or -1 where that is a `length`."""
+
+
+def _edges(model: Cohort, kernel: Kernel) -> _Edges:
+    steps = model.lexis.steps
+    environment, grows = (each[steps] for each in kernel.regime)
+    found = []
+    if model.by_length:
+        group = environment - model.first_environment[steps]
+        bounds = np.concatenate([[-np.inf], model.group_edges, [np.inf]])
+        found += [(steps, 1, bounds[group], -1), (steps, -1, bounds[group + 1], -1)]
+    if not model.options.shrink:
+        found.append((steps, np.where(grows, -1, 1), 0.0, environment))
+    columns = zip(*(np.broadcast_arrays(*each) for each in found), strict=True)
+    return _Edges(*map(np.concatenate, columns))

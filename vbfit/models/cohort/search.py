@@ -1,5 +1,6 @@
 """Where a search of the cohort model starts, and which kind of search it needs."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,13 @@ from vbfit.likelihood.normal import Sums
 from vbfit.likelihood.objective import Objective
 from vbfit.models.cohort.model import Cohort
 from vbfit.models.cohort.regimes import CohortRegimes
+from vbfit.models.cohort.scoring import scoring_in_blocks
 from vbfit.models.cohort.term import CohortTerm
-from vbfit.search.plans import Direct, Search
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.plans import Descend, Direct, Search, Stage
+from vbfit.search.scoring import SCORING_STEPS
 from vbfit.search.switching import Switching
+from vbfit.search.tailored import Tailored
 
 STARTING_RATES = np.geomspace(0.03, 2, 25)
 
@@ -20,9 +25,34 @@ def cohort_search(model: Cohort, objective: Objective) -> Search:
     term = objective.terms[0]
     assert isinstance(term, CohortTerm)
     from_data = partial(starts, model, term.sums)
-    if not model.switches:
+    if model.switches:
+        return Switching(from_data, CohortRegimes(model, term.sums), partial(_record, model))
+    # A further term or a prior would fill in the zeros between the blocks.
+    if len(objective.terms) > 1 or objective.penalties:
         return Direct(from_data)
-    return Switching(from_data, CohortRegimes(model, term.sums), partial(_record, model))
+    return BlockSearch(from_data)
+
+
+@dataclass
+class BlockSearch(Direct, Tailored):
+    """Scoring in blocks, and then the usual descent from whatever that leaves unfinished."""
+
+    takes_stacks = True
+    options: OptimiserOptions | None = None
+
+    def under(self, options: OptimiserOptions) -> Search:
+        is_usual = options.method == "auto" and options.max_iterations is None
+        return replace(self, options=options if is_usual else None)
+
+    def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
+        term = objective.terms[0]
+        if self.options is None or not isinstance(term, CohortTerm):
+            return super().run(objective, starts, descend)
+        tolerance = self.options.tolerance
+        ends, finished = scoring_in_blocks(term, objective.bounds, starts, tolerance, SCORING_STEPS)
+        if len(rest := np.flatnonzero(~finished)):
+            ends[rest] = descend(Stage(objective.take(rest)), ends[rest])
+        return ends
 
 
 def _record(model: Cohort, values: Floats) -> None:

@@ -1,24 +1,35 @@
 """The cohort model's likelihood, on every cell that its cohorts pass through."""
 
+from copy import copy
+from typing import NamedTuple
+
 import numpy as np
 
 from vbfit.arrays import RELATIVE_STEP, Floats
 from vbfit.data.observations import Observations
 from vbfit.likelihood.normal import NormalTerm, Prediction, Slots
-from vbfit.models.cohort.kernel import Kernel
+from vbfit.likelihood.term import Derivatives
+from vbfit.models.cohort.information import Information
+from vbfit.models.cohort.kernel import Kernel, Moments
 from vbfit.models.cohort.model import Cohort
 
 
 def cohort_terms(model: Cohort, observations: Observations) -> list["CohortTerm"]:
-    return [CohortTerm(model, observations)]
+    return [CohortTerm(model, observations, None if model.switches else model.base_kernel)]
+
+
+class InBlocks(NamedTuple):
+    """Batch: `Derivatives`, before the information is written out."""
+
+    value: Floats
+    gradient: Floats
+    information: Information
 
 
 class CohortTerm(NormalTerm):
-    """With a `kernel`, its regime holds whatever the parameters are."""
+    """With a `kernel`, its regime holds. Without one, each vector has the regime it leads to."""
 
-    def __init__(
-        self, model: Cohort, observations: Observations, kernel: Kernel | None = None
-    ) -> None:
+    def __init__(self, model: Cohort, observations: Observations, kernel: Kernel | None) -> None:
         sampled = model.lexis.locate(observations.points)
         slots = Slots(np.zeros(len(model.lexis), dtype=np.intp), np.zeros(len(model.lexis)))
         slots.cell[sampled] = np.arange(len(sampled))
@@ -26,6 +37,11 @@ class CohortTerm(NormalTerm):
         super().__init__(observations, model.bounds, slots)
         self._model = model
         self._held = kernel
+
+    def holding(self, kernel: Kernel) -> "CohortTerm":
+        held = copy(self)
+        held._held = kernel
+        return held
 
     def resampled(self, rng: np.random.Generator, members: int) -> "CohortTerm":
         observations = self.observations.resampled(rng)
@@ -35,28 +51,49 @@ class CohortTerm(NormalTerm):
         return self._held or self._model.kernel_at(theta)
 
     def moments(self, theta: Floats) -> tuple[Floats, Floats]:
-        if self._held is None and self._model.switches:
+        if self._held is None:
             return self._model.stepper.run(theta)[:2]
-        mean, variance = zip(*(self._kernel(row).moments(row) for row in theta), strict=True)
-        return np.array(mean), np.array(variance)
+        moments = self._held.at(theta)
+        return moments.mean, moments.variance
 
     def prediction(self, theta: Floats) -> Prediction:
-        each = [self._kernel(row).prediction(row) for row in theta]
-        if len(each) == 1:  # The usual case, and worth not copying.
-            return Prediction(*(part[None] for part in each[0]))
-        return Prediction(*map(np.array, zip(*each, strict=True)))
+        if self._held or len(theta) == 1:
+            return self._kernel(theta[0]).at(theta).prediction()
+        each = [self.prediction(row[None]) for row in theta]
+        return Prediction(*map(np.concatenate, zip(*each, strict=True)))
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        if self._held or len(theta) == 1:
+            value, gradient, information = self.in_blocks(theta)
+            return Derivatives(value, gradient, information.dense())
+        each = [self.derivatives(row[None]) for row in theta]
+        return Derivatives(*map(np.concatenate, zip(*each, strict=True)))
+
+    def in_blocks(self, theta: Floats) -> InBlocks:
+        """Batch, in one regime."""
+        sums = self.sums
+        moments = self._kernel(theta[0]).at(theta)
+        variance = moments.variance
+        weights = np.stack([sums.weight / variance, sums.observations / 2 / variance**2], axis=1)
+        return InBlocks(
+            sums.negative_loglik(moments.mean, variance),
+            self._gradient(moments),
+            moments.information(weights),
+        )
+
+    def _gradient(self, moments: Moments) -> Floats:
+        return moments.gradient(np.stack(self.sums.slopes(moments.mean, moments.variance), axis=1))
 
     def hessians(self, theta: Floats) -> Floats:
-        return np.array([self._hessian(row) for row in theta])
+        return np.array([self.take(np.array([i]))._hessian(row) for i, row in enumerate(theta)])
 
     def _hessian(self, theta: Floats) -> Floats:
         """The moments are linear in all but K, so only its row needs differences."""
         kernel = self._kernel(theta)
         size = len(theta)
         k = size // 2
-        matrix = self.linear_hessian(kernel.prediction(theta), size)
+        matrix: Floats = self.linear_hessian(kernel.at(theta[None]).prediction(), size)[0]
         step = RELATIVE_STEP * theta[k] * (np.arange(size) == k)
-        above = self.gradient(kernel.prediction(theta + step), size)
-        below = self.gradient(kernel.prediction(theta - step), size)
+        above, below = self._gradient(kernel.at(np.array([theta + step, theta - step])))
         matrix[k] = matrix[:, k] = (above - below) / (2 * step[k])
         return matrix
