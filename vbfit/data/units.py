@@ -1,16 +1,18 @@
 """Resampling by changing the counts of distinct rows, which costs nothing for repeated ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct, distinct_rows, sum_by
-from vbfit.data.observations import Observations
+from vbfit.data.observations import Cells, Observations
 
 # Drawing a row's count at once costs about as much as drawing this many fish one by one.
 FISH_PER_BINOMIAL = 8
+# Arrays of this size stay in the processor's cache.
+CACHED_VALUES = 30_000
 
 
 class Omission(NamedTuple):
@@ -67,14 +69,19 @@ class Units:
         """Each row's count in a resample of the fish, or of the clusters, within each stratum."""
         count = self.observations.count
         drawn = np.empty(len(count))
+        if self.cluster is None:
+            for urn in self._urns:
+                drawn[urn.rows] = urn.redrawn(rng)
+            return drawn
         for rows, unit in self.strata:
-            if self.cluster is None:
-                drawn[rows] = _redrawn(count[rows].astype(np.intp), rng)
-            else:
-                size = unit.max() + 1
-                times_drawn = np.bincount(rng.integers(size, size=size), minlength=size)
-                drawn[rows] = count[rows] * times_drawn[unit]
+            size = unit.max() + 1
+            times_drawn = np.bincount(rng.integers(size, size=size), minlength=size)
+            drawn[rows] = count[rows] * times_drawn[unit]
         return drawn
+
+    @cached_property
+    def _urns(self) -> list["_Urn"]:
+        return [_Urn(rows, self.observations.count[rows]) for rows, _ in self.strata]
 
     def omissions(self) -> tuple[list[Omission], Floats]:
         """One for each cluster, or for one fish of each row; and how many units each stands for."""
@@ -103,12 +110,56 @@ class Units:
         return replace(rows.take(each), count=np.ones(len(each)), sd=None)
 
 
-def _redrawn(count: Ints, rng: np.random.Generator) -> Ints:
-    total = count.sum()
-    if total > FISH_PER_BINOMIAL * len(count):
-        return rng.multinomial(total, count / total)
-    times_drawn = np.bincount(rng.integers(total, size=total), minlength=total)
-    return np.add.reduceat(times_drawn, np.cumsum(count) - count)
+class _Urn:
+    """The fish of one stratum, to be drawn with replacement."""
+
+    def __init__(self, rows: Ints, count: Floats) -> None:
+        self.rows = rows
+        whole = count.astype(np.intp)
+        self._total = int(whole.sum())
+        self._shares = whole / self._total
+        is_few = self._total <= FISH_PER_BINOMIAL * len(rows)
+        self._row_of_fish = np.repeat(np.arange(len(rows)), whole) if is_few else None
+
+    def redrawn(self, rng: np.random.Generator) -> Ints:
+        if self._row_of_fish is None:
+            return rng.multinomial(self._total, self._shares)
+        fish = rng.integers(self._total, size=self._total)
+        return np.bincount(self._row_of_fish.take(fish), minlength=len(self.rows))
+
+
+class Replicates(Observations):
+    """A stack on rows that are in the order of their cells, as those of `Units` are.
+
+    Summing runs of neighbours, a few members at a time, is several times faster than by any code.
+    """
+
+    @classmethod
+    def like(cls, stack: Observations) -> Self:
+        return cls(**{field.name: getattr(stack, field.name) for field in fields(stack)})
+
+    @cached_property
+    def cells(self) -> Cells:
+        count, value = np.broadcast_arrays(self.count, self.value)
+        members = max(CACHED_VALUES // len(self), 1)
+        parts = [
+            replace(self, count=count[at : at + members], value=value[at : at + members])._sums()
+            for at in range(0, len(count), members)
+        ]
+        return Cells(self.points, *map(np.concatenate, zip(*parts, strict=True)))
+
+    def _sums(self) -> list[Floats]:
+        n = self.sum_by_cell(self.count)
+        row_weight = self.row_weight
+        weight = self.sum_by_cell(row_weight)
+        mean = self.sum_by_cell(row_weight * self.value) / np.where(weight, weight, 1)
+        sums = [n, weight, mean, self._squares_about(mean)]
+        if self.weight is not None:
+            sums.append(self.sum_by_cell(self.count * self.weight**2))
+        return sums
+
+    def sum_by_cell(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.cell.searchsorted(range(len(self.points))), axis=-1)
 
 
 def _split(rows: Ints, fish: Floats, group: Ints) -> list[Omission]:

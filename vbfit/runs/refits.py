@@ -3,24 +3,35 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
-from vbfit.data.units import Omission, Units
+from vbfit.data.units import Omission, Replicates, Units
 from vbfit.inference.resample.replicates import Batch, Refitter, merged
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of, set_up
 from vbfit.runs.tasks import random_stream
 from vbfit.search.options import OptimiserOptions
+from vbfit.search.tailored import Tailored
 
 # A stack is as large as fits in the processor's cache.
 STACK_VALUES = 250_000
 LARGEST_STACK = 500
+# A search that stacks in its own way has no Jacobians, and holds rows or whole matrices only once.
+WIDE_STACK_VALUES = 1_000_000
+WIDE_STACK = 40
 # Replicates that cannot be stacked go a few to a task.
 SMOOTH_CHUNK = 10
 ROUGH_CHUNK = 2
+
+
+class _Abilities(NamedTuple):
+    is_smooth: bool
+    stacks: bool
+    stacks_in_layout: bool
 
 
 @dataclass(frozen=True)
@@ -35,16 +46,27 @@ class Subject:
     seed: int
 
     @cached_property
-    def stacks(self) -> bool:
-        return set_up(self.model, self.units.observations).objective.stacks
+    def _abilities(self) -> _Abilities:
+        _, _, objective, search = set_up(self.model, self.units.observations)
+        in_layout = isinstance(search, Tailored) and search.takes_stacks
+        return _Abilities(objective.is_smooth, objective.stacks, in_layout)
 
-    def chunks(self, replicates: int, rows: int) -> list[range]:
+    @property
+    def stacks(self) -> bool:
+        """Whether any replicates can be refitted as one stack, whatever they leave out."""
+        return self._abilities.stacks
+
+    def _is_stacked(self, anew: bool) -> bool:
+        return self.stacks or (self._abilities.stacks_in_layout and not anew)
+
+    def chunks(self, replicates: int, rows: int, anew: bool = False) -> list[range]:
         if self.stacks:
             width = max(rows, len(self.model.cells.points) * len(self.theta))
             size = int(np.clip(STACK_VALUES // width, 1, LARGEST_STACK))
+        elif self._is_stacked(anew):
+            size = int(np.clip(WIDE_STACK_VALUES // max(rows, len(self.theta) ** 2), 1, WIDE_STACK))
         else:
-            smooth = set_up(self.model, self.units.observations).objective.is_smooth
-            size = SMOOTH_CHUNK if smooth else ROUGH_CHUNK
+            size = SMOOTH_CHUNK if self._abilities.is_smooth else ROUGH_CHUNK
         return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
 
     def refit(
@@ -63,9 +85,10 @@ class Subject:
                 return replace(template, count=values)
             return replace(template, value=values)
 
-        if self.stacks and self.optimiser.method == "auto":
+        if self._is_stacked(anew) and self.optimiser.method == "auto":
             rng = random_stream(self.seed, "search", numbers[0])
-            return [refitter.stacked(sample(np.array(rows)), np.array(numbers), rng)]
+            stack = Replicates.like(sample(np.array(rows)))
+            return [refitter.stacked(stack, np.array(numbers), rng)]
         one = refitter.laid_out_anew if anew and not self.stacks else refitter.single
         return merged(
             one(sample(values), number, random_stream(self.seed, "search", number))
@@ -120,5 +143,5 @@ class OmissionTask:
 def omission_tasks(
     subject: Subject, omissions: Sequence[Omission], anew: bool
 ) -> list[OmissionTask]:
-    chunks = subject.chunks(len(omissions), len(subject.units.observations))
+    chunks = subject.chunks(len(omissions), len(subject.units.observations), anew)
     return [OmissionTask(subject, omissions[c.start : c.stop], c, anew) for c in chunks]

@@ -103,13 +103,12 @@ class Refitter:
             model.bounds = Bounds.of(
                 model.parameters, {s: v for s, v in settings if matches(s, model.parameters)}
             )
-            start = set_up(model, sample).search.starts(1, rng)[0]
+            fitting = set_up(model, sample)
+            start = zip(model.parameters, fitting.search.starts(1, rng)[0], strict=True)
+            warm = np.array([known.get(each.label, cold) for each, cold in start])
+            return Refitter(model, warm, self._options)._solved(fitting, np.array([number]), rng)
         except InputError:
             return Batch.failed("", number)
-        warm = np.array(
-            [known.get(p.label, cold) for p, cold in zip(model.parameters, start, strict=True)]
-        )
-        return Refitter(model, warm, self._options).single(sample, number, rng)
 
     def _solved(self, fitting: Fitting, numbers: Ints, rng: np.random.Generator) -> Batch:
         model, _, objective, search = fitting

@@ -67,8 +67,8 @@ class Lexis:
         for number, stock in enumerate(self.stocks):
             entries = self.entries[self.stock[self.entries] == number]
             births = self.year[entries] - self.age[entries]
-            entry = entries[np.searchsorted(births, year - points.age).clip(max=len(births) - 1)]
-            cell = np.clip(entry + year - self.year[entry], 0, len(self) - 1)
+            entry = entries[births[:-1].searchsorted(year - points.age)]
+            cell = (entry + year - self.year[entry]) % len(self)
             match = (self.year[cell] == year) & (self.age[cell] == points.age)
             match &= (self.stock[cell] == number) & belongs_to(points, stock.name)
             found[match] = cell[match]

@@ -14,6 +14,8 @@ def require_cohorts(points: Points, options: CohortOptions) -> None:
         if options.place == SIMULATE:
             raise InputError(f"{problem} They come from simulate.design.")
         raise InputError(offer(problem, {"or fit a curve": options.replacing("vb")}))
+    if not points.groups:
+        return
     limits.GROUPS.enforce(len(points.groups))
     problems = {name: obstacle(own) for name, own in by_stock(points).items()}
     usable = [name for name, problem in problems.items() if not problem]

@@ -1,7 +1,7 @@
 """The regimes of length groups and of cohorts that cannot shrink, and the edges between them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -137,7 +137,7 @@ class _Edges(NamedTuple):
 def _edges(model: Cohort, kernel: Kernel) -> _Edges:
     steps = model.lexis.steps
     environment, grows = (each[steps] for each in kernel.regime)
-    found = []
+    found: list[tuple[Any, ...]] = []
     if model.by_length:
         group = environment - model.first_environment[steps]
         bounds = np.concatenate([[-np.inf], model.group_edges, [np.inf]])

@@ -1,7 +1,10 @@
 """Fisher scoring that solves for each step in blocks, at a tenth of the cost of a whole matrix.
 
-It takes the steps that `search/scoring.py` would, and leaves to that whatever it cannot finish.
+Until an optimum is near it takes the steps that `search/scoring.py` would, so it finds the same one.
+Scoring then creeps, since real fish fit only roughly, and each step learns from the one before.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +14,21 @@ from vbfit.models.cohort.term import CohortTerm, InBlocks
 from vbfit.parameters import Bounds
 from vbfit.search.linear import LEAST_INFORMATION, RANK_TOLERANCE
 from vbfit.search.scoring import BOUND_PASSES, FIRST_DAMPING, ROUNDING
+
+# An optimum is near once a step gains less than this in log-likelihood.
+NEAR = 1.0
+# A step teaches something only if it curved within this factor of what was expected.
+CREDIBLE = 5.0
+
+
+class _Lesson(NamedTuple):
+    """Batch: the last step, which is zero where it teaches nothing."""
+
+    step: Floats
+    change: Floats
+    """What it did to the gradient."""
+    curving: Floats
+    """The product of the two."""
 
 
 def scoring_in_blocks(
@@ -23,10 +41,11 @@ def scoring_in_blocks(
     theta = ends.copy()
     damping = np.full(len(ends), FIRST_DAMPING)
     here = term.in_blocks(theta)
+    free = _free(bounds, theta, here)
+    lesson = _Lesson(0 * theta, 0 * theta, np.ones(len(theta)))
     for _ in range(most_steps):
-        free = bounds.free(theta, here.gradient) & _informed(bounds, theta, here.information)
-        step = here.information.newton_step(here.gradient, free, damping)
-        close = np.abs((step * here.gradient).sum(axis=1)) / 2 < tolerance
+        step = _corrected_step(here, free, damping, lesson)
+        close = np.abs(np.vecdot(step, here.gradient)) / 2 < tolerance
         # Damping shortens a step, so only an undamped one shows how far the optimum is.
         done = close & (damping <= 2 * RANK_TOLERANCE)
         trial = _within(bounds, theta, step, free, here, damping)
@@ -34,25 +53,28 @@ def scoring_in_blocks(
 
         fall = here.value - there.value + ROUNDING * (1 + np.abs(here.value))
         accepted = (fall > 0) & np.isfinite(there.gradient.sum(axis=1))
-        step = trial - theta
-        promised = -(step * (here.gradient + here.information.times(step) / 2)).sum(axis=1)
-        damping = np.where(close, RANK_TOLERANCE, _adjusted(damping, accepted, fall / promised))
         if not accepted.all():
             for new, old in zip((trial, *_arrays(there)), (theta, *_arrays(here)), strict=True):
                 new[~accepted] = old[~accepted]
-        theta = trial
-        here = there
-        ends[members] = theta
+        ends[members] = trial
         finished[members] = done
         if done.all():
             break
+
+        step = trial - theta
+        expected = np.vecdot(step, here.information.times(step))
+        promised = -np.vecdot(step, here.gradient) - expected / 2
+        damping = np.where(close, RANK_TOLERANCE, _adjusted(damping, accepted, fall / promised))
+        was_free, free = free, _free(bounds, trial, there)
+        is_near = (fall < NEAR) & (free == was_free).all(axis=1)
+        lesson = _learnt(step, (there.gradient - here.gradient) * free, expected, is_near)
+        theta, here = trial, there
         if done.any():
             going = np.flatnonzero(~done)
-            members = members[going]
-            theta = theta[going]
-            damping = damping[going]
+            members, theta, damping, free = (a[going] for a in (members, theta, damping, free))
             value, gradient, *blocks = (array[going] for array in _arrays(here))
             here = InBlocks(value, gradient, Information(*blocks))
+            lesson = _Lesson(*(array[going] for array in lesson))
             term = term.take(going)
     return ends, finished
 
@@ -61,9 +83,24 @@ def _arrays(point: InBlocks) -> tuple[Floats, ...]:
     return (point.value, point.gradient, *point.information)
 
 
-def _informed(bounds: Bounds, theta: Floats, information: Information) -> Bools:
+def _free(bounds: Bounds, theta: Floats, here: InBlocks) -> Bools:
     size = np.maximum(np.abs(theta), bounds.scale)
-    return information.diagonal() * size**2 > LEAST_INFORMATION
+    informed = here.information.diagonal() * size**2 > LEAST_INFORMATION
+    return bounds.free(theta, here.gradient) & informed
+
+
+def _learnt(step: Floats, change: Floats, expected: Floats, is_near: Bools) -> _Lesson:
+    curving = np.vecdot(step, change)
+    teaches = is_near & (curving > expected / CREDIBLE) & (curving < expected * CREDIBLE)
+    return _Lesson(step * teaches[:, None], change, np.where(teaches, curving, 1))
+
+
+def _corrected_step(here: InBlocks, free: Bools, damping: Floats, lesson: _Lesson) -> Floats:
+    """The step of scoring, after one update of the information by BFGS."""
+    last, change, curving = lesson
+    along = (np.vecdot(last, here.gradient) / curving)[:, None]
+    step = here.information.newton_step(here.gradient - along * change, free, damping)
+    return step - last * (along + (np.vecdot(change, step) / curving)[:, None])
 
 
 def _within(
