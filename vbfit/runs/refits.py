@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
 from vbfit.data.units import Omission, Replicates, Units
-from vbfit.inference.resample.replicates import Batch, Refitter, merged
+from vbfit.inference.resample.replicates import Batch, Refitter, Translatable, merged
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of, set_up
 from vbfit.runs.tasks import random_stream
@@ -57,7 +57,10 @@ class Subject:
         return self._abilities.stacks
 
     def _is_stacked(self, anew: bool) -> bool:
-        return self.stacks or (self._abilities.stacks_in_layout and not anew)
+        """Samples that are laid out anew are stacked only to give each a head start."""
+        model = self.model
+        carries_over = not anew or (isinstance(model, Translatable) and not model.is_thin)
+        return self.stacks or (self._abilities.stacks_in_layout and carries_over)
 
     def chunks(self, replicates: int, rows: int, anew: bool = False) -> list[range]:
         if self.stacks:
@@ -85,14 +88,18 @@ class Subject:
                 return replace(template, count=values)
             return replace(template, value=values)
 
+        anew = anew and not self.stacks
+        refits = [refitter.laid_out_anew if anew else refitter.single] * len(rows)
         if self._is_stacked(anew) and self.optimiser.method == "auto":
             rng = random_stream(self.seed, "search", numbers[0])
             stack = Replicates.like(sample(np.array(rows)))
-            return [refitter.stacked(stack, np.array(numbers), rng)]
-        one = refitter.laid_out_anew if anew and not self.stacks else refitter.single
+            if not anew:
+                return [refitter.stacked(stack, np.array(numbers), rng)]
+            head_starts = refitter.head_starts(stack, rng)
+            refits = [partial(refitter.laid_out_anew, head_start=each) for each in head_starts]
         return merged(
-            one(sample(values), number, random_stream(self.seed, "search", number))
-            for number, values in zip(numbers, rows, strict=True)
+            refit(sample(values), number, random_stream(self.seed, "search", number))
+            for refit, number, values in zip(refits, numbers, rows, strict=True)
         )
 
 

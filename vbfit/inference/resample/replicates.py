@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
 
@@ -66,6 +66,17 @@ def aligned(batches: Sequence[Batch], labels: Sequence[Label], column: str) -> F
     return np.concatenate(values)
 
 
+@runtime_checkable
+class Translatable(Protocol):
+    """A model that can carry an estimate over from the layout of a larger sample."""
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether it may have several optima, so that where a refit starts could matter."""
+
+    def translated(self, fuller: Any, theta: Floats) -> Floats: ...
+
+
 class Refitter:
     """Refits one model to samples on its own points, starting from its estimate."""
 
@@ -87,13 +98,19 @@ class Refitter:
             return Batch.failed("", number)
 
     @np.errstate(all="ignore")
-    def laid_out_anew(self, sample: Observations, number: int, rng: np.random.Generator) -> Batch:
-        """Refit with the parameters that the sample's own design calls for, matched by label."""
-        known = {
-            label: value
-            for parameter, value in zip(self._model.parameters, self._theta, strict=True)
-            for label in parameter.labels
-        }
+    def head_starts(self, stack: Observations, rng: np.random.Generator) -> Floats:
+        """Each member's optimum in the present layout, which a stack finds far more cheaply."""
+        return self._minimum(set_up(self._model, stack), len(stack.count), rng)
+
+    @np.errstate(all="ignore")
+    def laid_out_anew(
+        self,
+        sample: Observations,
+        number: int,
+        rng: np.random.Generator,
+        head_start: Floats | None = None,
+    ) -> Batch:
+        """Refit with the parameters that the sample's own design calls for."""
         options = self._model.options
         try:
             sample = sample.take(np.flatnonzero(sample.count))
@@ -104,17 +121,32 @@ class Refitter:
                 model.parameters, {s: v for s, v in settings if matches(s, model.parameters)}
             )
             fitting = set_up(model, sample)
-            start = zip(model.parameters, fitting.search.starts(1, rng)[0], strict=True)
-            warm = np.array([known.get(each.label, cold) for each, cold in start])
+            if head_start is None:
+                warm = self._matched_by_label(fitting, rng)
+            else:
+                warm = cast(Translatable, model).translated(self._model, head_start)
             return Refitter(model, warm, self._options)._solved(fitting, np.array([number]), rng)
         except InputError:
             return Batch.failed("", number)
 
+    def _matched_by_label(self, fitting: Fitting, rng: np.random.Generator) -> Floats:
+        known = {
+            label: value
+            for parameter, value in zip(self._model.parameters, self._theta, strict=True)
+            for label in parameter.labels
+        }
+        start = zip(fitting.model.parameters, fitting.search.starts(1, rng)[0], strict=True)
+        return np.array([known.get(each.label, cold) for each, cold in start])
+
+    def _minimum(self, fitting: Fitting, members: int, rng: np.random.Generator) -> Floats:
+        search = tailored(fitting.search, self._options)
+        starts = np.tile(self._theta, (members, 1))
+        return minimise(fitting.objective, search, starts, self._options, rng)
+
     def _solved(self, fitting: Fitting, numbers: Ints, rng: np.random.Generator) -> Batch:
         model, _, objective, search = fitting
         if objective.is_smooth:
-            starts = np.tile(self._theta, (len(numbers), 1))
-            theta = minimise(objective, tailored(search, self._options), starts, self._options, rng)
+            theta = self._minimum(fitting, len(numbers), rng)
             verdict = judge(objective, search, theta)
         else:
             theta, verdict = refit_by_agreement(

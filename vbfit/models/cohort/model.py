@@ -1,6 +1,7 @@
 """The cohort model's parameters and predictions."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,8 @@ from vbfit import limits
 from vbfit.arrays import Floats, sum_by
 from vbfit.data.observations import Cells, Points
 from vbfit.models.cohort import refusals
-from vbfit.models.cohort.kernel import Kernel, Regime
+from vbfit.models.cohort.information import halves, joined
+from vbfit.models.cohort.kernel import POWERS_OF_R, Kernel, Regime
 from vbfit.models.cohort.lexis import Lexis, Stock, belongs_to
 from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.cohort.stepping import Stepper
@@ -52,15 +54,15 @@ class Cohort(Model):
         ]
         self.base_kernel = self.kernel_for(self._base_regime())
         self._latest_kernel = self.base_kernel
-        if self.by_length:
-            lowest = self.first_environment
-            length_edges = self.group_edges
-        else:
-            lowest = self.base_kernel.regime.environment
-            length_edges = np.empty(0)
-        self.stepper = Stepper(self.lexis, lowest, length_edges, options.shrink)
         self.shortfalls: Floats = np.empty(0)
         """Once regimes have been searched: how far each other start ended below the best."""
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        shrink = self.options.shrink
+        if self.by_length:
+            return Stepper(self.lexis, self.first_environment, self.group_edges, shrink)
+        return Stepper(self.lexis, self.base_kernel.regime.environment, np.empty(0), shrink)
 
     @property
     def is_thin(self) -> bool:
@@ -104,9 +106,9 @@ class Cohort(Model):
         min_sd = [self._min_sd(stock) for stock in lexis.stocks]
         means = []
         variances = []
-        for cell in lexis.entries:
-            stock = lexis.stock[cell]
-            entry = lexis.stocks[stock].name, int(lexis.year[cell]), int(lexis.age[cell])
+        entries = np.array([lexis.stock, lexis.year, lexis.age], dtype=int)[:, lexis.entries]
+        for stock, year, age in entries.T.tolist():
+            entry = lexis.stocks[stock].name, year, age
             means.append(Parameter(Label("entry_mean", *entry), length, 0.0))
             least = min_sd[stock] ** 2
             variances.append(Parameter(Label("entry_var", *entry), (length / 10) ** 2, least))
@@ -147,6 +149,32 @@ class Cohort(Model):
             kernel = self._latest_kernel = self.kernel_for(regime)
         return kernel
 
+    def translated(self, fuller: "Cohort", theta: Floats) -> Floats:
+        """The vector that gives our cells what `theta` does in a layout of more years or ages."""
+        lexis = self.lexis
+        (values,), k = halves(theta[None])
+        place = {label: at for at, labels in enumerate(fuller._environments) for label in labels}
+        ours, theirs, years_left = np.transpose(
+            [
+                (at, place[label], left)
+                for at, labels in enumerate(self._environments)
+                for left, label in enumerate(reversed(labels))
+            ]
+        )
+        # Of years that are pooled, each counts by what remains of its growth at their end.
+        share = np.exp(-k * POWERS_OF_R[:, None] * years_left)
+        pooled = sum_by(ours, share * values[:, theirs], self.environments)
+        pooled /= sum_by(ours, share, self.environments)
+        cells = fuller.lexis.locate(self._points().take(lexis.entries))
+        moments = fuller.base_kernel.at(theta[None])
+        entries = np.vstack([moments.mean[:, cells], moments.variance[:, cells]])
+        return joined(np.hstack([pooled, entries])[None], k)[0]
+
+    def _points(self) -> Points:
+        lexis = self.lexis
+        groups = self.cells.points.groups
+        return Points(lexis.age, lexis.year, lexis.stock if groups else None, groups)
+
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         table = np.full((len(theta), 2, len(self.lexis) + 1), np.nan)
         table[:, 0, :-1], table[:, 1, :-1], _ = self.stepper.run(theta)
@@ -176,9 +204,7 @@ class Cohort(Model):
         shown = shown[np.lexsort((lexis.age[shown], lexis.year[shown], lexis.stock[shown]))]
         statistics = np.array([cells.n, cells.weight, cells.mean, cells.squares])
         observed = sum_by(lexis.locate(cells.points), statistics, len(lexis))[:, shown]
-        group = lexis.stock if cells.points.groups else None
-        points = Points(lexis.age, lexis.year, group, cells.points.groups)
-        return Cells(points.take(shown), *observed)
+        return Cells(self._points().take(shown), *observed)
 
     def nests_in(self, other: Model) -> bool:
         if not isinstance(other, Cohort):

@@ -1,6 +1,6 @@
 """Fisher scoring that solves for each step in blocks, at a tenth of the cost of a whole matrix.
 
-Until an optimum is near it takes the steps that `search/scoring.py` would, so it finds the same one.
+Until an optimum is near it takes the steps that `search/scoring.py` would, and so finds the same.
 Scoring then creeps, since real fish fit only roughly, and each step learns from the one before.
 """
 
@@ -45,9 +45,11 @@ def scoring_in_blocks(
     lesson = _Lesson(0 * theta, 0 * theta, np.ones(len(theta)))
     for _ in range(most_steps):
         step = _corrected_step(here, free, damping, lesson)
-        close = np.abs(np.vecdot(step, here.gradient)) / 2 < tolerance
-        # Damping shortens a step, so only an undamped one shows how far the optimum is.
-        done = close & (damping <= 2 * RANK_TOLERANCE)
+        done = np.abs(np.vecdot(step, here.gradient)) / 2 < tolerance
+        if (done & (damping > RANK_TOLERANCE)).any():
+            # Damping shortens a step, so only an undamped one shows how far the optimum is.
+            undamped = _corrected_step(here, free, np.full(len(theta), RANK_TOLERANCE), lesson)
+            done &= np.abs(np.vecdot(undamped, here.gradient)) / 2 < tolerance
         trial = _within(bounds, theta, step, free, here, damping)
         there = here._replace(value=term.value(trial)) if done.all() else term.in_blocks(trial)
 
@@ -64,7 +66,7 @@ def scoring_in_blocks(
         step = trial - theta
         expected = np.vecdot(step, here.information.times(step))
         promised = -np.vecdot(step, here.gradient) - expected / 2
-        damping = np.where(close, RANK_TOLERANCE, _adjusted(damping, accepted, fall / promised))
+        damping = _adjusted(damping, accepted, fall / promised)
         was_free, free = free, _free(bounds, trial, there)
         is_near = (fall < NEAR) & (free == was_free).all(axis=1)
         lesson = _learnt(step, (there.gradient - here.gradient) * free, expected, is_near)
