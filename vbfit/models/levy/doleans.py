@@ -6,6 +6,8 @@ L is gamma with mean Linf and variance Linf_var, and independent of the subordin
 The vector is laid out [Linf, t0, the subordinator's two parameters, drift, Linf_var].
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
@@ -113,14 +115,14 @@ class Doleans(LevyModel):
         return quadrature.Integrand(*(column.ravel() for column in columns))
 
     @np.errstate(all="ignore")
-    def _integrals(self, theta: Floats, age: Floats, log_length: Floats, scores: bool) -> Floats:
+    def _integrals(self, theta: Floats, age: Floats, log_length: Floats, order: int) -> Floats:
         """The rows of `quadrature.log_density`, each shaped (vectors, pairs)."""
         integrand = self._integrand(theta, age, log_length)
         growth = self.growth(theta)
         noiseless = np.repeat(growth.noiseless, len(age))
-        found = np.empty((6 if scores else 1, len(noiseless)))
+        found = np.empty((quadrature.ROWS[order], len(noiseless)))
         found[:, ~noiseless] = quadrature.log_density(
-            self.process, integrand.take(~noiseless), scores
+            self.process, integrand.take(~noiseless), order
         )
         if noiseless.any():
             steady = integrand._replace(head=(growth.rate * self.elapsed(theta, age)).ravel())
@@ -129,12 +131,31 @@ class Doleans(LevyModel):
         return found.reshape(len(found), len(theta), len(age))
 
     def log_scale_density(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
-        return self._integrals(theta, age, log_length, scores=False)[0]
+        return self._integrals(theta, age, log_length, order=0)[0]
 
     def log_scale_scores(self, theta: Floats, age: Floats, log_length: Floats) -> Pair:
-        value, by_mean, by_shape, by_size, by_size_shape, by_head = self._integrals(
-            theta, age, log_length, scores=True
-        )
+        found = self._integrals(theta, age, log_length, order=1)
+        return found[0], self._chained(theta, age, found[1:])
+
+    @np.errstate(all="ignore")
+    def scores_near(
+        self, theta: Floats, age: Floats, log_length: Floats
+    ) -> Callable[[Floats], Floats]:
+        """A batched function: those derivatives, to first order about one vector that has noise."""
+        here = self._integrand(theta[None], age, log_length)
+        _, scores, bends = np.split(quadrature.log_density(self.process, here, order=2), [1, 6])
+
+        def near(batch: Floats) -> Floats:
+            there = self._integrand(batch, age, log_length).coordinates()
+            moved = there.reshape(5, len(batch), -1) - here.coordinates()[:, None]
+            change = np.einsum("klj,lbj->kbj", bends.reshape(5, 5, -1), moved)
+            return self._chained(batch, age, scores[:, None] + change)
+
+        return near
+
+    def _chained(self, theta: Floats, age: Floats, slopes: Floats) -> Floats:
+        """Derivatives in the parameters, from those in the integrand's coordinates."""
+        by_mean, by_shape, by_size, by_size_shape, by_head = slopes
         s = self.elapsed(theta, age)
         own = self.jump_parameters(theta)
         growth = self.growth(theta)
@@ -148,7 +169,7 @@ class Doleans(LevyModel):
             by_head * s,
             -by_size_shape / theta[:, [LINF_VAR]],
         )
-        return value, np.stack(scores, axis=1)
+        return np.stack(scores, axis=1)
 
     @np.errstate(all="ignore")
     def log_scale_cdf(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:

@@ -15,10 +15,14 @@ from vbfit.likelihood.reparametrised import reparametrised
 from vbfit.models.levy import doleans_starts
 from vbfit.models.levy.doleans import Doleans
 from vbfit.models.levy.doleans_moments import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
+from vbfit.models.levy.doleans_term import DoleansTerm
+from vbfit.models.levy.likeness import likeness
 from vbfit.models.levy.mean_curve import MeanCurve
 from vbfit.models.levy.model import JUMPS, T0
 from vbfit.parameters import Bounds
+from vbfit.search.minimise import ranked
 from vbfit.search.plans import Descend, InStages, Stage
+from vbfit.search.scoring import fisher_scoring
 
 # These take the places of the subordinator's parameters and of drift.
 RATE = 2
@@ -30,15 +34,30 @@ FAINTEST = 1e-5
 LOUDEST = 0.5
 # The most that noise/φ(1), which measures the size of the jumps, can be for both subordinators.
 LARGEST_JUMPS = 0.55
+REHEARSED_TOLERANCE = 1e-4
+REHEARSED_STEPS = 100
+# Ends whose log-likelihoods differ by less make one start.
+SAME_OPTIMUM = 5e-3
 
 
 def likelihood_search(model: Doleans, objective: Objective) -> InStages:
-    cells = objective.terms[0].observations.cells
     return InStages(
-        lambda number, _: doleans_starts.starts(model, cells, number),
+        lambda number, _: _starts(model, objective, number),
         partial(_stages, model),
         partial(doleans_starts.path, model),
     )
+
+
+def _starts(model: Doleans, objective: Objective, number: int | None) -> Floats:
+    """Of many fish, the usual starts are first taken to their optima on a likeness of them."""
+    observations = objective.terms[0].observations
+    starts = doleans_starts.starts(model, observations.cells, number)
+    if number is not None or (few := likeness(model, starts[0], observations)) is None:
+        return starts
+    rehearsal = replace(objective, terms=[DoleansTerm(model, few)])
+    descend = partial(fisher_scoring, tolerance=REHEARSED_TOLERANCE, most_steps=REHEARSED_STEPS)
+    ends, values = ranked(rehearsal, _stages(model, rehearsal, starts, descend))
+    return ends[np.diff(values, prepend=-np.inf) > SAME_OPTIMUM] if len(ends) else starts
 
 
 def _stages(model: Doleans, objective: Objective, starts: Floats, descend: Descend) -> Floats:

@@ -26,6 +26,8 @@ COARSE_ERROR = 2e-4
 # Lengths are taken this many at a time, so that the arrays stay in the processor's cache.
 BLOCK = 400
 CDF_NODES = 128
+# How many rows `log_density` has, with derivatives up to each order.
+ROWS = (1, 6, 31)
 
 
 class Integrand(NamedTuple):
@@ -44,6 +46,11 @@ class Integrand(NamedTuple):
     def take(self, index: Ints | slice) -> "Integrand":
         return Integrand(*(array[index] for array in self))
 
+    def coordinates(self) -> Floats:
+        """What the derivatives are in: ln mean and ln shape of Z, the same of L, and `head`."""
+        of_jumps = np.log(self.mean), np.log(self.shape)
+        return np.array([*of_jumps, -self.relative, np.log(self.size_shape), self.head])
+
     def progress(self, offset: Floats) -> Floats:
         return self.head + self.mean * np.exp(offset)
 
@@ -61,12 +68,9 @@ class Integrand(NamedTuple):
         return np.log(np.maximum(progress - self.head, 0) / self.mean)
 
 
-def log_density(process: Subordinator, integrand: Integrand, scores: bool = False) -> Floats:
-    """Rows: the log density of ln(length), and with `scores` five derivatives of it.
-
-    They are in ln mean and ln shape of Z, the same of L, and `head`.
-    """
-    found = np.full((6 if scores else 1, len(integrand.head)), np.nan)
+def log_density(process: Subordinator, integrand: Integrand, order: int = 0) -> Floats:
+    """Rows: the log density of ln(length), its 5 first derivatives and its 25 second ones."""
+    found = np.full((ROWS[order], len(integrand.head)), np.nan)
     low, high = _window(process, integrand)
     pending = np.flatnonzero(np.isfinite(high - low))
     for nodes in NODES:
@@ -74,7 +78,7 @@ def log_density(process: Subordinator, integrand: Integrand, scores: bool = Fals
         for first in range(0, len(pending), BLOCK):
             rows = pending[first : first + BLOCK]
             found[:, rows], error, (low[rows], high[rows]) = _trapezoid(
-                process, integrand.take(rows), low[rows], high[rows], nodes, scores
+                process, integrand.take(rows), low[rows], high[rows], nodes, order
             )
             unsettled.append(rows[error > COARSE_ERROR])
         pending = np.concatenate(unsettled)
@@ -82,7 +86,7 @@ def log_density(process: Subordinator, integrand: Integrand, scores: bool = Fals
 
 
 def log_density_without_jumps(integrand: Integrand) -> Floats:
-    """The same six rows where Z is 0."""
+    """The first six rows where Z is 0."""
     size = integrand.size_offset(integrand.head)
     by_mean, by_shape = GAMMA.scores(size, integrand.size_shape)
     value = GAMMA.log_density(size, integrand.size_shape)
@@ -144,7 +148,7 @@ def _nodes(process: Subordinator, low: Floats, high: Floats, places: Floats) -> 
 
 
 def _trapezoid(
-    process: Subordinator, integrand: Integrand, low: Floats, high: Floats, nodes: int, scores: bool
+    process: Subordinator, integrand: Integrand, low: Floats, high: Floats, nodes: int, order: int
 ) -> tuple[Floats, Floats, Pair]:
     """The rows of `log_density`, the error of a coarser rule, and a window that fits closer."""
     offset, stretch = _nodes(process, low, high, np.linspace(0, 1, nodes))
@@ -159,10 +163,13 @@ def _trapezoid(
     weight = np.exp(np.maximum(height, -200)) * stretch
     total = weight.sum(axis=0)
     found = [peak + np.log(total / (nodes - 1))]
-    if scores:
+    if order:
         of_size = GAMMA.scores(size, integrand.size_shape)
-        each = (*process.scores(offset, integrand.shape), *of_size, of_size[0] / np.expm1(progress))
+        pull = 1 / np.expm1(progress)
+        each = (*process.scores(offset, integrand.shape), *of_size, of_size[0] * pull)
         found += [np.einsum("ij,ij->j", weight, score) / total for score in each]
+        if order == 2:
+            found += list(_bends(process, integrand, weight / total, np.array(each), pull))
 
     # Three interleaved rules cannot agree by an accident of where the peak falls, as two can.
     error = 3 * weight.reshape(nodes // 3, 3, -1).sum(axis=0).std(axis=0) / total
@@ -171,3 +178,23 @@ def _trapezoid(
     top = np.maximum(matters.argmax(axis=0) - 1, 0)
     bottom = np.minimum(nodes - matters[::-1].argmax(axis=0), nodes - 1)
     return np.stack(found), error, (offset[bottom, columns], offset[top, columns])
+
+
+def _bends(
+    process: Subordinator, integrand: Integrand, weight: Floats, scores: Floats, pull: Floats
+) -> Floats:
+    """The covariance over Z of the scores, plus the mean of their own derivatives.
+
+    A change in `head` acts as one `pull` times as large in ln mean of L.
+    """
+    mean = np.einsum("kij,ij->kj", scores, weight)
+    centred = scores - mean[:, None]
+    bends = np.einsum("kij,lij->klj", centred * weight, centred)
+    bends[:2, :2] += process.bends(integrand.shape, *mean[:2])
+    bends[2:4, 2:4] += GAMMA.bends(integrand.size_shape, *mean[2:4])
+    with_size = -(integrand.size_shape + scores[2]) * pull
+    mixed = np.array([(weight * with_size).sum(axis=0), mean[4]])
+    bends[4, 2:4] += mixed
+    bends[2:4, 4] += mixed
+    bends[4, 4] += (weight * (with_size * pull - scores[4] * (1 + pull))).sum(axis=0)
+    return bends.reshape(25, -1)

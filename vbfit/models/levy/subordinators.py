@@ -69,6 +69,10 @@ class Subordinator(ABC):
         """The derivatives of the log density at one Z, in ln mean and in ln shape."""
 
     @abstractmethod
+    def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
+        """The derivatives of those scores, shaped (2, 2, ...). They are linear in the scores."""
+
+    @abstractmethod
     def mode(self, shape: Floats) -> Floats:
         """The most likely offset."""
 
@@ -129,6 +133,13 @@ class Gamma(Subordinator):
         by_mean = shape * np.expm1(offset)
         return by_mean, of_peak - by_mean + shape * offset
 
+    def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
+        from scipy.special import polygamma
+
+        series = -0.5 - (1 / 6 - (1 / 30 - 1 / (42 * shape**2)) / shape**2) / shape
+        of_peak = np.where(shape > STIRLING, series, shape * (1 - shape * polygamma(1, shape)))
+        return np.array([[-shape - by_mean, by_mean], [by_mean, by_shape + of_peak]])
+
     def mode(self, shape: Floats) -> Floats:
         return np.zeros_like(shape)
 
@@ -178,6 +189,9 @@ class InverseGaussian(Subordinator):
 
     def scores(self, offset: Floats, shape: Floats) -> Pair:
         return 0.5 + shape * np.sinh(offset), 0.5 - 2 * shape * np.sinh(offset / 2) ** 2
+
+    def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
+        return np.array([[by_shape - shape, by_mean], [by_mean, by_shape]]) - 0.5
 
     def mode(self, shape: Floats) -> Floats:
         return -np.arcsinh(0.5 / shape)
