@@ -5,10 +5,12 @@ import re
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import vbfit
 from tests.support import ROOT, example, fit_one, run
+from vbfit.output.report import contents
 
 HOSTILE = '<script>alert(1)</script> $\\frac{$ "&'
 
@@ -110,3 +112,31 @@ def test_a_fit_with_no_optimum_quotes_nothing(tmp_path):
     data = example("vb").assign(length=lambda d: d.age**1.2 + 5)
     page = vbfit.report(fit_one(data, "vb").write(tmp_path)).read_text()
     assert "no estimate to quote" in page and "Some fits did not converge" in page
+
+
+def many_sites(number):
+    """Simulated. The last site has no asymptote, and the first has a hostile name."""
+    rng = np.random.default_rng(1)
+    age = np.tile(np.arange(1.0, 11), (number, 3))
+    length = 500 * -np.expm1(-0.3 * age) + rng.normal(0, 10, age.shape)
+    length[-1] = age[-1] ** 1.2 + 5
+    names = [HOSTILE, *(f"s{site:02}" for site in range(1, number))]
+    columns = {"site": np.repeat(names, 30), "age": age.ravel(), "length": length.ravel()}
+    return names, vbfit.fit({"model": "vb", "by": "site"}, pd.DataFrame(columns))
+
+
+def test_each_of_many_strata_has_a_line_and_a_tile(tmp_path):
+    names, result = many_sites(26)
+    page = vbfit.report(result.write(tmp_path)).read_text()
+    assert figures(tmp_path) == {"strata", "growth", "growth-2", "residuals"}
+    drawn = "".join(path.read_text() for path in tmp_path.glob("figures/growth*.svg"))
+    assert all(f"site {name}" in drawn and f"<td>{name}</td>" in page for name in names[1:])
+    assert "NOT converged" in drawn and "<script" not in drawn + page
+    linf = result.parameters.query("by_site == 's07' and parameter == 'Linf'").iloc[0]
+    assert f"{linf.estimate:.4g} ({linf.se:.2g})" in page
+
+
+def test_a_figure_that_is_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr(contents, "MOST_TILES", 13)
+    growth = next(c for c in contents.charts_of(many_sites(14)[1]) if c.name == "growth")
+    assert len(growth.panels) == 13 and "Only the first 13" in growth.caption

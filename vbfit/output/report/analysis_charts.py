@@ -1,6 +1,8 @@
 """Figures of strata, profiles, jackknives, bootstraps and studies, from their tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from vbfit.models.charts import Layer, Panel
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.report.growth_charts import panel_title
 from vbfit.output.result import Result
+from vbfit.output.summary import RowsByFit, label_of
 from vbfit.output.tables import identity
 from vbfit.parameters import Label
 
@@ -28,10 +31,10 @@ def rows_of(table: pd.DataFrame, fit: Fit, label: Label | None = None) -> pd.Dat
     return table
 
 
-def _main_labels(fit: Fit) -> list[Label]:
+def _main_labels(fit: Fit, most: int | None = MOST_PARAMETERS) -> list[Label]:
     """The estimated parameters that belong to no one year, which are the ones people quote."""
     pairs = zip(fit.model.parameters, fit.model.bounds.fixed, strict=True)
-    return [p.label for p, fixed in pairs if not fixed and p.label.year is None][:MOST_PARAMETERS]
+    return [p.label for p, fixed in pairs if not fixed and p.label.year is None][:most]
 
 
 def _axis(fit: Fit, label: Label) -> str:
@@ -46,23 +49,27 @@ def _level(*levels: float, label: str | None = None) -> Layer:
 def strata_panels(result: Result, fits: Sequence[Fit]) -> Iterator[Panel]:
     """One model's parameters along the first `by` column, coloured by the others."""
     places = list(dict.fromkeys(next(iter(fit.stratum.values())) for fit in fits))
-    series: dict[str, list[tuple[int, Fit, pd.DataFrame]]] = {}
+    place_of = {name: place for place, name in enumerate(places)}
+    rows = RowsByFit(result.parameters)
+    # For each parameter and each series, the place, estimate and limits in each stratum.
+    found: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    series: dict[str, int] = {}
     for fit in fits:
         first, *others = fit.stratum.values()
-        own = series.setdefault(" ".join(others), [])
-        rows = rows_of(result.parameters, fit)
-        if fit.estimate.leads_with_clusters:
-            rows = rows.assign(lower=rows["cluster_lower"], upper=rows["cluster_upper"])
-        own.append((places.index(first), fit, rows))
-    for label in _main_labels(fits[0]):
+        name = " ".join(others)
+        series.setdefault(name, len(series))
+        prefix = "cluster_" if fit.estimate.leads_with_clusters else ""
+        for row in rows.of(fit):
+            values = [row[column] for column in ("estimate", f"{prefix}lower", f"{prefix}upper")]
+            found[label_of(row)][name].append([place_of[first], *values])
+    for label in _main_labels(fits[0], most=None):
         layers = []
-        for colour, (name, own) in enumerate(series.items()):
-            found = pd.concat(
-                [rows_of(rows, fit, label).assign(x=place) for place, fit, rows in own]
-            )
-            x = found["x"] + 0.4 * colour / len(series)
-            layers.append(Layer("limits", x, found["lower"], found["upper"], colour=colour))
-            layers.append(Layer("points", x, found["estimate"], None, name, colour))
+        for name, lines in found[str(label)].items():
+            place, estimate, lower, upper = np.array(lines, dtype=float).T
+            colour = series[name]
+            x = place + 0.4 * colour / len(series)
+            layers.append(Layer("limits", x, lower, upper, colour=colour))
+            layers.append(Layer("points", x, estimate, None, name, colour))
         yield Panel(next(iter(fits[0].stratum)), _axis(fits[0], label), layers, x_names=places)
 
 

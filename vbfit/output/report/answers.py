@@ -1,6 +1,6 @@
 """The first lines of the report: what was found, in a sentence and a few numbers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 from operator import itemgetter
@@ -12,7 +12,7 @@ from vbfit.inference.comparison import aic, best_fit, overdispersion, qaic, riva
 from vbfit.inference.fit import Fit
 from vbfit.output import summary
 from vbfit.output.hindcast_tables import verdicts
-from vbfit.output.listing import number, span
+from vbfit.output.listing import Figure, Listing, Row, decimals, number, span
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum
 from vbfit.output.trust import why_wider
@@ -40,7 +40,34 @@ def answers(result: Result) -> list[Answer]:
     if not result.fits:
         return [_of_study(result)]
     forecasts = verdicts(result.hindcast_summary) if "hindcast" in result.analyses else []
-    return [*_of_fits(result), *map(Answer, forecasts[:MOST_STRATA])]
+    if others := forecasts[MOST_STRATA:]:
+        forecasts[MOST_STRATA:] = [f"The hindcast's table below has {len(others)} more."]
+    return [*_of_fits(result), *map(Answer, forecasts)]
+
+
+def overview(result: Result) -> list[Listing]:
+    """Of many strata: a line for each, in a table for each model that is best somewhere."""
+    if len(by_stratum(result.fits)) <= MOST_STRATA:
+        return []
+    rows = summary.RowsByFit(result.parameters)
+    lines = defaultdict(list)
+    for fit in best_fits(result.fits):
+        # The space keeps a `by` column called n or K apart from the columns that follow.
+        line: Row = {f"{name} ": label for name, label in fit.stratum.items()}
+        line |= {"n": decimals(fit.n, 0), "converged": "" if fit.converged else "NO"}
+        notes: Row = {}
+        se = "cluster_se" if fit.estimate.leads_with_clusters else "se"
+        for row in rows.of(fit) if fit.converged else ():
+            if row["status"] != "derived" and row["year"] is None and row["age"] is None:
+                error = f" ({number(row[se], 2)})" if row[se] else ""
+                line[summary.label_of(row)] = Figure(number(row["estimate"], 4) + error)
+                if fit.estimate.leads_with_clusters:
+                    notes["errors by"] = row["cluster"]
+        lines[fit.name].append(line | notes)
+    return [
+        Listing(f"Estimates (and standard errors) where {name} is best", own, "parameters.csv")
+        for name, own in lines.items()
+    ]
 
 
 def _of_fits(result: Result) -> list[Answer]:

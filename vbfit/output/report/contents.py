@@ -10,12 +10,18 @@ from vbfit.inference.comparison import aic, best_fit
 from vbfit.inference.fit import Fit, Rows
 from vbfit.models.charts import Chart, Findings, Panel, Series
 from vbfit.output.report import analysis_charts, growth_charts, residual_charts
+from vbfit.output.report.analysis_charts import MOST_PARAMETERS, MOST_TRACED, MOST_TRACES
 from vbfit.output.report.hindcast_charts import peel_panels
 from vbfit.output.result import Result
 from vbfit.output.tables import best_fits, by_stratum, made
 
 PANELS_IN_A_FIGURE, MOST_PANELS, STRATA_IN_DETAIL, FITS_IN_DETAIL = 12, 60, 4, 4
 FISH_IN_A_PANEL, FISH_IN_A_FIGURE = 3000, 12_000
+TILES_IN_A_SHEET, MOST_TILES, FISH_IN_A_TILE = 24, 480, 200
+
+
+class Sheet(Chart):
+    """Its panels are drawn small, as tiles."""
 
 
 @np.errstate(all="ignore")
@@ -24,14 +30,20 @@ def charts_of(result: Result) -> list[Chart]:
 
 
 def _paged(
-    name: str, caption: str, panels: Iterable[Panel], most: int = PANELS_IN_A_FIGURE
+    name: str,
+    caption: str,
+    panels: Iterable[Panel],
+    most: int = PANELS_IN_A_FIGURE,
+    as_tiles: bool = False,
 ) -> Iterator[Chart]:
     """No figure if there are no panels, and several if there are too many for one."""
     shown = list(islice(panels, most + 1))
-    caption += f" Only the first {most} panels are drawn." * (len(shown) > most)
-    for page, first in enumerate(range(0, min(len(shown), most), PANELS_IN_A_FIGURE), start=1):
+    if len(shown) > most:
+        caption += f" Only the first {most} panels are drawn. The tables have every fit."
+    kind, size = (Sheet, TILES_IN_A_SHEET) if as_tiles else (Chart, PANELS_IN_A_FIGURE)
+    for page, first in enumerate(range(0, min(len(shown), most), size), start=1):
         suffix, more = (f"-{page}", " Continued.") if page > 1 else ("", "")
-        yield Chart(name + suffix, caption + more, shown[first:most][:PANELS_IN_A_FIGURE])
+        yield kind(name + suffix, caption + more, shown[first:most][:size])
 
 
 def _has_years(fit: Fit) -> bool:
@@ -55,9 +67,12 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
     if not strata:
         return
     best, detailed = [fits[0] for fits in strata], strata[:STRATA_IN_DETAIL]
-    fish = min(FISH_IN_A_PANEL, FISH_IN_A_FIGURE // min(len(strata), MOST_PANELS))
     curves = [own for fits in strata if (own := [fit for fit in fits if not _has_years(fit)])]
     yearly = [fits for fits in strata if _has_years(fits[0])]
+    as_tiles = len(curves) > PANELS_IN_A_FIGURE
+    fish = (
+        FISH_IN_A_TILE if as_tiles else min(FISH_IN_A_PANEL, FISH_IN_A_FIGURE // (len(curves) or 1))
+    )
     if len(strata) > 2:
         usual = mode(fit.name for fit in best)
         same = [fit for fit in made(result.fits) if fit.name == usual]
@@ -68,17 +83,21 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
         f"The best curve, with its {confidence:.0%} confidence band (shaded) and prediction limits "
         "(dashed). Points are the fish, or an even selection of them.",
         (growth_charts.curve_panel(fits[0], confidence, fish) for fits in curves),
-        MOST_PANELS,
+        MOST_TILES,
+        as_tiles,
     )
     yield from _paged(
         "rivals",
         "The best few curves together, the best drawn thickest.",
         (growth_charts.rivals_panel(fits, confidence, fish) for fits in curves if len(fits) > 1),
+        TILES_IN_A_SHEET,
+        as_tiles,
     )
     yield from _own_charts(detailed, confidence, len(strata) > len(detailed))
+    # One stratum more than can be drawn lets the caption tell that there are more.
     panels = [
         panel
-        for fits in yearly[:MOST_PANELS]
+        for fits in yearly[: MOST_PANELS + 1]
         for panel in growth_charts.all_cohorts_panels(fits[0], confidence)
     ]
     if len(yearly) <= 2:
@@ -118,8 +137,10 @@ def _own_charts(
 ) -> Iterator[Chart]:
     """The models' own figures, joined by name across as many fits as a figure holds."""
     joined: dict[str, Chart] = {}
+    cut_short = set()
+    most = FITS_IN_DETAIL if len(strata) == 1 else 1
     for fits in strata:
-        for fit in fits[: FITS_IN_DETAIL if len(strata) == 1 else 1]:
+        for fit in fits[:most]:
             for chart in fit.family.outputs.charts(fit.model, _findings(fit, confidence)):
                 heading = growth_charts.panel_title(fit, fit.name)
                 panels = [
@@ -128,10 +149,13 @@ def _own_charts(
                 ]
                 earlier = joined.get(chart.name, chart._replace(panels=[]))
                 if earlier.panels and len(earlier.panels) + len(panels) > PANELS_IN_A_FIGURE:
+                    cut_short.add(chart.name)
                     continue
                 joined[chart.name] = earlier._replace(panels=[*earlier.panels, *panels])
     for name, caption, all_panels in joined.values():
-        yield from _paged(name, caption + " Only the first strata are drawn." * partial, all_panels)
+        if partial or name in cut_short:
+            caption += f" Only the first {'strata' if len(strata) > 1 else 'fits'} are drawn."
+        yield from _paged(name, caption, all_panels)
 
 
 def _analysis_charts(result: Result) -> Iterator[Chart]:
@@ -141,11 +165,12 @@ def _analysis_charts(result: Result) -> Iterator[Chart]:
             analysis_charts.profile_panels,
         ),
         "jackknife": (
-            "The estimates with one unit left out at a time.",
+            f"The estimates with one unit left out at a time, of up to {MOST_TRACED}"
+            f" parameters. A series by year has lines for the first {MOST_TRACES} units.",
             analysis_charts.jackknife_panels,
         ),
         "bootstrap": (
-            "The estimates of the replicates that converged.",
+            f"The replicates that converged, for up to {MOST_PARAMETERS} parameters.",
             analysis_charts.bootstrap_panels,
         ),
     }
@@ -161,5 +186,8 @@ def _analysis_charts(result: Result) -> Iterator[Chart]:
         panels = (panel for fit in made(result.fits) for panel in peel_panels(result, fit))
         yield from _paged("hindcast", caption, panels)
     if "study" in result.analyses:
-        caption = "Bias and coverage in each scenario, with twice their simulation error."
+        caption = (
+            f"Bias and coverage of up to {MOST_PARAMETERS} parameters in each scenario, "
+            "with twice their simulation error."
+        )
         yield from _paged("study", caption, analysis_charts.study_panels(result))

@@ -1,15 +1,18 @@
-"""Charts to PNG and SVG. The only module that knows matplotlib."""
+"""Charts to PNG and SVG. Only this and `sheets` know matplotlib."""
 
 import io
 import math
+import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from vbfit.models.charts import Layer, Panel
@@ -38,6 +41,8 @@ STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "vbfit",
     "text.parse_math": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }
 
 
@@ -45,45 +50,66 @@ def rendered(panels: Sequence[Panel], unit: str | None, formats: Sequence[str]) 
     """The panels as one image in each format."""
     columns = 2 if len(panels) == 4 else min(len(panels), MOST_COLUMNS)
     rows = math.ceil(len(panels) / columns)
-    images = []
-    # Letters that the font lacks are drawn as boxes in the PNG, which is no reason to stop.
-    with mpl.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
+    with styled():
         figure = Figure(np.multiply(PANEL_INCHES, (columns, rows)).tolist(), layout="constrained")
         for place, panel in enumerate(panels, start=1):
             _draw(figure.add_subplot(rows, columns, place), panel, unit)
-        for kind in formats:
-            image = io.BytesIO()
-            figure.savefig(
-                image, format=kind, dpi=DPI, metadata={"Date": None} if kind == "svg" else {}
-            )
-            figure.set_layout_engine("none")
-            images.append(image.getvalue())
+        # A figure that keeps its engine is drawn twice for each format.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
+        return saved(figure, formats)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    # Letters that the font lacks are drawn as boxes in the PNG, which is no reason to stop.
+    with mpl.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def saved(figure: Figure, formats: Sequence[str]) -> list[bytes]:
+    images = []
+    for kind in formats:
+        image = io.BytesIO()
+        figure.savefig(
+            image, format=kind, dpi=DPI, metadata={"Date": None} if kind == "svg" else {}
+        )
+        images.append(image.getvalue())
     return images
 
 
-def _short(text: str, most: int = LONGEST_LABEL) -> str:
+def wrapped(text: str, width: int) -> str:
+    """On two lines at most."""
+    return textwrap.fill(short(text, 2 * width), width, max_lines=2, placeholder="…")
+
+
+def opacity(points: int) -> float:
+    return float(np.clip(9 / np.sqrt(points + 1), 0.18, 0.7))
+
+
+def short(text: str, most: int = LONGEST_LABEL) -> str:
     text = "".join(character if character.isprintable() else " " for character in spelt_out(text))
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
-def _with_unit(label: str, unit: str | None) -> str:
+def with_unit(label: str, unit: str | None) -> str:
     return spelt_out(label.replace("{unit}", "data units" if unit is None else unit))
 
 
 def _draw(axes: Axes, panel: Panel, unit: str | None) -> None:
     named = {}
     for layer in panel.layers:
-        artist = _draw_layer(axes, layer)
+        artist = draw_layer(axes, layer)
         if layer.label:
-            named[_short(layer.label, 30)] = artist
-    axes.set(xlabel=_with_unit(panel.x_label, unit), ylabel=_with_unit(panel.y_label, unit))
-    axes.set_title(_short(panel.title))
+            named[short(layer.label, 30)] = artist
+    axes.set(xlabel=with_unit(panel.x_label, unit), ylabel=with_unit(panel.y_label, unit))
+    axes.set_title(short(panel.title))
     xs = np.concatenate(
         [np.ravel(layer.x) for layer in panel.layers if layer.kind != "level"] + [np.empty(0)]
     )
     if panel.x_names:
         step = math.ceil(len(panel.x_names) / 25)
-        names = [_short(name, 14) for name in panel.x_names[::step]]
+        names = [short(name, 14) for name in panel.x_names[::step]]
         upright = sum(map(len, names)) > 36
         axes.set_xticks(
             range(0, len(panel.x_names), step),
@@ -116,7 +142,7 @@ def _colour(layer: Layer) -> Any:
     return GREY if layer.colour is None else PALETTE[layer.colour % len(PALETTE)]
 
 
-def _draw_layer(axes: Axes, layer: Layer) -> Any:
+def draw_layer(axes: Axes, layer: Layer) -> Any:
     kind = layer.kind
     colour = _colour(layer)
     x, y = np.asarray(layer.x, dtype=float), np.asarray(layer.y, dtype=float)
@@ -128,7 +154,6 @@ def _draw_layer(axes: Axes, layer: Layer) -> Any:
         case "points":
             return axes.plot(x, y, "o", color=colour, ms=4 if len(x) < 60 else 2.5)[0]
         case "cloud":
-            alpha = float(np.clip(9 / np.sqrt(len(x) + 1), 0.18, 0.7))
             return axes.plot(
                 x,
                 y,
@@ -136,14 +161,14 @@ def _draw_layer(axes: Axes, layer: Layer) -> Any:
                 color=colour,
                 ms=2.8,
                 mew=0,
-                alpha=alpha,
+                alpha=opacity(len(x)),
                 zorder=1,
                 rasterized=len(x) > 150,
             )[0]
         case "band":
             return axes.fill_between(x, y, y2, color=colour, alpha=0.22, lw=0)
         case "limits":
-            return axes.vlines(x, y, y2, color=colour, lw=1.1)
+            return axes.vlines(x, y, y2, color=colour, lw=1.1, alpha=1 if len(x) < 60 else 0.3)
         case "bars":
             return axes.stairs(y, x, fill=True, color=colour, alpha=0.4)
         case "level":

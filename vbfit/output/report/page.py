@@ -13,9 +13,9 @@ from vbfit.options import as_list
 from vbfit.output import summary
 from vbfit.output.frames import records
 from vbfit.output.listing import Listing
-from vbfit.output.report.answers import answers
-from vbfit.output.report.contents import charts_of
-from vbfit.output.report.drawing import rendered
+from vbfit.output.report import drawing, sheets
+from vbfit.output.report.answers import answers, overview
+from vbfit.output.report.contents import Sheet, charts_of
 from vbfit.output.result import Result
 from vbfit.output.text import spelt_out
 from vbfit.remedies import quoted
@@ -32,20 +32,23 @@ def report_files(result: Result) -> dict[str, bytes]:
     contents: dict[str, bytes] = {}
     figures = []
     for chart in charts_of(result):
-        png, svg = rendered(chart.panels, unit, ["png", "svg"])
+        is_sheet = isinstance(chart, Sheet)
+        png, svg = (sheets if is_sheet else drawing).rendered(chart.panels, unit, ["png", "svg"])
         contents |= {f"figures/{chart.name}.png": png, f"figures/{chart.name}.svg": svg}
-        figures.append({"chart": chart, "images": list(_panel_images(chart, unit, svg))})
+        images = [(chart.caption, svg)] if is_sheet else _panel_images(chart, unit, svg)
+        encoded = [(words, base64.b64encode(image).decode()) for words, image in images]
+        figures.append({"chart": chart, "images": encoded, "is_sheet": is_sheet})
     return contents | {PAGE: spelt_out(_page(result, figures)).encode()}
 
 
-def _panel_images(chart: Chart, unit: str | None, whole: bytes) -> Iterator[tuple[str, str]]:
+def _panel_images(chart: Chart, unit: str | None, whole: bytes) -> Iterator[tuple[str, bytes]]:
     """Each panel on its own, so that the page can stack them on a narrow screen."""
     for panel in chart.panels:
-        (svg,) = [whole] if len(chart.panels) == 1 else rendered([panel], unit, ["svg"])
+        (svg,) = [whole] if len(chart.panels) == 1 else drawing.rendered([panel], unit, ["svg"])
         description = f"{panel.title} {panel.y_label} against {panel.x_label}".replace(
             "{unit}", unit or "data units"
         )
-        yield description.strip(), base64.b64encode(svg).decode()
+        yield description.strip(), svg
 
 
 def _page(result: Result, figures: Sequence[object]) -> str:
@@ -61,6 +64,7 @@ def _page(result: Result, figures: Sequence[object]) -> str:
         most_warnings=MOST_WARNINGS,
         title=f"Growth in {result.data['source']}" if result.fits else "A simulation study",
         answers=answers(result),
+        overview=overview(result),
         comparison=summary.comparison_listings(result) if result.fits else [],
         parameters=summary.parameter_listings(result) if result.fits else [],
         every_parameter=summary.every_parameter(result) if result.fits else [],
