@@ -106,19 +106,49 @@ def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     return sums.reshape(len(values), size).astype(float, copy=False)
 
 
-def neighbouring_classes(sizes: Floats, enough: float) -> Ints:
+def runs_of(codes: Ints, size: int) -> list[slice]:
+    """Where each code lies once they are sorted.
+
+    >>> runs_of(np.array([2, 0, 0]), 3)
+    [slice(0, 2, None), slice(2, 2, None), slice(2, 3, None)]
+    """
+    ends = np.cumsum(np.bincount(codes, minlength=size)).tolist()
+    return list(map(slice, [0, *ends], ends))
+
+
+def divided(values: NDArray[Any], codes: Ints, size: int) -> list[NDArray[Any]]:
+    """The values that have each code, in their order."""
+    ordered = values[np.argsort(codes, kind="stable")]
+    return [ordered[run] for run in runs_of(codes, size)]
+
+
+def greatest_by(codes: Ints, values: Floats, size: int) -> Floats:
+    """The greatest value with each code, or minus infinity."""
+    greatest = np.full(size, -np.inf)
+    np.maximum.at(greatest, codes, as_floats(values))
+    return greatest
+
+
+def neighbouring_classes(sizes: Floats, enough: Floats | float, within: Ints | None = None) -> Ints:
     """Join neighbours until each class has enough. Too few at the end join the class before.
+
+    No class spans two of the sorted codes `within`. `enough` may be given for each size.
 
     >>> neighbouring_classes(np.array([1, 5, 9, 4, 1]), 5)
     array([0, 0, 1, 2, 2])
     """
+    within = np.zeros(len(sizes), dtype=np.intp) if within is None else within
     passed = np.cumsum(sizes)
-    starts = np.zeros(len(sizes), dtype=np.intp)
-    last = np.searchsorted(passed, enough)
-    while last < len(sizes) and passed[-1] - passed[last] >= enough:
-        starts[last + 1] = 1
-        last = np.searchsorted(passed, passed[last] + enough)
-    return np.cumsum(starts)
+    end = np.searchsorted(within, within, side="right")
+    # If a class started at each place: where it would have enough, and so where the next starts.
+    last = np.minimum(np.searchsorted(passed, passed - sizes + enough), end - 1)
+    following = np.where(passed[end - 1] - passed[last] >= enough, last + 1, end).tolist()
+    starts = []
+    place = 0
+    while place < len(sizes):
+        starts.append(place)
+        place = following[place]
+    return np.cumsum(np.bincount(starts, minlength=len(sizes))) - 1
 
 
 def central_differences(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vbfit import limits
-from vbfit.arrays import Bools, Ints, distinct_rows
+from vbfit.arrays import Bools, Ints, distinct_rows, divided
 from vbfit.data.columns import NO_AGES
 from vbfit.data.conditions import filtered, passing
 from vbfit.data.cpue import CpueWeights, cpue_weights
@@ -149,7 +149,7 @@ class Dataset(ParsedTable):
         labels = [self.labels(header) for header in headers]
         examples, codes = distinct_rows([column.codes[rows] for column in labels])
         limits.STRATA.enforce(len(examples))
-        members = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes)))
+        members = divided(rows, codes, len(examples))
         return [
             ({n: c.levels[c.codes[row]] for n, c in zip(by, labels, strict=True)}, members[index])
             for index, row in enumerate(rows[examples])

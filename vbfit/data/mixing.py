@@ -1,5 +1,6 @@
 """Fish that do not belong in one fit or in one group: other species, quarters, the unsexed."""
 
+from collections.abc import Iterator, Sequence
 from itertools import permutations
 
 import numpy as np
@@ -22,14 +23,18 @@ def is_chosen(dataset: Dataset, role: str, *more: str | None) -> bool:
     return any(headers & {name, *dataset.columns.matching(name)} for name in names)
 
 
-def check_mixing(dataset: Dataset, needs: Needs, rows: Ints) -> None:
+def check_mixing(dataset: Dataset, needs: Needs, strata: Sequence[Ints]) -> None:
     """Refuse several species in one fit, and warn of several quarters in a yearly one."""
 
-    def found_in(role: str) -> list[str]:
-        headers = dataset.columns.candidates(role)
-        return list(dataset.labels_by_use(headers[0], rows)) if headers else []
+    def mixtures(role: str) -> Iterator[list[str]]:
+        """The labels of each stratum that has several."""
+        for header in dataset.columns.candidates(role)[:1]:
+            if len(dataset.labels_by_use(header, dataset.rows)) > 1:
+                found = (list(dataset.labels_by_use(header, rows)) for rows in strata)
+                yield from (labels for labels in found if len(labels) > 1)
 
-    if not is_chosen(dataset, "species", needs.group) and len(species := found_in("species")) > 1:
+    is_one = is_chosen(dataset, "species", needs.group)
+    if not is_one and (species := next(mixtures("species"), None)):
         header = dataset.columns.for_role("species")
         raise InputError(
             offer(
@@ -41,7 +46,7 @@ def check_mixing(dataset: Dataset, needs: Needs, rows: Ints) -> None:
             )
         )
     is_grouped = dataset.meaning(needs.group or "") == "quarter"
-    if needs.year and not is_grouped and len(quarters := found_in("quarter")) > 1:
+    for quarters in mixtures("quarter") if needs.year and not is_grouped else ():
         dataset.warn(
             offer(
                 f"Quarters {listing(sorted(quarters))} are pooled in a model that takes one "

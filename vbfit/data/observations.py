@@ -45,12 +45,16 @@ class Needs(NamedTuple):
 
 @dataclass(frozen=True)
 class Points:
-    """Places in a design. `group` indexes `groups`, which is empty for ungrouped data."""
+    """Places in a design. `group` indexes `groups`, which is empty for ungrouped data.
+
+    Only points that pool several strata, to be checked at once, have a `stratum`.
+    """
 
     age: Floats
     year: Ints | None = None
     group: Ints | None = None
     groups: tuple[str, ...] = ()
+    stratum: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.age)
@@ -59,20 +63,30 @@ class Points:
     def named_groups(self) -> tuple[str, ...]:
         return tuple(label for label in self.groups if label != UNASSIGNED)
 
-    def take(self, index: Ints) -> "Points":
+    @property
+    def group_numbers(self) -> Ints:
+        """Ungrouped points are all in group 0."""
+        return np.zeros(len(self), dtype=np.intp) if self.group is None else self.group
+
+    @property
+    def stratum_numbers(self) -> Ints:
+        return np.zeros(len(self), dtype=np.intp) if self.stratum is None else self.stratum
+
+    def take(self, index: Ints | slice) -> "Points":
         return Points(
             self.age[index].astype(float, copy=False),
             None if self.year is None else self.year[index],
             None if self.group is None else self.group[index],
             self.groups,
+            None if self.stratum is None else self.stratum[index],
         )
 
     def repeated(self, times: int | Ints) -> "Points":
         return self.take(np.repeat(np.arange(len(self)), times))
 
     def distinct(self) -> tuple["Points", Ints]:
-        """The distinct points, sorted by group, year and age, and where each point went."""
-        keys = [key for key in (self.group, self.year, self.age) if key is not None]
+        """The distinct points, in order of stratum, group, year and age, and where each went."""
+        keys = [key for key in (self.stratum, self.group, self.year, self.age) if key is not None]
         examples, index = distinct_rows(keys)
         return self.take(examples).without_empty_groups(), index
 
@@ -176,7 +190,8 @@ class Observations:
     @property
     def n(self) -> int:
         """The number of fish, or of means with no SD. Of a stack, that of its first member."""
-        return round(np.atleast_2d(self.cells.n)[0].sum())
+        n = self.cells.n
+        return round((n if n.ndim == 1 else n[0]).sum())
 
     @property
     def are_means(self) -> bool:
@@ -245,7 +260,7 @@ class Observations:
     def thinned(self, most: int) -> "Observations":
         """The rows of at most this many evenly spaced fish, on the same points."""
         if len(self) <= most:
-            return replace(self, weight=None)
+            return self if self.weight is None else replace(self, weight=None)
         rows = np.arange(min(len(self), ROWS_PER_FISH_KEPT * most))
         if len(rows) < len(self):
             # Multiples of the golden ratio are evenly spread, and keep step with no order of rows.

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints, by_blocks, distinct, neighbouring_classes, sum_by
+from vbfit.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    by_blocks,
+    distinct,
+    distinct_rows,
+    greatest_by,
+    neighbouring_classes,
+    sum_by,
+)
 from vbfit.data.observations import Observations
 
 # A length is an outlier if it is both this many robust SDs and this factor from its age's median.
@@ -27,22 +37,27 @@ STRAY_SHARE = 0.05
 
 
 def gross_outliers(observations: Observations, dimension: int) -> Bools:
-    """`dimension` is 1 for lengths and 3 for masses."""
-    ages, age_of_cell = distinct(observations.points.age)
+    """`dimension` is 1 for lengths and 3 for masses. Pooled strata are each judged alone."""
+    points = observations.points
+    examples, age_of_cell = distinct_rows([points.stratum_numbers, points.age])
+    ages = points.age[examples]
+    stratum = points.stratum_numbers[examples]
     fish = sum_by(age_of_cell, observations.cells.n, len(ages))
-    classes = neighbouring_classes(fish, max(CLASS_FISH, CLASS_SHARE * fish.sum()))
+    enough = np.maximum(CLASS_FISH, np.ceil(CLASS_SHARE * np.bincount(stratum, fish)))
+    classes = neighbouring_classes(fish, enough[stratum], stratum)
     lower, median, upper = _log_quartiles(observations, classes[age_of_cell], dimension)[:, classes]
     cv = SD_PER_QUARTILE_RANGE * (upper - lower)
     reach = np.maximum(OUTLYING_SDS * cv, np.log(OUTLYING_FACTOR))
     reach_down = np.maximum(reach, -np.log(np.maximum(1 - SMALL_SDS * cv, SMALL_SHARE)))
 
     # A fish younger or older than its class is allowed the growth that lies between.
-    padded = ages + (ages[-1] / 100 or 1)
+    oldest = greatest_by(stratum, ages, len(enough))[stratum]
+    padded = ages + np.where(oldest > 0, oldest / 100, 1)
     class_age = np.bincount(classes, fish * padded) / np.bincount(classes, fish)
     older = np.log(padded / class_age[classes])
     least = np.exp(dimension * (median - reach_down + np.minimum(older, 0)))
     most = np.exp(dimension * (median + reach + older.clip(0, np.log(OLDER_FISH_FACTOR))))
-    least[_beyond_any_lifespan(ages, fish)] = np.inf
+    least[_beyond_any_lifespan(ages, fish, stratum)] = np.inf
 
     least = least[age_of_cell]
     most = most[age_of_cell]
@@ -58,22 +73,33 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
 def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: int) -> Floats:
     """Of ln(length) in each class, or of what a mass implies of it."""
     cells = observations.cells
-    size = BINS * (class_of_cell.max() + 1)
-    start = np.average(np.log(cells.mean), weights=cells.n) / dimension - BINS / 2 * BIN_WIDTH
+    stratum = cells.points.stratum_numbers
+    fish = np.bincount(stratum, cells.n)[stratum]
+    centre = np.bincount(stratum, cells.n * np.log(cells.mean))[stratum] / fish
+    start = centre / dimension - BINS / 2 * BIN_WIDTH
+    offset = start / BIN_WIDTH
     first_bin = BINS * class_of_cell
 
-    def histogram(rows: slice) -> Floats:
-        place = np.log(observations.value[rows]) * (1 / dimension / BIN_WIDTH) - start / BIN_WIDTH
-        place = place.clip(0, BINS - 1).astype(np.intp) + first_bin[observations.cell[rows]]
-        return sum_by(place, observations.count[rows], size)
+    def histogram(rows: slice) -> tuple[Ints, Floats]:
+        cell = observations.cell[rows]
+        place = np.log(observations.value[rows]) * (1 / dimension / BIN_WIDTH) - offset[cell]
+        used, code = distinct(place.clip(0, BINS - 1).astype(np.intp) + first_bin[cell])
+        return used, sum_by(code, observations.count[rows], len(used))
 
-    below = np.sum(by_blocks(histogram, len(observations)), axis=0).reshape(-1, BINS).cumsum(axis=1)
-    bins = [(below < share * below[:, -1:]).sum(axis=1) for share in (0.25, 0.5, 0.75)]
-    return start + BIN_WIDTH * (np.array(bins) + 0.5)
+    blocks = by_blocks(histogram, len(observations))
+    bins, counts = map(np.concatenate, zip(*blocks, strict=True))
+    order = np.argsort(bins, kind="stable")
+    in_class = np.bincount(bins // BINS, counts)
+    wanted = np.cumsum(in_class) - np.outer([0.75, 0.5, 0.25], in_class)
+    found = bins[order][np.searchsorted(np.cumsum(counts[order]), wanted)]
+    return greatest_by(class_of_cell, start, len(in_class)) + BIN_WIDTH * (found % BINS + 0.5)
 
 
-def _beyond_any_lifespan(ages: Floats, fish: Floats) -> Bools:
+def _beyond_any_lifespan(ages: Floats, fish: Floats, stratum: Ints) -> Bools:
     """A few ages far above all the rest, such as a year or a code of 99 in the wrong column."""
-    passed = np.cumsum(fish) / fish.sum()
-    leaps = (ages[1:] > AGE_LEAP * ages[:-1]) & (ages[:-1] > 0) & (passed[:-1] >= 1 - STRAY_SHARE)
-    return np.append(False, np.cumsum(leaps) > 0)
+    first = np.searchsorted(stratum, stratum)
+    younger = np.cumsum(fish) - fish
+    passed = (younger - younger[first]) / np.bincount(stratum, fish)[stratum]
+    before = np.roll(ages, 1)
+    leaps = np.cumsum((ages > AGE_LEAP * before) & (before > 0) & (passed >= 1 - STRAY_SHARE))
+    return leaps > leaps[first]

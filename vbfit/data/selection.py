@@ -1,10 +1,11 @@
 """The observations for one fit: the usable rows of a stratum, in the columns that the fit needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints
+from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.columns import DATE_OF_PARTS, NO_AGES
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
@@ -12,8 +13,9 @@ from vbfit.data.mixing import check_mixing
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
 from vbfit.data.options import UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
-from vbfit.data.placeholders import blank_codes, probably_unread
+from vbfit.data.placeholders import blank_codes, blank_codes_by, probably_unread
 from vbfit.data.pooled_key import warn_of_pooled_key
+from vbfit.data.pooling import Owners, separated
 from vbfit.data.refusals import LARGEST, SMALLEST, refuse, require_whole
 from vbfit.data.spread import with_spread
 from vbfit.data.survey_warnings import warn_of_sampling
@@ -26,6 +28,7 @@ LONGEST_SURVEY = 150
 # Unless the years run on with no gap longer than this, as in a chronology or a simulation.
 LONGEST_GAP = 10
 DIMENSION = {"length": 1, "mass": 3}
+NO_ROWS = "No usable row is left to fit."
 
 
 class NoUsableRows(InputError):
@@ -42,23 +45,39 @@ class Selection:
 
 
 def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
+    (selection,) = select_each(dataset, needs, [rows])
+    if isinstance(selection, NoUsableRows):
+        raise selection
+    return selection
+
+
+def select_each(
+    dataset: Dataset, needs: Needs, strata: Sequence[Ints]
+) -> list[Selection | NoUsableRows]:
+    """The rows of all the strata go through each check together, and each is judged alone."""
     if needs.year_is_optional and not dataset.has("year"):
         needs = needs._replace(year=False)
     headers = _headers(dataset, needs)
+    rows, owners = Owners.of(strata, len(dataset.table.frame))
     for role, header in headers.items():
-        rows = _usable(dataset, role, header, rows)
-    check_mixing(dataset, needs, rows)
+        rows = _usable(dataset, role, header, rows, owners)
+    check_mixing(dataset, needs, owners.divide(rows))
     if dataset.cpue:
         rows = _with_cpue(dataset, dataset.cpue.weight, headers.get("count"), rows)
     if needs.year and dataset.weights.cpue and dataset.weights.cpue.key == "pooled":
         warn_of_pooled_key(dataset)
-    selection = _assembled(dataset, needs, headers, rows)
-    rows = _without_suspects(dataset, needs, headers[needs.response], selection)
-    if len(rows) < len(selection.rows):
-        selection = _assembled(dataset, needs, headers, rows)
-    warn_of_sampling(dataset, needs, selection.rows)
-    warn_of_unused(dataset, needs, selection.rows, selection.observations)
-    return selection
+    try:
+        rows, pool, scales = _assembled(dataset, needs, headers, rows, owners)
+        kept = _without_suspects(dataset, needs, headers[needs.response], rows, pool)
+        if len(kept) < len(rows):
+            rows, pool, scales = _assembled(dataset, needs, headers, kept, owners)
+    except NoUsableRows as error:
+        return [error] * len(strata)
+    selections = list(map(Selection, separated(pool, len(strata)), owners.divide(rows), scales))
+    usable = [(each.rows, each.observations) for each in selections if len(each.rows)]
+    warn_of_sampling(dataset, needs, [rows for rows, _ in usable])
+    warn_of_unused(dataset, needs, usable)
+    return [each if len(each.rows) else NoUsableRows(NO_ROWS) for each in selections]
 
 
 def _headers(dataset: Dataset, needs: Needs) -> dict[str, str]:
@@ -76,17 +95,18 @@ def _headers(dataset: Dataset, needs: Needs) -> dict[str, str]:
     return headers
 
 
-def _without_suspects(dataset: Dataset, needs: Needs, size: str, selection: Selection) -> Ints:
+def _without_suspects(
+    dataset: Dataset, needs: Needs, size: str, rows: Ints, observations: Observations
+) -> Ints:
     """Flag unread fish and gross outliers, and give the rows that the spec then keeps."""
     options = dataset.options
-    rows = selection.rows
-    outlying = gross_outliers(selection.observations, DIMENSION[needs.response])
+    outlying = gross_outliers(observations, DIMENSION[needs.response])
     suspects = {"outliers": (outlying, f"{size} and age far from those of other fish")}
     dropped = outlying & (options.outliers == "drop")
-    unread = probably_unread(selection.observations)
+    unread = probably_unread(observations)
     if unread is not None:
         # Among unread fish, the true young are the ones that look out of place.
-        outlying &= selection.observations.age > 0
+        outlying &= observations.age > 0
         suspects["unread"] = unread, "age 0, yet as large as older fish, so probably unread"
         dropped = (dropped & (outlying | unread)) | (unread & (options.unread == "drop"))
     for key, (suspect, reason) in suspects.items():
@@ -96,10 +116,13 @@ def _without_suspects(dataset: Dataset, needs: Needs, size: str, selection: Sele
     return rows[~dropped] if dropped.any() else rows
 
 
-def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: Ints) -> Selection:
+def _assembled(
+    dataset: Dataset, needs: Needs, headers: dict[str, str], rows: Ints, owners: Owners
+) -> tuple[Ints, Observations, list[float]]:
+    """The rows, their observations with the strata pooled, and each stratum's `weight_scale`."""
     rows, group, groups = _groups(dataset, needs, rows)
     if not len(rows):
-        message = "No usable row is left to fit."
+        message = NO_ROWS
         if np.isnan(dataset.values(headers["age"])).all():
             message += f" {NO_AGES}"
         raise NoUsableRows(message)
@@ -111,18 +134,25 @@ def _assembled(dataset: Dataset, needs: Needs, headers: dict[str, str], rows: In
             f"{setting('weights.column', headers['count'])} {setting('data.columns.count', None)}",
         )
         require_whole(dataset, headers["count"], rows, count, remedy)
-    year = _years(dataset, headers["year"], rows, values["year"]) if needs.year else None
+    year = None
+    if needs.year:
+        for own in filter(len, owners.divide(rows)):
+            _check_years(dataset, headers["year"], own)
+        year = values["year"].astype(np.intp, copy=False)
     weight = dataset.cpue.weight[rows] if dataset.cpue else values.get("weight")
-    scale = 1.0
+    age = _ages(dataset, headers["age"], rows, values)
+    where = Points(age, year, group, groups, owners.of_rows(rows))
+    scales = np.ones(owners.number)
     if weight is not None:
-        scale = float(count @ weight.astype(float) / count.sum())
-        weight = weight / scale
-    where = Points(_ages(dataset, headers["age"], rows, values), year, group, groups)
+        stratum = where.stratum_numbers
+        fish = sum_by(stratum, count, owners.number)
+        scales = sum_by(stratum, count * weight.astype(float), owners.number) / fish.clip(1)
+        weight = weight / scales[stratum]
     observations = Observations.of(where, values[needs.response], count, weight)
     if needs.response == "length" or needs.scatter_of_mass:
         observations = with_spread(dataset, rows, observations, needs.response)
     stay_raw = not dataset.weights.normalise and not needs.cell_means
-    return Selection(observations, rows, scale if stay_raw else 1.0)
+    return rows, observations, scales.tolist() if stay_raw else [1.0] * owners.number
 
 
 def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows: Ints) -> Ints:
@@ -135,11 +165,17 @@ def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows:
     return dataset.without(rows, lacking, "no CPUE in its length class")
 
 
-def _usable(dataset: Dataset, role: str, header: str, rows: Ints) -> Ints:
+def _usable(dataset: Dataset, role: str, header: str, rows: Ints, owners: Owners) -> Ints:
     rows = _in_range(dataset, role, header, rows)
-    if role not in ("age", "length", "mass") or dataset.options.blank_codes == "keep":
+    if (
+        role not in ("age", "length", "mass")
+        or dataset.options.blank_codes == "keep"
+        or not len(rows)
+    ):
         return rows
-    coded = blank_codes(dataset.numbers(header, rows))
+    values = dataset.numbers(header, rows)
+    stratum = owners.of_rows(rows)
+    coded = blank_codes(values) if stratum is None else blank_codes_by(stratum, values)
     if coded is None:
         return rows
     reason = f"a code for a blank {header}, far beyond every other; data.blank_codes: keep fits it"
@@ -194,7 +230,8 @@ def _ages(dataset: Dataset, header: str, rows: Ints, values: dict[str, Floats]) 
     return age
 
 
-def _years(dataset: Dataset, header: str, rows: Ints, year: Floats) -> Ints:
+def _check_years(dataset: Dataset, header: str, rows: Ints) -> None:
+    year = dataset.numbers(header, rows)
     require_whole(dataset, header, rows, year, "Give the calendar year of each sample.")
     if np.ptp(year) > LONGEST_SURVEY and np.diff(np.unique(year)).max() > LONGEST_GAP:
         typical = np.quantile(year, 0.5, method="lower")
@@ -204,4 +241,3 @@ def _years(dataset: Dataset, header: str, rows: Ints, year: Floats) -> Ints:
         fault = f"is far from the other years, which centre on {typical:.0f}"
         remedy = offer("Correct it, or leave it out:", others)
         refuse(dataset, header, rows, distance == distance.max(), fault, remedy)
-    return year.astype(np.intp, copy=False)

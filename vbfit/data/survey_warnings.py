@@ -1,6 +1,7 @@
 """Warnings about how the fish of one fit were sampled and recorded."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,16 +34,16 @@ class Season(NamedTuple):
     """Whether there are dates, from which data.birthday could make decimal ages."""
 
 
-def warn_of_sampling(dataset: Dataset, needs: Needs, rows: Ints) -> None:
-    if not len(rows):
-        return
+def warn_of_sampling(dataset: Dataset, needs: Needs, strata: Sequence[Ints]) -> None:
     # A model with years has its own warning about quarters.
     if not needs.year and _quarter_header(dataset):
-        _warn_of_pooled_quarters(dataset, needs, rows)
+        for rows in strata:
+            _warn_of_pooled_quarters(dataset, needs, rows)
     if needs.response == "mass":
-        _warn_of_falling_masses(dataset, rows)
+        for rows in strata:
+            _warn_of_falling_masses(dataset, rows)
     elif dataset.options.whole_cm is None and CLASS_WIDTH in dataset.table.frame:
-        _warn_of_whole_centimetres(dataset, rows)
+        _warn_of_whole_centimetres(dataset, np.sort(np.concatenate(strata)))
 
 
 def season_of(dataset: Dataset, needs: Needs, rows: Ints) -> Season | None:

@@ -1,8 +1,10 @@
 """Warnings about columns that a fit left unused, and that could change its answer."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from vbfit.arrays import Ints
+from vbfit.arrays import Floats, Ints
 from vbfit.data.clusters import repeated_fish
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
@@ -21,10 +23,17 @@ SIGNIFICANT = 3.5
 MOST_ROWS = 100_000
 
 
-def warn_of_unused(dataset: Dataset, needs: Needs, rows: Ints, observations: Observations) -> None:
+def warn_of_unused(
+    dataset: Dataset, needs: Needs, strata: Sequence[tuple[Ints, Observations]]
+) -> None:
     _passed_over(dataset, needs)
-    _time_of_year(dataset, needs, rows, observations)
-    _ages_too_great(dataset, observations)
+    dates = dataset.columns.candidates("date")
+    if len(dates) == 1 and not (needs.year or dataset.options.birthday or dataset.has("quarter")):
+        for rows, observations in strata:
+            _time_of_year(dataset, dates[0], rows, observations)
+    if dataset.unit("age") is None:
+        for _, observations in strata:
+            _ages_too_great(dataset, observations.points.age)
 
 
 def warn_of_repeated_fish(dataset: Dataset, rows: Ints, observations: Observations) -> None:
@@ -60,16 +69,13 @@ def _passed_over(dataset: Dataset, needs: Needs) -> None:
             dataset.warn(offer(f"'{header}' was not taken as the {name}: {why}.", readings))
 
 
-def _time_of_year(dataset: Dataset, needs: Needs, rows: Ints, observations: Observations) -> None:
+def _time_of_year(dataset: Dataset, header: str, rows: Ints, observations: Observations) -> None:
     """Whole ages hide the growth between a January catch and a November one."""
-    dates = dataset.columns.candidates("date")
-    if len(dates) != 1 or needs.year or dataset.options.birthday or dataset.has("quarter"):
-        return
     if (observations.points.age % 1).any() or (dataset.unit("age") or "year") != "year":
         return
     some = slice(None, None, 1 + len(rows) // MOST_ROWS)
     try:
-        days = dataset.values(dates[0])[rows[some]]
+        days = dataset.values(header)[rows[some]]
     except InputError:
         return  # Dates that no fit needs may stay ambiguous.
     dated = np.isfinite(days)
@@ -81,7 +87,7 @@ def _time_of_year(dataset: Dataset, needs: Needs, rows: Ints, observations: Obse
     residual = (observations.value[some] - observations.cells.mean[observations.cell[some]])[dated]
     products = residual * (season - season.mean())
     message = offer(
-        f"The ages are whole years, but by '{dates[0]}' the fish were caught at different times "
+        f"The ages are whole years, but by '{header}' the fish were caught at different times "
         "of the year. To add the time since their birthday (put in this stock's own):",
         setting("data.birthday", "01-01"),
     )
@@ -91,7 +97,6 @@ def _time_of_year(dataset: Dataset, needs: Needs, rows: Ints, observations: Obse
         dataset.note(message)
 
 
-def _ages_too_great(dataset: Dataset, observations: Observations) -> None:
-    age = observations.points.age
-    if dataset.unit("age") is None and np.quantile(age, 0.9) > OLDEST_FISH and not (age % 1).any():
+def _ages_too_great(dataset: Dataset, age: Floats) -> None:
+    if age.max() > OLDEST_FISH and np.quantile(age, 0.9) > OLDEST_FISH and not (age % 1).any():
         dataset.warn(offer(f"Ages of up to {age.max():g} were read as years.", age_units()))

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ Block = Mapping[str, Any]
 """Some rows of a table: each column is a sequence, or one value for all the rows."""
 
 ROWS_AT_ONCE = 100_000
+SEQUENCES = (list, tuple, np.ndarray)
 LABEL_COLUMNS = Label._fields
 WHOLE_COLUMNS = frozenset(
     [
@@ -65,15 +68,31 @@ def label_columns(labels: Sequence[Label]) -> dict[str, np.ndarray]:
 
 def frame(names: Iterable[str], blocks: Sequence[Block]) -> pd.DataFrame:
     """Stack blocks into a table. A column that a block leaves out is empty in its rows."""
-    sizes = [
-        next((len(v) for v in block.values() if isinstance(v, list | tuple | np.ndarray)), 1)
-        for block in blocks
-    ]
-    columns = {}
-    for name in names:
-        parts = [_column(name, b.get(name), size) for b, size in zip(blocks, sizes, strict=True)]
-        columns[name] = _typed(name, np.concatenate(parts) if parts else _column(name, None, 0))
+    sizes = list(map(_rows_in, blocks))
+    columns = {
+        name: _typed(name, _stacked(name, [block.get(name) for block in blocks], sizes))
+        for name in names
+    }
     return pd.DataFrame(columns, copy=False)
+
+
+def _rows_in(block: Block) -> int:
+    for values in block.values():
+        if isinstance(values, SEQUENCES):
+            return len(values)
+    return 1
+
+
+def _stacked(name: str, parts: list[Any], sizes: list[int]) -> np.ndarray:
+    """The parts of a column are usually alike, and then need no converting one by one."""
+    kinds = set(map(type, parts))
+    if kinds.isdisjoint(SEQUENCES):
+        return np.repeat(_column(name, parts, 0), sizes)
+    if kinds == {np.ndarray}:
+        return _column(name, np.concatenate(parts), 0)
+    if np.ndarray not in kinds and kinds.issubset(SEQUENCES):
+        return _column(name, list(chain(*parts)), 0)
+    return np.concatenate(list(map(partial(_column, name), parts, sizes)))
 
 
 def is_text(name: str) -> bool:
@@ -83,7 +102,7 @@ def is_text(name: str) -> bool:
 def _column(name: str, values: Any, size: int) -> np.ndarray:
     column = np.asarray(values, dtype=object if is_text(name) else None)
     if not is_text(name) and column.dtype.kind in "OU":
-        words = any(isinstance(value, str) for value in column.flat)
+        words = any(issubclass(kind, str) for kind in set(map(type, column.flat)))
         column = np.asarray(values, dtype=object if words else float)
     return column if column.ndim else np.full(size, column)
 

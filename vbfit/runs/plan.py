@@ -8,13 +8,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Ints
 from vbfit.data.clustering import Structure
 from vbfit.data.dataset import Dataset, Stratum
 from vbfit.data.mixing import unsexed_young
 from vbfit.data.observations import Needs, Response
 from vbfit.data.reading.files import read_fish
-from vbfit.data.selection import NoUsableRows, Selection, select
+from vbfit.data.selection import NoUsableRows, Selection, select_each
 from vbfit.data.structure import structure_of
 from vbfit.data.unused import warn_of_repeated_fish
 from vbfit.errors import InputError, listing, suggestion
@@ -85,8 +84,13 @@ class Plan:
         strata = dataset.strata([*required, *clusters])
         each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
-        for stratum, rows in strata:
-            self._add_stratum(stratum, rows)
+        needs = [each.needs() for each in self.entries]
+        selected = {
+            each: select_each(dataset, each, [rows for _, rows in strata])
+            for each in dict.fromkeys(needs)
+        }
+        for number, (stratum, _) in enumerate(strata):
+            self._add_stratum(stratum, [(each, selected[each][number]) for each in needs])
         self._warn_of_unsexed_young()
         self._warn_of_unused_keys()
         # Found now, so that a unit that contradicts its header is refused before any fitting.
@@ -163,14 +167,17 @@ class Plan:
         advice = " With groups.unassigned, they anchor the curves of both sexes:"
         self.dataset.warn(offer(problem + advice, " ".join(flags)) if flags else problem)
 
-    def _add_stratum(self, stratum: Stratum, rows: Ints) -> None:
+    def _add_stratum(
+        self, stratum: Stratum, selected: Sequence[tuple[Needs, Selection | NoUsableRows]]
+    ) -> None:
         chosen: dict[Needs, Chosen] = {}
-        for entry in self.entries:
+        for entry, (needs, selection) in zip(self.entries, selected, strict=True):
             options = self._covariates.given_to(entry, stratum)
-            needs, head = options.needs(), (options.fit_name, options.model, stratum)
+            head = (options.fit_name, options.model, stratum)
             try:
+                if isinstance(selection, NoUsableRows):
+                    raise selection
                 if needs not in chosen:
-                    selection = select(self.dataset, needs, rows)
                     sample = self._sample_number(needs, selection, chosen)
                     structure = Structure() if needs.cell_means else self._structure(selection)
                     chosen[needs] = Chosen(selection, sample, structure)
