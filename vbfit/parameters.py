@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from vbfit.arrays import Bools, Floats, central_differences
+from vbfit.arrays import Bools, Floats, Ints, central_differences
 from vbfit.data.options import Range
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.options import Section
@@ -177,9 +177,24 @@ def stated_values(selector: str, given: Stated, size: int, rng: np.random.Genera
     return np.broadcast_to(given, size).astype(float)
 
 
+def as_rows(declared: Sequence[Sequence[Any]]) -> list[Floats]:
+    """From some numbers for each parameter to an array for each of those numbers.
+
+    Any may be a column with a value for each stratum, and the arrays then have a row for each.
+    """
+    numbers = [number for each in declared for number in each]
+    if np.ndarray not in map(type, numbers):
+        return list(np.array(declared, dtype=float).T)
+    table = np.hstack(np.broadcast_arrays(*numbers), dtype=float)
+    return [table[:, place :: len(declared[0])].copy() for place in range(len(declared[0]))]
+
+
 @dataclass(frozen=True)
 class Bounds:
-    """Where a search may go. A fixed parameter has equal bounds."""
+    """Where a search may go. A fixed parameter has equal bounds.
+
+    Strata that are fitted side by side have a row each.
+    """
 
     lower: Floats
     upper: Floats
@@ -192,14 +207,13 @@ class Bounds:
 
     @classmethod
     def of(cls, parameters: Sequence[Parameter], settings: Mapping[str, Setting]) -> Self:
-        lowest, highest, scale, least, most = np.array(
-            [(each.lower, each.upper, each.scale, *each.plausible) for each in parameters]
-        ).T
+        declared = [(each.lower, each.upper, each.scale, *each.plausible) for each in parameters]
+        lowest, highest, scale, least, most = as_rows(declared)
         bounds = cls(
             np.maximum(lowest, least),
             np.minimum(highest, most),
             scale,
-            np.full(len(scale), np.nan),
+            np.full(scale.shape, np.nan),
             least > lowest,
             most < highest,
         )
@@ -210,19 +224,28 @@ class Bounds:
 
     def _constrain(self, index: int, parameter: Parameter, setting: Setting) -> None:
         low, high = setting.bounds
-        if low > parameter.upper or high < parameter.lower:
+        least = np.max(parameter.lower)
+        most = np.min(parameter.upper)
+        if low > most or high < least:
             raise InputError(
-                f"parameters: {parameter.label} can only lie between {parameter.lower:g} and "
-                f"{parameter.upper:g}. Give it a value or bounds in that range."
+                f"parameters: {parameter.label} can only lie between {least:g} and {most:g}. "
+                "Give it a value or bounds in that range."
             )
-        if math.isfinite(low) or high <= self.lower[index]:
-            self.lower[index] = max(low, parameter.lower)
-            self.open_below[index] = False
-        if math.isfinite(high) or low >= self.upper[index]:
-            self.upper[index] = min(high, parameter.upper)
-            self.open_above[index] = False
+        column = np.s_[..., index : index + 1]
+        below = math.isfinite(low) | (high <= self.lower[column])
+        np.copyto(self.lower[column], np.maximum(low, parameter.lower), where=below)
+        self.open_below[column] &= ~below
+        above = math.isfinite(high) | (low >= self.upper[column])
+        np.copyto(self.upper[column], np.minimum(high, parameter.upper), where=above)
+        self.open_above[column] &= ~above
         if setting.start is not None:
-            self.start[index] = setting.start
+            self.start[column] = setting.start
+
+    def take(self, members: Ints) -> "Bounds":
+        """Of strata side by side, these; otherwise the same bounds."""
+        if self.lower.ndim == 1:
+            return self
+        return Bounds(*(getattr(self, each.name)[members] for each in fields(self)))
 
     @property
     def fixed(self) -> Bools:
@@ -249,6 +272,16 @@ class Bounds:
     def differences(self, function: Callable[[Floats], Floats], theta: Floats) -> Floats:
         """The Jacobian of a batched function, by steps that stay inside the bounds."""
         return central_differences(function, theta, self.scale, self.lower, self.upper)
+
+    def limits(self, quantities: Sequence[Parameter]) -> tuple[Floats, Floats]:
+        """The least and the most that the parameters, and then any derived quantities, can be."""
+        size = self.lower.shape[-1]
+        shape = (*self.lower.shape[:-1], len(quantities))
+        declared = as_rows([(each.lower, each.upper) for each in quantities])
+        lowest, highest = (np.broadcast_to(each, shape).copy() for each in declared)
+        np.copyto(lowest[..., :size], self.lower, where=~self.open_below)
+        np.copyto(highest[..., :size], self.upper, where=~self.open_above)
+        return lowest, highest
 
     def holding(self, index: int, value: float) -> "Bounds":
         """The same bounds with one more parameter fixed."""

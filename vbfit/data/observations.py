@@ -124,8 +124,13 @@ class Cells:
         return cls(points, n, n, np.zeros(len(n)), np.zeros(len(n)))
 
     @property
-    def scale(self) -> float:
-        """A typical large response, so that nothing depends on the unit of measurement."""
+    def scale(self) -> Any:
+        """A typical large response, so that nothing depends on the unit of measurement.
+
+        Strata side by side, which have a row of ages each, have a column of them.
+        """
+        if self.points.age.ndim > 1:
+            return self.mean.max(axis=1, keepdims=True)
         return float(self.mean.max()) or 1.0
 
     @property

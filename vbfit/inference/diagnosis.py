@@ -8,7 +8,7 @@ from vbfit.inference.uncertainty.covariance import Covariance
 from vbfit.inference.uncertainty.estimate import Diagnosis
 from vbfit.models.model import Model
 from vbfit.models.registry import family_of
-from vbfit.parameters import Label
+from vbfit.parameters import Bounds, Label
 from vbfit.remedies import offer, setting
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.verdict import CONVERGED_DISTANCE, Verdict
@@ -106,6 +106,10 @@ def _stopped_short(distance: Floats, options: OptimiserOptions) -> str:
     return offer(problem, {"for a longer search": longer})
 
 
+def is_vague(theta: Floats, se: Floats, bounds: Bounds) -> Bools:
+    return np.asarray(se > np.maximum(np.abs(theta), bounds.scale))
+
+
 def _warnings(
     model: Model, theta: Floats, verdict: Verdict, covariance: Covariance, options: OptimiserOptions
 ) -> list[str]:
@@ -120,8 +124,7 @@ def _warnings(
         )
     se = np.sqrt(np.abs(covariance.matrix.diagonal()))
     quoted = (verdict.ridge == 0) & _of_concern(model, theta)
-    vague = (se > np.maximum(np.abs(theta), model.bounds.scale)) & quoted
-    if labels := labels_of(model, vague):
+    if labels := labels_of(model, is_vague(theta, se, model.bounds) & quoted):
         remedy = "" if verdict.ridge.any() else advice(model, labels)
         warnings.append(
             f"The standard error exceeds the estimate for {listing(labels, most=4)}. {remedy}"

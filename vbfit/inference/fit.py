@@ -1,6 +1,8 @@
 """A named fit to one stratum: the model, its estimate, and what follows from them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +10,10 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.inference.uncertainty.estimate import Estimate, Intervals
+from vbfit.models.charts import Columns
 from vbfit.models.family import Family
 from vbfit.models.model import Model
+from vbfit.models.options import ModelOptions
 from vbfit.models.registry import family_of
 from vbfit.parameters import Label, Parameter, periods
 
@@ -38,9 +42,27 @@ class Failure(Attempt):
     reason: str
 
 
+@dataclass
+class Layout:
+    """What a model is made from. Of many strata fitted side by side, few ever need their own."""
+
+    options: ModelOptions
+    cells: Cells
+
+    @classmethod
+    def of(cls, model: Model) -> "Layout":
+        layout = cls(model.options, model.cells)
+        layout.model = model
+        return layout
+
+    @cached_property
+    def model(self) -> Model:
+        return family_of(self.options.model).model(self.options, self.cells)
+
+
 @dataclass(frozen=True)
 class Fit(Attempt):
-    model: Model
+    layout: Layout
     estimate: Estimate
     n: int
     loglik: float | None
@@ -54,6 +76,12 @@ class Fit(Attempt):
     """The model's own further tables."""
     fish: Observations
     """Enough of the observations to draw."""
+    ready: Mapping[str, Columns] = field(default_factory=dict)
+    """Its rows of the common tables, if they were worked out beside other strata."""
+
+    @property
+    def model(self) -> Model:
+        return self.layout.model
 
     @property
     def family(self) -> Family:
@@ -65,7 +93,7 @@ class Fit(Attempt):
 
     @property
     def of_cell_means(self) -> bool:
-        return self.model.options.needs().cell_means
+        return self.layout.options.needs().cell_means
 
     def by_clusters(self) -> "Fit":
         return replace(self, estimate=self.estimate.by_clusters())
@@ -100,14 +128,7 @@ class Fit(Attempt):
     def limits(self) -> tuple[Floats, Floats]:
         """The least and the most that each parameter and derived quantity can be."""
         model = self.model
-        bounds = self.model.bounds
-        lowest, highest = np.array(
-            [(p.lower, p.upper) for p in (*model.parameters, *model.derived)]
-        ).T
-        size = len(bounds.scale)
-        lowest[:size] = np.where(bounds.open_below, lowest[:size], bounds.lower)
-        highest[:size] = np.where(bounds.open_above, highest[:size], bounds.upper)
-        return lowest, highest
+        return model.bounds.limits([*model.parameters, *model.derived])
 
     @np.errstate(all="ignore")
     def mean_at(self, points: Points, confidence: float) -> Intervals:

@@ -1,19 +1,23 @@
 """After a likelihood has converged: are its intervals ones that can be quoted?"""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from vbfit.arrays import Floats
 from vbfit.data.clustering import Structure
 from vbfit.inference.uncertainty.clustered import Clustered, Independent, clustered
 from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p, lack_of_fit
-from vbfit.inference.uncertainty.lopsided import Lopsided, lopsided, profile_limits
+from vbfit.inference.uncertainty.lopsided import Fitted, better_limits
 from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.family import Fitting
+from vbfit.parameters import Parameter
+from vbfit.search.plans import Direct
 
-FISH_PER_PARAMETER = 8
+MOST_PROFILED = 16
 
 
 @np.errstate(all="ignore")
@@ -29,7 +33,8 @@ def scrutinised(
     theta = estimate.theta
     estimated = estimate.covariance.diagonal() > 0
     jacobian = np.nan_to_num(model.mean_jacobian(theta, observations.points)) * estimated
-    lack = lack_of_fit(model, theta, jacobian, observations, structure.years)
+    mean, sd = model.moments(theta[None], observations.points)
+    (lack,) = lack_of_fit(observations, mean[0], sd[0], jacobian[None], structure.years)
     dispersion = lack.dispersion if lack else 1.0
     usual = Independent(
         theta,
@@ -57,39 +62,48 @@ def _width(errors: Clustered) -> float:
 
 
 def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) -> list[str]:
-    n = fitting.objective.n
-    k = estimate.k
-    # With one variance, t allows for a small sample. Otherwise nothing does.
-    if np.isinf(estimate.degrees_of_freedom) and k < n < FISH_PER_PARAMETER * k:
-        critical = critical_value(confidence, n - k) * np.sqrt(n / (n - k))
-        found = profile_limits(fitting, estimate, critical)
-        problem = (
-            f"With only {n} observations for {k} parameters, the {confidence:.0%} intervals are "
-            "too narrow. Quote those of the profile likelihood, widened for the small sample"
-        )
-    else:
-        found = lopsided(fitting, estimate, critical_value(confidence, estimate.degrees_of_freedom))
+    """None, if finding the limits would cost much more than the fit."""
+    assert estimate.covariance is not None
+    model, _, objective, search = fitting
+    se = np.sqrt(estimate.covariance.diagonal().clip(0))
+    if not isinstance(search, Direct) or (se > 0).sum() > MOST_PROFILED or estimate.ridge.any():
+        return []
+    one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)
+    fitted = Fitted(*(np.array([each]) for each in one))
+    limits = better_limits(search.last_stage(objective, estimate.theta), fitted, confidence)
+    return limit_warnings(model.parameters, fitted, limits, confidence)[0]
+
+
+def limit_warnings(
+    parameters: Sequence[Parameter], fitted: Fitted, limits: Floats, confidence: float
+) -> list[list[str]]:
+    """For each stratum, the profile's limits beside the symmetric ones, if those mislead."""
+    warnings: list[list[str]] = [[] for _ in limits]
+    found = ~np.isnan(limits[..., 0])
+    is_small = fitted.is_small
+    for row in np.flatnonzero(found.any(axis=1)):
         problem = (
             f"The profile likelihood is lopsided, so the symmetric {confidence:.0%} intervals "
             "mislead. Quote its own"
         )
-    return [f"{problem}: {_compared(fitting, estimate, found, confidence)}."] if found else []
+        if is_small[row]:
+            problem = (
+                f"With only {fitted.n[row]:.0f} observations for {found[row].sum()} parameters, "
+                f"the {confidence:.0%} intervals are too narrow. Quote those of the profile "
+                "likelihood, widened for the small sample"
+            )
+        margins = critical_value(confidence, fitted.freedom[row]) * fitted.se[row]
+        intervals = []
+        for place in np.flatnonzero(found[row]).tolist():
+            parameter = parameters[place]
+            symmetric = fitted.theta[row, place] + margins[place] * np.array([-1, 1])
+            symmetric = symmetric.clip(parameter.lower, parameter.upper)
+            intervals.append(
+                f"{parameter.label} {_span(limits[row, place])}, not {_span(symmetric)}"
+            )
+        warnings[row].append(f"{problem}: {'; '.join(intervals)}.")
+    return warnings
 
 
-def _compared(
-    fitting: Fitting, estimate: Estimate, found: list[Lopsided], confidence: float
-) -> str:
-    assert estimate.covariance is not None
-    reach = critical_value(confidence, estimate.degrees_of_freedom)
-    intervals = []
-    for place, lower, upper in found:
-        parameter = fitting.model.parameters[place]
-        margin = reach * np.sqrt(estimate.covariance[place, place])
-        symmetric = estimate.theta[place] + np.array([-margin, margin])
-        symmetric = symmetric.clip(parameter.lower, parameter.upper)
-        intervals.append(f"{parameter.label} {_span(lower, upper)}, not {_span(*symmetric)}")
-    return "; ".join(intervals)
-
-
-def _span(lower: float, upper: float) -> str:
-    return " to ".join("open" if np.isinf(limit) else f"{limit:.4g}" for limit in (lower, upper))
+def _span(limits: Floats) -> str:
+    return " to ".join("open" if np.isinf(limit) else f"{limit:.4g}" for limit in limits)

@@ -21,16 +21,23 @@ from vbfit.search.verdict import CARRIED_ALONG, Verdict, identifiable, judge
 
 
 @np.errstate(all="ignore")  # Searches try impossible values, and judge them by their NaNs.
-def solve(fitting: Fitting, options: OptimiserOptions, rng: np.random.Generator) -> Estimate:
+def solve(
+    fitting: Fitting,
+    options: OptimiserOptions,
+    rng: np.random.Generator,
+    ends: Floats | None = None,
+) -> Estimate:
+    """With the `ends` of a search that was made already, best first, it only judges them."""
     model, _, objective, search = fitting
-    ends = all_optima(objective, search, options, rng)
+    if ends is None:
+        ends = all_optima(objective, search, options, rng)
     if not len(ends):
         raise _impossible(model.options)
     if not objective.is_smooth:
         return ensemble_estimate(fitting, ends, options, rng)
     theta = ends[0]
     if options.method == "auto":
-        theta = polish(search.last_stage(objective, theta), theta)
+        theta = polish(search.last_stage(objective, theta), theta[None])[0]
     theta = model.canonical(theta[None])[0]
     verdict = judge(objective, search, theta[None]).member(0)
     if verdict.runaway.any():

@@ -146,7 +146,7 @@ class NormalTerm(LikelihoodTerm):
         return total
 
     def derivatives(self, theta: Floats) -> Derivatives:
-        if len(theta) > 1 and theta.size * len(self.slots.cell) > JACOBIAN_VALUES:
+        if len(theta) > 1 and theta.size * self.sums.mean.shape[-1] > JACOBIAN_VALUES:
             halves = np.array_split(np.arange(len(theta)), 2)
             parts = [self.take(members).derivatives(theta[members]) for members in halves]
             return Derivatives(*map(np.concatenate, zip(*parts, strict=True)))

@@ -96,7 +96,7 @@ class Objective:
         taken = [term.take(members) for term in self.terms]
         if all(new is old for new, old in zip(taken, self.terms, strict=True)):
             return self
-        return Objective(self.parameters, self.bounds, taken, self.penalties)
+        return Objective(self.parameters, self.bounds.take(members), taken, self.penalties)
 
     def resampled(self, rng: np.random.Generator, members: int) -> "Objective":
         """Each term's observations are resampled on their own."""

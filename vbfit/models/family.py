@@ -18,6 +18,7 @@ from vbfit.models import advice, sampling
 from vbfit.models.charts import Chart, Columns, Findings
 from vbfit.models.model import Model
 from vbfit.models.options import ModelOptions
+from vbfit.models.side_by_side import SideBySide
 from vbfit.parameters import Label, Stated
 from vbfit.remedies import offer, setting
 from vbfit.search.plans import Search
@@ -138,6 +139,8 @@ class Family:
     """Whether each row of the model's data is one observation, to resample and simulate whole."""
     takes_bare_means: bool = False
     """Whether the terms can weigh means that come with their number of fish and no SD."""
+    side_by_side: type[SideBySide] | None = None
+    """A way to fit many strata as one batch."""
 
     def read_options(self, given: Mapping[str, Any]) -> ModelOptions:
         return self.options.model_validate(given, context=self.context)

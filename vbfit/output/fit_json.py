@@ -7,7 +7,7 @@ import numpy as np
 
 from vbfit.data.observations import Cells, Observations, Points
 from vbfit.errors import InputError
-from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.inference.fit import Attempt, Failure, Fit, Layout
 from vbfit.inference.uncertainty.clustered import Clustered
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
 from vbfit.inference.uncertainty.lack_of_fit import LackOfFit
@@ -73,7 +73,7 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
     )
     _check_arrays(len(labels), estimate, fish)
     scalars = {name: state[name] for name in _SCALARS}
-    return Fit(*head, model, estimate, **scalars, tables=state["tables"], fish=fish)
+    return Fit(*head, Layout.of(model), estimate, **scalars, tables=state["tables"], fish=fish)
 
 
 def _check_arrays(parameters: int, estimate: Estimate, fish: Observations) -> None:

@@ -68,6 +68,9 @@ def point_columns(points: Points) -> dict[str, Any]:
 def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
     blocks = []
     for fit in made(attempts):
+        if fit.ready:
+            blocks.append({**identity(fit), **fit.ready["parameters"]})
+            continue
         rows = Rows.of(fit.model)
         found = fit.quantities(confidence)
         blocks.append(
@@ -126,6 +129,9 @@ def tests(attempts: Sequence[Attempt]) -> pd.DataFrame:
 def predictions(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
     blocks = []
     for fit in made(attempts):
+        if fit.ready:
+            blocks.append({**identity(fit), **fit.ready["predictions"]})
+            continue
         seen = fit.prediction_cells()
         mean = fit.mean_at(seen.points, confidence)
         blocks.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from vbfit.inference.fit import Attempt, Failure, Fit
 from vbfit.output import tables
 from vbfit.output.result import Result, Tables
 from vbfit.output.trust import trust_notes
+from vbfit.runs.batches import batched, in_order
 from vbfit.runs.data_facts import DataFacts
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
@@ -61,7 +63,11 @@ def fit(
 
 def carry_out(plan: Plan, executor: Executor) -> Result:
     tasks = [task for task in plan.tasks if isinstance(task, FitTask)]
-    finished = iter(executor.results(tasks, "Fitting"))
+    if plan.spec.by:
+        batches = batched(tasks)
+        finished = iter(in_order(batches, executor.results(batches, "Fitting")))
+    else:
+        finished = iter(executor.results(tasks, "Fitting"))
     fits: list[Attempt] = [next(finished) if isinstance(t, FitTask) else t for t in plan.tasks]
     if not any(isinstance(each, Fit) for each in fits):
         reasons = dict.fromkeys(each.reason for each in fits if isinstance(each, Failure))
@@ -74,8 +80,8 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
         "predictions": partial(tables.predictions, fits, confidence),
         "flagged": dataset.ledger.frame,
     }
-    for each in tables.made(fits):
-        builders |= {name: partial(tables.further, name, fits) for name in each.tables}
+    for name in dict.fromkeys(name for each in tables.made(fits) for name in each.tables):
+        builders[name] = partial(tables.further, name, fits)
     notes = dataset.notes() + _fit_notes(tables.made(fits)) + trust_notes(fits)
     if plan.spec.optimiser.search == "local":
         notes.append("With optimiser.search: local, no better optimum was looked for.")
@@ -85,9 +91,8 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
 
 
 def _fit_notes(fits: list[Fit]) -> list[str]:
-    notes = list(
-        dict.fromkeys(note for each in fits for note in each.family.remarks.notes(each.model))
-    )
+    remarks = (each.family.remarks.notes(each.model) for each in fits if not each.ready)
+    notes = list(dict.fromkeys(chain.from_iterable(remarks)))
     if any(each.approximate for each in fits):
         notes.append("Some fish are weighted, so AIC and likelihood-ratio tests are approximate.")
     if len({each.sample for each in fits}) > len(tables.by_stratum(fits)):

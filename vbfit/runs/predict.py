@@ -12,7 +12,7 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Points
 from vbfit.errors import InputError, counted, listing
 from vbfit.inference.comparison import best_fit, criteria, rivals
-from vbfit.inference.fit import Fit
+from vbfit.inference.fit import Fit, Layout
 from vbfit.inference.prediction import Predictor
 from vbfit.models.model import density
 from vbfit.output import tables
@@ -145,7 +145,7 @@ def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:
     (options,) = load_spec(
         stored, {f"model.{key}": value for key, value in overrides.items()}
     ).models
-    return replace(fit, model=fit.family.model(options, fit.model.cells))
+    return replace(fit, layout=Layout.of(fit.family.model(options, fit.model.cells)))
 
 
 def _checked(numbers: Numbers) -> Floats | None:

@@ -12,7 +12,7 @@ from vbfit import limits
 from vbfit.data.dataset import Dataset
 from vbfit.data.table import table_from_frame
 from vbfit.errors import InputError, counted
-from vbfit.inference.fit import Attempt, Fit, Rows, all_values
+from vbfit.inference.fit import Attempt, Failure, Fit, Rows, all_values
 from vbfit.inference.resample import summaries
 from vbfit.inference.resample.replicates import Batch, aligned, convergence, merged
 from vbfit.models.model import Model
@@ -20,6 +20,7 @@ from vbfit.models.registry import family_of
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
 from vbfit.parameters import Label, periods, within_period
+from vbfit.runs.batches import batched, in_order
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.executor import Executor
@@ -127,7 +128,7 @@ class StudyTask:
 
     def __call__(self) -> list[Batch]:
         spec = self.spec
-        batches = []
+        planned: list[tuple[FitTask | Failure, Population, int]] = []
         assert spec.simulate is not None
         for number in self.numbers:
             population = self.population(number)
@@ -137,10 +138,15 @@ class StudyTask:
             dataset = Dataset(
                 table_from_frame(as_file(columns, spec)), spec.data, spec.weights, spec.by
             )
-            for task in Plan(spec, dataset, self.seed).tasks:
-                attempt = task() if isinstance(task, FitTask) else task
-                batches.append(_scored(attempt, population, number, spec.confidence))
-        return merged(sorted(batches, key=lambda batch: [b.key for b in batches].index(batch.key)))
+            planned += [(task, population, number) for task in Plan(spec, dataset, self.seed).tasks]
+        together = batched([task for task, _, _ in planned if isinstance(task, FitTask)])
+        fits = iter(in_order(together, [each() for each in together]))
+        by_title: dict[str, list[Batch]] = {}
+        for task, population, number in planned:
+            attempt = next(fits) if isinstance(task, FitTask) else task
+            scored = _scored(attempt, population, number, spec.confidence)
+            by_title.setdefault(scored.key, []).append(scored)
+        return merged(chain(*by_title.values()))
 
 
 @np.errstate(all="ignore")

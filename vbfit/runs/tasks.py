@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbfit.arrays import Ints
+from vbfit.arrays import Floats, Ints
 from vbfit.data.clustering import Structure
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
-from vbfit.inference.fit import Attempt, Failure, Fit
+from vbfit.inference.fit import Attempt, Failure, Fit, Layout
 from vbfit.inference.hindcast import AgeClasses, Forecast
 from vbfit.inference.scrutiny import scrutinised
 from vbfit.inference.solve import solve
@@ -37,11 +37,12 @@ class FitTask(Attempt):
     structure: Structure
     confidence: float
 
-    def __call__(self) -> Fit | Failure:
+    def __call__(self, ends: Floats | None = None) -> Fit | Failure:
+        """`ends` are those of a search that was made already, best first."""
         head, began = (self.name, self.model_name, self.stratum), time.perf_counter()
         try:
             fitting = laid_out(self.options, self.observations)
-            found = solve(fitting, self.optimiser, random_stream(self.seed, "fit"))
+            found = solve(fitting, self.optimiser, random_stream(self.seed, "fit"), ends)
             found = scrutinised(fitting, found, self.structure, self.confidence)
             model, _, objective, _ = fitting
             with np.errstate(all="ignore"):
@@ -59,7 +60,7 @@ class FitTask(Attempt):
             further["optima"] = {**optima, "loglik": optima["loglik"] * self.weight_scale}
         return Fit(
             *head,
-            model,
+            Layout.of(model),
             found,
             n=objective.n,
             loglik=None if loglik is None else loglik * self.weight_scale,

@@ -38,6 +38,16 @@ def distance_to_optimum(matrix: Floats, gradient: Floats, free: Bools) -> Floats
     return np.abs((gradient * newton_step(matrix, gradient, free)).sum(axis=-1)) / 2
 
 
+def each_positive_definite(scaled: Floats) -> Bools:
+    """Batch."""
+    finite = np.asarray(np.isfinite(scaled).all(axis=(1, 2)))
+    if finite.all() and positive_definite(scaled):
+        return finite
+    if len(scaled) == 1:
+        return np.zeros(1, dtype=bool)
+    return np.linalg.eigvalsh(np.where(finite[:, None, None], scaled, 0))[:, 0] > RANK_TOLERANCE
+
+
 def positive_definite(scaled: Floats) -> bool:
     """Whether no eigenvalue is negligible, at a tenth of the cost of finding them."""
     try:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.likelihood.objective import Objective
 
 Starts = Callable[[int | None, np.random.Generator], Floats]
@@ -27,11 +27,26 @@ def straight(theta: Floats, step: Floats, free: Bools) -> Floats:
     return theta + step
 
 
+class PathByRow(ABC):
+    """A path that may be another for each row of a batch."""
+
+    @abstractmethod
+    def __call__(self, theta: Floats, step: Floats, free: Bools) -> Floats: ...
+
+    @abstractmethod
+    def take(self, members: Ints) -> Path: ...
+
+
 class Stage(NamedTuple):
     """One thing to descend."""
 
     objective: Objective
     path: Path = straight
+
+    def take(self, members: Ints) -> "Stage":
+        """For these rows of a batch."""
+        path = self.path.take(members) if isinstance(self.path, PathByRow) else self.path
+        return Stage(self.objective.take(members), path)
 
 
 Descend = Callable[[Stage, Floats], Floats]

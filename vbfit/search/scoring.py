@@ -22,6 +22,7 @@ MOST_DAMPING = 1e12
 MOST_IDLE_STEPS = 12
 MOST_RIVALS = 4
 BOUND_PASSES = 3
+EXPECTED_SHARES = (0.0, 0.01, 0.1, 0.3, 0.6)
 # Two sums of many terms that differ by less than this share cannot be told apart.
 ROUNDING = 1e-14
 
@@ -39,9 +40,8 @@ def fisher_scoring(
         # These are rival starts on one sample, and only the most promising could still win.
         unfinished = unfinished[np.argsort(objective.value(theta[unfinished]))[:MOST_RIVALS]]
     if len(unfinished) and most_steps > steps:
-        rest = Stage(objective.take(unfinished), stage.path)
         theta[unfinished], _ = _descend(
-            rest,
+            stage.take(unfinished),
             theta[unfinished],
             tolerance,
             most_steps - steps,
@@ -52,8 +52,8 @@ def fisher_scoring(
 
 
 def polish(stage: Stage, theta: Floats) -> Floats:
-    """One Newton step, which doubles the correct digits of an optimum that scoring has found."""
-    return _descend(stage, theta[None], np.inf, 1, _observed, linear.RANK_TOLERANCE)[0][0]
+    """Batch: one Newton step, which doubles the correct digits of an optimum found by scoring."""
+    return _descend(stage, theta, np.inf, 1, _observed, linear.RANK_TOLERANCE)[0]
 
 
 def _observed(objective: Objective, theta: Floats) -> Derivatives:
@@ -62,20 +62,19 @@ def _observed(objective: Objective, theta: Floats) -> Derivatives:
     hessians = objective.hessians(theta)
     free = objective.bounds.free(theta, gradient) & identifiable(objective, theta, information)
     usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(information).all(axis=(1, 2))
-    for member in np.flatnonzero(usable):
-        information[member] = _convex(hessians[member], information[member], free[member])
+    identity = np.eye(theta.shape[1])
+    left = np.flatnonzero(usable)
+    # Each Hessian is mixed with as little of the expected information as makes it positive.
+    for share in EXPECTED_SHARES:
+        if not len(left):
+            break
+        mixed = hessians[left] + share * (information[left] - hessians[left])
+        scaled, _ = linear.standardise(mixed, free[left])
+        convex = linear.each_positive_definite(scaled + 1.5 * linear.RANK_TOLERANCE * identity)
+        mixed = np.where(identity * ~free[left, None], information[left], mixed)
+        information[left[convex]] = mixed[convex]
+        left = left[~convex]
     return Derivatives(value, gradient, information)
-
-
-def _convex(hessian: Floats, information: Floats, free: Bools) -> Floats:
-    """The Hessian, mixed with as little of the expected information as makes it positive."""
-    for share in (0.0, 0.01, 0.1, 0.3, 0.6):
-        mixed = hessian + share * (information - hessian)
-        scaled, _ = linear.standardise(mixed, free)
-        if linear.positive_definite(scaled + 1.5 * linear.RANK_TOLERANCE * np.eye(len(free))):
-            np.fill_diagonal(mixed, np.where(free, mixed.diagonal(), information.diagonal()))
-            return mixed
-    return information
 
 
 def _descend(
@@ -104,7 +103,9 @@ def _descend(
             damping = damping[going]
             idle = idle[going]
             here = Derivatives(*(array[going] for array in here))
-            objective = objective.take(np.flatnonzero(going))
+            stage = stage.take(np.flatnonzero(going))
+            objective = stage.objective
+            bounds = objective.bounds
             going = going[going]
             if not len(members):
                 break

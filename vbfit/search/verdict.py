@@ -49,7 +49,7 @@ def _sizes(objective: Objective, theta: Floats) -> Floats:
     return np.maximum(np.abs(theta) * ~(bounds.open_below | bounds.open_above), bounds.scale)
 
 
-def judge(objective: Objective, search: Search, theta: Floats) -> Verdict:
+def judge(objective: Objective, search: Search | None, theta: Floats) -> Verdict:
     """Batch, though an objective that is only piecewise smooth is judged one point at a time."""
     bounds = objective.bounds
     value, gradient, information = objective.derivatives(theta)
@@ -59,7 +59,7 @@ def judge(objective: Objective, search: Search, theta: Floats) -> Verdict:
     rank, ridge = _rank_and_ridge(information, informed)
     without_effect = ~informed & ~bounds.fixed
     ridge += without_effect * _sizes(objective, theta) * _generic_direction(theta.shape[1])
-    if (smooth := search.last_stage(objective, theta[0]).objective) is not objective:
+    if search and (smooth := search.last_stage(objective, theta[0]).objective) is not objective:
         _, gradient, information = smooth.derivatives(theta)
     free = bounds.free(theta, gradient) & informed
     distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)

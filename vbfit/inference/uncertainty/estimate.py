@@ -22,6 +22,12 @@ class Intervals(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def around(cls, values: Floats, se: Floats, reach: Floats | float) -> "Intervals":
+        """What rests only on fixed or bounded parameters has no error, not one of zero."""
+        se = np.where(se > 0, se, np.nan)
+        return cls(values, se, values - reach * se, values + reach * se)
+
     def clipped(self, lowest: Floats | float, highest: Floats | float) -> "Intervals":
         return self._replace(
             lower=np.maximum(self.lower, lowest), upper=np.minimum(self.upper, highest)
@@ -83,23 +89,20 @@ class Estimate:
     ) -> Intervals:
         """For the quantities that a batched function of the parameters returns."""
         values = function(self.theta[None])[0]
-        se = lower = upper = np.full(len(values), np.nan)
+        found = Intervals.around(values, np.zeros(len(values)), np.nan)
         if self.draws is not None:
             drawn = function(self.draws)
-            se = np.where(np.ptp(drawn, axis=0) > 0, drawn.std(axis=0, ddof=1), 0)
-            lower, upper = np.quantile(drawn, tails(confidence), axis=0)
+            spread = [drawn.std(axis=0, ddof=1), *np.quantile(drawn, tails(confidence), axis=0)]
+            found = Intervals(values, *np.where(np.ptp(drawn, axis=0) > 0, spread, np.nan))
         elif self.covariance is not None:
             variance = np.abs((jacobian @ self.covariance * jacobian).sum(axis=1))
             if self.clustered and self.clustered.stated:
                 variance = self.clustered.variances(jacobian, variance)
-            se = np.sqrt(variance)
-            reach = critical_value(confidence, self.interval_freedom) * se
-            lower, upper = values - reach, values + reach
-        # What rests only on fixed or bounded parameters has no standard error, not one of zero.
-        se, lower, upper = (np.where(se > 0, column, np.nan) for column in (se, lower, upper))
+            reach = critical_value(confidence, self.interval_freedom)
+            found = Intervals.around(values, np.sqrt(variance), reach)
         undetermined = moves_along(self.ridge, jacobian, values)
         if self.draws is not None:
             # The refits range along the ridge, so they show the error of whatever combines
             # parameters, and that may be small. Only an undetermined parameter itself is blank.
             undetermined &= np.count_nonzero(jacobian, axis=1) == 1
-        return Intervals(values, se, lower, upper).blanked(undetermined | ~np.isfinite(values))
+        return found.blanked(undetermined | ~np.isfinite(values))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints, distinct, distinct_rows, neighbouring_classes, sum_by
+from vbfit.arrays import Floats, Ints, distinct_rows, neighbouring_classes, sum_by
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Cells, Observations
 from vbfit.inference.uncertainty.tails import chi_squared_tail
@@ -41,13 +41,13 @@ class LackOfFit(NamedTuple):
 
 
 def lack_of_fit(
-    model: Model,
-    theta: Floats,
-    mean_jacobian: Floats,
-    observations: Observations,
-    years: Clustering | None,
-) -> LackOfFit | None:
-    """None unless cells hold several fish. `mean_jacobian` has the estimated parameters alone."""
+    observations: Observations, mean: Floats, sd: Floats, slopes: Floats, years: Clustering | None
+) -> list[LackOfFit | None]:
+    """For each of the pooled strata, or for the only one. None unless cells hold several fish.
+
+    `mean` and `sd` are predicted at each point. `slopes` are the mean's derivatives in the
+    estimated parameters, shaped (strata, points, parameters).
+    """
     if years:
         rows, cell, year = years.parts(observations)
     else:
@@ -55,17 +55,19 @@ def lack_of_fit(
         cell = np.arange(len(observations.points))
         year = np.zeros_like(cell)
     cells = rows.cells
-    mean, sd = (moment[0, cell] for moment in model.moments(theta[None], observations.points))
-    group = np.zeros_like(cell) if cells.points.group is None else cells.points.group
-    examples, tested = distinct_rows([group, year, _age_classes(cells)])
-    df = len(examples) - _rank(mean_jacobian)
-    if df < 1 or cells.n.sum() < LEAST_FISH_PER_CELL * len(examples):
-        return None
+    stratum = cells.points.stratum_numbers
+    examples, tested = distinct_rows([cells.points.group_numbers, year, _age_classes(cells)])
     # A weighted total varies with the sum of the squared weights.
     squared = cells.weight if rows.weight is None else rows.sum_by_cell(rows.count * rows.weight**2)
-    misfit = sum_by(tested, cells.weight * (cells.mean - mean), len(examples))
-    statistic = float((misfit**2 / sum_by(tested, squared * sd**2, len(examples))).sum())
-    return LackOfFit(statistic, df) if np.isfinite(statistic) else None
+    misfit = np.bincount(tested, cells.weight * (cells.mean - mean[cell]))
+    variance = np.bincount(tested, squared * sd[cell] ** 2)
+    statistic = np.bincount(stratum[examples], misfit**2 / variance)
+    number = np.bincount(stratum[examples])
+    df = number - _ranks(slopes)
+    is_filled = np.bincount(stratum, cells.n) >= LEAST_FISH_PER_CELL * number
+    usable = (df >= 1) & is_filled & np.isfinite(statistic)
+    tests = map(LackOfFit, statistic.tolist(), df.tolist())
+    return [test if is_usable else None for test, is_usable in zip(tests, usable, strict=True)]
 
 
 def cluster_means_p(
@@ -85,19 +87,25 @@ def cluster_means_p(
 
 
 def _age_classes(cells: Cells) -> Ints:
-    ages, place = distinct(cells.points.age)
-    fish = cells.n.sum()
-    if not (ages % 1).any() or len(ages) <= min(MOST_EXACT_AGES, fish / FISH_PER_BIN):
+    """No class spans two strata."""
+    points = cells.points
+    examples, place = distinct_rows([points.stratum_numbers, points.age])
+    stratum = points.stratum_numbers[examples]
+    at_age = sum_by(place, cells.n, len(examples))
+    fish = np.bincount(stratum, at_age)
+    exact = np.bincount(stratum, points.age[examples] % 1) == 0
+    exact |= np.bincount(stratum) <= np.minimum(MOST_EXACT_AGES, fish / FISH_PER_BIN)
+    if exact.all():
         return place
-    enough = max(FISH_PER_BIN, fish / MOST_BINS)
-    return neighbouring_classes(sum_by(place, cells.n, len(ages)), enough)[place]
+    enough = np.where(exact, 1, np.ceil(np.maximum(FISH_PER_BIN, fish / MOST_BINS)))
+    return neighbouring_classes(at_age, enough[stratum], stratum)[place]
 
 
-def _rank(jacobian: Floats) -> int:
+def _ranks(slopes: Floats) -> Ints:
     """How many parameters, or combinations of them, move the means."""
-    moves = np.asarray(jacobian.any(axis=0))
-    products = jacobian[:, moves].T @ jacobian[:, moves]
-    scaled, _ = linear.standardise(products, moves[moves])
+    slopes = slopes[..., slopes.any(axis=(0, 1))]
+    moves = np.asarray(slopes.any(axis=1))
+    scaled, _ = linear.standardise(slopes.mT @ slopes, moves)
     if linear.positive_definite(scaled):
-        return len(scaled)
-    return int((np.linalg.eigvalsh(scaled) > linear.RANK_TOLERANCE).sum())
+        return moves.sum(axis=1)
+    return moves.sum(axis=1) - (np.linalg.eigvalsh(scaled) <= linear.RANK_TOLERANCE).sum(axis=1)

@@ -1,6 +1,6 @@
 """Noticing when a symmetric interval misleads, and finding the profile's limits in its place.
 
-All the limits are sought at once, as rows of one batch, which costs a few milliseconds.
+All the limits, of all the strata, are sought at once as rows of one batch.
 """
 
 from typing import NamedTuple
@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.inference.uncertainty.estimate import Estimate
-from vbfit.models.family import Fitting
-from vbfit.search.plans import Direct, Stage
+from vbfit.inference.uncertainty.tails import critical_value
+from vbfit.search.plans import Stage
 from vbfit.search.scoring import fisher_scoring
 
-MOST_PARAMETERS = 16
+FISH_PER_PARAMETER = 8
 # Well-determined parameters have profiles that are as good as parabolas.
 LEAST_RELATIVE_ERROR = 0.12
 # A limit is followed up if the profile has risen less than this share of the way there...
@@ -28,111 +27,110 @@ MOST_STEPS = 25
 TOLERANCE = 1e-5
 
 
-class Lopsided(NamedTuple):
-    """A profile-likelihood interval. A side on which the data set no limit is infinite."""
+class Fitted(NamedTuple):
+    """A row for each stratum, or one row."""
 
-    place: int
-    lower: float
-    upper: float
+    theta: Floats
+    value: Floats
+    se: Floats
+    n: Floats
+    freedom: Floats
+    """The degrees of freedom of the usual intervals."""
 
+    @property
+    def k(self) -> Ints:
+        return (self.se > 0).sum(axis=1)
 
-def lopsided(fitting: Fitting, estimate: Estimate, critical: float) -> list[Lopsided]:
-    """The parameters whose limits lie much further out than `critical` standard errors."""
-    free = _profilable(fitting, estimate)
-    if estimate.covariance is None or not len(free):
-        return []
-    theta = estimate.theta
-    se = np.sqrt(estimate.covariance.diagonal().clip(0))
-    if not ((se > LEAST_RELATIVE_ERROR * theta) & (fitting.objective.bounds.lower >= 0)).any():
-        return []
-    roots = _Walk(fitting, estimate, critical, free).first_roots()
-    flat = free[(roots < FLAT * critical).reshape(2, -1).any(axis=0)]
-    return [
-        Lopsided(place, lower, upper)
-        for place, lower, upper in profile_limits(fitting, estimate, critical, flat)
-        if max(theta[place] - lower, upper - theta[place]) > LOPSIDED * critical * se[place]
-    ]
+    @property
+    def is_small(self) -> Bools:
+        """With one variance, t allows for a small sample. Otherwise nothing does."""
+        return np.isinf(self.freedom) & (self.k < self.n) & (self.n < FISH_PER_PARAMETER * self.k)
 
 
-def profile_limits(
-    fitting: Fitting, estimate: Estimate, critical: float, places: Ints | None = None
-) -> list[Lopsided]:
-    """Where the root of the deviance reaches `critical`, for these parameters or for all."""
-    places = _profilable(fitting, estimate) if places is None else places
-    if not len(places):
-        return []
-    lower, upper = _Walk(fitting, estimate, critical, places).limits().reshape(2, -1)
-    return list(map(Lopsided, places.tolist(), lower.tolist(), upper.tolist()))
+def better_limits(stage: Stage, fitted: Fitted, confidence: float) -> Floats:
+    """The profile's limits, shaped (strata, parameters, 2), and NaN where the usual ones will do.
 
+    A side on which the data set no limit is infinite.
+    """
+    theta, _, se, n, _ = fitted
+    small = fitted.is_small
+    freedom = np.where(small, n - fitted.k, fitted.freedom)
+    critical = np.array([critical_value(confidence, each) for each in freedom.tolist()])
+    critical = np.where(small, critical * np.sqrt(n / freedom), critical)
 
-def _profilable(fitting: Fitting, estimate: Estimate) -> Ints:
-    """None, if finding their limits would cost much more than the fit."""
-    assert estimate.covariance is not None
-    free = np.flatnonzero(estimate.covariance.diagonal() > 0)
-    is_quick = isinstance(fitting.search, Direct) and len(free) <= MOST_PARAMETERS
-    return free if is_quick and not estimate.ridge.any() else free[:0]
+    loose = (se > LEAST_RELATIVE_ERROR * theta) & (stage.objective.bounds.lower >= 0)
+    flat = (se > 0) & (loose.any(axis=1) & ~small)[:, None]
+    if flat.any():
+        flat[flat] = (_Walk(stage, fitted, critical, flat).first_shares() < FLAT).any(axis=1)
+    wanted = flat | ((se > 0) & small[:, None])
+    limits = np.full((*theta.shape, 2), np.nan)
+    if wanted.any():
+        limits[wanted] = _Walk(stage, fitted, critical, wanted).limits()
+    reach = np.abs(limits - theta[..., None]).max(axis=2)
+    limits[flat & ~(reach > LOPSIDED * critical[:, None] * se)] = np.nan
+    return limits
 
 
 class _Walk:
-    """A row for the lower limit of each parameter, and then one for each upper limit."""
+    """A row for the lower limit of each chosen parameter, and the next for its upper limit."""
 
-    def __init__(self, fitting: Fitting, estimate: Estimate, critical: float, places: Ints) -> None:
-        assert estimate.covariance is not None
-        self._stage: Stage = fitting.search.last_stage(fitting.objective, estimate.theta)
-        self._bounds = bounds = fitting.objective.bounds
-        self._estimate = estimate
-        self._critical = critical
-        self._place = place = np.tile(places, 2)
-        self._side = np.repeat([-1.0, 1.0], len(places))
-        self._held: Bools = np.arange(len(estimate.theta)) == place[:, None]
-        self._se = np.sqrt(estimate.covariance.diagonal()[place])
-        self._edge = np.where(self._side < 0, bounds.lower[place], bounds.upper[place])
-        self._room = self._side * (self._edge - estimate.theta[place])
+    def __init__(self, stage: Stage, fitted: Fitted, critical: Floats, chosen: Bools) -> None:
+        stratum, place = (np.repeat(each, 2) for each in np.nonzero(chosen))
+        self._stage = stage.take(stratum)
+        self._theta = fitted.theta[stratum]
+        self._value = fitted.value[stratum]
+        self._critical = critical[stratum]
+        self._side = np.tile([-1.0, 1.0], chosen.sum())
+        self._held: Bools = np.arange(chosen.shape[1]) == place[:, None]
+        self._centre = self._theta[self._held]
+        self._symmetric = self._critical * fitted.se[stratum, place]
+        bounds = self._stage.objective.bounds
+        edge = np.where(self._side[:, None] < 0, bounds.lower, bounds.upper)[self._held]
+        self._room = self._side * (edge - self._centre)
+        self._first = np.minimum(self._symmetric, 0.9 * self._room)
 
-    def _at(self, distance: Floats, start: Floats) -> tuple[Floats, Floats]:
+    def _at(self, rows: Ints, distance: Floats, start: Floats) -> tuple[Floats, Floats]:
         """The best point with each parameter held so far out, and the root of its deviance."""
-        objective, path = self._stage
-        wanted = self._estimate.theta[self._place] + self._side * distance
-        step = self._held * (wanted[:, None] - start)
-        trial = self._bounds.clip(path(start, step, ~self._held & ~self._bounds.fixed))
+        stage = self._stage.take(rows)
+        objective, path = stage
+        held = self._held[rows]
+        wanted = self._centre[rows] + self._side[rows] * distance
+        step = held * (wanted[:, None] - start)
+        trial = objective.bounds.clip(path(start, step, ~held & ~objective.bounds.fixed))
         trial = np.where(np.isfinite(objective.value(trial))[:, None], trial, start + step)
-        ends = fisher_scoring(self._stage, trial, TOLERANCE, MOST_STEPS, self._held)
-        rise = np.nan_to_num(objective.value(ends) - self._estimate.value, nan=np.inf)
+        ends = fisher_scoring(stage, trial, TOLERANCE, MOST_STEPS, held)
+        rise = np.nan_to_num(objective.value(ends) - self._value[rows], nan=np.inf)
         return ends, np.sqrt(2 * rise.clip(0))
 
-    def _start(self) -> tuple[Floats, Floats]:
-        distance = np.minimum(self._critical * self._se, 0.9 * self._room)
-        return distance, np.tile(self._estimate.theta, (len(distance), 1))
-
-    def first_roots(self) -> Floats:
-        """At the symmetric limits, or as if there where a bound comes first."""
-        distance, start = self._start()
-        return self._at(distance, start)[1] * self._critical * self._se / distance
+    def first_shares(self) -> Floats:
+        """Of the critical root at the symmetric limits, or as if there if a bound comes first."""
+        _, root = self._at(np.arange(len(self._first)), self._first, self._theta)
+        return (root / self._critical * self._symmetric / self._first).reshape(-1, 2)
 
     def limits(self) -> Floats:
-        distance, inside_at = self._start()
-        inside, inside_root = np.zeros((2, len(distance)))
+        critical = self._critical
+        distance = self._first
+        inside_at = self._theta
+        ends = self._theta.copy()
+        root, inside, inside_root = np.zeros((3, len(distance)))
         outside, outside_root = np.full((2, len(distance)), np.inf)
+        done = np.zeros(len(distance), dtype=bool)
         for _ in range(MOST_ROUNDS):
-            ends, root = self._at(distance, inside_at)
-            done = np.abs(root - self._critical) < PRECISION
-            done |= (root < self._critical) & (distance >= self._room)
+            rows = np.flatnonzero(~done)
+            ends[rows], root[rows] = self._at(rows, distance[rows], inside_at[rows])
+            is_inside = root < critical
+            done = (np.abs(root - critical) < PRECISION) | (is_inside & (distance >= self._room))
             if done.all():
                 break
-            is_inside = root < self._critical
             inside_at = np.where(is_inside[:, None], ends, inside_at)
             inside, inside_root = np.where(is_inside, [distance, root], [inside, inside_root])
             outside, outside_root = np.where(is_inside, [outside, outside_root], [distance, root])
-            share = (self._critical - inside_root) / (outside_root - inside_root)
+            share = (critical - inside_root) / (outside_root - inside_root)
             between = inside + np.clip(share, 0.1, 0.95) * (outside - inside)
-            further = inside * np.minimum((self._critical / inside_root) ** 2 * 1.05, 4)
+            further = inside * np.minimum((critical / inside_root) ** 2 * 1.05, 4)
             following = np.minimum(np.where(np.isinf(outside), further, between), self._room)
             distance = np.where(done, distance, following)
-        return self._as_limits(distance, ends, np.isinf(outside) & (root < self._critical - 0.01))
-
-    def _as_limits(self, distance: Floats, ends: Floats, never_crossed: Bools) -> Floats:
+        never_crossed = np.isinf(outside) & (root < critical - 0.01) & (distance < self._room)
         # A profile that rises only because another parameter has run away has not closed.
-        ran_away = self._bounds.run_away(ends).any(axis=1)
-        is_open = ran_away | (never_crossed & (distance < self._room))
-        limit = self._estimate.theta[self._place] + self._side * distance
-        return np.where(is_open, self._side * np.inf, limit)
+        is_open = never_crossed | self._stage.objective.bounds.run_away(ends).any(axis=1)
+        return (self._centre + self._side * np.where(is_open, np.inf, distance)).reshape(-1, 2)

@@ -53,7 +53,8 @@ class Form(NamedTuple):
 
     def asymptote(self, p: Values, ages: Floats, lengths: Floats) -> Floats:
         """The Linf of the curve through two points, which lie along the last axis; or NaN."""
-        young, old = np.split(lengths, 2, axis=-1)
+        young = lengths[..., :1]
+        old = lengths[..., 1:]
         b = self.shape.b(p)
         decay = np.exp(-p[self.rate] * np.diff(self.clock.time(p, ages)))
         rise = np.log(old / young)
@@ -82,6 +83,7 @@ class Asymptotic(Curve):
         self.location = form.location
         self.seasonal = tuple(each.label.parameter for each in self.clock.declare())
         self.has_one_nonlinear_parameter = len(formula.names) == 3
+        self.takes_strata = self.has_one_nonlinear_parameter
 
     def declare(self) -> list[Parameter]:
         extent = self.extent
@@ -104,21 +106,21 @@ class Asymptotic(Curve):
         slowest = 0.05 / self.extent.span
         fastest = 0.7 * self.extent.fastest_rate
         p = self.shape.grid(limits) | self.clock.grid(limits)
-        rates = np.geomspace(slowest, fastest, RATES_ON_GRID)[:, None]
+        rates = np.geomspace(np.atleast_1d(slowest), fastest, RATES_ON_GRID)
         rates = np.clip(rates * self.shape.rate_factor(self.shape.b(p)), *limits[self.rate])
         p[self.rate] = rates
         anchors = means.anchors
         x = np.exp(-rates * (self.clock.time(p, means.age) - self.extent.youngest))
         x_at = np.exp(-rates * (self.clock.time(p, anchors) - self.extent.youngest))
         lengths = power_line(x, x_at, means, -self.shape.b(p))
-        observed = np.interp(anchors, means.age, means.length)
+        observed = means.length_at(anchors)
         lengths = np.where((lengths > 0).all(axis=-1, keepdims=True), lengths, observed)
         lengths = np.minimum(lengths, np.multiply([0.9, 0.97], limits["Linf"][1]))
         # Lengths that fall with age are closest to a curve that has nearly finished rising.
         lengths[..., 1] = np.maximum(lengths[..., 1], 1.001 * lengths[..., 0])
         p["Linf"] = np.array(limits["Linf"][1])
         everything = {"Linf": np.array(True), self.location: np.array(True)}
-        return self._through(p, anchors, lengths, everything, limits, fallback=anchors[0])
+        return self._through(p, anchors, lengths, everything, limits, fallback=anchors[..., :1])
 
     def move(
         self, p: Values, step: Values, free: dict[str, Bools], anchors: Floats, limits: Limits
@@ -142,15 +144,16 @@ class Asymptotic(Curve):
         fallback: Floats,
     ) -> Values:
         """Set Linf and the location, where they are free, so as to pass through two points."""
-        young, old = np.split(lengths, 2, axis=-1)
+        young = lengths[..., :1]
+        old = lengths[..., 1:]
         linf = self.form.asymptote(p, anchors, lengths)
         earliest, latest = limits[self.location]
         located = free[self.location] & (earliest < latest)
         if not located.all():
             held = {"Linf": np.array(1.0), self.location: np.clip(fallback, earliest, latest)}
-            linf = np.where(located, linf, old / self.length(p | held, anchors[1:]))
+            linf = np.where(located, linf, old / self.length(p | held, anchors[..., 1:]))
         linf = np.clip(np.where(free["Linf"] & (linf > 0), linf, p["Linf"]), *limits["Linf"])
-        location = self.form.locate(p | {"Linf": linf}, anchors[:1], young)
+        location = self.form.locate(p | {"Linf": linf}, anchors[..., :1], young)
         location = np.where(located & np.isfinite(location), location, fallback)
         return p | {"Linf": linf, self.location: location}
 

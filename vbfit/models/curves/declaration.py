@@ -16,6 +16,7 @@ from vbfit.models.curves.plain import Hints, Start
 from vbfit.models.curves.recipe import Recipe
 from vbfit.models.curves.remarks import notes, warnings
 from vbfit.models.curves.search import curve_search
+from vbfit.models.curves.strata import CurveStrata
 from vbfit.models.curves.term import curve_terms
 from vbfit.models.family import Family, Remarks, Simulation, declare
 
@@ -131,6 +132,7 @@ def curve(
                 simulation=Simulation(stated=stated_vector),
                 nests_in=partial(nests_in, within=tuple(within)),
                 takes_bare_means=True,
+                side_by_side=CurveStrata,
             ),
             function.__module__,
         )

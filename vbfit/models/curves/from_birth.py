@@ -19,6 +19,7 @@ class FromBirth(Curve):
         super().__init__(inner.formula, inner.extent)
         self.seasonal = inner.seasonal
         self.of_length_only = inner.of_length_only
+        self.takes_strata = inner.takes_strata
         self._inner = inner
         self._location = inner.location
 
@@ -53,8 +54,8 @@ class FromBirth(Curve):
     def grid(self, means: Means, limits: Limits) -> Values:
         p = self._born(self._inner.grid(means, {**limits, self._location: (-np.inf, np.inf)}))
         p["L0"] = np.clip(np.maximum(p["L0"], 1e-3 * self.extent.length), *limits["L0"])
-        old = means.anchors[1:]
-        return self._reaching(p, old, np.interp(old, means.age, means.length), limits)
+        old = means.anchors[..., 1:]
+        return self._reaching(p, old, means.length_at(old), limits)
 
     def _reaching(self, p: Values, age: Floats, length: Floats, limits: Limits) -> Values:
         """Set Linf so that the curve from L0 passes through one point."""
@@ -68,9 +69,9 @@ class FromBirth(Curve):
     def move(
         self, p: Values, step: Values, free: dict[str, Bools], anchors: Floats, limits: Limits
     ) -> Values:
-        target = self.length_after(p, step, anchors[1:])
+        target = self.length_after(p, step, anchors[..., 1:])
         moved = super().move(p, step, free, anchors, limits)
-        reached = self._reaching(moved, anchors[1:], target, limits)
+        reached = self._reaching(moved, anchors[..., 1:], target, limits)
         return moved | {"Linf": np.where(free["Linf"], reached["Linf"], moved["Linf"])}
 
     def derived(self) -> list[Parameter]:

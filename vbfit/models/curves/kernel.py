@@ -2,12 +2,13 @@
 
 Throughout this package `p` holds the parameters by name. Each is shaped (batch, 1) and the ages
 (ages,), so that a length or a derivative is shaped (batch, ages). A grid of starts has an axis for
-each nonlinear parameter in place of the batch.
+each nonlinear parameter in place of the batch. Strata that are fitted side by side have a row of
+ages each, and so a column wherever one fit has a number.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -32,16 +33,25 @@ class Means(NamedTuple):
     @property
     def anchors(self) -> Floats:
         """Two ages at which the data fix length well: one SD either side of the mean age."""
-        centre = np.average(self.age, weights=self.weight)
-        spread = np.sqrt(np.average((self.age - centre) ** 2, weights=self.weight)) or 0.5
-        return np.clip([centre - spread, centre + spread], self.age.min(), self.age.max() + 1e-6)
+        share = self.weight / self.weight.sum(axis=-1, keepdims=True)
+        centre = (share * self.age).sum(axis=-1, keepdims=True)
+        spread = np.sqrt((share * (self.age - centre) ** 2).sum(axis=-1, keepdims=True))
+        anchors = centre + np.where(spread > 0, spread, 0.5) * np.array([-1, 1])
+        youngest = self.age.min(axis=-1, keepdims=True)
+        return np.clip(anchors, youngest, self.age.max(axis=-1, keepdims=True) + 1e-6)
+
+    def length_at(self, ages: Floats) -> Floats:
+        """By joining the means with straight lines."""
+        if self.age.ndim == 1:
+            return np.interp(ages, self.age, self.length)
+        return np.array(list(map(np.interp, ages, self.age, self.length)))
 
 
 class Extent(NamedTuple):
     """The sizes in a data set, from which typical and plausible values follow."""
 
     means: Means
-    length: float
+    length: Any
     """The largest mean."""
     reference_ages: tuple[float, float]
 
@@ -53,25 +63,30 @@ class Extent(NamedTuple):
         first, last = reference_ages[[0, -1]].tolist()
         return cls(Means(ages, mean, weight), cells.scale, (first, last))
 
-    @property
-    def youngest(self) -> float:
-        return float(self.means.age[0])
+    def _age(self, place: int) -> Any:
+        age = self.means.age
+        return float(age[min(place, len(age) - 1)]) if age.ndim == 1 else age[:, [place]]
 
     @property
-    def oldest(self) -> float:
-        return float(self.means.age[-1])
+    def youngest(self) -> Any:
+        return self._age(0)
 
     @property
-    def span(self) -> float:
-        return self.oldest - self.youngest or 1.0
+    def oldest(self) -> Any:
+        return self._age(-1)
 
     @property
-    def fastest_rate(self) -> float:
+    def span(self) -> Any:
+        span = self.oldest - self.youngest
+        return span + (span == 0)
+
+    @property
+    def fastest_rate(self) -> Any:
         """At this rate growth is over before the second age, or within a fiftieth of the span."""
-        return 10 / max(float(np.ptp(self.means.age[:2])), self.span / 50)
+        return 10 / np.maximum(self._age(1) - self.youngest, self.span / 50)
 
 
-Limits = Mapping[str, tuple[float, float]]
+Limits = Mapping[str, tuple[Any, Any]]
 """The least and the greatest value of each parameter."""
 
 
@@ -85,6 +100,9 @@ class Curve(ABC):
     has_corner = False
     has_one_nonlinear_parameter = False
     """If so, the grid shows every optimum of a plain fit, and no other starts are needed."""
+    takes_strata = False
+    """Whether every method works on strata side by side. Only `declare` and `grid` may then use
+    the extent."""
 
     def __init__(self, formula: Formula, extent: Extent) -> None:
         self.formula = formula
@@ -176,7 +194,7 @@ def power_line(x: Floats, x_at: Floats, means: Means, power: Floats | float) -> 
     Every curve here is a straight line in some power of length, and a power of 0 is the logarithm.
     The weights undo that transformation, so that the line is close to least squares on length.
     """
-    typical = means.length.max()
+    typical = means.length.max(axis=-1, keepdims=True)
     relative = means.length / typical
     y = np.log(relative) * exprel(power * np.log(relative))
     weight = means.weight * relative ** (2 - 2 * power)

@@ -44,6 +44,7 @@ class CurveModel(Model):
         super().__init__(options, cells)
         extremes = np.unique([cells.points.age.min(), cells.points.age.max()])
         self.reference_ages = np.array(options.reference_ages or extremes)
+        self.make_curve = make_curve
         self.curve = make_curve(options, Extent.of(cells, self.reference_ages))
         self.error = ERRORS[options.error](self.curve, cells, self.reference_ages, options)
         labels: list[str | None] = [*cells.points.named_groups]
@@ -145,7 +146,7 @@ class CurveModel(Model):
             index = np.flatnonzero(unassigned | (label == group))
             yield index, np.where(unassigned[index], 1 / len(self.groups), 1.0)
 
-    def _group_moments(self, theta: Floats, group: int, age: Floats) -> tuple[Floats, Floats]:
+    def group_moments(self, theta: Floats, group: int, age: Floats) -> tuple[Floats, Floats]:
         p, own = self.values(theta, group)
         curve = self.curve.length(p, age)
         sd = self.error.sd(own, p, age, curve)
@@ -161,7 +162,7 @@ class CurveModel(Model):
         variance = np.zeros_like(mean)
         parts = []
         for group, (index, share) in enumerate(self.members(points)):
-            own_mean, own_sd = self._group_moments(theta, group, points.age[index])
+            own_mean, own_sd = self.group_moments(theta, group, points.age[index])
             mean[:, index] += share * own_mean
             parts.append((index, share, own_mean, own_sd))
         for index, share, own_mean, own_sd in parts:

@@ -29,6 +29,8 @@ class Error:
     """Whether the fit is ordinary least squares, on the lengths or their logarithms."""
     follows_curve = False
     """Whether the SD depends on the parameters of the curve."""
+    takes_strata = True
+    """Whether it works on strata side by side, each with its own ages."""
 
     def __init__(
         self, curve: Curve, cells: Cells, reference_ages: Floats, options: CurveOptions
@@ -49,7 +51,7 @@ class Error:
         self, own: Floats, p: Values, age: Floats, mean: Floats, slopes: Values
     ) -> tuple[Floats, Values]:
         """The SD's derivatives in its own parameters, along the middle axis, and in the curve's."""
-        return np.ones((len(mean), 1, len(age))), {}
+        return np.ones_like(mean)[:, None], {}
 
     def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
         """The error's parameters that suit the residuals about each row of `mean`."""
@@ -92,6 +94,8 @@ class LinearCv(Proportional):
     SD = (cv_young + (cv_old - cv_young)·progress)·mean
     """
 
+    takes_strata = False
+
     def declare(self) -> list[Parameter]:
         return [
             Parameter(Label(name, age=float(age)), 0.01, LEAST_END_CV)
@@ -129,6 +133,8 @@ class PerAge(Error):
     The curve can pass through an age with one or two fish, whose SD then collapses and pins it
     there. So thinly sampled ages are pooled with their neighbours.
     """
+
+    takes_strata = False
 
     def __init__(
         self, curve: Curve, cells: Cells, reference_ages: Floats, options: CurveOptions
@@ -204,7 +210,9 @@ class PerAge(Error):
 
 def _root_mean_square(sums: Sums, mean: Floats, unit: Floats | float) -> Floats:
     squares = sums.squares_about(mean) / unit**2
-    return np.sqrt(squares.sum(axis=-1, keepdims=True) / sums.observations.sum())
+    return np.sqrt(
+        squares.sum(axis=-1, keepdims=True) / sums.observations.sum(axis=-1, keepdims=True)
+    )
 
 
 ERRORS: dict[str, type[Error]] = {

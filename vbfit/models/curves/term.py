@@ -48,28 +48,28 @@ class CurveTerm(NormalTerm):
 
     def moments(self, theta: Floats) -> tuple[Floats, Floats]:
         model = self.model
-        mean = np.empty((len(theta), len(self.age)))
+        mean = np.empty((len(theta), self.age.shape[-1]))
         variance = np.empty_like(mean)
         for group, slots in enumerate(self.of_group):
             p, own = model.values(theta, group)
-            curve = model.curve.length(p, self.age[slots])
+            curve = model.curve.length(p, self.age[..., slots])
             mean[:, slots] = np.log(curve) if model.error.logarithmic else curve
-            variance[:, slots] = model.error.sd(own, p, self.age[slots], curve) ** 2
+            variance[:, slots] = model.error.sd(own, p, self.age[..., slots], curve) ** 2
         return mean, variance
 
     def prediction(self, theta: Floats) -> Prediction:
         model = self.model
         error = model.error
         batch, size = theta.shape
-        mean = np.empty((batch, len(self.age)))
+        mean = np.empty((batch, self.age.shape[-1]))
         variance = np.empty_like(mean)
-        of_mean = np.zeros((batch, model.curve_size, len(self.age)))
+        of_mean = np.zeros((batch, model.curve_size, self.age.shape[-1]))
         # The variance's derivatives leave out the curve's parameters if it does not follow them.
         skipped = 0 if error.follows_curve else model.curve_size
-        of_variance = np.zeros((batch, size - skipped, len(self.age)))
+        of_variance = np.zeros((batch, size - skipped, self.age.shape[-1]))
         for group, (slots, index) in enumerate(zip(self.of_group, model.index, strict=True)):
             p, own = model.values(theta, group)
-            age = self.age[slots]
+            age = self.age[..., slots]
             curve, slopes = model.curve.linearised(p, age)
             sd = error.sd(own, p, age, curve)
             by_own, by_curve = error.sd_slopes(own, p, age, curve, slopes)
@@ -84,17 +84,19 @@ class CurveTerm(NormalTerm):
         return Prediction(mean, variance, of_mean, of_variance)
 
     def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
-        """With one variance, what R's nls gives: s²(JᵀJ)⁻¹, and t on n - p degrees of freedom."""
+        matrices, freedom = self.curvatures(theta[None], estimated, np.array([self.n]))
+        return Curvature(matrices[0], float(freedom[0]))
+
+    def curvatures(self, theta: Floats, estimated: Bools, n: Floats) -> tuple[Floats, Floats]:
+        """Batch. With one variance, what R's nls gives: s²(JᵀJ)⁻¹, and t on n - p."""
         size = self.model.curve_size
         one_variance = self.model.error.constant and estimated[size:].tolist() == [True]
-        is_least_squares = one_variance and self.observations.weight is None
-        if not is_least_squares and not self.model.curve.has_corner:
-            return super().curvature(theta, estimated)
-        expected = self.derivatives(theta[None]).information[0]
-        if not is_least_squares:
-            return Curvature(expected)
-        left = self.n - estimated[:size].sum()
-        return Curvature(expected * left / self.n, float(left))
+        if one_variance and self.observations.weight is None:
+            left = n - estimated[:size].sum()
+            return self.derivatives(theta).information * (left / n)[:, None, None], left
+        if self.model.curve.has_corner:
+            return self.derivatives(theta).information, np.full(len(n), np.inf)
+        return self.hessians(theta), np.full(len(n), np.inf)
 
 
 def _require_enough_data(model: CurveModel) -> None:

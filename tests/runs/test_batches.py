@@ -1,0 +1,109 @@
+"""Strata fitted side by side give what each gives alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import vbfit
+
+TABLES = ("parameters", "comparison", "tests", "predictions", "optima")
+ONE_CORE = vbfit.Executor(jobs=1)
+
+
+def simulated_stratum(number):
+    """Well and badly sampled stocks in turn, with the faults of real files."""
+    rng = np.random.default_rng(number)
+    size = [100, 40, 25, 300][number % 4]
+    oldest = [10, 5, 20][number % 3]
+    age = rng.uniform(0, oldest, size).round(2 if number % 5 == 0 else 0)
+    mean = rng.uniform(30, 900) * (1 - np.exp(-rng.uniform(0.1, 0.5) * (age + 0.7)))
+    length = mean * rng.lognormal(0, 0.1, size)
+    if number % 7 == 1:
+        length[0] *= 10
+    if number % 7 == 2:
+        age[0] = 99
+    if number % 7 == 3:
+        age[: size // 5] = 0
+    year = 2000 + rng.integers(0, [1, 3, 12][number % 3], size)
+    return pd.DataFrame({"area": f"a{number:03}", "year": year, "age": age, "length": length})
+
+
+def failing_strata():
+    age = np.repeat(np.arange(1.0, 7), 4)
+    straight = {"area": "straight", "age": age, "length": 10 * age + np.tile([-1, 1], 12)}
+    one_age = {"area": "one age", "age": 3.0, "length": [30.0, 31, 33]}
+    blank = {"area": "blank", "age": [1.0, 2], "length": np.nan}
+    return pd.concat(map(pd.DataFrame, (straight, one_age, blank))).assign(year=2000)
+
+
+def survey(strata):
+    fish = pd.concat([*map(simulated_stratum, range(strata)), failing_strata()])
+    return fish.sample(frac=1, random_state=1, ignore_index=True)
+
+
+def rows_of(result, table, area):
+    """Without what says where or how fast the fit was made."""
+    rows = result.tables[table]
+    if "by_area" in rows:
+        rows = rows[rows.by_area == area].reset_index(drop=True)
+    rows = rows.drop(columns=["by_area", "seconds", "sample"], errors="ignore")
+    return rows.dropna(axis="columns", how="all")
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"model": "vb"},
+        {"model": "gompertz", "error": "cv", "reference_ages": [1, 2, 4]},
+        {"model": "logistic", "error": "lognormal"},
+        {"model": "vb", "parameters": {"t0": {"fixed": -0.7}, "K": {"max": 0.4}}},
+        {"model": "vb", "parameters": {"L0": {"min": 1}}},
+    ],
+    ids=str,
+)
+def test_each_stratum_has_the_tables_and_warnings_that_it_has_alone(entry):
+    fish = survey(15)
+    together = vbfit.fit({"models": [entry], "by": "area"}, fish, executor=ONE_CORE)
+    assert sum(bool(getattr(fit, "ready", None)) for fit in together.fits) >= 3
+    for fit in together.fits:
+        area = fit.stratum["area"]
+        spec = {"models": [entry], "data": {"where": {"area": area}}}
+        if not hasattr(fit, "estimate"):
+            with pytest.raises(vbfit.InputError, match=fit.reason[:25]):
+                vbfit.fit(spec, fish)
+            continue
+        alone = vbfit.fit(spec, fish)
+        assert alone.converged == fit.converged
+        if not fit.converged:
+            continue
+        assert alone.fits[0].estimate.diagnosis.messages == fit.estimate.diagnosis.messages
+        for table in TABLES:
+            expected = rows_of(alone, table, area)
+            found = rows_of(together, table, area)
+            pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-5, atol=1e-7)
+        flagged = together.flagged[together.flagged.area == area]
+        assert list(zip(flagged.line, flagged.reason, strict=True)) == list(
+            zip(alone.flagged.line, alone.flagged.reason, strict=True)
+        )
+
+
+def test_a_stratum_does_not_depend_on_its_neighbours_to_the_last_digit():
+    spec = {"models": ["vb", {"name": "cv", "model": "vb", "error": "cv"}], "by": "area"}
+    fish = survey(30)
+    many = vbfit.fit(spec, fish, executor=ONE_CORE)
+    areas = ["a000", "a003", "a004", "a010", "a013"]
+    few = vbfit.fit(spec, fish[fish.area.isin(areas)], executor=ONE_CORE)
+    for area in areas:
+        for table in TABLES:
+            pd.testing.assert_frame_equal(
+                rows_of(few, table, area),
+                rows_of(many, table, area),
+                check_exact=True,
+                check_dtype=False,
+            )
+
+
+def test_strata_fitted_side_by_side_are_stored_and_predict(tmp_path):
+    result = vbfit.fit({"model": "vb", "by": "area"}, survey(6), executor=ONE_CORE)
+    stored = vbfit.load(result.write(tmp_path / "out"))
+    pd.testing.assert_frame_equal(vbfit.predict(stored, ages=[3]), vbfit.predict(result, ages=[3]))
