@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -245,7 +245,13 @@ class Bounds:
         """Of strata side by side, these; otherwise the same bounds."""
         if self.lower.ndim == 1:
             return self
-        return Bounds(*(getattr(self, each.name)[members] for each in fields(self)))
+        return self._indexed(members)
+
+    def of_parameters(self, places: Ints) -> "Bounds":
+        return self._indexed((..., places))
+
+    def _indexed(self, index: Any) -> "Bounds":
+        return Bounds(*(array[index] for array in vars(self).values()))
 
     @property
     def fixed(self) -> Bools:

@@ -20,8 +20,8 @@ from vbfit.data.observations import Observations
 from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
 from vbfit.parameters import Bounds
 
-# A batch whose Jacobians would hold more than this is worked in parts, to bound the memory.
-JACOBIAN_VALUES = 2_000_000
+# A batch whose Jacobians would hold more than this is worked in parts, which fit in the cache.
+JACOBIAN_VALUES = 400_000
 
 
 class Slots(NamedTuple):
@@ -145,10 +145,19 @@ class NormalTerm(LikelihoodTerm):
         total[..., last] += (predicted.variance_jacobian @ by_variance[..., None])[..., 0]
         return total
 
+    def _portions(self, theta: Floats) -> list[Ints]:
+        """The members of each part of a batch that is too large, and none for any other."""
+        number = min(len(theta), 1 + theta.size * self.sums.mean.shape[-1] // JACOBIAN_VALUES)
+        return np.array_split(np.arange(len(theta)), number) if number > 1 else []
+
+    def gradients(self, theta: Floats) -> Floats:
+        if portions := self._portions(theta):
+            return np.vstack([self.take(each).gradients(theta[each]) for each in portions])
+        return self.gradient(self.prediction(theta), theta.shape[1])
+
     def derivatives(self, theta: Floats) -> Derivatives:
-        if len(theta) > 1 and theta.size * self.sums.mean.shape[-1] > JACOBIAN_VALUES:
-            halves = np.array_split(np.arange(len(theta)), 2)
-            parts = [self.take(members).derivatives(theta[members]) for members in halves]
+        if portions := self._portions(theta):
+            parts = [self.take(members).derivatives(theta[members]) for members in portions]
             return Derivatives(*map(np.concatenate, zip(*parts, strict=True)))
         predicted = self.prediction(theta)
         sums = self.sums

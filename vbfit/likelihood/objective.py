@@ -43,6 +43,11 @@ class Objective:
         return all(term.stacks for term in self.terms)
 
     @property
+    def blocks(self) -> Ints | None:
+        """Those of a term that stands alone."""
+        return self.terms[0].blocks if len(self.terms) == 1 and not self.penalties else None
+
+    @property
     def _smooth_terms(self) -> Sequence[SmoothTerm]:
         return cast(Sequence[SmoothTerm], self.terms)
 

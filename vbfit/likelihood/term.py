@@ -51,6 +51,8 @@ class Term(ABC):
 
     stacks: ClassVar[bool] = False
     """Whether `observations` may be a stack of replicates, one for each row of a batch."""
+    blocks: Ints | None = None
+    """Rows of parameters, such as each group's own, that meet only through those in no row."""
 
     def __init__(self, observations: Observations, bounds: Bounds) -> None:
         self.observations = observations
@@ -96,10 +98,14 @@ class SmoothTerm(Term):
         It is not when fish have sampling weights w: it is then the sum of w²·score·scoreᵀ.
         """
 
+    def gradients(self, theta: Floats) -> Floats:
+        """Batch."""
+        return self.derivatives(theta).gradient
+
     def hessians(self, theta: Floats) -> Floats:
         """Batch: the observed information, here by differences of the gradient."""
         repeated = self.take(np.tile(np.arange(len(theta)), 2 * theta.shape[1]))
-        matrix = self.bounds.differences(lambda batch: repeated.derivatives(batch).gradient, theta)
+        matrix = self.bounds.differences(repeated.gradients, theta)
         return (matrix + matrix.mT) / 2
 
     def curvature(self, theta: Floats, estimated: Bools) -> Curvature:

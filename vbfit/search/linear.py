@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, Ints
 
 # An eigenvalue below this is rounding error: the data say nothing in its direction.
 RANK_TOLERANCE = 1e-11
@@ -14,10 +14,14 @@ def informed(information: Floats, scale: Floats) -> Bools:
     return information.diagonal(0, -2, -1) * scale**2 > LEAST_INFORMATION
 
 
+def _units(matrix: Floats, chosen: Bools) -> Floats:
+    diagonal = np.abs(matrix.diagonal(0, -2, -1))
+    return chosen / np.sqrt(np.where(chosen & (diagonal > 0), diagonal, 1))
+
+
 def standardise(matrix: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     """Batch: the chosen block with a unit diagonal, the identity elsewhere, and the units used."""
-    diagonal = np.abs(matrix.diagonal(0, -2, -1))
-    unit = chosen / np.sqrt(np.where(chosen & (diagonal > 0), diagonal, 1))
+    unit = _units(matrix, chosen)
     scaled = matrix * unit[..., :, None]
     scaled *= unit[..., None, :]
     np.einsum("...ii->...i", scaled)[...] += ~chosen
@@ -25,17 +29,56 @@ def standardise(matrix: Floats, chosen: Bools) -> tuple[Floats, Floats]:
 
 
 def newton_step(
-    matrix: Floats, gradient: Floats, free: Bools, damping: Floats | float = RANK_TOLERANCE
+    matrix: Floats,
+    gradient: Floats,
+    free: Bools,
+    damping: Floats | float = RANK_TOLERANCE,
+    blocks: Ints | None = None,
 ) -> Floats:
-    """Batch: -(H + damping·diag H)⁻¹·g in the free parameters, and zero in the others."""
+    """Batch: -(H + damping·diag H)⁻¹·g in the free parameters, and zero in the others.
+
+    Each row of `blocks` holds parameters that H does not link with those of any other row.
+    """
+    if blocks is not None:
+        return _arrow_step(matrix, gradient, free, damping, blocks)
     scaled, unit = standardise(matrix, free)
     np.einsum("...ii->...i", scaled)[...] += np.reshape(damping, (-1, 1))
     return -unit * np.linalg.solve(scaled, (unit * gradient)[..., None])[..., 0]
 
 
-def distance_to_optimum(matrix: Floats, gradient: Floats, free: Bools) -> Floats:
+def _arrow_step(
+    matrix: Floats, gradient: Floats, free: Bools, damping: Floats | float, blocks: Ints
+) -> Floats:
+    """Eliminate each block from the border of shared parameters, and solve for that first."""
+    border = np.setdiff1d(np.arange(free.shape[1]), blocks)
+    unit = _units(matrix, free)
+    added = ~free + np.reshape(damping, (-1, 1))
+
+    def part(rows: Ints, columns: Ints) -> Floats:
+        rows = rows[..., :, None]
+        columns = columns[..., None, :]
+        scaled = matrix[:, rows, columns] * unit[:, rows] * unit[:, columns]
+        return scaled + added[:, rows] * (rows == columns)
+
+    pull = (unit * gradient)[..., None]
+    links = part(blocks, border[None])
+    solved = np.linalg.solve(part(blocks, blocks), np.concatenate([links, pull[:, blocks]], -1))
+    passed_on = (links.mT @ solved).sum(axis=1)
+    shared = np.linalg.solve(
+        part(border, border) - passed_on[..., :-1], pull[:, border] - passed_on[..., -1:]
+    )
+    step = np.empty_like(pull)
+    step[:, border] = shared
+    step[:, blocks] = solved[..., -1:] - solved[..., :-1] @ shared[:, None]
+    return -unit * step[..., 0]
+
+
+def distance_to_optimum(
+    matrix: Floats, gradient: Floats, free: Bools, blocks: Ints | None = None
+) -> Floats:
     """Batch: g′H⁻¹g/2, the fall in the objective that a quadratic would still allow."""
-    return np.abs((gradient * newton_step(matrix, gradient, free)).sum(axis=-1)) / 2
+    step = newton_step(matrix, gradient, free, blocks=blocks)
+    return np.abs((gradient * step).sum(axis=-1)) / 2
 
 
 def each_positive_definite(scaled: Floats) -> Bools:

@@ -11,7 +11,6 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.term import Derivatives
-from vbfit.parameters import Bounds
 from vbfit.search import linear
 from vbfit.search.plans import Stage
 from vbfit.search.verdict import identifiable
@@ -89,6 +88,7 @@ def _descend(
     """The points reached, and the members that were still going downhill."""
     objective = stage.objective
     bounds = objective.bounds
+    blocks = objective.blocks
     ends = bounds.clip(starts)
     here = evaluate(objective, ends)
     going = _finite(here)
@@ -112,11 +112,14 @@ def _descend(
         free = bounds.free(theta, here.gradient) & identifiable(objective, theta, here.information)
         if held is not None:
             free &= ~held[members]
-        step = linear.newton_step(here.information, here.gradient, free, damping)
+        step = linear.newton_step(here.information, here.gradient, free, damping, blocks)
         close = -(step * here.gradient).sum(axis=1) / 2 < tolerance
         if (close & (damping > linear.RANK_TOLERANCE)).any():
-            close &= linear.distance_to_optimum(here.information, here.gradient, free) < tolerance
-        step, free = _within(bounds, theta, step, free, here, damping)
+            close &= (
+                linear.distance_to_optimum(here.information, here.gradient, free, blocks)
+                < tolerance
+            )
+        step, free = _within(objective, theta, step, free, here, damping)
         trial = bounds.clip(stage.path(theta, step, free))
         # The last step needs only to be no worse, which is cheaper to check.
         if close.all():
@@ -148,9 +151,15 @@ def _finite(point: Derivatives) -> Bools:
 
 
 def _within(
-    bounds: Bounds, theta: Floats, step: Floats, free: Bools, here: Derivatives, damping: Floats
+    objective: Objective,
+    theta: Floats,
+    step: Floats,
+    free: Bools,
+    here: Derivatives,
+    damping: Floats,
 ) -> tuple[Floats, Bools]:
     """Stop parameters at the bounds they would cross, and let the others make up for it."""
+    bounds = objective.bounds
     for _ in range(BOUND_PASSES):
         target = theta + step
         crossing = free & ((target < bounds.lower) | (target > bounds.upper))
@@ -159,7 +168,9 @@ def _within(
         free = free & ~crossing
         pinned = np.where(free, 0, bounds.clip(target) - theta)
         gradient = here.gradient + (here.information @ pinned[..., None])[..., 0]
-        step = pinned + linear.newton_step(here.information, gradient, free, damping)
+        step = pinned + linear.newton_step(
+            here.information, gradient, free, damping, objective.blocks
+        )
     return bounds.clip(theta + step) - theta, free
 
 

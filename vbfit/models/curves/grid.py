@@ -9,11 +9,31 @@ from vbfit.models.curves.model import CurveModel
 # The grid needs only the shape of the data, which this many ages show well enough.
 MOST_AGES = 250
 MOST_FLATTENINGS = 5
+MOST_REMEMBERED = 32
+
+_REMEMBERED: dict[object, tuple[Floats, Floats]] = {}
 
 
 def grid_shows_every_optimum(model: CurveModel) -> bool:
-    is_plain = model.options.error == "normal" and not model.options.parameters
-    return is_plain and model.curve.has_one_nonlinear_parameter and len(model.parameters) == 4
+    """It does for least squares in one nonlinear parameter, if no group's curve binds another's."""
+    options = model.options
+    is_plain = options.error == "normal" and not options.parameters
+    stands_alone = options.groups is None or not options.groups.shared
+    return is_plain and stands_alone and model.curve.has_one_nonlinear_parameter
+
+
+def remembered_grid(model: CurveModel, means: Means, limits: Limits) -> tuple[Floats, Floats]:
+    """A season's grid is half the cost of a fit, and every pattern of sharing has the same."""
+    curve = model.curve
+    if not curve.seasonal:
+        return scored_grid(model, curve, means, limits)
+    data = np.concatenate([*means, *curve.extent.means]).tobytes()
+    key = (curve.formula, model.options.error, tuple(limits.items()), data)
+    if (found := _REMEMBERED.get(key)) is None:
+        if len(_REMEMBERED) >= MOST_REMEMBERED:
+            _REMEMBERED.clear()
+        found = _REMEMBERED[key] = scored_grid(model, curve, means, limits)
+    return found
 
 
 def scored_grid(

@@ -1,8 +1,10 @@
 """A curve and an error model, laid out over groups that share some of their parameters."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -100,7 +102,7 @@ class CurveModel(Model):
         derived = self.curve.derived() + sizes
         self._derived_by_group = bool(self.separate & set(self.names))
         self.derived = [
-            copy for each in derived for copy in self._for_groups(each, self._derived_by_group)
+            own for each in derived for own in self._for_groups(each, self._derived_by_group)
         ]
 
     def _curve_parameters(self) -> list[Parameter]:
@@ -128,6 +130,13 @@ class CurveModel(Model):
             copies.append(each._replace(label=first, pooled_with=tuple(rest)))
         return copies
 
+    def one_group(self) -> Self:
+        """A view for a `theta` that holds one group's parameters alone."""
+        view = copy(self)
+        view.index = np.arange(self.index.shape[1])[None]
+        view.curve_size = len(self.names)
+        return view
+
     def values(self, theta: Floats, group: int) -> tuple[Values, Floats]:
         """Batch: one group's parameters of the curve by name, and of the error by column."""
         own = theta[:, self.index[group]]
@@ -140,10 +149,10 @@ class CurveModel(Model):
             for _ in self.groups:
                 yield np.arange(len(points)), np.full(len(points), 1 / len(self.groups))
             return
-        label = np.array(points.groups, dtype=object)[points.group]
-        unassigned = label == UNASSIGNED
+        code: dict[str | None, int] = {label: at for at, label in enumerate(points.groups)}
+        unassigned = points.group == code.get(UNASSIGNED, -1)
         for group in self.groups:
-            index = np.flatnonzero(unassigned | (label == group))
+            index = np.flatnonzero(unassigned | (points.group == code.get(group, -1)))
             yield index, np.where(unassigned[index], 1 / len(self.groups), 1.0)
 
     def group_moments(self, theta: Floats, group: int, age: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.likelihood.objective import Objective
-from vbfit.models.curves.grid import grid_shows_every_optimum, local_minima, scored_grid
+from vbfit.models.curves.grid import grid_shows_every_optimum, local_minima, remembered_grid
 from vbfit.models.curves.kernel import Limits, Means
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.term import CurveTerm
@@ -62,7 +62,7 @@ class _Guide:
 
     def _candidates(self, means: Means, limits: Limits, number: int | None) -> Floats:
         """The grid's local minima, best first, and enough other good points to make `number`."""
-        points, misfit = scored_grid(self._model, self._model.curve, means, limits)
+        points, misfit = remembered_grid(self._model, means, limits)
         lowest = local_minima(misfit, misfit.ndim).ravel()
         order = np.lexsort((misfit.ravel(), ~lowest))
         minima, others = np.split(order, [lowest.sum()])
@@ -95,14 +95,18 @@ class _Guide:
         """The best fit with one group's curve swapped for a neighbour, or one found elsewhere."""
         model = self._model
         columns = model.index[:, : len(model.names)]
-        starts = []
+        if len(columns) > 1:
+            distinct = np.diff(self._objective.value(ends), prepend=-np.inf) > SAME_OPTIMUM
+            elsewhere = ends[distinct][1:MOST_SWAPS]
+            lenders = 0 if grid_shows_every_optimum(model) else MOST_SWAPS
+        starts: list[Floats] = []
         for group, index in enumerate(columns):
+            if sum(map(len, starts)) >= MOST_STARTS:
+                break
             nearby = model.curve.neighbours(model.values(ends[:1], group)[0])
             donors = np.hstack(np.broadcast_arrays(*(nearby[name] for name in model.names)))
             if len(columns) > 1:
-                distinct = np.diff(self._objective.value(ends), prepend=-np.inf) > SAME_OPTIMUM
-                others = [ends[distinct][1:MOST_SWAPS, index], ends[0, columns[:MOST_SWAPS]]]
-                donors = np.vstack([donors, *others])
+                donors = np.vstack([donors, elsewhere[:, index], ends[0, columns[:lenders]]])
             starts.append(np.repeat(ends[:1], len(donors), axis=0))
             starts[-1][:, index] = donors
         changed = np.vstack(starts)[:MOST_STARTS]

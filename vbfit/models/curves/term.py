@@ -5,19 +5,23 @@ slots), and their derivatives, shaped (batch, parameters, slots). With a lognorm
 those of ln(length).
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
-from vbfit.likelihood.normal import NormalTerm, Prediction, Slots
-from vbfit.likelihood.term import Curvature
+from vbfit.likelihood.normal import NormalTerm, Prediction, Slots, Sums
+from vbfit.likelihood.term import Curvature, Derivatives
 from vbfit.models.advice import too_few
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.options import CurveOptions
 from vbfit.remedies import offer, setting
+
+# From this many groups on, it is quicker to work each apart than to multiply all their zeros.
+MANY_GROUPS = 6
 
 
 def curve_terms(model: CurveModel, observations: Observations) -> list["CurveTerm"]:
@@ -25,7 +29,8 @@ def curve_terms(model: CurveModel, observations: Observations) -> list["CurveTer
     _require_enough_data(model)
     if model.error.logarithmic and observations.are_means:
         raise _lognormal_means(model.options)
-    return [CurveTerm(model, observations)]
+    kind = ManyGroupsTerm if len(model.groups) >= MANY_GROUPS else CurveTerm
+    return [kind(model, observations)]
 
 
 class CurveTerm(NormalTerm):
@@ -44,7 +49,7 @@ class CurveTerm(NormalTerm):
 
     def resampled(self, rng: np.random.Generator, members: int) -> "CurveTerm":
         observations = self.observations.resampled(rng)
-        return CurveTerm(self.model, observations)
+        return type(self)(self.model, observations)
 
     def moments(self, theta: Floats) -> tuple[Floats, Floats]:
         model = self.model
@@ -97,6 +102,45 @@ class CurveTerm(NormalTerm):
         if self.model.curve.has_corner:
             return self.derivatives(theta).information, np.full(len(n), np.inf)
         return self.hessians(theta), np.full(len(n), np.inf)
+
+
+class ManyGroupsTerm(CurveTerm):
+    """Each group's derivatives are found in its own parameters, and added into their places."""
+
+    def __init__(self, model: CurveModel, observations: Observations) -> None:
+        super().__init__(model, observations)
+        own = model.index[:, model.index[0] != model.index[1]]
+        self.blocks = own if own.size else None
+        self._one_group = model.one_group()
+
+    def _group_terms(self) -> Iterator[tuple[CurveTerm, Ints]]:
+        """With the places of their parameters. They leave out the likelihood's constant."""
+        for slots, index in zip(self.of_group, self.model.index, strict=True):
+            term = CurveTerm.__new__(CurveTerm)
+            vars(term).update(vars(self), _constant=np.zeros(()))
+            term.model = self._one_group
+            term.of_group = [slice(None)]
+            term.age = self.age[slots]
+            term.sums = Sums(*(statistic[..., slots] for statistic in self.sums))
+            term.bounds = self.bounds.of_parameters(index)
+            yield term, index
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        value = np.zeros(len(theta)) + self._constant
+        gradient = np.zeros(theta.shape)
+        information = np.zeros((*theta.shape, theta.shape[1]))
+        for term, index in self._group_terms():
+            own = term.derivatives(theta[:, index])
+            value += own.value
+            gradient[:, index] += own.gradient
+            information[:, index[:, None], index] += own.information
+        return Derivatives(value, gradient, information)
+
+    def hessians(self, theta: Floats) -> Floats:
+        matrices = np.zeros((*theta.shape, theta.shape[1]))
+        for term, index in self._group_terms():
+            matrices[:, index[:, None], index] += term.hessians(theta[:, index])
+        return matrices
 
 
 def _require_enough_data(model: CurveModel) -> None:
