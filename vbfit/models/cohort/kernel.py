@@ -65,15 +65,20 @@ class Kernel:
         steps = np.arange(self._width)[None, None]
         self._matrix = np.zeros_like(lexis.cohort)
         if not regime.grows.all():
-            steps = self._tabled(self.moved).reshape(2, -1, self._width).cumsum(axis=-1)
+            steps = self._tabled(self.moved).reshape(2, -1, self._width).cumsum(-1, dtype=np.intp)
             self._matrix = lexis.cohort
-        self.follows = np.tri(self._width).T
-        between = (steps[..., None, :] - steps[..., :, None]) * self.follows
-        self.power = POWERS_OF_R[:, None, None, None] * between
-        """Of r, from one column of the table to a later one."""
+        follows = np.tri(self._width, dtype=bool).T
+        between = np.where(follows, steps[..., None, :] - steps[..., :, None], self._width)
+        self._power = between + np.array([0, self._width + 1])[:, None, None, None]
         first, second = lexis.pairs
         self.decay_of_pair = self.place_of(first, second)
         self.block_of_pair = self.source[first] * environments + self.source[second]
+
+    def decay(self, k: Floats) -> Floats:
+        """Batch: matrices of how much of one column of the table is left in each later one."""
+        powers = np.exp(-k[:, None, None] * POWERS_OF_R[:, None] * np.arange(self._width + 1))
+        powers[..., -1] = 0  # For the earlier columns.
+        return powers.reshape(len(k), -1).take(self._power, axis=1)
 
     def place_of(self, first: Ints, second: Ints) -> Ints:
         """Where the decay from one cell to a later one lies among the matrices, laid end to end."""
@@ -104,7 +109,7 @@ class Moments:
         k = self._k
         gains = np.array([-np.expm1(-k), -k / 2 * np.expm1(-2 * k)]).T
         self._gain = gains[..., None] * kernel.moved + kernel.enters
-        self._decay = np.exp(-k.reshape(-1, 1, 1, 1, 1) * kernel.power) * kernel.follows
+        self._decay = kernel.decay(k)
         self._sources = values.take(kernel.source, axis=-1)
         both = kernel.along_cohorts(self._gain * self._sources, self._decay)
         self.mean = both[:, 0]

@@ -1,0 +1,144 @@
+"""The cohort model's quick ways, against finite differences, whole matrices and fresh fits."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import vbfit
+from tests.support import example, fit_one, rows, value
+from vbfit.arrays import central_differences
+from vbfit.data.observations import Observations, Points
+from vbfit.data.units import Replicates, Units
+from vbfit.models.cohort.regimes import Barrier
+from vbfit.models.cohort.scoring import scoring_in_blocks
+from vbfit.models.registry import laid_out, set_up
+from vbfit.search import linear
+from vbfit.search.minimise import all_optima
+from vbfit.search.options import OptimiserOptions
+from vbfit.search.plans import Stage
+from vbfit.search.scoring import fisher_scoring
+from vbfit.search.switching import Switching
+from vbfit.search.tailored import tailored
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+YEARLY = {"model": "cohort", "environment": "yearly"}
+BY_AGE = {"groups": {"by": "age", "bounds": [2]}}
+SWITCHING = {"shrink": False, "groups": {"by": "length", "bounds": [260]}}
+
+
+@pytest.fixture(scope="module")
+def fish():
+    """Simulated, with lean years in which cohorts would shrink, and a year with no survey."""
+    truth = {"K": 0.4, "Linf": [420, 300, 440, 320, 400], "Linf_var": 6000}
+    data = example("cohort", parameters=truth | {"entry_mean": 150, "entry_var": 200})
+    return data[data.year != 2003]
+
+
+def observed(data):
+    where = Points(data.age.to_numpy(float), data.year.to_numpy())
+    return Observations.of(where, data.length.to_numpy())
+
+
+def fitted(data, **options):
+    (fit,) = fit_one(data, "cohort", environment="yearly", **options).fits
+    return set_up(fit.model, observed(data)), fit.estimate.theta
+
+
+@pytest.mark.parametrize("options", [{}, BY_AGE, SWITCHING])
+def test_the_information_is_that_of_the_recursion(fish, options):
+    (model, _, objective, _), theta = fitted(fish, **options)
+    theta = theta * np.linspace(0.99, 1.01, len(theta))
+    mean, variance, _ = model.stepper.run(theta[None])
+    of_mean, of_variance = (
+        central_differences(lambda batch, m=m: model.stepper.run(batch)[m], theta, 1e-3)
+        for m in (0, 1)
+    )
+    n = objective.terms[0].sums.weight
+    expected = of_mean.T * (n / variance) @ of_mean
+    expected += of_variance.T * (n / 2 / variance**2) @ of_variance
+    unit = np.sqrt(np.outer(expected.diagonal(), expected.diagonal())) + 1e-12
+    found = objective.derivatives(theta[None]).information[0]
+    assert (found - expected) / unit == pytest.approx(0, abs=1e-5)
+    assert model.kernel_at(theta).at(theta[None]).mean == pytest.approx(mean)
+
+
+def test_the_barrier_has_the_slope_of_its_value(fish, monkeypatch):
+    monkeypatch.setattr("vbfit.models.cohort.regimes.BARRIER_REACH", 0.2)
+    (model, *_), theta = fitted(fish)
+    switching = laid_out(model.options.model_copy(update={"shrink": False}), observed(fish)).model
+    barrier = Barrier(switching, switching.kernel_at(theta), 1.0)
+    slope = central_differences(lambda batch: barrier.derivatives(batch).value[:, None], theta, 0.1)
+    assert slope.any()
+    assert barrier.derivatives(theta[None]).gradient == pytest.approx(slope, rel=1e-4, abs=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, BY_AGE])
+def test_a_step_in_blocks_is_that_of_the_whole_matrix(fish, options):
+    (_, _, objective, _), theta = fitted(fish, **options)
+    rng = np.random.default_rng(1)
+    batch = theta * rng.uniform(0.9, 1.1, (6, len(theta)))
+    _, gradient, information = objective.terms[0].in_blocks(batch)
+    whole = information.dense()
+    free = (rng.random(batch.shape) < 0.8) & (information.diagonal() > 0)
+    free[:, len(theta) // 2] = [True, False] * 3
+    damping = np.geomspace(1e-6, 10, 6)
+    expected = linear.newton_step(whole, gradient, free, damping)
+    assert information.newton_step(gradient, free, damping) == pytest.approx(expected, rel=1e-6)
+    assert information.times(batch) == pytest.approx((whole @ batch[..., None])[..., 0])
+
+
+def test_each_member_of_a_stack_reaches_its_own_optimum(fish):
+    limited = {"parameters": {"Linf[2000]": {"max": 420}, "Linf_var": {"min": 5500}}}
+    (model, observations, _, _), theta = fitted(fish, **limited)
+    units, _ = Units.of(observations, None, whole_rows=False)
+    rng = np.random.default_rng(2)
+    counts = np.array([units.drawn_counts(rng) for _ in range(8)])
+    stack = set_up(model, Replicates.like(replace(units.observations, count=counts))).objective
+    starts = np.tile(theta, (8, 1))
+    ends, finished = scoring_in_blocks(stack.terms[0], model.bounds, starts, 1e-8, 30)
+    assert finished.all()
+    assert model.bounds.touching(ends)[0].any()
+    for count, end in zip(counts, ends, strict=True):
+        alone = set_up(model, replace(units.observations, count=count)).objective
+        expected = fisher_scoring(Stage(alone), theta[None], 1e-10, 100)
+        assert alone.value(end[None]) == pytest.approx(alone.value(expected), abs=1e-7)
+
+
+def test_an_estimate_carries_over_to_fewer_years(survey):
+    (model, *_), theta = fitted(survey)
+    fewer = laid_out(model.options, observed(survey[~survey.year.isin([2000, 2002, 2003])])).model
+    points = fewer.cells.points
+    carried = fewer.moments(fewer.translated(model, theta)[None], points)
+    assert np.array(carried) == pytest.approx(np.array(model.moments(theta[None], points)))
+
+
+def test_a_jackknife_with_a_head_start_is_that_of_fresh_fits(survey):
+    result = vbfit.jackknife({"models": [YEARLY]}, survey)
+    assert not result.fits[0].model.is_thin
+    fresh = [
+        value(fit_one(survey[survey.year != year], "cohort", environment="yearly"), "K")
+        for year in sorted(set(survey.year))
+    ]
+    assert rows(result, "K", "jackknife").estimate.tolist() == pytest.approx(fresh, rel=1e-5)
+
+
+def test_a_local_search_stays_at_the_optimum_where_it_starts():
+    design = {"year": {"min": 2000, "max": 2005}, "age": [1, 2, 3, 4, 5], "n": 90}
+    sparse = example("cohort", 1, design=design)
+    (_, _, objective, search), _ = fitted(sparse, groups=SWITCHING["groups"])
+    assert isinstance(search, Switching)
+    rng = np.random.default_rng(1)
+    local = OptimiserOptions(search="local")
+
+    def end_from(start, options):
+        starting = replace(search, starts=lambda *_: start[None])
+        return all_optima(objective, tailored(starting, options), options, rng)[0]
+
+    ends = np.array([end_from(start, local) for start in search.starts(4, rng)])
+    poorest = ends[objective.value(ends).argmax()]
+    stays, hops = (end_from(poorest, options) for options in (local, OptimiserOptions()))
+    before, stayed, hopped = objective.value(np.array([poorest, stays, hops]))
+    assert stayed == pytest.approx(before, abs=1e-3)
+    assert hopped < before - 0.1
