@@ -20,6 +20,7 @@ RELATIVE_STEP = 6e-6
 BLOCK_ROWS = 1 << 18
 BLOCKS_FOR_THREADS = 8
 MOST_THREADS = 4
+MOST_COUNTED = 1000
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -51,16 +52,12 @@ def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     >>> distinct(np.array([7.0, 5.0, 7.0]))
     (array([5., 7.]), array([1, 0, 1]))
     """
-    if len(values):
-        low = values.min()
-        if values.max() - low <= max(len(values), 1000) and abs(low) < 2**50:
-            offsets = values.astype(np.intp)
-            if values.dtype.kind in "iu" or np.array_equal(offsets, values):
-                # Counting is several times faster than sorting, and years and ages allow it.
-                offsets -= int(low)
-                present = np.bincount(offsets) > 0
-                levels = (np.flatnonzero(present) + low).astype(values.dtype)
-                return levels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+    if counted := _as_offsets(values):
+        offsets, low, span = counted
+        present = np.zeros(span, dtype=bool)
+        present[offsets] = True
+        levels = (np.flatnonzero(present) + low).astype(values.dtype)
+        return levels, offsets if len(levels) == span else (np.cumsum(present) - 1)[offsets]
     levels = np.unique(values)
     return levels, np.searchsorted(levels, values)
 
@@ -88,13 +85,48 @@ def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
 
 
 def _distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
-    levels, codes = distinct(columns[0])
+    rows = len(columns[0])
+    codes, span = _numbered(columns[0])
     for column in columns[1:]:
-        more_levels, more_codes = distinct(column)
-        levels, codes = distinct(codes * len(more_levels) + more_codes)
-    examples = np.empty(len(levels), dtype=np.intp)
-    examples[codes] = np.arange(len(codes))
-    return examples, codes
+        more_codes, more_span = _numbered(column)
+        if span * more_span > max(rows, MOST_COUNTED):
+            levels, codes = distinct(codes)
+            span = len(levels)
+        codes = codes * more_span
+        codes += more_codes
+        span *= more_span
+    if span > max(rows, MOST_COUNTED):
+        levels, codes = distinct(codes)
+        span = len(levels)
+    examples = np.full(span, -1)
+    examples[codes] = np.arange(rows)
+    present = examples >= 0
+    return examples[present], (np.cumsum(present) - 1)[codes]
+
+
+def _numbered(values: NDArray[Any]) -> tuple[Ints, int]:
+    """Numbers in the order of the values, perhaps with gaps, and how many there can be."""
+    if counted := _as_offsets(values):
+        return counted[0], counted[2]
+    levels, codes = distinct(values)
+    return codes, len(levels)
+
+
+def _as_offsets(values: NDArray[Any]) -> tuple[Ints, int, int] | None:
+    """Whole numbers that lie close together, less the lowest; with the lowest, and their span.
+
+    Counting them is several times faster than sorting, and years and ages allow it.
+    """
+    if not len(values):
+        return None
+    low = values.min()
+    high = values.max()
+    if not (high - low <= max(len(values), MOST_COUNTED) and abs(low) < 2**50):
+        return None
+    whole = values.astype(np.intp, copy=False)
+    if values.dtype.kind not in "iu" and not np.array_equal(whole, values):
+        return None
+    return whole - int(low), int(low), int(high - low) + 1
 
 
 def sum_by(codes: Ints, values: Floats, size: int) -> Floats:

@@ -7,7 +7,6 @@ from vbfit.arrays import (
     Floats,
     Ints,
     by_blocks,
-    distinct,
     distinct_rows,
     greatest_by,
     neighbouring_classes,
@@ -77,14 +76,21 @@ def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: i
     fish = np.bincount(stratum, cells.n)[stratum]
     centre = np.bincount(stratum, cells.n * np.log(cells.mean))[stratum] / fish
     start = centre / dimension - BINS / 2 * BIN_WIDTH
-    offset = start / BIN_WIDTH
+    # Single precision is ample for the bins, and its logarithm is several times faster.
+    offset = (start / BIN_WIDTH).astype(np.float32)
     first_bin = BINS * class_of_cell
 
     def histogram(rows: slice) -> tuple[Ints, Floats]:
         cell = observations.cell[rows]
-        place = np.log(observations.value[rows]) * (1 / dimension / BIN_WIDTH) - offset[cell]
-        used, code = distinct(place.clip(0, BINS - 1).astype(np.intp) + first_bin[cell])
-        return used, sum_by(code, observations.count[rows], len(used))
+        place = np.log(observations.value[rows], dtype=np.float32)
+        place *= 1 / dimension / BIN_WIDTH
+        place -= offset[0] if cells.points.stratum is None else offset[cell]
+        bins = first_bin[cell]
+        bins += place.clip(0, BINS - 1, out=place).astype(np.int32)
+        if first_bin.max() > len(bins):
+            return bins, observations.count[rows]
+        counts = np.bincount(bins, observations.count[rows])
+        return np.flatnonzero(counts), counts[counts > 0]
 
     blocks = by_blocks(histogram, len(observations))
     bins, counts = map(np.concatenate, zip(*blocks, strict=True))

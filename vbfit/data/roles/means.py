@@ -6,7 +6,7 @@ In a tally, a row of many fish has neighbours: other lengths at the same age. A 
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Ints, distinct_rows
+from vbfit.arrays import Ints, distinct, distinct_rows
 from vbfit.data.roles.headers import claim_of, says
 from vbfit.data.roles.names import MEAN_WORDS
 from vbfit.data.roles.sample import Sample
@@ -35,8 +35,9 @@ def why_means(sample: Sample, count_header: str, size: str = "length") -> str | 
     age = age[rows]
     length = length[rows]
     count = count[rows]
-    ages = len(np.unique(age))
-    is_decimal = len(np.unique(age % 1)) > 1
+    distinct_ages = distinct(age)[0]
+    ages = len(distinct_ages)
+    is_decimal = len(np.unique(distinct_ages % 1)) > 1
     is_many = count >= (MANY_AT_A_DECIMAL_AGE if is_decimal else MANY_AT_A_WHOLE_AGE)
     if ages < 2 or count[is_many].sum() < SHARE_OF_FISH * count.sum():
         return None
