@@ -59,6 +59,10 @@ class Layout:
     def model(self) -> Model:
         return family_of(self.options.model).model(self.options, self.cells)
 
+    @cached_property
+    def labels(self) -> list[Label]:
+        return [parameter.label for parameter in self.model.parameters]
+
 
 @dataclass(frozen=True)
 class Fit(Attempt):

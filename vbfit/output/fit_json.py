@@ -24,15 +24,16 @@ def fit_to_json(attempt: Attempt) -> dict[str, Any]:
     if not isinstance(attempt, Fit):
         assert isinstance(attempt, Failure)
         return entry | {"diagnosis": asdict(Diagnosis(False, False, None, [attempt.reason]))}
-    model, estimate = attempt.model, attempt.estimate
-    labels = [parameter.label for parameter in model.parameters]
+    layout = attempt.layout
+    estimate = attempt.estimate
+    labels = layout.labels
     return entry | {
         "diagnosis": asdict(estimate.diagnosis),
         "covariance": _public_covariance(labels, estimate),
         "state": {
             **{name: getattr(attempt, name) for name in _SCALARS},
-            "options": model.options.model_dump(mode="json"),
-            "cells": _cells_to_json(model.cells),
+            "options": layout.options.model_dump(mode="json"),
+            "cells": _cells_to_json(layout.cells),
             "fish": {name: _list(getattr(attempt.fish, name)) for name in _FISH_COLUMNS},
             "tables": attempt.tables,
             "labels": [list(label) for label in labels],

@@ -68,9 +68,9 @@ class BatchTask:
         self, strata: SideBySide, regular: Regular, seconds: float
     ) -> Iterator[tuple[int, Fit]]:
         part = strata.take(regular.members)
-        labels = zip(*(each.label for each in strata.layout.parameters), strict=True)
-        size = len(strata.layout.parameters)
-        optima = {name: list(column) for name, column in zip(Label._fields, labels, strict=True)}
+        labels = [each.label for each in strata.layout.parameters]
+        size = len(labels)
+        optima = {name: [getattr(label, name) for label in labels] for name in Label._fields}
         for member, estimate, parameters, predictions in zip(
             regular.members.tolist(),
             regular.estimates,
@@ -79,6 +79,8 @@ class BatchTask:
             strict=True,
         ):
             task = self.tasks[member]
+            layout = Layout(task.options, task.observations.cells)
+            layout.labels = labels
             loglik = -estimate.value
             best: dict[str, list[Any]] = {
                 "rank": [1] * size,
@@ -89,7 +91,7 @@ class BatchTask:
                 task.name,
                 task.model_name,
                 task.stratum,
-                Layout(task.options, task.observations.cells),
+                layout,
                 estimate,
                 n=task.observations.n,
                 loglik=loglik,
