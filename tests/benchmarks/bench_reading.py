@@ -5,9 +5,10 @@ import tracemalloc
 import zipfile
 
 import pandas as pd
+from python_calamine import CalamineWorkbook
 
 import vbfit
-from tests.benchmarks.bench_cohort import AS_FLAGS, YEARLY
+from tests.benchmarks.bench_cohort import AS_FLAGS, YEARLY, one_core
 from tests.benchmarks.harness import (
     Figure,
     data_file,
@@ -65,15 +66,31 @@ def bench_exchange(folder):
     yield from growth("Exchange file, raised", [once, tenfold], spec, folder)
 
 
+def bench_workbook(folder):
+    """The library's own reading of the cells is the least that a workbook can cost."""
+    path = folder / "plaice.xlsx"
+    plaice().sample(100_000, replace=True, random_state=1).to_excel(path, index=False)
+    with one_core():
+        ours, baseline = in_turn(
+            lambda: vbfit.fit({"model": "vb"}, path).parameters,
+            lambda: CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python(),
+        )
+    yield Figure(
+        "a workbook of 100,000 rows, read and fitted / calamine alone", ours, baseline, 2.5
+    )
+
+
 def bench_ten_million_rows(folder):
     header, _, body = plaice_file(folder).read_text().partition("\n")
     path = folder / "large.csv"
     path.write_text(f"{header}\n" + body * (1 + 10_000_000 // len(plaice())))
-    ours, baseline = in_turn(
-        lambda: vbfit.fit(YEARLY, path).write(folder / "large"),
-        lambda: pd.read_csv(path),
-        repeats=7,
-    )
+    # Recent pandas reads on several cores, and gains from them by as much as happens to be free.
+    with one_core():
+        ours, baseline = in_turn(
+            lambda: vbfit.fit(YEARLY, path).write(folder / "large"),
+            lambda: pd.read_csv(path),
+            repeats=9,
+        )
     yield Figure("10 million rows, read, fitted and written / pandas.read_csv", ours, baseline, 2)
     peak = process([*COMMAND, "fit", path, *AS_FLAGS], folder)
     yield Figure("10 million rows, the command's peak memory / 2 GB", peak, 2000, 1, "MB")

@@ -19,6 +19,7 @@ import vbfit
 from tests.support import CASES, ROOT, fit_one, overrides_of, remedies, value
 from vbfit import limits
 from vbfit.data.options import DataOptions
+from vbfit.data.reading import sheet_xml
 from vbfit.data.reading.files import read_fish
 
 FORMATS = ROOT / "tests" / "formats"
@@ -207,6 +208,13 @@ def test_a_stray_cell_far_away_is_refused_before_loading(tmp_path, cell, limit):
     book.save(tmp_path / "fish.xlsx")
     with pytest.raises(vbfit.InputError, match=f"more than [\\d,]+ {limit}"):
         read(tmp_path / "fish.xlsx")
+
+
+@pytest.mark.parametrize(("cell", "extent"), [("AC3", (2000, 29)), ("B2010", (2010, 28))])
+def test_a_cell_in_the_middle_of_a_long_sheet_counts_towards_its_extent(cell, extent):
+    rows = [f'<c r="AB{row}"><v>1</v></c><c r="ZZ{row}" s="1"/>' * 3 for row in range(1, 2001)]
+    rows.insert(1000, f'<c r="{cell}"><v>1</v></c>')
+    assert sheet_xml._extent("".join(rows).encode()) == extent
 
 
 def test_repeats_in_an_ods_file_are_counted_before_loading(saved):

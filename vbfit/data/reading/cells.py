@@ -3,7 +3,7 @@
 import csv
 import datetime
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 
@@ -39,9 +39,18 @@ def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     remaining = iter(rows)
     while some := list(islice(remaining, ROWS_AT_ONCE)):
-        writer.writerows(map(cell_text, row) for row in some)
+        writer.writerows(zip(*map(_texts, zip(*some, strict=True)), strict=True))
         limits.UNPACKED_BYTES.enforce(text.tell())
     return text.getvalue().encode(errors="replace")
+
+
+def _texts(column: Sequence[object]) -> Iterable[str]:
+    """Ages, years and labels repeat, so each is written out once."""
+    # Among other types, cells can be equal and yet be written differently, as True and 1.0 are.
+    if not set(map(type, column)) <= {float, str, datetime.date}:
+        return map(cell_text, column)
+    text_of = {cell: cell_text(cell) for cell in set(column)}
+    return map(text_of.__getitem__, column)
 
 
 @contextmanager

@@ -168,11 +168,15 @@ class _Reader:
 
     def _parsed(self, numbers_as_text: bool) -> pd.DataFrame:
         numeric = [] if numbers_as_text else self._numeric
+        # To skip lines or spaces slows pandas by a fifth each, so it does so only if it must.
+        skipped = self._dialect.header_line if self._on_disk else 0
+        as_header = skipped == 1 and len(self._names) == len(self._dialect.headers)
         try:
             with warnings.catch_warnings(action="ignore"):
                 return pd.read_csv(
                     self._on_disk or io.BytesIO(self._body),
-                    skiprows=self._dialect.header_line if self._on_disk else None,
+                    header=0 if as_header else None,
+                    skiprows=None if as_header else skipped,
                     compression=None,
                     sep=self._separator,
                     names=self._names,
@@ -181,7 +185,7 @@ class _Reader:
                     keep_default_na=False,
                     na_values={name: ["", "NA"] for name in numeric},
                     skip_blank_lines=False,
-                    skipinitialspace=True,
+                    skipinitialspace=self._text.find(b" ", self._start) >= 0,
                 )
         except pd.errors.EmptyDataError:
             return pd.DataFrame(columns=self._names)

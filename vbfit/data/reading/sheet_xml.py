@@ -7,14 +7,19 @@ far corner could exhaust it. It also gives errors, and formulas that have no val
 import re
 import zipfile
 from dataclasses import dataclass, field
+from itertools import islice
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 Cell = tuple[int, int]
 """A row and a column, counted from 0."""
 
-_FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
+FIRST_CELLS = 2_000
+LAST_BYTES = 100_000
+_FILLED = rb'([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)'
+_FILLED_CELL = re.compile(rb' r="' + _FILLED)
 _ERROR = re.compile(rb' t="e"[^>]*>(?:<(?:\w+:)?f\b[^>]*>(?:[^<]*</(?:\w+:)?f>)?)?<[\w:]+>(#[^<]*)')
+_FORMULA_TAG = re.compile(rb"f(?<=[<:]f)\b")
 _UNSAVED_FORMULA = re.compile(
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
     rb"(?P<empty><(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>))?\s*</(?:\w+:)?c>"
@@ -31,24 +36,46 @@ class SheetScan:
 
 def scan_xlsx(archive: zipfile.ZipFile, sheet: str) -> SheetScan:
     xml = archive.read(_part_of(archive, sheet))
-    scan = SheetScan()
-    letters = set()
-    row_numbers = set()
-    for cell in _FILLED_CELL.finditer(xml):
-        letters.add(cell[1])
-        row_numbers.add(cell[2])
-    scan.columns = max(map(_column_number, letters), default=0)
-    scan.rows = max(map(int, row_numbers), default=0)
+    scan = SheetScan(*_extent(xml))
     for error in _ERROR.finditer(xml):
         if place := _cell_at(xml, xml.rfind(b"<", 0, error.start())):
             scan.errors[place] = error[1].decode()
-    if b"<f" in xml or b":f" in xml:
-        for formula in _UNSAVED_FORMULA.finditer(xml):
+    # A search that starts at each f is several times quicker than one that starts at each tag.
+    for tag in _FORMULA_TAG.finditer(xml):
+        if formula := _UNSAVED_FORMULA.match(xml, xml.rfind(b"<", 0, tag.start())):
             start = xml.rfind(b"<", 0, formula.start())
             gives_empty_text = formula["empty"] and b't="str"' in xml[start : formula.start()]
             if not gives_empty_text and (place := _cell_at(xml, start)):
                 scan.unsaved_formulas.append(place)
     return scan
+
+
+def _extent(xml: bytes) -> Cell:
+    """The last filled row and column. The two ends of the XML nearly always show them."""
+    cells = [cell.groups() for cell in islice(_FILLED_CELL.finditer(xml), FIRST_CELLS)]
+    cells += _FILLED_CELL.findall(xml, len(xml) - LAST_BYTES)
+    letters = max((cell[0] for cell in cells), key=_column_number, default=b"")
+    row = max((int(cell[1]) for cell in cells), default=0)
+    column = _column_number(letters)
+    further_right = _beyond(letters, rb"[A-Z]")
+    further_down = _beyond(b"%d" % row, rb"\d")
+    outside = rb' r="(?=(?:%s)\d|[A-Z]+(?:%s)")' % (further_right, further_down)
+    for cell in re.finditer(outside + _FILLED, xml):
+        column = max(column, _column_number(cell[1]))
+        row = max(row, int(cell[2]))
+    return row, column
+
+
+def _beyond(name: bytes, symbol: bytes) -> bytes:
+    """A pattern for the names that are longer than this one, or as long and later in order.
+
+    >>> [bool(re.fullmatch(_beyond(b"25", b"[0-9]"), n)) for n in (b"9", b"25", b"26", b"100")]
+    [False, False, True, True]
+    """
+    patterns = [b"%s{%d,}" % (symbol, len(name) + 1)]
+    for at, character in enumerate(name):
+        patterns.append(b"%s(?![0-%c])%s{%d}" % (name[:at], character, symbol, len(name) - at))
+    return b"|".join(patterns)
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
