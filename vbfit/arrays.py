@@ -58,8 +58,7 @@ def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
         present[offsets] = True
         levels = (np.flatnonzero(present) + low).astype(values.dtype)
         return levels, offsets if len(levels) == span else (np.cumsum(present) - 1)[offsets]
-    levels = np.unique(values)
-    return levels, np.searchsorted(levels, values)
+    return np.unique(values, return_inverse=True)
 
 
 def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:

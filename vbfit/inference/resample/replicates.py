@@ -17,7 +17,6 @@ from vbfit.models.registry import family_of, set_up
 from vbfit.parameters import Bounds, Label, matches
 from vbfit.search.minimise import minimise
 from vbfit.search.options import OptimiserOptions
-from vbfit.search.tailored import tailored
 from vbfit.search.verdict import judge, moves_along
 
 
@@ -139,9 +138,8 @@ class Refitter:
         return np.array([known.get(each.label, cold) for each, cold in start])
 
     def _minimum(self, fitting: Fitting, members: int, rng: np.random.Generator) -> Floats:
-        search = tailored(fitting.search, self._options)
         starts = np.tile(self._theta, (members, 1))
-        return minimise(fitting.objective, search, starts, self._options, rng)
+        return minimise(fitting.objective, fitting.search, starts, self._options, rng)
 
     def _solved(self, fitting: Fitting, numbers: Ints, rng: np.random.Generator) -> Batch:
         model, _, objective, search = fitting

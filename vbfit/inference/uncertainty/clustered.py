@@ -86,13 +86,13 @@ def clustered(
         information = information + from_others.information[0]
     whitener = _whitener(information, fit.estimated)
     roots = shares.roots @ whitener
+    local = np.array([each.label.year is not None for each in objective.parameters])
+    local &= clustering.is_year
     steps, most_variance = _steps(
-        shares._replace(gradient=shares.gradient @ whitener, roots=roots), whitener
+        shares._replace(gradient=shares.gradient @ whitener, roots=roots), whitener[~local]
     )
     inverse = (whitener**2).sum(axis=1)
-    local = most_variance > BELONGS * inverse
-    if clustering.is_year:
-        local |= [each.label.year is not None for each in objective.parameters]
+    local[~local] = most_variance > BELONGS * inverse[~local]
     local &= fit.estimated
 
     steps = (steps - steps.mean(axis=0)) @ whitener.T * ~local
