@@ -296,3 +296,12 @@ def test_init_suggests_a_fit_in_the_unit_of_the_data(tmp_path, columns, expected
     assert expected in text and "reference_mass: 1000" in text
     (tmp_path / "spec.yaml").write_text(text)
     assert vbfit.fit(tmp_path / "spec.yaml").converged
+
+
+@pytest.mark.parametrize("start", ["observed", "chained"])
+def test_the_gradient_worked_backwards_is_that_of_the_jacobian(start):
+    options = {"model": MODEL, "environment": "yearly", "start": start}
+    fit = vbfit.fit({"model": options}, cod()).fits[0]
+    (term,) = set_up(fit.model, fit.fish).objective.terms
+    batch = fit.estimate.theta * np.array([[0.9], [1.2]])
+    np.testing.assert_allclose(term.gradients(batch), term.derivatives(batch).gradient, rtol=1e-9)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints, sum_by
 from vbfit.models.reference.growth import Grown, Steps, one_year, one_year_in_length
 
 NONE = -1
@@ -49,6 +49,18 @@ class Paths(NamedTuple):
             jacobian[:, going, self.environment[year, going]] += grown.by_intake
             jacobian[:, going, -1] += grown.by_k
         return jacobian
+
+    def gradient(self, known: Floats, rates: Rates, weights: Floats) -> Floats:
+        """Batch: `weights` times that Jacobian, without making it, by working back from the end."""
+        size = rates.intake.shape[1] + 1
+        gradient = np.zeros((len(weights), size))
+        weights = weights.copy()
+        for year, going, grown in reversed(list(self._years(known, rates))):
+            own = weights[:, going]
+            gradient += sum_by(self.environment[year, going], own * grown.by_intake, size)
+            gradient[:, -1] += (own * grown.by_k).sum(axis=1)
+            weights[:, going] = own * grown.by_start
+        return gradient
 
     def error_gains(
         self, known: Floats, rates: Rates, relative: bool, carried: bool

@@ -59,6 +59,15 @@ class GrowthSteps(LeastSquares):
         jacobian[..., :-1] *= model.reference_length
         return jacobian * -self._factor[:, None]
 
+    def gradients(self, theta: Floats) -> Floats:
+        """A Hessian takes two for each year, whose Jacobians would fill the memory."""
+        model = self.model
+        residuals = self.residuals(theta)
+        weights = -residuals * self._factor / self._variance(residuals)[:, None]
+        gradient = model.fitted_paths.gradient(self._means, model.rates(theta), weights)
+        gradient[:, :-1] *= model.reference_length
+        return gradient
+
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
         """Given K, the length at the end is linear in A_RF. The best Ks come first."""
         model = self.model

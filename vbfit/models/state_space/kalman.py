@@ -107,7 +107,11 @@ def diagonal(*blocks: tuple[Floats, int]) -> Floats:
 
 
 def settled(transition: Floats, noise: Floats, start: Floats, years: int) -> Floats:
-    """Batch: the covariance of the state after so many years unseen."""
-    for _ in range(years):
-        start = transition @ start @ transition.mT + noise
+    """Batch: the covariance of the state after so many years unseen, by doubling the span."""
+    while years:
+        if years % 2:
+            start = transition @ start @ transition.mT + noise
+        if years := years // 2:
+            noise = transition @ noise @ transition.mT + noise
+            transition = transition @ transition
     return start
