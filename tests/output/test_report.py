@@ -132,6 +132,7 @@ def test_each_of_many_strata_has_a_line_and_a_tile(tmp_path):
     drawn = "".join(path.read_text() for path in tmp_path.glob("figures/growth*.svg"))
     assert all(f"site {name}" in drawn and f"<td>{name}</td>" in page for name in names[1:])
     assert "NOT converged" in drawn and "<script" not in drawn + page
+    assert "No fit converged in 1: s25." in page
     linf = result.parameters.query("by_site == 's07' and parameter == 'Linf'").iloc[0]
     assert f"{linf.estimate:.4g} ({linf.se:.2g})" in page
 

@@ -76,7 +76,12 @@ def _of_fits(result: Result) -> list[Answer]:
         return [_of_stratum(result, fits) for fits in strata]
     wins = Counter(fit.name for fit in best_fits(result.fits) if fit.converged)
     best = listing(f"{name} in {count}" for name, count in wins.most_common()) or "none"
-    return [Answer(f"Of {len(strata)} strata fitted, the best converged fit is {best}.")]
+    claim = f"Of {len(strata)} strata fitted, the best converged fit is {best}."
+    if without := [
+        " ".join(fit.stratum.values()) for fit in best_fits(result.fits) if not fit.converged
+    ]:
+        claim += f" No fit converged in {len(without)}: {listing(without)}."
+    return [Answer(claim)]
 
 
 def _of_stratum(result: Result, fits: Sequence[Fit]) -> Answer:

@@ -1,7 +1,7 @@
 """Which figures a result calls for, and in what order."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from statistics import mode
 
 import numpy as np
@@ -94,18 +94,7 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
         as_tiles,
     )
     yield from _own_charts(detailed, confidence, len(strata) > len(detailed))
-    # One stratum more than can be drawn lets the caption tell that there are more.
-    panels = [
-        panel
-        for fits in yearly[: MOST_PANELS + 1]
-        for panel in growth_charts.all_cohorts_panels(fits[0], confidence)
-    ]
-    if len(yearly) <= 2:
-        panels += [
-            panel for fits in yearly for panel in growth_charts.cohort_panels(fits, confidence)
-        ]
-    caption = "The fitted mean at age, cohort by cohort. Points are an even selection of the data."
-    yield from _paged("cohorts", caption, panels, MOST_PANELS)
+    yield from _cohort_charts(yearly, confidence)
     yield from _paged(
         "residual-map",
         "Observed less fitted means, in standard errors. Grey cells have no data. A stripe up or "
@@ -118,6 +107,18 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
         "trend, a funnel or a bend suggests another curve or error model.",
         residual_charts.residual_panels(best, FISH_IN_A_PANEL),
     )
+
+
+def _cohort_charts(strata: Sequence[Sequence[Fit]], confidence: float) -> Iterator[Chart]:
+    panels = (p for fits in strata for p in growth_charts.all_cohorts_panels(fits[0], confidence))
+    caption = "The fitted mean at age, cohort by cohort."
+    if len(strata) > PANELS_IN_A_FIGURE:
+        caption += " The earliest cohorts are the darkest."
+        return _paged("cohorts", caption, panels, MOST_TILES, as_tiles=True)
+    few = strata if len(strata) <= 2 else []
+    single = (panel for fits in few for panel in growth_charts.cohort_panels(fits, confidence))
+    caption += " Points are an even selection of the data."
+    return _paged("cohorts", caption, chain(panels, single), MOST_PANELS)
 
 
 def _findings(fit: Fit, confidence: float) -> Findings:

@@ -89,9 +89,9 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
             ]
         if colour == 0:
             layers += _pauses(age, mean.estimate)
-    return Panel(
-        AGE, response_label(fit), layers, panel_title(fit, "" if fit.converged else "NOT converged")
-    )
+    # The warning comes first, since a long title is cut short.
+    title = ": ".join(filter(None, ["" if fit.converged else "NOT converged", panel_title(fit)]))
+    return Panel(AGE, response_label(fit), layers, title)
 
 
 def _pauses(age: Floats, mean: Floats) -> list[Layer]:

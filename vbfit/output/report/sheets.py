@@ -34,9 +34,9 @@ class _Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: Sequence[Floats], start: float, inches: float) -> "_Scale":
-        every = np.concatenate(values)
+        every = np.concatenate([*values, []])
         every = every[np.isfinite(every)]
-        low, high = every.min(), every.max()
+        low, high = (every.min(), every.max()) if len(every) else (0.0, 0.0)
         margin = 0.05 * (high - low) or 0.5
         return cls(low - margin, high + margin, start, inches)
 
@@ -75,6 +75,9 @@ def _curves(panel: Panel) -> list[Layer]:
 
 def _coloured_by(names: list[str], panel: Panel) -> Panel:
     """One legend serves every tile, so a group or a model has the same colour in all."""
+    if any(isinstance(each.colour, float) for each in panel.layers):
+        # A place along a ramp is another year in each tile.
+        return panel._replace(layers=[each._replace(label=None) for each in panel.layers])
     new = {each.colour: names.index(each.label) for each in _curves(panel) if each.label}
     return panel._replace(
         layers=[each._replace(colour=new.get(each.colour)) for each in panel.layers]
@@ -131,5 +134,5 @@ def _draw_together(axes: Axes, layers: Sequence[Layer]) -> None:
             artist.set_alpha(drawing.opacity(max(len(each.x) for each in same) * 4))
         if label:
             named.setdefault(drawing.short(label, 30), artist)
-    if len(named) <= drawing.MOST_LEGEND_ENTRIES:
+    if 0 < len(named) <= drawing.MOST_LEGEND_ENTRIES:
         axes.legend(named.values(), named, loc="lower center", ncols=5)
