@@ -23,6 +23,7 @@ from vbfit.parameters import Bounds
 from vbfit.search.minimise import ranked
 from vbfit.search.plans import Descend, InStages, Stage
 from vbfit.search.scoring import fisher_scoring
+from vbfit.search.verdict import judge
 
 # These take the places of the subordinator's parameters and of drift.
 RATE = 2
@@ -35,9 +36,10 @@ LOUDEST = 0.5
 # The most that noise/φ(1), which measures the size of the jumps, can be for both subordinators.
 LARGEST_JUMPS = 0.55
 REHEARSED_TOLERANCE = 1e-4
-REHEARSED_STEPS = 100
+REHEARSED_STEPS = 50
 # Ends whose log-likelihoods differ by less make one start.
 SAME_OPTIMUM = 5e-3
+FAR_BEHIND = 50.0
 
 
 def likelihood_search(model: Doleans, objective: Objective) -> InStages:
@@ -57,7 +59,12 @@ def _starts(model: Doleans, objective: Objective, number: int | None) -> Floats:
     rehearsal = replace(objective, terms=[DoleansTerm(model, few)])
     descend = partial(fisher_scoring, tolerance=REHEARSED_TOLERANCE, most_steps=REHEARSED_STEPS)
     ends, values = ranked(rehearsal, _stages(model, rehearsal, starts, descend))
-    return ends[np.diff(values, prepend=-np.inf) > SAME_OPTIMUM] if len(ends) else starts
+    if not len(ends):
+        return starts
+    distance = judge(rehearsal, likelihood_search(model, rehearsal), ends).distance
+    # A search that is still crawling, far behind the best, would take minutes on all the fish.
+    hopeless = (values > values[0] + FAR_BEHIND) & (distance > SAME_OPTIMUM)
+    return ends[(np.diff(values, prepend=-np.inf) > SAME_OPTIMUM) & ~hopeless]
 
 
 def _stages(model: Doleans, objective: Objective, starts: Floats, descend: Descend) -> Floats:
