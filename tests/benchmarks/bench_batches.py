@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 import vbfit
-from tests.benchmarks.bench_cohort import against_r, one_core
-from tests.benchmarks.harness import Figure, in_turn
+from tests.benchmarks.harness import Figure, against_r, in_turn, one_core
 from tests.support import example
 
 ONE_CORE = vbfit.Executor(jobs=1)

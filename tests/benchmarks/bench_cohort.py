@@ -1,51 +1,19 @@
 """The yearly cohort model against TMB."""
 
-import os
-from contextlib import contextmanager
-from statistics import median
-
-from threadpoolctl import threadpool_limits
-
 import vbfit
 from tests.benchmarks.harness import (
     Figure,
+    against_r,
     command,
     in_turn,
+    one_core,
     plaice,
     plaice_file,
     r_baseline,
-    seconds,
 )
-from vbfit.runs import executor
 
 YEARLY = {"models": [{"model": "cohort", "environment": "yearly"}]}
 AS_FLAGS = ["--model", "cohort", "--set", "model.environment=yearly"]
-
-
-@contextmanager
-def one_core():
-    """For this process, and for those that it starts. Only Linux can hold them to it."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    if cores:
-        os.sched_setaffinity(0, {max(cores)})
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        if cores:
-            os.sched_setaffinity(0, cores)
-        executor._cores.cache_clear()
-
-
-def against_r(action, *baseline, rounds, repeats):
-    """The median times of an action and of an R baseline by its own clock, in turn on one core."""
-    with one_core():
-        action()
-        times = [
-            (seconds(action, repeats, warm_up=False), r_baseline(*baseline)["fit_seconds"])
-            for _ in range(rounds)
-        ]
-    return map(median, zip(*times, strict=True))
 
 
 def bench_fit(folder):

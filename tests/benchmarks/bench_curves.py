@@ -5,7 +5,7 @@ from joblib import Parallel, delayed
 
 import vbfit
 from tests import sweep
-from tests.benchmarks.harness import Figure, plaice, plaice_file, rscript, seconds
+from tests.benchmarks.harness import Figure, against_r, plaice, plaice_file, seconds
 from tests.support import example
 
 NLS = """
@@ -13,16 +13,18 @@ fish <- read.csv(commandArgs(TRUE)[1])
 fish <- fish[rep(seq_len(nrow(fish)), fish$count), ]
 start <- list(Linf = max(tapply(fish$length, fish$age, mean)), K = 0.3, t0 = 0)
 once <- function() system.time(nls(length ~ Linf * (1 - exp(-K * (age - t0))), fish, start))[3]
-cat(median(replicate(15, once())))
+cat(sprintf('{"fit_seconds": %f}', median(replicate(5, once()))))
 """
 
 
 def bench_vb(folder):
     frame = plaice()
-    ours = seconds(lambda: vbfit.fit({"model": "vb"}, frame).parameters, repeats=15)
     (folder / "nls.R").write_text(NLS)
-    baseline = float(rscript(folder / "nls.R", plaice_file(folder)))
-    yield Figure("vb on the plaice, with standard errors / nls", ours, baseline, 1 / 5)
+    nls = (folder.resolve() / "nls.R", plaice_file(folder))
+    times = against_r(
+        lambda: vbfit.fit({"model": "vb"}, frame).parameters, *nls, rounds=7, repeats=9
+    )
+    yield Figure("vb on the plaice, with standard errors / nls", *times, 0.2)
 
 
 def bench_pauly(folder):

@@ -8,11 +8,12 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 import vbfit
-from tests.benchmarks.bench_cohort import AS_FLAGS, YEARLY, one_core
+from tests.benchmarks.bench_cohort import AS_FLAGS, YEARLY
 from tests.benchmarks.harness import (
     Figure,
     data_file,
     in_turn,
+    one_core,
     plaice,
     plaice_file,
     process,

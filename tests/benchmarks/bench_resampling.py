@@ -6,8 +6,8 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 
 import vbfit
-from tests.benchmarks.bench_cohort import YEARLY, against_r
-from tests.benchmarks.harness import Figure, data_file, in_turn, plaice, plaice_file
+from tests.benchmarks.bench_cohort import YEARLY
+from tests.benchmarks.harness import Figure, against_r, data_file, in_turn, plaice, plaice_file
 
 ONE_CORE = vbfit.Executor(jobs=1)
 # Workers take a second to start, so a second core can show only in longer work.

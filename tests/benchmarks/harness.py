@@ -5,14 +5,17 @@ import os
 import shutil
 import subprocess
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from statistics import median
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from tests.support import COMMAND, SHARED
+from vbfit.runs import executor
 
 
 class Unavailable(Exception):
@@ -104,7 +107,7 @@ def _has_r():
 
 
 def r_baseline(script, *arguments):
-    """The line of JSON that an R baseline prints."""
+    """The line of JSON that an R baseline prints. It is one of the shared, or has a full path."""
     path = SHARED / "baselines" / script
     if not path.exists():
         raise Unavailable(f"{script} is not shipped; set VBFIT_SHARED to find it")
@@ -116,3 +119,29 @@ def rscript(*arguments):
         raise Unavailable("R with TMB is absent; Debian has them as r-base-dev and r-cran-tmb")
     command = ["Rscript", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+@contextmanager
+def one_core():
+    """For this process, and for those that it starts. Only Linux can hold them to it."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
+        executor._cores.cache_clear()
+
+
+def against_r(action, *baseline, rounds, repeats):
+    """The median times of an action and of an R baseline by its own clock, in turn on one core."""
+    with one_core():
+        action()
+        times = [
+            (seconds(action, repeats, warm_up=False), r_baseline(*baseline)["fit_seconds"])
+            for _ in range(rounds)
+        ]
+    return map(median, zip(*times, strict=True))
