@@ -21,6 +21,9 @@ BLOCK_ROWS = 1 << 18
 BLOCKS_FOR_THREADS = 8
 MOST_THREADS = 4
 MOST_COUNTED = 1000
+# Runs of like rows are worth finding among this many rows, if they are this long on average.
+ROWS_FOR_RUNS = 5000
+LONG_RUN = 16
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -83,8 +86,24 @@ def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     return candidates[examples], codes
 
 
+def _long_runs(columns: list[NDArray[Any]]) -> Ints | None:
+    """Where each run of like rows starts, if the runs are long, as in a file sorted by age."""
+    rows = len(columns[0])
+    if rows < ROWS_FOR_RUNS:
+        return None
+    starts = np.zeros(rows, dtype=bool)
+    starts[0] = True
+    for column in columns:
+        starts[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(starts) if np.count_nonzero(starts) * LONG_RUN <= rows else None
+
+
 def _distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     rows = len(columns[0])
+    if (starts := _long_runs(columns)) is not None:
+        ends = np.append(starts[1:], rows)
+        examples, codes = _distinct_rows([column[starts] for column in columns])
+        return ends[examples] - 1, np.repeat(codes, ends - starts)
     codes, span = _numbered(columns[0])
     for column in columns[1:]:
         more_codes, more_span = _numbered(column)
@@ -131,6 +150,8 @@ def _as_offsets(values: NDArray[Any]) -> tuple[Ints, int, int] | None:
 def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     """Sum the last axis of `values` within each code; a leading axis is a batch."""
     if values.ndim == 1:
+        if (starts := _long_runs([codes])) is not None:
+            codes, values = codes[starts], np.add.reduceat(values, starts, dtype=float)
         return np.bincount(codes, values, size).astype(float, copy=False)
     offsets = size * np.arange(len(values))[:, None]
     sums = np.bincount((codes + offsets).ravel(), values.ravel(), size * len(values))

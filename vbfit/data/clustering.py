@@ -1,6 +1,7 @@
 """A division of observations into clusters, such as hauls or years, that may not be independent."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Clustering:
     _latest: list[tuple[Observations, Parts]] = field(default_factory=list, repr=False)
     """The test of fit and the clustered errors both want the same parts."""
 
-    @property
+    @cached_property
     def number(self) -> int:
         return int(self.codes.max()) + 1
 

@@ -235,7 +235,7 @@ class Observations:
         return Observations(self.points, self.cell[rows], *taken)
 
     def _squares_about(self, mean: Floats) -> Floats:
-        squares = mean[..., self.cell]
+        squares = mean.take(self.cell, axis=-1)
         squares -= self.value
         squares *= squares
         if self.sd is not None:
@@ -266,13 +266,14 @@ class Observations:
         """The rows of at most this many evenly spaced fish, on the same points."""
         if len(self) <= most:
             return self if self.weight is None else replace(self, weight=None)
-        rows = np.arange(min(len(self), ROWS_PER_FISH_KEPT * most))
-        if len(rows) < len(self):
+        candidates = self
+        if len(self) > ROWS_PER_FISH_KEPT * most:
             # Multiples of the golden ratio are evenly spread, and keep step with no order of rows.
-            rows = np.sort((rows * GOLDEN_RATIO % 1 * len(self)).astype(np.intp))
-        passed = np.cumsum(self.count[rows])
-        rows = rows[np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)]
-        return replace(self._part(rows), count=np.ones(most), weight=None)
+            places = np.arange(ROWS_PER_FISH_KEPT * most) * GOLDEN_RATIO % 1
+            candidates = self._part(np.sort((places * len(self)).astype(np.intp)))
+        passed = np.cumsum(candidates.count)
+        rows = np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)
+        return replace(candidates._part(rows), count=np.ones(most), weight=None)
 
     def take(self, rows: Ints) -> "Observations":
         """These rows alone, with the points and groups that they leave empty removed."""

@@ -160,7 +160,9 @@ def _by_role(table: Table) -> dict[str, str]:
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
     limits.COLUMNS.enforce(frame.shape[1])
-    frame = frame.set_axis(told_apart([*map(_header_of, frame.columns)]), axis=1)
+    frame = frame.copy(deep=False)
+    # Headers are read again and again, and pandas's own strings are slow to read.
+    frame.columns = pd.Index(told_apart([*map(_header_of, frame.columns.tolist())]), dtype=object)
     # groupby and crosstab leave ages, lengths and labels in the index.
     levels = [
         name
@@ -169,14 +171,14 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
     ]
     if levels:
         frame = frame.reset_index(levels)
-    rows = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
 
     def digest() -> str:
-        plain_values = rows.astype({name: str for name in rows if rows[name].dtype == object})
+        plain_values = frame.astype({name: str for name in frame if frame[name].dtype == object})
         hashes = pd.util.hash_pandas_object(plain_values, index=False).to_numpy(np.uint64)
-        return hashlib.sha256(repr(list(rows.columns)).encode() + hashes.tobytes()).hexdigest()
+        return hashlib.sha256(repr(list(frame.columns)).encode() + hashes.tobytes()).hexdigest()
 
-    return Table(rows.copy(deep=False), "the data frame", digest, row_word="row")
+    return Table(frame.copy(deep=False), "the data frame", digest, row_word="row")
 
 
 def _header_of(name: object) -> str:

@@ -85,8 +85,10 @@ def parse_numbers(
     column: pd.Series, missing: tuple[str, ...], decimal: str | None, suffix: str = ""
 ) -> Numbers:
     """`suffix` may follow any number, as + may follow an age."""
-    if column.dtype == np.int64 and not missing and column.min() > MISSING_CODE:
-        return Numbers(column.to_numpy())
+    if column.dtype == np.int64 and not missing:
+        whole = np.ascontiguousarray(column.to_numpy())
+        if whole.min(initial=0) > MISSING_CODE:
+            return Numbers(whole)
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
         infinite = np.isinf(values)

@@ -31,10 +31,13 @@ def why_means(sample: Sample, count_header: str, size: str = "length") -> str | 
     if says(sample.chosen[size], MEAN_WORDS):
         return "the header says so"
     count = sample.numbers(count_header)
-    rows = np.flatnonzero((count > 0) & np.isfinite(age) & np.isfinite(length))
+    usable = (count > 0) & np.isfinite(age) & np.isfinite(length)
+    count = count[usable]
+    if count @ (count >= MANY_AT_A_WHOLE_AGE) < SHARE_OF_FISH * count.sum():
+        return None
+    rows = np.flatnonzero(usable)
     age = age[rows]
     length = length[rows]
-    count = count[rows]
     distinct_ages = distinct(age)[0]
     ages = len(distinct_ages)
     is_decimal = len(np.unique(distinct_ages % 1)) > 1

@@ -1,5 +1,7 @@
 """Enough of a table's values to judge what its columns are."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -14,15 +16,21 @@ class Sample:
     """Evenly spaced rows, and the columns that have been given a role so far."""
 
     def __init__(self, frame: pd.DataFrame, missing: tuple[str, ...], decimal: str | None) -> None:
-        self.frame = frame.iloc[:: 1 + len(frame) // MOST_ROWS]
+        self._whole = frame
+        self._rows = slice(None, None, 1 + len(frame) // MOST_ROWS)
         self.chosen: dict[str, str] = {}
         self._missing = missing
         self._decimal = decimal or "."
         self._numbers: dict[str, Numbers] = {}
 
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Columns of text are slow to thin, and most tables are judged by their numbers alone."""
+        return self._whole.iloc[self._rows]
+
     def parsed(self, header: str) -> Numbers:
         if header not in self._numbers:
-            column = self.frame[header]
+            column = self._whole[header].iloc[self._rows]
             self._numbers[header] = parse_numbers(column, self._missing, self._decimal, "+")
         return self._numbers[header]
 
