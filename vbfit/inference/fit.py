@@ -1,8 +1,8 @@
 """A named fit to one stratum: the model, its estimate, and what follows from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,20 +113,28 @@ class Fit(Attempt):
     def converged(self) -> bool:
         return self.estimate.diagnosis.converged
 
-    @np.errstate(all="ignore")
     def quantities(self, confidence: float) -> Intervals:
         """The parameters and then the derived quantities, with intervals inside their bounds."""
+        return self.quantities_by([self.estimate], confidence)[0]
+
+    @np.errstate(all="ignore")
+    def quantities_by(self, errors: Sequence[Estimate], confidence: float) -> list[Intervals]:
+        """The same under each of several accounts of this estimate's errors."""
         model = self.model
-        found = self.estimate.intervals(
-            lambda batch: all_values(model, batch),
-            values_jacobian(model, self.estimate.theta),
-            confidence,
-        ).clipped(*self.limits)
-        found = found.blanked(meaningless(model, self.estimate.theta[None])[0])
-        # A phase is reported within one period, and its interval runs on from there.
+        theta = self.estimate.theta
+        jacobian = values_jacobian(model, theta)
+        limits = self.limits
+        blank = meaningless(model, theta[None])[0]
         period = periods([*model.parameters, *model.derived])
-        turns = np.where(np.isinf(period), 0, np.floor(found.estimate / period) * period)
-        return Intervals(found.estimate - turns, found.se, found.lower - turns, found.upper - turns)
+
+        def intervals(estimate: Estimate) -> Intervals:
+            found = estimate.intervals(partial(all_values, model), jacobian, confidence)
+            values, se, lower, upper = found.clipped(*limits).blanked(blank)
+            # A phase is reported within one period, and its interval runs on from there.
+            turns = np.where(np.isinf(period), 0, np.floor(values / period) * period)
+            return Intervals(values - turns, se, lower - turns, upper - turns)
+
+        return list(map(intervals, errors))
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
@@ -162,7 +170,7 @@ def all_values(model: Model, theta: Floats) -> Floats:
 
 def meaningless(model: Model, theta: Floats) -> Bools:
     """Batch: which of those values the model itself calls undetermined."""
-    return np.pad(model.undetermined(theta), [(0, 0), (0, len(model.derived))])
+    return np.hstack([model.undetermined(theta), np.zeros((len(theta), len(model.derived)), bool)])
 
 
 def values_jacobian(model: Model, theta: Floats) -> Floats:

@@ -17,6 +17,7 @@ from vbfit.search import linear
 from vbfit.search.minimise import all_optima
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.scoring import polish
+from vbfit.search.tailored import tailored
 from vbfit.search.verdict import CARRIED_ALONG, Verdict, identifiable, judge
 
 
@@ -36,13 +37,16 @@ def solve(
     if not objective.is_smooth:
         return ensemble_estimate(fitting, ends, options, rng)
     theta = ends[0]
-    if options.method == "auto":
+    if options.method == "auto" and tailored(search, options).needs_polish:
         theta = polish(search.last_stage(objective, theta), theta[None])[0]
     theta = model.canonical(theta[None])[0]
-    verdict = judge(objective, search, theta[None]).member(0)
+    derivatives = objective.derivatives(theta[None])
+    verdict = judge(objective, search, theta[None], derivatives).member(0)
     if verdict.runaway.any():
         verdict = verdict._replace(ridge=verdict.ridge + _escape_route(objective, theta, verdict))
-    spread = covariance(objective, theta, verdict.at_bound) if verdict.converged else None
+    spread = None
+    if verdict.converged:
+        spread = covariance(objective, theta, verdict.at_bound, derivatives, int(verdict.rank))
     best = Optimum(theta, float(verdict.value), bool(verdict.converged))
     optima = [best, *other_optima(fitting, best, ends, options, rng)]
     diagnosis = diagnose(model, theta, verdict, spread, options)

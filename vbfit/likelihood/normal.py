@@ -208,19 +208,26 @@ class NormalTerm(LikelihoodTerm):
         paired = first[slot] + np.arange(len(slot)) - (np.cumsum(parts) - parts)[slot]
         sums = Sums.of(divided, Slots(paired, self.slots.share[slot]))
 
-        predicted = Prediction(*(array[..., slot] for array in self._prediction_at(theta)))
+        predicted = Prediction(*(array.take(slot, axis=-1) for array in self._prediction_at(theta)))
         variance = predicted.variance
         owner = unit[paired]
-        gradient = predicted.chained(*sums.slopes(predicted.mean, variance), size)
-        of_mean = predicted.chained(np.sqrt(sums.weight / variance), 0 * variance, size)
-        of_variance = predicted.chained(
-            0 * variance, np.sqrt(sums.observations / 2) / variance, size
+        means, variances = predicted.blocks(size)
+        by_mean, by_variance = sums.slopes(predicted.mean, variance)
+        gradient = np.zeros((size, units.number))
+        gradient[means] = sum_by(owner, predicted.mean_jacobian * by_mean, units.number)
+        gradient[variances] += sum_by(
+            owner, predicted.variance_jacobian * by_variance, units.number
         )
-        roots = np.vstack([of_mean.T, of_variance.T])
+        roots = np.zeros((2, len(slot), size))
+        of_mean, of_variance = roots.mT
+        of_mean[means] = predicted.mean_jacobian * np.sqrt(sums.weight / variance)
+        of_variance[variances] = predicted.variance_jacobian * (
+            np.sqrt(sums.observations / 2) / variance
+        )
         excess = sums.squares_about(predicted.mean) / (sums.observations * variance)
         return UnitShares(
-            sum_by(owner, gradient, units.number).T,
-            roots,
+            gradient.T,
+            roots.reshape(-1, size),
             np.tile(owner, 2),
             np.append(excess, np.ones(len(excess))),
         )

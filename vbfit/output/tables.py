@@ -11,6 +11,7 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Cells, Points
 from vbfit.inference.comparison import Criteria, best_fit, by_sample, criteria, qaic, ratio_tests
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
+from vbfit.inference.uncertainty.estimate import Intervals
 from vbfit.output.frames import LABEL_COLUMNS, Block, frame, label_columns, stratum_columns
 
 PARAMETERS = (
@@ -72,21 +73,23 @@ def parameters(attempts: Sequence[Attempt], confidence: float) -> pd.DataFrame:
             blocks.append({**identity(fit), **fit.ready["parameters"]})
             continue
         rows = Rows.of(fit.model)
-        found = fit.quantities(confidence)
+        estimate = fit.estimate
+        errors = [estimate, estimate.by_clusters()] if estimate.clustered else [estimate]
+        found = fit.quantities_by(errors, confidence)
         blocks.append(
             identity(fit)
             | label_columns(rows.labels)
-            | {name: column[rows.source] for name, column in found._asdict().items()}
-            | {"status": STATUSES[rows.statuses(found.estimate, fit.estimate.at_bound)]}
-            | _by_cluster(fit, rows, confidence)
+            | {name: column[rows.source] for name, column in found[0]._asdict().items()}
+            | {"status": STATUSES[rows.statuses(found[0].estimate, estimate.at_bound)]}
+            | _by_cluster(fit, rows, found[-1])
         )
     return table(PARAMETERS, attempts, blocks)
 
 
-def _by_cluster(fit: Fit, rows: Rows, confidence: float) -> dict[str, Any]:
+def _by_cluster(fit: Fit, rows: Rows, intervals: Intervals) -> dict[str, Any]:
     if fit.estimate.clustered is None:
         return {}
-    found = fit.by_clusters().quantities(confidence)._asdict()
+    found = intervals._asdict()
     columns = {f"cluster_{name}": found[name][rows.source] for name in ("se", "lower", "upper")}
     return columns | {"cluster": fit.estimate.clustered.name}
 

@@ -8,6 +8,8 @@ from vbfit.arrays import Bools, Floats, Ints
 RANK_TOLERANCE = 1e-11
 # A parameter is not identifiable if changing it by its typical size changes the objective by less.
 LEAST_INFORMATION = 1e-14
+# A triangular matrix larger than this is quicker to invert in halves.
+SMALL_TRIANGLE = 24
 
 
 def informed(information: Floats, scale: Floats) -> Bools:
@@ -98,3 +100,28 @@ def positive_definite(scaled: Floats) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def inverse_root(scaled: Floats) -> Floats | None:
+    """W, such that W·Wᵀ is the inverse of a matrix. None unless that is `positive_definite`."""
+    try:
+        root = _inverse_triangle(np.linalg.cholesky(scaled)).T
+    except np.linalg.LinAlgError:
+        return None
+    # No eigenvalue of the inverse exceeds its trace, which usually settles the matter.
+    trace = np.vecdot(root, root).sum()
+    if trace < 1 / RANK_TOLERANCE or (np.isfinite(trace) and positive_definite(scaled)):
+        return root
+    return None
+
+
+def _inverse_triangle(lower: Floats) -> Floats:
+    """NumPy's `inv` makes no use of the zeros."""
+    if len(lower) <= SMALL_TRIANGLE:
+        return np.linalg.inv(lower)
+    half = len(lower) // 2
+    inverse = np.zeros_like(lower)
+    inverse[:half, :half] = first = _inverse_triangle(lower[:half, :half])
+    inverse[half:, half:] = last = _inverse_triangle(lower[half:, half:])
+    inverse[half:, :half] = -last @ lower[half:, :half] @ first
+    return inverse

@@ -6,6 +6,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Derivatives
 from vbfit.search import linear
 from vbfit.search.plans import Search
 
@@ -49,10 +50,12 @@ def _sizes(objective: Objective, theta: Floats) -> Floats:
     return np.maximum(np.abs(theta) * ~(bounds.open_below | bounds.open_above), bounds.scale)
 
 
-def judge(objective: Objective, search: Search | None, theta: Floats) -> Verdict:
+def judge(
+    objective: Objective, search: Search | None, theta: Floats, known: Derivatives | None = None
+) -> Verdict:
     """Batch, though an objective that is only piecewise smooth is judged one point at a time."""
     bounds = objective.bounds
-    value, gradient, information = objective.derivatives(theta)
+    value, gradient, information = known or objective.derivatives(theta)
     usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
     information[~usable] = 0
     informed = identifiable(objective, theta, information)
@@ -97,6 +100,8 @@ def _generic_direction(size: int) -> Floats:
 
 def moves_along(ridge: Floats, jacobian: Floats, values: Floats) -> Bools:
     """Which quantities change along a flat direction, so that the data do not determine them."""
+    if not ridge.any():
+        return np.zeros(values.shape, dtype=bool)
     terms = jacobian * ridge
     change = np.abs(terms.sum(axis=-1))
     return (change > 1e-5 * np.abs(terms).sum(axis=-1)) & (change > 1e-9 * np.abs(values))

@@ -20,6 +20,7 @@ from vbfit.search.plans import Stage
 from vbfit.search.scoring import fisher_scoring
 from vbfit.search.switching import Switching
 from vbfit.search.tailored import tailored
+from vbfit.search.verdict import judge
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -86,6 +87,8 @@ def test_a_step_in_blocks_is_that_of_the_whole_matrix(fish, options):
     damping = np.geomspace(1e-6, 10, 6)
     expected = linear.newton_step(whole, gradient, free, damping)
     assert information.newton_step(gradient, free, damping) == pytest.approx(expected, rel=1e-6)
+    by_inverse = -(information.inverse(free, damping) @ gradient[..., None])[..., 0]
+    assert by_inverse == pytest.approx(expected, rel=1e-6)
     assert information.times(batch) == pytest.approx((whole @ batch[..., None])[..., 0])
 
 
@@ -104,6 +107,17 @@ def test_each_member_of_a_stack_reaches_its_own_optimum(fish):
         alone = set_up(model, replace(units.observations, count=count)).objective
         expected = fisher_scoring(Stage(alone), theta[None], 1e-10, 100)
         assert alone.value(end[None]) == pytest.approx(alone.value(expected), abs=1e-7)
+
+
+@pytest.mark.parametrize("limits", [{}, {"Linf[2000]": {"max": 400}}, {"K": {"fixed": 0.5}}])
+def test_a_lone_search_closes_in_on_the_optimum(fish, limits):
+    (model, _, objective, search), _ = fitted(fish, parameters=limits)
+    start = search.starts(1, np.random.default_rng(1))
+    end, finished = scoring_in_blocks(objective.terms[0], model.bounds, start, 1e-8, 30)
+    assert finished.all()
+    assert judge(objective, None, end).distance < 1e-10
+    expected = fisher_scoring(Stage(objective), start, 1e-10, 100)
+    assert objective.value(end) == pytest.approx(objective.value(expected), abs=1e-8)
 
 
 def test_an_estimate_carries_over_to_fewer_years(survey):

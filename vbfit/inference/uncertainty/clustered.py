@@ -5,13 +5,13 @@ the estimate by (I - I_g)⁻¹·s. The covariance is the jackknife's of those st
 sandwich, which keeps I whole, is too small when clusters are few or one carries a parameter.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, sum_by
+from vbfit.arrays import Bools, Floats, Ints, sum_by
 from vbfit.data.clustering import Clustering
 from vbfit.inference.uncertainty.tails import chi_squared_tail
 from vbfit.likelihood.objective import Objective
@@ -26,6 +26,8 @@ DAMPING = 1e-6
 WIDER = 1.3
 # ... and independent fish would make them so with less than this probability.
 CHANCE = 3e-3
+# Clusters are stepped a few at a time, with about this many values, which fit in the cache.
+VALUES_AT_ONCE = 30_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Clustered:
 
     def variances(self, jacobian: Floats, usual: Floats) -> Floats:
         """Of quantities with these derivatives and, for independent fish, these variances."""
-        shared = np.abs((jacobian @ self.covariance * jacobian).sum(axis=1))
+        slopes = jacobian[:, ~self.local]
+        shared = np.abs(np.vecdot(slopes @ self.covariance[~self.local][:, ~self.local], slopes))
         return np.where(jacobian[:, self.local].any(axis=1), self.dispersion * usual, shared)
 
     def whole_covariance(self, usual: Floats) -> Floats:
@@ -85,19 +88,17 @@ def clustered(
         from_others = replace(objective, terms=other_terms).derivatives(fit.theta[None])
         information = information + from_others.information[0]
     whitener = _whitener(information, fit.estimated)
-    roots = shares.roots @ whitener
     local = np.array([each.label.year is not None for each in objective.parameters])
     local &= clustering.is_year
-    steps, most_variance = _steps(
-        shares._replace(gradient=shares.gradient @ whitener, roots=roots), whitener[~local]
-    )
-    inverse = (whitener**2).sum(axis=1)
+    steps, most_variance = _steps(shares, whitener, ~local)
+    inverse = np.vecdot(whitener, whitener)
     local[~local] = most_variance > BELONGS * inverse[~local]
     local &= fit.estimated
 
     steps = (steps - steps.mean(axis=0)) @ whitener.T * ~local
     number = clustering.number
-    covariance = steps.T @ steps * (number - 1) / number
+    covariance = steps.T @ steps
+    covariance *= (number - 1) / number
     if from_others is not None:
         response = whitener @ whitener.T * ~local
         covariance += response.T @ from_others.information[0] @ response
@@ -105,7 +106,7 @@ def clustered(
     usual = fit.covariance.diagonal()
     variance = np.where(local, dispersion * usual, covariance.diagonal())
 
-    effects = information @ covariance
+    effects = information[~local] @ covariance[:, ~local]
     tested = fit.estimated & fit.moves_mean & ~local
     ratio, p = _against_single_fish(
         shares, whitener @ whitener[tested].T, variance[tested], usual[tested]
@@ -147,40 +148,47 @@ def _against_single_fish(
 
 
 def _whitener(information: Floats, estimated: Bools) -> Floats:
-    """W, such that WᵀIW is the identity, with a column for each direction that is determined."""
+    """W, such that WᵀIW is the identity in the directions that are determined, or else zero."""
     scaled, unit = linear.standardise(information, estimated)
-    block = scaled[np.ix_(estimated, estimated)]
-    if linear.positive_definite(block):
-        inner = np.linalg.inv(np.linalg.cholesky(block)).T
-    else:
-        values, vectors = np.linalg.eigh(block)
+    if (root := linear.inverse_root(scaled)) is None:
+        values, vectors = np.linalg.eigh(scaled)
         kept = values > linear.RANK_TOLERANCE
-        inner = vectors[:, kept] / np.sqrt(values[kept])
-    whitener = np.zeros((len(unit), inner.shape[1]))
-    whitener[estimated] = inner * unit[estimated, None]
-    return whitener
+        root = vectors[:, kept] / np.sqrt(values[kept])
+    return root * unit[:, None]
 
 
-def _steps(shares: UnitShares, whitener: Floats) -> tuple[Floats, Floats]:
-    """Each cluster's whitened step, and each parameter's greatest variance without any one."""
-    steps = shares.gradient.copy()
+def _steps(shares: UnitShares, whitener: Floats, asked: Bools) -> tuple[Floats, Floats]:
+    """Each cluster's whitened step, and some parameters' greatest variance without any one."""
+    steps = shares.gradient @ whitener
     size = steps.shape[1]
-    most_variance = np.zeros(len(whitener))
-    order = np.argsort(shares.owner, kind="stable")
-    counts = np.bincount(shares.owner, minlength=len(steps))
-    first = np.cumsum(counts) - counts
-    for count in np.unique(counts[counts > 0]):
-        chosen = np.flatnonzero(counts == count)
-        roots = shares.roots[order[first[chosen, None] + np.arange(count)]]
-        if count > size:  # Fewer rows with the same sum of products will do.
+    most_variance = np.zeros(asked.sum())
+    for chosen, rows in _alike_in_size(shares):
+        roots = (shares.roots[rows.ravel()] @ whitener).reshape(*rows.shape, size)
+        if rows.shape[1] > size:  # Fewer rows with the same sum of products will do.
             values, vectors = np.linalg.eigh(roots.mT @ roots)
             roots = np.sqrt(values.clip(0))[..., None] * vectors.mT
         # By Woodbury's identity, (1 - RᵀR)⁻¹ = 1 + Rᵀ(1 - RRᵀ)⁻¹R.
         leverage = roots @ roots.mT
-        left = np.linalg.inv((1 + DAMPING) * np.eye(leverage.shape[1]) - leverage)
-        steps[chosen] += (roots.mT @ (left @ (roots @ steps[chosen, :, None])))[..., 0]
-        strong = leverage.trace(axis1=1, axis2=2) > 1 - 1 / BELONGS
-        reach = roots[strong] @ whitener.T
-        gained = (reach * (left[strong] @ reach)).sum(axis=1)
-        most_variance = np.maximum(most_variance, gained.max(axis=0, initial=0))
+        left = (1 + DAMPING) * np.eye(leverage.shape[1]) - leverage
+        # Only a cluster with nearly all the information in some direction can own a parameter.
+        is_strong = leverage.trace(axis1=1, axis2=2).max() > 1 - 1 / BELONGS
+        reach = roots @ whitener[asked].T if is_strong else roots[..., :0]
+        solved = np.linalg.solve(left, np.dstack([roots @ steps[chosen, :, None], reach]))
+        steps[chosen] += (roots.mT @ solved[..., :1])[..., 0]
+        if is_strong:
+            gained = (reach * solved[..., 1:]).sum(axis=1)
+            most_variance = np.maximum(most_variance, gained.max(axis=0))
     return steps, most_variance
+
+
+def _alike_in_size(shares: UnitShares) -> Iterator[tuple[Ints, Ints]]:
+    """Some clusters that have as many roots as each other, and the rows of each one's roots."""
+    order = np.argsort(shares.owner, kind="stable")
+    counts = np.bincount(shares.owner)
+    first = np.cumsum(counts) - counts
+    for count in sorted(set(counts.tolist()) - {0}):
+        alike = np.flatnonzero(counts == count)
+        at_once = 1 + VALUES_AT_ONCE // (count * shares.roots.shape[1])
+        for start in range(0, len(alike), at_once):
+            chosen = alike[start : start + at_once]
+            yield chosen, order[first[chosen, None] + np.arange(count)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Derivatives
 from vbfit.search import linear
 from vbfit.search.verdict import identifiable
 
@@ -27,33 +28,41 @@ class Covariance(NamedTuple):
     """Parameters whose standard errors are small only because those are taken as known."""
 
 
-def covariance(objective: Objective, theta: Floats, at_bound: Bools) -> Covariance:
+def covariance(
+    objective: Objective,
+    theta: Floats,
+    at_bound: Bools,
+    known: Derivatives | None = None,
+    rank: int | None = None,
+) -> Covariance:
+    """The derivatives at `theta`, and the rank of their information, may be known already."""
     bounds = objective.bounds
-    _, gradient, information = (part[0] for part in objective.derivatives(theta[None]))
+    _, gradient, information = (part[0] for part in known or objective.derivatives(theta[None]))
     informed = identifiable(objective, theta, information)
     inside = informed & ~at_bound
     expected, unit = linear.standardise(information, inside)
     curvature, degrees_of_freedom = objective.curvature(theta, ~bounds.fixed)
-    observed = np.where(
-        np.outer(inside, inside), curvature * np.outer(unit, unit), np.diag(~inside)
-    )
+    units = np.outer(unit, unit)
+    observed = curvature * units
+    observed[~inside] = observed[:, ~inside] = 0
+    observed[~inside, ~inside] = 1
 
     basis = None
-    if not linear.positive_definite(expected):
+    if rank != informed.sum() and not linear.positive_definite(expected):
         eigenvalues, eigenvectors = np.linalg.eigh(expected)
         basis = eigenvectors[:, eigenvalues > linear.RANK_TOLERANCE]
         expected = basis.T @ expected @ basis
         observed = basis.T @ observed @ basis
-    curves_upwards = bool(np.isfinite(observed).all()) and linear.positive_definite(observed)
-    inverse = np.linalg.inv(observed if curves_upwards else expected)
+    root = linear.inverse_root(observed)
+    inverse = np.linalg.inv(expected) if root is None else root @ root.T
     if basis is not None:
         inverse = basis @ inverse @ basis.T
-    matrix = inverse * np.outer(unit, unit)
+    matrix = inverse * units
     if (scores := objective.score_variance(theta)) is not None:
         matrix = matrix @ scores @ matrix
     loose, understated = _resting_on_bounds(gradient, information, inside, informed & at_bound)
     symmetric = (matrix + matrix.T) / 2
-    return Covariance(symmetric, degrees_of_freedom, curves_upwards, loose, understated)
+    return Covariance(symmetric, degrees_of_freedom, root is not None, loose, understated)
 
 
 def _resting_on_bounds(

@@ -95,7 +95,7 @@ class Estimate:
             spread = [drawn.std(axis=0, ddof=1), *np.quantile(drawn, tails(confidence), axis=0)]
             found = Intervals(values, *np.where(np.ptp(drawn, axis=0) > 0, spread, np.nan))
         elif self.covariance is not None:
-            variance = np.abs((jacobian @ self.covariance * jacobian).sum(axis=1))
+            variance = np.abs(np.vecdot(jacobian @ self.covariance, jacobian))
             if self.clustered and self.clustered.stated:
                 variance = self.clustered.variances(jacobian, variance)
             reach = critical_value(confidence, self.interval_freedom)

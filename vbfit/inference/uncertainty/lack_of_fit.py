@@ -103,7 +103,7 @@ def _age_classes(cells: Cells) -> Ints:
 
 def _ranks(slopes: Floats) -> Ints:
     """How many parameters, or combinations of them, move the means."""
-    slopes = slopes[..., slopes.any(axis=(0, 1))]
+    slopes = slopes.compress(slopes.any(axis=(0, 1)), axis=-1)
     moves = np.asarray(slopes.any(axis=1))
     scaled, _ = linear.standardise(slopes.mT @ slopes, moves)
     if linear.positive_definite(scaled):

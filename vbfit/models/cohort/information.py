@@ -78,6 +78,20 @@ class Information(NamedTuple):
         of_k = np.where(k_is_free, (through_others[0] - slope_in_k) / left, 0)
         return joined(-solved[..., 0] - solved[..., 1] * of_k[:, None, None], of_k)
 
+    def inverse(self, free: Bools, damping: Floats) -> Floats:
+        """The matrix that `newton_step` applies to minus the gradient, written out."""
+        members, _, half = self.with_k.shape
+        is_free, k_is_free = halves(free)
+        identity = np.broadcast_to(np.eye(half), (members, 2, half, half))
+        apart = self._solved(identity, is_free, damping)
+        response = (apart @ self.with_k[..., None])[..., 0]
+        left = self.k * (1 + damping) - np.einsum("bmp,bmp->b", self.with_k, response)
+        with_k = joined(-response, np.ones(members))
+        matrix = with_k[:, :, None] * (with_k * np.where(k_is_free, 1 / left, 0)[:, None])[:, None]
+        matrix[:, :half, :half] += apart[:, 0]
+        matrix[:, half + 1 :, half + 1 :] += apart[:, 1]
+        return matrix
+
     def _solved(self, right: Floats, free: Bools, damping: Floats) -> Floats:
         """The same system without K, for each column of `right`."""
         number = self.environments.shape[-1]

@@ -73,6 +73,7 @@ class Kernel:
         first, second = lexis.pairs
         self.decay_of_pair = self.place_of(first, second)
         self.block_of_pair = self.source[first] * environments + self.source[second]
+        self._latest: tuple[bytes, Moments] | None = None
 
     def decay(self, k: Floats) -> Floats:
         """Batch: matrices of how much of one column of the table is left in each later one."""
@@ -94,7 +95,13 @@ class Kernel:
         return (table @ matrices).reshape(*matrices.shape[:2], -1).take(self._place, axis=-1)
 
     def at(self, theta: Floats) -> "Moments":
-        return Moments(self, theta)
+        """The last lone vector's are kept, since every check of an estimate starts from them."""
+        if len(theta) > 1:
+            return Moments(self, theta)
+        latest = self._latest
+        if latest is None or latest[0] != theta.tobytes():
+            latest = self._latest = theta.tobytes(), Moments(self, theta.copy())
+        return latest[1]
 
 
 class Moments:
@@ -181,6 +188,7 @@ class Moments:
         """Shaped (batch, the first half of the parameters and K, these cells)."""
         return self._jacobian(0, cells, k_is_first=False)
 
+    @cached_property
     def prediction(self) -> Prediction:
         """With the Jacobians written out, for what needs each cell's part."""
         cells = np.arange(len(self._kernel.lexis))

@@ -177,12 +177,14 @@ class Cohort(Model):
 
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         table = np.full((len(theta), 2, len(self.lexis) + 1), np.nan)
-        table[:, 0, :-1], table[:, 1, :-1], _ = self.stepper.run(theta)
+        found = self.stepper.run(theta) if self.switches else self.base_kernel.at(theta)
+        table[:, 0, :-1] = found.mean
+        table[:, 1, :-1] = found.variance
         table = table[..., self.lexis.locate(points)]
         return table[:, 0], np.sqrt(table[:, 1])
 
     def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
-        of_mean = self.kernel_at(theta).at(theta[None]).mean_jacobian(np.arange(len(self.lexis)))[0]
+        of_mean = self.kernel_at(theta).at(theta[None]).prediction.mean_jacobian[0]
         jacobian = np.zeros((len(self.lexis) + 1, len(theta)))
         jacobian[:-1, : len(of_mean)] = of_mean.T
         return jacobian[self.lexis.locate(points)]

@@ -2,6 +2,7 @@
 
 Until an optimum is near it takes the steps that `search/scoring.py` would, and so finds the same.
 Scoring then creeps, since real fish fit only roughly, and each step learns from the one before.
+A lone search learns from all of them, and needs no new information to do so.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,10 @@ from vbfit.search.scoring import BOUND_PASSES, FIRST_DAMPING, ROUNDING
 NEAR = 1.0
 # A step teaches something only if it curved within this factor of what was expected.
 CREDIBLE = 5.0
+# A lone search's last steps are cheap, so it goes on to this share of the tolerance.
+CLOSER = 1e-2
+# It starts them once a step gains less than this.
+WITHIN_SIGHT = 30.0
 
 
 class _Lesson(NamedTuple):
@@ -43,6 +48,7 @@ def scoring_in_blocks(
     here = term.in_blocks(theta)
     free = _free(bounds, theta, here)
     lesson = _Lesson(0 * theta, 0 * theta, np.ones(len(theta)))
+    tried = np.zeros_like(free)
     for _ in range(most_steps):
         step = _corrected_step(here, free, damping, lesson)
         done = np.abs(np.vecdot(step, here.gradient)) / 2 < tolerance
@@ -68,7 +74,14 @@ def scoring_in_blocks(
         promised = -np.vecdot(step, here.gradient) - expected / 2
         damping = _adjusted(damping, accepted, fall / promised)
         was_free, free = free, _free(bounds, trial, there)
-        is_near = (fall < NEAR) & (free == was_free).all(axis=1)
+        is_settled = (free == was_free).all(axis=1)
+        in_sight = accepted & is_settled & (fall < WITHIN_SIGHT)
+        if len(ends) == 1 and in_sight[0] and (free != tried).any():
+            tried = free
+            end = _closed_in(term, bounds, trial[0], there, CLOSER * tolerance, most_steps)
+            if end is not None:
+                return end[None], np.ones(1, dtype=bool)
+        is_near = is_settled & (fall < NEAR)
         lesson = _learnt(step, (there.gradient - here.gradient) * free, expected, is_near)
         theta, here = trial, there
         if done.any():
@@ -79,6 +92,39 @@ def scoring_in_blocks(
             lesson = _Lesson(*(array[going] for array in lesson))
             term = term.take(going)
     return ends, finished
+
+
+def _closed_in(
+    term: CohortTerm,
+    bounds: Bounds,
+    theta: Floats,
+    here: InBlocks,
+    tolerance: float,
+    most_steps: int,
+) -> Floats | None:
+    """The optimum by BFGS, or None if a step goes uphill or the bounds that hold it change."""
+    free = _free(bounds, theta[None], here)
+    inverse = here.information.inverse(free, np.array([RANK_TOLERANCE]))[0]
+    value = here.value[0]
+    gradient = here.gradient[0]
+    movable = bounds.free(theta, gradient)
+    for _ in range(most_steps):
+        step = -(inverse @ gradient)
+        theta = theta + step
+        if (bounds.clip(theta) != theta).any():
+            return None
+        if abs(step @ gradient) / 2 < tolerance:
+            return theta if (bounds.free(theta, gradient) == movable).all() else None
+        new_value, new_gradient = term.value_and_gradient(theta)
+        change = new_gradient - gradient
+        curving = step @ change
+        if not (curving > 0 and new_value < value + ROUNDING * (1 + abs(value))):
+            return None
+        response = inverse @ change / curving
+        partner = step * (1 + change @ response) / (2 * curving) - response
+        inverse += np.array([step, partner]).T @ np.array([partner, step])
+        value, gradient = new_value, new_gradient
+    return None
 
 
 def _arrays(point: InBlocks) -> tuple[Floats, ...]:

@@ -58,7 +58,7 @@ class CohortTerm(NormalTerm):
 
     def prediction(self, theta: Floats) -> Prediction:
         if self._held or len(theta) == 1:
-            return self._kernel(theta[0]).at(theta).prediction()
+            return self._kernel(theta[0]).at(theta).prediction
         each = [self.prediction(row[None]) for row in theta]
         return Prediction(*map(np.concatenate, zip(*each, strict=True)))
 
@@ -74,15 +74,22 @@ class CohortTerm(NormalTerm):
         sums = self.sums
         moments = self._kernel(theta[0]).at(theta)
         variance = moments.variance
-        weights = np.stack([sums.weight / variance, sums.observations / 2 / variance**2], axis=1)
+        weights = np.array([sums.weight / variance, sums.observations / 2 / variance**2])
         return InBlocks(
             sums.negative_loglik(moments.mean, variance),
             self._gradient(moments),
-            moments.information(weights),
+            moments.information(weights.swapaxes(0, 1)),
         )
 
+    def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
+        """For one vector."""
+        moments = self._kernel(theta).at(theta[None])
+        value = self.sums.negative_loglik(moments.mean, moments.variance)
+        return value[0], self._gradient(moments)[0]
+
     def _gradient(self, moments: Moments) -> Floats:
-        return moments.gradient(np.stack(self.sums.slopes(moments.mean, moments.variance), axis=1))
+        slopes = np.array(self.sums.slopes(moments.mean, moments.variance))
+        return moments.gradient(slopes.swapaxes(0, 1))
 
     def hessians(self, theta: Floats) -> Floats:
         return np.array([self.take(np.array([i]))._hessian(row) for i, row in enumerate(theta)])
@@ -92,7 +99,7 @@ class CohortTerm(NormalTerm):
         kernel = self._kernel(theta)
         size = len(theta)
         k = size // 2
-        matrix: Floats = self.linear_hessian(kernel.at(theta[None]).prediction(), size)[0]
+        matrix: Floats = self.linear_hessian(kernel.at(theta[None]).prediction, size)[0]
         step = RELATIVE_STEP * theta[k] * (np.arange(size) == k)
         above, below = self._gradient(kernel.at(np.array([theta + step, theta - step])))
         matrix[k] = matrix[:, k] = (above - below) / (2 * step[k])
