@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from vbfit.arrays import distinct_rows, sum_by
+from vbfit.arrays import distinct_rows
+from vbfit.data.observations import Observations, Points
 from vbfit.search import linear
 
 
@@ -17,8 +18,12 @@ def test_rows_in_runs_are_grouped_and_summed_like_any_others(longest_run):
     examples, codes = distinct_rows([year, age])
     assert np.array_equal([year[examples], age[examples]], expected)
     assert np.array_equal(codes, inverse.ravel())
-    for values in (rng.random(len(age)), age > 1):
-        assert sum_by(codes, values, 25) == pytest.approx(np.bincount(codes, values, 25))
+    fish = Observations.of(Points(age, year), rng.random(len(age)))
+    stack = rng.random((2, len(age)))
+    assert fish.sum_by_cell(stack)[1] == pytest.approx(np.bincount(codes, stack[1]))
+    assert np.array_equal(fish.for_each_row(fish.points.age), age)
+    variances = [fish.value[codes == code].var() for code in range(len(examples))]
+    assert fish.cells.squares / fish.cells.n == pytest.approx(variances)
 
 
 @pytest.mark.parametrize("size", [1, 24, 101])

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,11 @@ MOST_COUNTED = 1000
 ROWS_FOR_RUNS = 5000
 LONG_RUN = 16
 GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class Runs(NamedTuple):
+    starts: Ints
+    lengths: Ints
 
 
 def by_blocks(function: Callable[[slice], T], rows: int) -> list[T]:
@@ -86,8 +91,8 @@ def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     return candidates[examples], codes
 
 
-def _long_runs(columns: list[NDArray[Any]]) -> Ints | None:
-    """Where each run of like rows starts, if the runs are long, as in a file sorted by age."""
+def long_runs(columns: list[NDArray[Any]]) -> Runs | None:
+    """The runs of like rows, if they are long, as in a file sorted by year and age."""
     rows = len(columns[0])
     if rows < ROWS_FOR_RUNS:
         return None
@@ -95,15 +100,17 @@ def _long_runs(columns: list[NDArray[Any]]) -> Ints | None:
     starts[0] = True
     for column in columns:
         starts[1:] |= column[1:] != column[:-1]
-    return np.flatnonzero(starts) if np.count_nonzero(starts) * LONG_RUN <= rows else None
+    if np.count_nonzero(starts) * LONG_RUN > rows:
+        return None
+    edges = np.append(np.flatnonzero(starts), rows)
+    return Runs(edges[:-1], edges[1:] - edges[:-1])
 
 
 def _distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     rows = len(columns[0])
-    if (starts := _long_runs(columns)) is not None:
-        ends = np.append(starts[1:], rows)
-        examples, codes = _distinct_rows([column[starts] for column in columns])
-        return ends[examples] - 1, np.repeat(codes, ends - starts)
+    if runs := long_runs(columns):
+        examples, codes = _distinct_rows([column[runs.starts] for column in columns])
+        return (runs.starts + runs.lengths - 1)[examples], np.repeat(codes, runs.lengths)
     codes, span = _numbered(columns[0])
     for column in columns[1:]:
         more_codes, more_span = _numbered(column)
@@ -150,8 +157,6 @@ def _as_offsets(values: NDArray[Any]) -> tuple[Ints, int, int] | None:
 def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     """Sum the last axis of `values` within each code; a leading axis is a batch."""
     if values.ndim == 1:
-        if (starts := _long_runs([codes])) is not None:
-            codes, values = codes[starts], np.add.reduceat(values, starts, dtype=float)
         return np.bincount(codes, values, size).astype(float, copy=False)
     offsets = size * np.arange(len(values))[:, None]
     sums = np.bincount((codes + offsets).ravel(), values.ravel(), size * len(values))
@@ -215,10 +220,11 @@ def central_differences(
     No step leaves the bounds, so the column of a parameter with equal bounds is zero.
     """
     size = at.shape[-1]
-    directions = np.eye(size).reshape(size, *[1] * (at.ndim - 1), size)
-    steps = directions * RELATIVE_STEP * np.maximum(np.abs(at), scale)
-    above, below = np.minimum(at + steps, upper), np.maximum(at - steps, lower)
-    values = function(np.concatenate([above, below]).reshape(-1, size))
-    values = values.reshape(2, *steps.shape[:-1], values.shape[-1])
-    width = ((above - below) * directions).sum(axis=-1, keepdims=True)
-    return np.moveaxis((values[0] - values[1]) / np.where(width > 0, width, 1), 0, -1)
+    is_moved = np.eye(size, dtype=bool).reshape(size, *[1] * (at.ndim - 1), size)
+    step = RELATIVE_STEP * np.maximum(np.abs(at), scale)
+    above, below = np.minimum(at + step, upper), np.maximum(at - step, lower)
+    points = np.where(is_moved, np.array([above, below])[:, None], at)
+    values = function(points.reshape(-1, size))
+    values = values.reshape(*points.shape[:-1], values.shape[-1])
+    width = np.where(above > below, above - below, 1)
+    return np.moveaxis(values[0] - values[1], 0, -1) / width[..., None, :]

@@ -1,25 +1,30 @@
 """The arrays that a model sees: rows of fish, and their statistics by group, year and age."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from vbfit.arrays import (
+    BLOCK_ROWS,
     GOLDEN_RATIO,
     Floats,
     Ints,
+    Runs,
     as_floats,
     by_blocks,
     distinct,
     distinct_rows,
+    long_runs,
     sum_by,
 )
 
 UNASSIGNED = ""
 ROWS_PER_FISH_KEPT = 50
 
+T = TypeVar("T")
 Response = Literal["length", "mass"]
 
 
@@ -208,25 +213,44 @@ class Observations:
         each = self.weight if self.averaged is None else self.averaged
         return self.count if each is None else self.count * each
 
+    @cached_property
+    def _runs(self) -> Runs | None:
+        return long_runs([self.cell])
+
     def sum_by_cell(self, values: Floats) -> Floats:
-        return sum_by(self.cell, values, len(self.points))
+        cell = self.cell
+        if runs := self._runs:
+            cell = cell[runs.starts]
+            values = np.add.reduceat(values, runs.starts, axis=-1, dtype=float)
+        return sum_by(cell, values, len(self.points))
+
+    def for_each_row(self, of_cells: Floats) -> Floats:
+        """The value that its cell has."""
+        if runs := self._runs:
+            return of_cells[..., self.cell[runs.starts]].repeat(runs.lengths, axis=-1)
+        return of_cells.take(self.cell, axis=-1)
+
+    def by_blocks(self, function: Callable[["Observations"], T]) -> list[T]:
+        """Apply a function to each block of rows, on the same points."""
+        if len(self) <= BLOCK_ROWS:
+            return [function(self)]
+        return by_blocks(lambda rows: function(self._part(rows)), len(self))
 
     @cached_property
     def cells(self) -> Cells:
-        n, weight, total = map(sum, zip(*by_blocks(self._totals, len(self)), strict=True))
+        n, weight, total = map(sum, zip(*self.by_blocks(Observations._totals), strict=True))
         mean = total / np.where(weight, weight, 1)
-        squares = sum(by_blocks(lambda rows: self._part(rows)._squares_about(mean), len(self)))
+        squares = sum(self.by_blocks(lambda part: part._squares_about(mean)))
         cells = Cells(self.points, *np.broadcast_arrays(n, weight, mean, squares))
         if self.weight is None:
             return cells
         return replace(cells, squared_weight=self.sum_by_cell(self.count * self.weight**2))
 
-    def _totals(self, rows: slice) -> tuple[Floats, Floats, Floats]:
-        part = self._part(rows)
-        n = part.sum_by_cell(part.count)
-        row_weight = part.row_weight
-        weight = n if row_weight is part.count else part.sum_by_cell(row_weight)
-        return n, weight, part.sum_by_cell(row_weight * part.value)
+    def _totals(self) -> tuple[Floats, Floats, Floats]:
+        n = self.sum_by_cell(self.count)
+        row_weight = self.row_weight
+        weight = n if row_weight is self.count else self.sum_by_cell(row_weight)
+        return n, weight, self.sum_by_cell(row_weight * self.value)
 
     def _part(self, rows: slice | Ints) -> "Observations":
         """These rows, on the same points."""
@@ -235,7 +259,7 @@ class Observations:
         return Observations(self.points, self.cell[rows], *taken)
 
     def _squares_about(self, mean: Floats) -> Floats:
-        squares = mean.take(self.cell, axis=-1)
+        squares = self.for_each_row(mean)
         squares -= self.value
         squares *= squares
         if self.sd is not None:

@@ -6,7 +6,6 @@ from vbfit.arrays import (
     Bools,
     Floats,
     Ints,
-    by_blocks,
     distinct_rows,
     greatest_by,
     neighbouring_classes,
@@ -61,12 +60,10 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     least = least[age_of_cell]
     most = most[age_of_cell]
 
-    def outlying(rows: slice) -> Bools:
-        value = observations.value[rows]
-        cell = observations.cell[rows]
-        return (value < least[cell]) | (value > most[cell])
+    def outlying(part: Observations) -> Bools:
+        return (part.value < part.for_each_row(least)) | (part.value > part.for_each_row(most))
 
-    return np.concatenate(by_blocks(outlying, len(observations)))
+    return np.concatenate(observations.by_blocks(outlying))
 
 
 def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: int) -> Floats:
@@ -80,19 +77,18 @@ def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: i
     offset = (start / BIN_WIDTH).astype(np.float32)
     first_bin = BINS * class_of_cell
 
-    def histogram(rows: slice) -> tuple[Ints, Floats]:
-        cell = observations.cell[rows]
-        place = np.log(observations.value[rows], dtype=np.float32)
+    def histogram(part: Observations) -> tuple[Ints, Floats]:
+        place = np.log(part.value, dtype=np.float32)
         place *= 1 / dimension / BIN_WIDTH
-        place -= offset[0] if cells.points.stratum is None else offset[cell]
-        bins = first_bin[cell]
+        place -= offset[0] if cells.points.stratum is None else part.for_each_row(offset)
+        bins = part.for_each_row(first_bin)
         bins += place.clip(0, BINS - 1, out=place).astype(np.int32)
         if first_bin.max() > len(bins):
-            return bins, observations.count[rows]
-        counts = np.bincount(bins, observations.count[rows])
+            return bins, part.count
+        counts = np.bincount(bins, part.count)
         return np.flatnonzero(counts), counts[counts > 0]
 
-    blocks = by_blocks(histogram, len(observations))
+    blocks = observations.by_blocks(histogram)
     bins, counts = map(np.concatenate, zip(*blocks, strict=True))
     order = np.argsort(bins, kind="stable")
     in_class = np.bincount(bins // BINS, counts)

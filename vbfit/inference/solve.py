@@ -10,6 +10,7 @@ from vbfit.inference.rough.ensemble import ensemble_estimate
 from vbfit.inference.uncertainty.covariance import covariance
 from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Derivatives
 from vbfit.models.family import Fitting
 from vbfit.models.options import ModelOptions
 from vbfit.remedies import offer
@@ -17,8 +18,10 @@ from vbfit.search import linear
 from vbfit.search.minimise import all_optima
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.scoring import polish
-from vbfit.search.tailored import tailored
 from vbfit.search.verdict import CARRIED_ALONG, Verdict, identifiable, judge
+
+# An end this near the optimum needs no polish, which would not change the objective's last digit.
+ROUNDING_PER_FISH = np.finfo(float).eps
 
 
 @np.errstate(all="ignore")  # Searches try impossible values, and judge them by their NaNs.
@@ -36,12 +39,10 @@ def solve(
         raise _impossible(model.options)
     if not objective.is_smooth:
         return ensemble_estimate(fitting, ends, options, rng)
-    theta = ends[0]
-    if options.method == "auto" and tailored(search, options).needs_polish:
-        theta = polish(search.last_stage(objective, theta), theta[None])[0]
-    theta = model.canonical(theta[None])[0]
-    derivatives = objective.derivatives(theta[None])
-    verdict = judge(objective, search, theta[None], derivatives).member(0)
+    theta, derivatives, verdict = _judged(fitting, ends[0])
+    if options.method == "auto" and not verdict.distance < ROUNDING_PER_FISH * objective.n:
+        (end,) = polish(search.last_stage(objective, ends[0]), ends[:1])
+        theta, derivatives, verdict = _judged(fitting, end)
     if verdict.runaway.any():
         verdict = verdict._replace(ridge=verdict.ridge + _escape_route(objective, theta, verdict))
     spread = None
@@ -63,6 +64,14 @@ def solve(
         np.inf if spread is None else spread.degrees_of_freedom,
         tables={"optima": optima_table(fitting, optima)},
     )
+
+
+def _judged(fitting: Fitting, end: Floats) -> tuple[Floats, Derivatives, Verdict]:
+    """The vector to report, with its derivatives and the verdict on it."""
+    model, _, objective, search = fitting
+    theta = model.canonical(end[None])
+    derivatives = objective.derivatives(theta)
+    return theta[0], derivatives, judge(objective, search, theta, derivatives).member(0)
 
 
 def _impossible(entry: ModelOptions) -> InputError:

@@ -62,11 +62,6 @@ class Search(ABC):
     neighbours: Callable[[Floats], Floats]
     """Further starts suggested by the optima found so far, which come best first."""
 
-    @property
-    def needs_polish(self) -> bool:
-        """Whether its best end is worth a last step with the Hessian."""
-        return True
-
     @abstractmethod
     def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
         """Batch: the optimum from each start."""

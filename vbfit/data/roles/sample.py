@@ -31,12 +31,13 @@ class Sample:
     def parsed(self, header: str) -> Numbers:
         if header not in self._numbers:
             column = self._whole[header].iloc[self._rows]
-            self._numbers[header] = parse_numbers(column, self._missing, self._decimal, "+")
+            values, unreadable = parse_numbers(column, self._missing, self._decimal, "+")
+            self._numbers[header] = Numbers(values.astype(float, copy=False), unreadable)
         return self._numbers[header]
 
     def numbers(self, header: str) -> Floats:
         """NaN where the entry is blank or text."""
-        return self.parsed(header).values.astype(float, copy=False)
+        return self.parsed(header).values
 
     def of_role(self, role: str) -> Floats | None:
         return self.numbers(self.chosen[role]) if role in self.chosen else None

@@ -48,7 +48,7 @@ def is_empty(sample: Sample, header: str) -> bool:
 def holds_no_numbers(sample: Sample, header: str) -> bool:
     values, unreadable = sample.parsed(header)
     texts = 0 if unreadable is None else unreadable.sum()
-    return bool(np.isfinite(values).sum() <= texts)
+    return bool(np.count_nonzero(np.isfinite(values)) <= texts)
 
 
 def does_not_grow(sample: Sample, header: str) -> bool:
@@ -73,7 +73,7 @@ def numbers_the_rows(sample: Sample, header: str) -> bool:
     known = values[np.isfinite(values)]
     if len(known) < FEWEST_IN_A_SERIES:
         return False
-    share_in_order = (np.diff(known) == 1).mean()
+    share_in_order = np.count_nonzero(np.diff(known) == 1) / (len(known) - 1)
     is_long = len(known) >= FEWEST_TO_JUDGE
     if share_in_order == 1 or (is_long and share_in_order > 0.8):
         return True

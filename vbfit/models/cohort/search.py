@@ -30,7 +30,7 @@ def cohort_search(model: Cohort, objective: Objective) -> Search:
     # A further term or a prior would fill in the zeros between the blocks.
     if len(objective.terms) > 1 or objective.penalties:
         return Direct(from_data)
-    return BlockSearch(from_data, is_thin=model.is_thin)
+    return BlockSearch(from_data)
 
 
 @dataclass
@@ -39,12 +39,6 @@ class BlockSearch(Direct, Tailored):
 
     takes_stacks = True
     options: OptimiserOptions | None = None
-    is_thin: bool = True
-
-    @property
-    def needs_polish(self) -> bool:
-        """With many fish, a lone start closes in on its optimum well beyond the tolerance."""
-        return self.options is None or self.is_thin or (self.options.starts or 1) > 1
 
     def under(self, options: OptimiserOptions) -> Search:
         is_usual = options.method == "auto" and options.max_iterations is None
