@@ -16,7 +16,7 @@ from vbfit.data.options import DataOptions, WeightOptions
 from vbfit.data.parsed import ParsedTable
 from vbfit.data.roles.signs import says_yes
 from vbfit.data.table import DOUBTFUL, UNUSABLE, Table
-from vbfit.data.values import label_key, plus_group
+from vbfit.data.values import label_key, parse_numbers, plus_group
 from vbfit.errors import InputError, counted, listing
 from vbfit.remedies import offer, setting
 
@@ -107,7 +107,7 @@ class Dataset(ParsedTable):
             raise InputError("No usable row meets all the conditions of data.where. Relax one.")
         if excluded.any():
             self.note(f"data.where left out {counted(excluded.sum(), 'row')}.")
-        is_plus = self._in_plus_group()
+        is_plus = self._in_plus_group([self.columns.for_role("age")])
         if is_plus is not None and self.options.plus_group == "drop":
             reason = "a plus group, which has only a least age; data.plus_group: keep would fit it"
             rows = self.without(rows, is_plus[rows], reason, setting("data.plus_group", "keep"))
@@ -116,14 +116,26 @@ class Dataset(ParsedTable):
     def _rows_asked_for(self) -> Ints:
         return passing(self, [name for name in self.options.where if self.columns.has(name)])
 
-    def _in_plus_group(self) -> Bools | None:
+    def _in_plus_group(self, headers: Sequence[str]) -> Bools | None:
         """The rows whose age is written like 10+, or flagged in a column of its own."""
-        written = plus_group(self.table.frame[self.columns.for_role("age")])
-        if not self.has("plus"):
-            return written
-        labels = self.labels(self.columns.for_role("plus"))
-        flagged = says_yes(np.array([*map(label_key, labels.levels)]))[labels.codes]
-        return flagged if written is None else flagged | written
+        marks = [plus_group(self.table.frame[header]) for header in headers]
+        if self.has("plus"):
+            labels = self.labels(self.columns.for_role("plus"))
+            marks.append(says_yes(np.array([*map(label_key, labels.levels)]))[labels.codes])
+        found = [each for each in marks if each is not None]
+        return np.logical_or.reduce(found) if found else None
+
+    def in_plus_group(self, headers: Sequence[str]) -> Bools:
+        found = self._in_plus_group(headers)
+        return np.zeros(len(self.table.frame), dtype=bool) if found is None else found
+
+    def as_ages(self, header: str) -> str:
+        """Let this column have ages like 10+, whatever its name."""
+        if header not in self._numbers and header in self.table.frame:
+            decimal = self.options.decimal or self.table.decimal
+            column = self.table.frame[header]
+            self._numbers[header] = parse_numbers(column, self.options.missing, decimal, "+")
+        return header
 
     def _marked(self, kind: str, rows: Ints) -> Ints:
         reasons = self.table.frame[kind].iloc[rows]

@@ -10,6 +10,7 @@ import numpy as np
 from vbfit.arrays import (
     BLOCK_ROWS,
     GOLDEN_RATIO,
+    Bools,
     Floats,
     Ints,
     Runs,
@@ -20,8 +21,10 @@ from vbfit.arrays import (
     long_runs,
     sum_by,
 )
+from vbfit.data.observing import AgeingOptions, SamplingOptions
 
 UNASSIGNED = ""
+NO_READ = -1.0
 ROWS_PER_FISH_KEPT = 50
 
 T = TypeVar("T")
@@ -46,13 +49,41 @@ class Needs(NamedTuple):
     Such a fit is ranked only with its like, and nothing that takes fish or clusters as independent
     applies to it.
     """
+    sampling: SamplingOptions | None = None
+    ageing: AgeingOptions | None = None
+
+    @property
+    def describes(self) -> tuple[object, ...]:
+        """Likelihoods can be ranked only if they describe the same things."""
+        reads = self.ageing.reads if self.ageing and self.ageing.has_error else None
+        return self.response, self.cell_means, reads and frozenset(reads)
+
+
+class Circumstances(NamedTuple):
+    """How the fish at each point were caught and aged."""
+
+    least: Floats
+    """The size limits, which are infinite where there are none."""
+    most: Floats
+    is_plus: Bools
+    """Whether the age is only the least that the fish can be."""
+    reads: Floats
+    """Shaped (points, readers), in order, and NO_READ where blank."""
+
+    def take(self, index: Ints | slice) -> "Circumstances":
+        return Circumstances(*(column[index] for column in self))
+
+    def varying(self) -> list[Floats]:
+        columns = [self.least, self.most, self.is_plus.astype(int), *self.reads.T]
+        return [column for column in columns if (column != column[:1]).any()]
 
 
 @dataclass(frozen=True)
 class Points:
     """Places in a design. `group` indexes `groups`, which is empty for ungrouped data.
 
-    Only points that pool several strata, to be checked at once, have a `stratum`.
+    Only points that pool several strata, to be checked at once, have a `stratum`. A point with
+    `circumstances` stands for fish as they were sampled, and any other for the population.
     """
 
     age: Floats
@@ -60,6 +91,7 @@ class Points:
     group: Ints | None = None
     groups: tuple[str, ...] = ()
     stratum: Ints | None = None
+    circumstances: Circumstances | None = None
 
     def __len__(self) -> int:
         return len(self.age)
@@ -84,6 +116,7 @@ class Points:
             None if self.group is None else self.group[index],
             self.groups,
             None if self.stratum is None else self.stratum[index],
+            self.circumstances and self.circumstances.take(index),
         )
 
     def repeated(self, times: int | Ints) -> "Points":
@@ -92,13 +125,17 @@ class Points:
     def distinct(self) -> tuple["Points", Ints]:
         """The distinct points, in order of stratum, group, year and age, and where each went."""
         keys = [key for key in (self.stratum, self.group, self.year, self.age) if key is not None]
+        if self.circumstances:
+            keys += self.circumstances.varying()
         examples, index = distinct_rows(keys)
         return self.take(examples).without_empty_groups(), index
 
     def like(self, design: "Points") -> "Points":
-        """Without the groups or years that a design does not have."""
+        """In the population, without the groups or years that a design does not have."""
         year = None if design.year is None else self.year
-        return replace(self, year=year) if design.groups else Points(self.age, year)
+        if not design.groups:
+            return Points(self.age, year)
+        return Points(self.age, year, self.group, self.groups)
 
     def without_empty_groups(self) -> "Points":
         if self.group is None:

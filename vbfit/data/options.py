@@ -130,8 +130,10 @@ class DataOptions(FileOptions):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="The order within dates such as 01/02/2024, which is never guessed."
     )
-    plus_group: Literal["drop", "keep"] = Field(
-        "drop", description="What to do with an age written like 10+, a lower bound only."
+    plus_group: Literal["drop", "keep", "censor"] = Field(
+        "drop",
+        description="What to do with an age written like 10+, a lower bound only. `keep` takes it "
+        "as 10, and `censor` as 10 or more, which needs `ageing.plus`.",
     )
     outliers: Literal["keep", "drop"] = Field(
         "keep", description="What to do with gross outliers, which are flagged either way."

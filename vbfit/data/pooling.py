@@ -69,7 +69,8 @@ def separated(observations: Observations, number: int) -> list[Observations]:
     strata = []
     for rows, cells in zip(runs_of(owner, number), runs_of(points.stratum, number), strict=True):
         age, year, group = _taken(of_points, cells)
-        own = Points(age, year, group, points.groups).without_empty_groups()
+        how = points.circumstances and points.circumstances.take(cells)
+        own = Points(age, year, group, points.groups, None, how).without_empty_groups()
         stratum = Observations(own, cell[rows], *_taken(of_rows, rows))
         # Its cells are known already, so they go where the cached property would put them.
         vars(stratum)["cells"] = Cells(own, *_taken(of_cells, cells))

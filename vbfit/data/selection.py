@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, sum_by
+from vbfit.data.circumstances import circumstances_of, read_headers, with_reads, within_limits
 from vbfit.data.columns import DATE_OF_PARTS, NO_AGES
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
+from vbfit.data.edges import warn_of_size_limit
 from vbfit.data.mixing import check_mixing
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
 from vbfit.data.options import UNITS_PER_YEAR
@@ -59,8 +61,14 @@ def select_each(
         needs = needs._replace(year=False)
     headers = _headers(dataset, needs)
     rows, owners = Owners.of(strata, len(dataset.table.frame))
+    reads = read_headers(dataset, needs)
+    if reads:
+        rows = with_reads(dataset, reads, rows)
     for role, header in headers.items():
-        rows = _usable(dataset, role, header, rows, owners)
+        if not (reads and role == "age"):
+            rows = _usable(dataset, role, header, rows, owners)
+    if needs.sampling:
+        rows = within_limits(dataset, needs.sampling, headers["length"], rows)
     check_mixing(dataset, needs, owners.divide(rows))
     if dataset.cpue:
         rows = _with_cpue(dataset, dataset.cpue.weight, headers.get("count"), rows)
@@ -73,6 +81,7 @@ def select_each(
             rows, pool, scales = _assembled(dataset, needs, headers, kept, owners)
     except NoUsableRows as error:
         return [error] * len(strata)
+    warn_of_size_limit(dataset, needs, pool)
     selections = list(map(Selection, separated(pool, len(strata)), owners.divide(rows), scales))
     usable = [(each.rows, each.observations) for each in selections if len(each.rows)]
     warn_of_sampling(dataset, needs, [rows for rows, _ in usable])
@@ -140,8 +149,12 @@ def _assembled(
             _check_years(dataset, headers["year"], own)
         year = values["year"].astype(np.intp, copy=False)
     weight = dataset.cpue.weight[rows] if dataset.cpue else values.get("weight")
+    circumstances = None
+    if needs.sampling or needs.ageing:
+        of_age = read_headers(dataset, needs) or [headers["age"]]
+        values["age"], circumstances = circumstances_of(dataset, needs, of_age, rows)
     age = _ages(dataset, headers["age"], rows, values)
-    where = Points(age, year, group, groups, owners.of_rows(rows))
+    where = Points(age, year, group, groups, owners.of_rows(rows), circumstances)
     scales = np.ones(owners.number)
     if weight is not None:
         stratum = where.stratum_numbers

@@ -66,6 +66,7 @@ def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) 
     assert estimate.covariance is not None
     model, _, objective, search = fitting
     se = np.sqrt(estimate.covariance.diagonal().clip(0))
+    se[[each.incidental for each in model.parameters]] = 0
     if not isinstance(search, Direct) or (se > 0).sum() > MOST_PROFILED or estimate.ridge.any():
         return []
     one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)

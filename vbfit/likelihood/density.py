@@ -16,8 +16,8 @@ LogDensity = Callable[[Floats, Points, Floats], Floats]
 Scores = Callable[[Floats, Points, Floats], tuple[Floats, Floats]]
 """The same, and its derivatives, shaped (batch, parameters, fish)."""
 
-# A batch is split when it holds more densities than this, to bound the memory it takes.
-MOST_DENSITIES = 300_000
+# A batch is split when it holds more densities than this, so as to stay in the cache.
+MOST_DENSITIES = 60_000
 
 
 class DensityTerm(LikelihoodTerm):
@@ -43,9 +43,12 @@ class DensityTerm(LikelihoodTerm):
         cell = observations.cell[self._rows]
         value = observations.value[self._rows]
         examples, self._pair = distinct_rows([cell, value])
-        self._points = observations.points.take(cell[examples])
+        self._cells = cell[examples]
+        self._points = observations.points.take(self._cells)
         self._values = value[examples]
         self._weight = self._by_pair(observations.row_weight)
+        self.work = len(self._values)
+        """How many densities one vector of parameters costs."""
 
     def _by_pair(self, of_rows: Floats) -> Floats:
         return sum_by(self._pair, of_rows[self._rows], len(self._values))
@@ -63,7 +66,7 @@ class DensityTerm(LikelihoodTerm):
         return DensityTerm(observations, self.bounds, self._log_density, self._exact_scores)
 
     def _parts(self, theta: Floats) -> list[Floats]:
-        size = max(MOST_DENSITIES // len(self._values), 1)
+        size = max(MOST_DENSITIES // self.work, 1)
         return np.split(theta, range(size, len(theta), size))
 
     def _densities(self, theta: Floats) -> Floats:
@@ -77,6 +80,11 @@ class DensityTerm(LikelihoodTerm):
     def value(self, theta: Floats) -> Floats:
         return -np.concatenate(
             [self._densities(part) @ self._weight for part in self._parts(theta)]
+        )
+
+    def gradients(self, theta: Floats) -> Floats:
+        return -np.concatenate(
+            [self._scores(part)[1] @ self._weight for part in self._parts(theta)]
         )
 
     def derivatives(self, theta: Floats) -> Derivatives:

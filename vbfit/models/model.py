@@ -27,6 +27,8 @@ class Model(ABC):
 
     parameters: Sequence[Parameter]
     derived: Sequence[Parameter] = ()
+    keeps_layout = False
+    """Whether a jackknife keeps these parameters, whatever it leaves out."""
 
     def __init__(self, options: Any, cells: Cells) -> None:
         self.options = options

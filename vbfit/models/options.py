@@ -6,13 +6,22 @@ from typing import ClassVar, Self
 from pydantic import Field, PrivateAttr
 
 from vbfit.data.observations import Needs, Response
-from vbfit.options import Section
+from vbfit.data.observing import AgeingOptions, SamplingOptions
+from vbfit.options import Section, key_error
 from vbfit.parameters import Label, Setting, split_selector
 from vbfit.remedies import setting
 
 SIMULATE = "simulate"
 
 ByYear = dict[int, float]
+
+
+def cannot_allow_for(key: str, fit: str) -> str:
+    what = {"sampling": "size limits or selectivity", "ageing": "ageing error or plus groups"}
+    return (
+        f"{fit} cannot allow for {what[key]}, which need a curve's distribution of size at any "
+        f"one age. Fit a curve such as vb, or put `{key}` in the entries of the curves alone."
+    )
 
 
 class ModelOptions(Section):
@@ -38,6 +47,13 @@ class ModelOptions(Section):
 
     def needs(self) -> Needs:
         return Needs()
+
+    def observed(self, sampling: SamplingOptions, ageing: AgeingOptions) -> Self:
+        """With the spec's own `sampling` and `ageing`, which only some models can allow for."""
+        if sampling or ageing:
+            key = "sampling" if sampling else "ageing"
+            raise key_error(key, cannot_allow_for(key, self.fit_name))
+        return self
 
     def with_response(self, available: Response) -> Self:
         """For a model that fits whichever of length and mass the data have."""

@@ -1,11 +1,11 @@
 """Fits as JSON and back, so that an output folder can predict and simulate without its data."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Circumstances, Observations, Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit, Layout
 from vbfit.inference.uncertainty.clustered import Clustered
@@ -181,12 +181,24 @@ def _whole_covariance(labels: list[Label], entry: dict[str, Any]) -> np.ndarray 
 
 def _points_to_json(points: Points) -> dict[str, Any]:
     arrays = {name: _list(getattr(points, name)) for name in ("age", "year", "group")}
+    if points.circumstances:
+        arrays["circumstances"] = {k: v.tolist() for k, v in points.circumstances._asdict().items()}
     return arrays | {"groups": list(points.groups)}
 
 
 def _points_from_json(stored: dict[str, Any]) -> Points:
     age = np.array(stored["age"], dtype=float)
-    return Points(age, _array(stored["year"]), _array(stored["group"]), tuple(stored["groups"]))
+    points = Points(age, _array(stored["year"]), _array(stored["group"]), tuple(stored["groups"]))
+    if (how := stored.get("circumstances")) is None:
+        return points
+    circumstances = Circumstances(
+        np.nan_to_num(np.array(how["least"], dtype=float), nan=-np.inf, neginf=-np.inf),
+        np.nan_to_num(np.array(how["most"], dtype=float), nan=np.inf, posinf=np.inf),
+        np.array(how["is_plus"], dtype=bool),
+        np.array(how["reads"], dtype=float),
+    )
+    _require_length(len(age), [*circumstances[:3], circumstances.reads.sum(axis=1)], "cells")
+    return replace(points, circumstances=circumstances)
 
 
 def _cells_to_json(cells: Cells) -> dict[str, Any]:

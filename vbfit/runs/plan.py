@@ -15,11 +15,13 @@ from vbfit.data.observations import Needs, Response
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select_each
 from vbfit.data.structure import structure_of
+from vbfit.data.table import Table
 from vbfit.data.unused import warn_of_repeated_fish
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.inference.fit import Failure, Fit
 from vbfit.output.result import Result
 from vbfit.remedies import offer, setting
+from vbfit.runs.ageing_source import with_matrix
 from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike, load_spec
@@ -52,7 +54,20 @@ def chosen_seed(spec: Spec) -> int:
 
 def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
     table = read_fish(spec.data, data if isinstance(data, pd.DataFrame) else None)
-    return Dataset(table, spec.data, spec.weights, spec.by)
+    return dataset_of(table, spec)
+
+
+def dataset_of(table: Table, spec: Spec) -> Dataset:
+    dataset = Dataset(table, spec.data, spec.weights, spec.by)
+    reads = [
+        each.reads for options in spec.fits() if (each := options.needs().ageing) and each.reads
+    ]
+    if reads and len(dataset.columns.candidates("age")) != 1:
+        # With no agreed age, a fit that takes ages as exact has the first read.
+        columns = spec.data.columns | {"age": dataset.columns.find(reads[0][0], "ageing.reads")}
+        options = spec.data.model_copy(update={"columns": columns})
+        return Dataset(table, options, spec.weights, spec.by)
+    return dataset
 
 
 class Chosen(NamedTuple):
@@ -78,7 +93,7 @@ class Plan:
         self._covariates = CovariateSource(spec)
         only_masses = dataset.has("mass") and not dataset.has("length")
         response: Response = "mass" if only_masses else "length"
-        self.entries = [options.with_response(response) for options in spec.fits()]
+        self.entries = [with_matrix(options.with_response(response)) for options in spec.fits()]
         self._offer_masses()
         clusters = [dataset.columns.find(name, "cluster") for name in spec.clusters or ()]
         strata = dataset.strata([*required, *clusters])
@@ -212,9 +227,9 @@ class Plan:
         self, needs: Needs, selection: Selection, earlier: dict[Needs, Chosen]
     ) -> int:
         for other_needs, (other, number, _) in earlier.items():
-            same_response = other_needs.response == needs.response
-            same_kind = other_needs.cell_means == needs.cell_means
-            if same_response and same_kind and np.array_equal(other.rows, selection.rows):
+            if other_needs.describes == needs.describes and np.array_equal(
+                other.rows, selection.rows
+            ):
                 return number
         self._samples += 1
         return self._samples

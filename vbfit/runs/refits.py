@@ -88,7 +88,7 @@ class Subject:
                 return replace(template, count=values)
             return replace(template, value=values)
 
-        anew = anew and not self.stacks
+        anew = anew and not (self.stacks or self.model.keeps_layout)
         refits = [refitter.laid_out_anew if anew else refitter.single] * len(rows)
         if self._is_stacked(anew) and self.optimiser.method == "auto":
             rng = random_stream(self.seed, "search", numbers[0])

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from vbfit import limits
-from vbfit.data.dataset import Dataset
 from vbfit.data.table import table_from_frame
 from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Attempt, Failure, Fit, Rows, all_values
@@ -24,7 +23,7 @@ from vbfit.runs.batches import batched, in_order
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.executor import Executor
-from vbfit.runs.plan import Plan, resolve
+from vbfit.runs.plan import Plan, dataset_of, resolve
 from vbfit.runs.population import Population
 from vbfit.runs.survey_file import as_file
 from vbfit.runs.tasks import FitTask, random_stream
@@ -135,9 +134,7 @@ class StudyTask:
             columns = population.survey(
                 spec.simulate, random_stream(self.seed, "study", self.scenario, number)
             )
-            dataset = Dataset(
-                table_from_frame(as_file(columns, spec)), spec.data, spec.weights, spec.by
-            )
+            dataset = dataset_of(table_from_frame(as_file(columns, spec)), spec)
             planned += [(task, population, number) for task in Plan(spec, dataset, self.seed).tasks]
         together = batched([task for task, _, _ in planned if isinstance(task, FitTask)])
         fits = iter(in_order(together, [each() for each in together]))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from vbfit.errors import InputError, suggestion
+from vbfit.models.options import cannot_allow_for
 from vbfit.models.registry import family_of
 from vbfit.options import key_error
 from vbfit.parameters import split_selector
@@ -19,6 +20,8 @@ def model_options(given: Any) -> Any:
         family = family_of(given["model"])
     except InputError as error:
         raise key_error("model", str(error)) from None
+    for key in given.keys() & {"sampling", "ageing"} - family.options.model_fields.keys():
+        raise key_error(key, cannot_allow_for(key, family.name))
     options = family.read_options(given | {"model": family.name})
     glossary = family.glossary_for(options)
     for name, _ in map(split_selector, options.parameters):

@@ -22,6 +22,8 @@ PATH_KEYS = (
     ("data", "path"),
     ("weights", "cpue", "path"),
     ("covariates", "path"),
+    ("ageing", "matrix"),
+    ("simulate", "ageing", "matrix"),
     ("output", "dir"),
 )
 MOST_PROBLEMS = 5
@@ -76,8 +78,9 @@ def _read(path: Path) -> Document:
     # A heading with nothing under it, as when its lines are commented out, says nothing.
     document.content = {key: value for key, value in document.content.items() if value is not None}
     _expand_shorthand(document, path.name)
-    for *parents, key in PATH_KEYS:
-        section = document.content
+    starts = [(document.content, keys) for keys in PATH_KEYS]
+    starts += [(entry, ("ageing", "matrix")) for entry in document.content.get("models", ())]
+    for section, (*parents, key) in starts:
         for parent in parents:
             section = section.get(parent) if isinstance(section, dict) else None
         if isinstance(section, dict) and key in section:

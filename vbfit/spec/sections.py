@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from vbfit.data.observing import AgeingOptions, SamplingOptions
 from vbfit.data.options import CovariateOptions, DataOptions, WeightOptions
 from vbfit.models.options import ModelOptions
 from vbfit.options import Names, Section, key_error
@@ -77,6 +78,12 @@ class Spec(Section):
     data: DataOptions = Field(default_factory=DataOptions, description="The data to fit.")
     weights: WeightOptions = Field(default_factory=WeightOptions, description="Sampling weights.")
     covariates: CovariateOptions | None = Field(None, description="Yearly series, for `effects`.")
+    sampling: SamplingOptions = Field(
+        default_factory=SamplingOptions, description="Size limits and selectivity."
+    )
+    ageing: AgeingOptions = Field(
+        default_factory=AgeingOptions, description="Ageing error and plus groups."
+    )
     by: Names = Field((), description="Fit each combination of these columns on its own.")
     cluster: Names = Field(
         (),
@@ -112,6 +119,23 @@ class Spec(Section):
                 raise key_error("models", f"two fits are called '{name}'. Give each its own name.")
         return self
 
+    @model_validator(mode="after")
+    def _censors_with_a_mortality(self) -> Self:
+        censors = self.data.plus_group == "censor"
+        for options in self.fits():
+            ageing = options.needs().ageing
+            has_plus = bool(ageing and ageing.plus)
+            if censors and not has_plus:
+                raise key_error(
+                    "data",
+                    f"plus_group: censor needs the ages within the group, which {options.fit_name} "
+                    "lacks. With a curve, add ageing: {plus: {Z: 0.2, max_age: 60}}, with this "
+                    "stock's total mortality and greatest age.",
+                )
+            if has_plus and not censors:
+                raise key_error("ageing", "`plus` goes with data.plus_group: censor. Add that.")
+        return self
+
     @field_validator("cluster", mode="before")
     @classmethod
     def _may_be_unset(cls, given: object) -> object:
@@ -130,5 +154,6 @@ class Spec(Section):
         fits = []
         for position, (name, options) in enumerate(zip(names, self.models, strict=True)):
             by_name = names.count(name) == 1 and _ADDRESSABLE.fullmatch(name)
-            fits += options.placed_at(f"models.{name if by_name else position}").variants()
+            placed = options.placed_at(f"models.{name if by_name else position}")
+            fits += placed.observed(self.sampling, self.ageing).variants()
         return fits

@@ -10,7 +10,7 @@ from tests import sweep
 from tests.support import assert_same_estimates, example, fit_one, loglik, row, rows, value
 from vbfit.arrays import central_differences
 from vbfit.data.observations import Observations, Points
-from vbfit.models.curves.scatter import ERRORS
+from vbfit.models.curves.patterns import ERRORS
 from vbfit.models.registry import MODELS, family_of, set_up
 
 TRUTH = {"Linf": [62, 52], "K": 0.35, "t0": -0.6, "sigma": 2}

@@ -8,17 +8,18 @@ from vbfit.arrays import Floats
 from vbfit.errors import InputError, listing
 from vbfit.models.curves.formula import Formula
 from vbfit.models.curves.kernel import Curve, Extent
-from vbfit.models.curves.model import CurveModel, stated_vector
+from vbfit.models.curves.likelihood import curve_terms
+from vbfit.models.curves.model import stated_vector
 from vbfit.models.curves.names import AS_MASS, STAND_INS, with_masses
 from vbfit.models.curves.nesting import nests_in
+from vbfit.models.curves.observed import curve_model, population_cells, swap_residuals
 from vbfit.models.curves.options import CurveOptions, Known
 from vbfit.models.curves.plain import Hints, Start
 from vbfit.models.curves.recipe import Recipe
 from vbfit.models.curves.remarks import notes, warnings
 from vbfit.models.curves.search import curve_search
 from vbfit.models.curves.strata import CurveStrata
-from vbfit.models.curves.term import curve_terms
-from vbfit.models.family import Family, Remarks, Simulation, declare
+from vbfit.models.family import Family, Outputs, Remarks, Simulation, declare
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +31,12 @@ COMMON_GLOSSARY = {
     "cv": "with `cv`: the SD over the mean",
     "cv_young": "with `linear-cv`: the CV up to the first reference age",
     "cv_old": "with `linear-cv`: the CV from the last reference age on",
+    "sigma_young": "with `linear-sd` and its kin: the SD up to the first reference age",
+    "sigma_old": "with `linear-sd` and its kin: the SD from the last reference age on",
+    "df": "with `student-t`: the degrees of freedom; `sigma` is then a scale, below the SD",
+    "cv_age": "with `ageing`: the CV of one read of an age",
+    "age_shape": "with `ageing`: the shape of the gamma distribution of true ages in the sample",
+    "age_scale": "with `ageing`: the scale of that distribution, in years",
 }
 
 
@@ -118,7 +125,7 @@ def curve(
                 summary=summary.rstrip("."),
                 equation=equation or f"length = {function.__name__}(t, {', '.join(formula.names)})",
                 glossary=with_masses(meanings | COMMON_GLOSSARY, kernel is None),
-                model=partial(CurveModel, make_curve=recipe.make),
+                model=partial(curve_model, make_curve=recipe.make),
                 terms=curve_terms,
                 search=curve_search,
                 options=CurveOptions,
@@ -129,7 +136,8 @@ def curve(
                     notes=partial(notes, own=remarks.notes),
                     warnings=partial(warnings, own=remarks.warnings),
                 ),
-                simulation=Simulation(stated=stated_vector),
+                simulation=Simulation(stated=stated_vector, residuals=swap_residuals),
+                outputs=Outputs(cells=population_cells),
                 nests_in=partial(nests_in, within=tuple(within)),
                 takes_bare_means=True,
                 side_by_side=CurveStrata,

@@ -17,7 +17,7 @@ _REMEMBERED: dict[object, tuple[Floats, Floats]] = {}
 def grid_shows_every_optimum(model: CurveModel) -> bool:
     """It does for least squares in one nonlinear parameter, if no group's curve binds another's."""
     options = model.options
-    is_plain = options.error == "normal" and not options.parameters
+    is_plain = options.error == "normal" and not (options.parameters or options.needs_each_fish)
     stands_alone = options.groups is None or not options.groups.shared
     return is_plain and stands_alone and model.curve.has_one_nonlinear_parameter
 

@@ -17,7 +17,7 @@ from vbfit.models.curves.formula import Values
 from vbfit.models.curves.kernel import Curve, Extent
 from vbfit.models.curves.names import POWER
 from vbfit.models.curves.options import CurveOptions
-from vbfit.models.curves.scatter import ERRORS
+from vbfit.models.curves.patterns import ERRORS
 from vbfit.models.model import Model
 from vbfit.models.options import SIMULATE
 from vbfit.parameters import Bounds, Label, Parameter, Setting, Stated, matches, split_selector
@@ -25,8 +25,9 @@ from vbfit.remedies import offer, setting
 
 
 class CurveModel(Model):
-    """The curve's parameters come first in `theta`, and then the error's."""
+    """The curve's parameters come first in `theta`, then the error's, and then any others."""
 
+    keeps_layout = True
     options: CurveOptions
     names: list[str]
     """Those of the curve's parameters."""
@@ -36,6 +37,8 @@ class CurveModel(Model):
     """Shaped (groups, parameters of one group): where each is in `theta`."""
     curve_size: int
     """How much of `theta` belongs to the curves."""
+    of_error: slice
+    """The error's columns of `index`."""
 
     def __init__(
         self,
@@ -88,7 +91,9 @@ class CurveModel(Model):
             self.separate = (set(self.names) - set(groups.shared)) | set(groups.separate)
         parameters: list[Parameter] = []
         columns = []
-        for each in (*of_curve, *self.error.declare()):
+        of_error = self.error.declare()
+        self.of_error = slice(len(of_curve), len(of_curve) + len(of_error))
+        for each in (*of_curve, *of_error, *self.others()):
             copies = self._for_groups(each, each.label.parameter in self.separate)
             columns.append(len(parameters) + np.arange(len(self.groups)) % len(copies))
             parameters += copies
@@ -104,6 +109,10 @@ class CurveModel(Model):
         self.derived = [
             own for each in derived for own in self._for_groups(each, self._derived_by_group)
         ]
+
+    def others(self) -> dict[Parameter, float]:
+        """The parameters that belong to neither the curve nor its spread, with their starts."""
+        return {}
 
     def _curve_parameters(self) -> list[Parameter]:
         """A phase is kept within one year if what would have to move with it cannot."""
@@ -141,7 +150,7 @@ class CurveModel(Model):
         """Batch: one group's parameters of the curve by name, and of the error by column."""
         own = theta[:, self.index[group]]
         of_curve = {name: own[:, i, None] for i, name in enumerate(self.names)}
-        return of_curve, own[:, len(self.names) :]
+        return of_curve, own[:, self.of_error]
 
     def members(self, points: Points) -> Iterator[tuple[Ints, Floats]]:
         """For each group, its points and its share of each: a fish in no group is divided."""
@@ -161,7 +170,7 @@ class CurveModel(Model):
         sd = self.error.sd(own, p, age, curve)
         if not self.error.logarithmic:
             return curve, sd
-        mean = np.where(curve > 0, curve * np.exp(sd**2 / 2), np.nan)
+        mean = np.where(curve > 0, curve * np.exp(self.error.curve_is_median * sd**2 / 2), np.nan)
         return mean, mean * np.sqrt(np.expm1(sd**2))
 
     @np.errstate(all="ignore")
@@ -222,9 +231,11 @@ class CurveModel(Model):
         return np.where(inside, result, theta)
 
     def typical_values(self, size: float) -> dict[str, float]:
+        sd = 0.1 if self.error.logarithmic else size / 20
         return self.curve.typical_values(size) | {
-            "sigma": 0.1 if self.error.logarithmic else size / 20,
-            **dict.fromkeys(["cv", "cv_young", "cv_old"], 0.1),
+            **dict.fromkeys(["sigma", "sigma_young", "sigma_old"], sd),
+            **dict.fromkeys(["cv", "cv_young", "cv_old", "cv_age"], 0.1),
+            "df": 4.0,
         }
 
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vbfit.data.observations import UNASSIGNED
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.names import POWER
-from vbfit.models.curves.scatter import WITHIN, PerAge
+from vbfit.models.curves.patterns import WITHIN
+from vbfit.models.curves.scatter import PerAge
 from vbfit.models.model import Model
 from vbfit.parameters import matches
 
@@ -16,18 +18,27 @@ def nests_in(model: CurveModel, other: Model, within: Sequence[str]) -> bool:
         return False
     if other.options.model not in (model.options.model, *within):
         return False
+    if _how_observed(model) != _how_observed(other):
+        return False
     return _error_nests(model, other) and _groups_nest(model, other) and _power_nests(model, other)
+
+
+def _how_observed(model: CurveModel) -> tuple[object, ...]:
+    needs = model.options.needs()
+    return needs.sampling, needs.ageing
 
 
 def _error_nests(model: CurveModel, other: CurveModel) -> bool:
     error = model.options.error
     if error != other.options.error:
-        return WITHIN.get(error) == other.options.error
+        return other.options.error in WITHIN.get(error, ())
     if isinstance(model.error, PerAge) and isinstance(other.error, PerAge):
         # No pool of the fuller fit may straddle two of the simpler.
         pairs = set(zip(model.error.classes, other.error.classes, strict=True))
         return len(pairs) == len(set(other.error.classes))
-    return error != "linear-cv" or np.array_equal(model.reference_ages, other.reference_ages)
+    return not model.options.is_interpolated or np.array_equal(
+        model.reference_ages, other.reference_ages
+    )
 
 
 def _groups_nest(model: CurveModel, other: CurveModel) -> bool:
@@ -35,6 +46,14 @@ def _groups_nest(model: CurveModel, other: CurveModel) -> bool:
         return True
     if model.options.needs().group != other.options.needs().group or model.groups != other.groups:
         return False
+    own, others = model.options.groups, other.options.groups
+    assert own is not None and others is not None
+    if (own.unassigned, own.proportions) != (others.unassigned, others.proportions):
+        return UNASSIGNED not in model.cells.points.groups and _sharing_nests(model, other)
+    return _sharing_nests(model, other)
+
+
+def _sharing_nests(model: CurveModel, other: CurveModel) -> bool:
     if model.names == other.names:
         return model.separate <= other.separate
     # With other parameters, sharing means something else, unless the other shares nothing.

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from vbfit.data.observations import Needs
+from vbfit.data.observing import ROW_SUM_TOLERANCE, AgeingOptions, SamplingOptions
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.models.curves.names import AS_MASS, POWER, STAND_INS
 from vbfit.models.options import ModelOptions
@@ -30,6 +31,18 @@ COMPARE = ("compare",)
 USUAL_POWER = 3.0
 # With fewer fish to an SD, the intervals of the curve's parameters are too narrow.
 USUAL_MIN_FISH = 15
+
+ErrorName = Literal[
+    "normal", "lognormal", "cv", "per-age", "student-t",
+    "linear-cv", "linear-cv-age", "linear-sd", "linear-sd-age", "lognormal-age",
+]  # fmt: skip
+ERROR_PARAMETERS = {
+    "cv": ("cv",),
+    "student-t": ("sigma", "df"),
+    **dict.fromkeys(["linear-cv", "linear-cv-age"], ("cv_young", "cv_old")),
+    **dict.fromkeys(["linear-sd", "linear-sd-age", "lognormal-age"], ("sigma_young", "sigma_old")),
+}
+"""Of each error that has others than `sigma`."""
 
 
 class Known(NamedTuple):
@@ -53,10 +66,14 @@ class CurveGroups(Section):
     separate: Names = Field(
         (), description="The error's parameters that differ by group; they are shared otherwise."
     )
-    unassigned: Literal["drop", "share"] = Field(
+    unassigned: Literal["drop", "share", "mixture"] = Field(
         "drop",
         description="What to do with fish in no group. `share` counts each once, divided equally "
-        "among the groups, as suits unsexed juveniles.",
+        "among the groups, as suits unsexed juveniles. `mixture` takes each as one of the groups, "
+        "without knowing which, as suits adults.",
+    )
+    proportions: dict[str, PositiveFloat] = Field(
+        {}, description="With `mixture`, each group's share of those fish. They are equal if unset."
     )
     unassigned_labels: Names = Field((), description="Labels that mean no group, such as U.")
 
@@ -64,6 +81,15 @@ class CurveGroups(Section):
     @classmethod
     def _compare_in_any_case(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(as_meant(name, COMPARE) for name in names)
+
+    @model_validator(mode="after")
+    def _has_proportions_for_a_mixture(self) -> Self:
+        if self.proportions and self.unassigned != "mixture":
+            raise key_error("proportions", "they go with unassigned: mixture. Add that.")
+        total = sum(self.proportions.values())
+        if self.proportions and abs(total - 1) > ROW_SUM_TOLERANCE:
+            raise key_error("proportions", f"they sum to {total:g}, and must sum to 1.")
+        return self
 
 
 class CurveOptions(ModelOptions):
@@ -75,14 +101,16 @@ class CurveOptions(ModelOptions):
     power: PositiveFloat | Literal["free"] | None = Field(
         None, description="That power, or `free` to estimate it. The default is 3."
     )
-    error: Literal["normal", "lognormal", "cv", "linear-cv", "per-age"] = Field(
-        "normal", description="How lengths scatter about the curve."
+    error: ErrorName = Field("normal", description="How lengths scatter about the curve.")
+    sampling: SamplingOptions | None = Field(
+        None, description="In place of the spec's own `sampling`; `{}` is none."
     )
+    ageing: AgeingOptions | None = Field(None, description="Likewise, in place of its `ageing`.")
     groups: CurveGroups | None = Field(None, description="A curve for each group, in one fit.")
     reference_ages: Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(as_list)] = Field(
         (),
         description="Ages in years at which to report length. The first and last are Schnute's t1 "
-        "and t2, and the ends of `linear-cv`. The default is the youngest and the oldest.",
+        "and t2, and the ends of an interpolated error. The default is the youngest and oldest.",
     )
     min_sd: PositiveFloat | None = Field(
         None,
@@ -95,6 +123,7 @@ class CurveOptions(ModelOptions):
         f"fish. The default is {USUAL_MIN_FISH}, and 1 pools none.",
     )
 
+    _inherited: frozenset[str] = PrivateAttr(frozenset())
     _names: tuple[str, ...] = PrivateAttr(())
     _stand_ins: tuple[str, ...] = PrivateAttr(())
 
@@ -122,9 +151,9 @@ class CurveOptions(ModelOptions):
             raise key_error("power", "it is under `parameters` as well. Keep one of them.")
         if self.min_fish and self.error != "per-age":
             raise key_error("min_fish", "it goes with error: per-age. Leave it out.")
-        if len(self.reference_ages) == 1 and (self.model == "schnute" or self.error == "linear-cv"):
+        if len(self.reference_ages) == 1 and (self.model == "schnute" or self.is_interpolated):
             raise key_error("reference_ages", "this fit needs two ages, as in [1, 10].")
-        if self.min_sd and self.error not in ("normal", "per-age"):
+        if self.min_sd and self.error not in ("normal", "per-age", "student-t"):
             raise key_error(
                 "min_sd", f"with error: {self.error}, give a `min` under `parameters` instead."
             )
@@ -136,9 +165,47 @@ class CurveOptions(ModelOptions):
         if self.groups and self.groups.shared != COMPARE:
             self._require_among("shared", self.curve_parameters)
         if self.groups:
-            by_error = {"cv": ("cv",), "linear-cv": ("cv_young", "cv_old")}
-            self._require_among("separate", by_error.get(self.error, ("sigma",)))
+            self._require_among("separate", self.error_parameters)
+        self._require_lengths(self.sampling)
         return self
+
+    def _require_lengths(self, sampling: SamplingOptions | None) -> None:
+        if sampling and self.response == "mass":
+            raise key_error(
+                "sampling",
+                f"limits and selectivity are of length, and {self.fit_name} fits mass. "
+                "Give that entry sampling: {}.",
+            )
+
+    @property
+    def error_parameters(self) -> tuple[str, ...]:
+        return ERROR_PARAMETERS.get(self.error, ("sigma",))
+
+    @property
+    def is_interpolated(self) -> bool:
+        return self.error_parameters[-1].endswith("_old")
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether a fish's age or its group may be in doubt."""
+        return bool(self.ageing) or (
+            self.groups is not None and self.groups.unassigned == "mixture"
+        )
+
+    @property
+    def needs_each_fish(self) -> bool:
+        """Whether the lengths in a cell are anything but normal or lognormal."""
+        return self.is_mixture or bool(self.sampling) or self.error == "student-t"
+
+    def observed(self, sampling: SamplingOptions, ageing: AgeingOptions) -> Self:
+        stated = {"sampling": sampling, "ageing": ageing}
+        inherited = {key: own for key, own in stated.items() if own and getattr(self, key) is None}
+        if not inherited:
+            return self
+        options = self.model_copy(update=inherited)
+        options._require_lengths(options.sampling)
+        options._inherited = frozenset(inherited)
+        return options
 
     def _learn(self, known: Known) -> None:
         self._stand_ins = known.stand_ins
@@ -222,13 +289,18 @@ class CurveOptions(ModelOptions):
         return [name for name in self.curve_parameters if name not in fixed]
 
     def needs(self) -> Needs:
-        needs = Needs(self.response, scatter_of_mass=self.response == "mass")
+        needs = Needs(
+            self.response,
+            scatter_of_mass=self.response == "mass",
+            sampling=self.sampling or None,
+            ageing=self.ageing or None,
+        )
         if self.groups is None:
             return needs
         return needs._replace(
             group=self.groups.by,
             unassigned_labels=self.groups.unassigned_labels,
-            keep_unassigned=self.groups.unassigned == "share",
+            keep_unassigned=self.groups.unassigned != "drop",
         )
 
     def variants(self) -> list[Self]:
@@ -262,9 +334,8 @@ class CurveOptions(ModelOptions):
 
     def replacing(self, model: str, **options: object) -> str:
         """Another curve keeps the response, the error and the groups, and shares what it can."""
-        kept = self.model_dump(
-            include={"response", "error", "groups", "min_sd", "min_fish"}, exclude_defaults=True
-        )
+        keys = {"response", "error", "groups", "min_sd", "min_fish", "sampling", "ageing"}
+        kept = self.model_dump(mode="json", include=keys - self._inherited, exclude_defaults=True)
         if self.power and self.held_power:
             kept["power"] = self.held_power
         if self.groups and self._is_variant:

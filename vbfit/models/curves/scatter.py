@@ -17,14 +17,14 @@ from vbfit.parameters import Label, Parameter, matches, split_selector
 # Data with no noise would have unbounded likelihood, so a spread stops at this share of length.
 LEAST_SPREAD = 1e-7
 DEFAULT_MIN_SD = 0.01
-# One fish at a reference age would otherwise have unbounded likelihood.
-LEAST_END_CV = 1e-3
 
 
 class Error:
     """A normal error with one SD, `sigma`."""
 
     logarithmic = False
+    curve_is_median = True
+    """If not, a logarithmic error is shifted so that the curve is its mean."""
     constant = True
     """Whether the fit is ordinary least squares, on the lengths or their logarithms."""
     follows_curve = False
@@ -55,7 +55,7 @@ class Error:
 
     def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
         """The error's parameters that suit the residuals about each row of `mean`."""
-        return _root_mean_square(sums, mean, 1.0)
+        return root_mean_square(sums, mean, 1.0)
 
 
 class Lognormal(Error):
@@ -85,46 +85,7 @@ class Proportional(Error):
         return mean[:, None], {name: own * slope for name, slope in slopes.items()}
 
     def start(self, sums: Sums, age: Floats, mean: Floats) -> Floats:
-        return np.repeat(_root_mean_square(sums, mean, mean), len(self.declare()), axis=1)
-
-
-class LinearCv(Proportional):
-    """Stock Synthesis's pattern 0: the CV is linear in mean length between two reference ages.
-
-    SD = (cv_young + (cv_old - cv_young)·progress)·mean
-    """
-
-    takes_strata = False
-
-    def declare(self) -> list[Parameter]:
-        return [
-            Parameter(Label(name, age=float(age)), 0.01, LEAST_END_CV)
-            for name, age in zip(("cv_young", "cv_old"), self._ends, strict=True)
-        ]
-
-    def _progress(self, age: Floats, mean: Floats, ends: Floats) -> tuple[Floats, Floats]:
-        """How far each mean is from the young length to the old, and the slope of that."""
-        between = (age > self._ends[0]) & (age < self._ends[1])
-        slope = np.where(between, 1 / np.diff(ends), 0)
-        return (mean - ends[:, :1]) * slope + (age >= self._ends[1]), slope
-
-    def sd(self, own: Floats, p: Values, age: Floats, mean: Floats) -> Floats:
-        progress, _ = self._progress(age, mean, self._curve.length(p, self._ends))
-        cv = own[:, :1] + np.diff(own) * progress
-        return np.where((mean > 0) & (cv > 0), cv * mean, np.nan)
-
-    def sd_slopes(
-        self, own: Floats, p: Values, age: Floats, mean: Floats, slopes: Values
-    ) -> tuple[Floats, Values]:
-        ends, of_ends = self._curve.linearised(p, self._ends)
-        progress, steepness = self._progress(age, mean, ends)
-        cv = own[:, :1] + np.diff(own) * progress
-        by_progress = np.diff(own) * mean
-        of_curve = {}
-        for name, slope in slopes.items():
-            of_progress = slope - of_ends[name][:, :1] - progress * np.diff(of_ends[name])
-            of_curve[name] = cv * slope + by_progress * steepness * of_progress
-        return np.stack([mean * (1 - progress), mean * progress], axis=1), of_curve
+        return root_mean_square(sums, mean, mean)
 
 
 class PerAge(Error):
@@ -208,19 +169,8 @@ class PerAge(Error):
         return np.sqrt((sum_by(self._class_of(age), squares, size) + overall) / (fish + 1))
 
 
-def _root_mean_square(sums: Sums, mean: Floats, unit: Floats | float) -> Floats:
+def root_mean_square(sums: Sums, mean: Floats, unit: Floats | float) -> Floats:
     squares = sums.squares_about(mean) / unit**2
     return np.sqrt(
         squares.sum(axis=-1, keepdims=True) / sums.observations.sum(axis=-1, keepdims=True)
     )
-
-
-ERRORS: dict[str, type[Error]] = {
-    "normal": Error,
-    "lognormal": Lognormal,
-    "cv": Proportional,
-    "linear-cv": LinearCv,
-    "per-age": PerAge,
-}
-WITHIN = {"cv": "linear-cv", "normal": "per-age"}
-"""The error model that each is a special case of."""

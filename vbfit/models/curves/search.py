@@ -1,15 +1,20 @@
 """Where the search for a curve starts: from its grid, and then from neighbouring optima."""
 
+from functools import partial
+
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Bools, Floats
 from vbfit.likelihood.objective import Objective
 from vbfit.models.curves.grid import grid_shows_every_optimum, local_minima, remembered_grid
 from vbfit.models.curves.kernel import Limits, Means
+from vbfit.models.curves.likelihood import term_of_cells
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.term import CurveTerm
 from vbfit.models.curves.valley import Valley, limits_of
-from vbfit.search.plans import Direct
+from vbfit.search.minimise import ranked
+from vbfit.search.plans import Direct, Path, Stage
+from vbfit.search.scoring import SCORING_STEPS, fisher_scoring
 
 # Small samples have many local optima and cheap steps, so they get more starts.
 SLOTS_TO_SPEND = 6000
@@ -18,11 +23,28 @@ MOST_STARTS = 60
 # Two ends of searches whose log-likelihoods differ by less than this.
 SAME_OPTIMUM = 1e-3
 MOST_SWAPS = 6
+CLEARLY_APART = 0.1
+HOPELESS = 20.0
+MOST_DEAR_STARTS = 5
+LEAST_SHRINKAGE = 0.05
 
 
 def curve_search(model: CurveModel, objective: Objective) -> Direct:
     guide = _Guide(model, objective)
-    return Direct(guide.starts, guide.path, guide.neighbours)
+    path = partial(_with_others, model, guide.path) if model.others() else guide.path
+    return Direct(guide.starts, path, guide.neighbours)
+
+
+def _with_others(model: CurveModel, path: Path, theta: Floats, step: Floats, free: Bools) -> Floats:
+    """A likelihood is nearer a parabola in 1/df and in the gamma's rate, so steps follow those."""
+    moved = path(theta, step, free)
+    for place in np.unique(model.index[:, model.of_error.stop :]):
+        value = theta[:, place]
+        moved[:, place] = value + step[:, place]
+        if model.parameters[place].label.parameter in ("df", "age_scale"):
+            inverse = np.maximum(1 - step[:, place] / value, LEAST_SHRINKAGE) / value
+            moved[:, place] = np.where(free[:, place], 1 / inverse, moved[:, place])
+    return moved
 
 
 class _Guide:
@@ -32,7 +54,9 @@ class _Guide:
         self._model = model
         self._objective = objective
         term = objective.terms[0]
-        assert isinstance(term, CurveTerm)
+        self._is_of_cells = isinstance(term, CurveTerm)
+        if not isinstance(term, CurveTerm):
+            term = term_of_cells(model, term.observations)
         self._term = term
         self._means = [self._means_in(slots) for slots in term.of_group]
         self._limits = [limits_of(model, model.bounds, index) for index in model.index]
@@ -45,8 +69,28 @@ class _Guide:
         return Means(cells.points.age[cell], cells.mean[cell], share * cells.weight[cell]).by_age()
 
     def starts(self, number: int | None, rng: np.random.Generator) -> Floats:
+        if self._is_of_cells:
+            return self._from_grid(number)
+        # A sum over single fish is dear, so it starts from the optima of the nearest cheap one.
+        rough = self._from_grid(number)
+        cheap = Objective(self._model.parameters, self._model.bounds, [self._term])
+        ends = fisher_scoring(Stage(cheap, self.path), rough, SAME_OPTIMUM / 10, SCORING_STEPS)
+        ends, values = ranked(cheap, ends)
+        is_rival = (np.diff(values, prepend=-np.inf) > CLEARLY_APART) & (
+            values < values[:1] + HOPELESS
+        )
+        distinct = ends[is_rival][:MOST_DEAR_STARTS]
+        # Outliers, or a curve that runs away, can mislead the cheap one.
+        may_mislead = (
+            self._model.options.error == "student-t" or cheap.bounds.run_away(ends[:1]).any()
+        )
+        if len(ends) and not (number or may_mislead):
+            return distinct
+        return np.vstack([distinct, rough[: number or 1]])[:number]
+
+    def _from_grid(self, number: int | None) -> Floats:
         if number is None and not grid_shows_every_optimum(self._model):
-            number = int(np.clip(SLOTS_TO_SPEND // len(self._term.age), FEWEST_STARTS, MOST_STARTS))
+            number = int(np.clip(SLOTS_TO_SPEND // self._term.work, FEWEST_STARTS, MOST_STARTS))
         each = [
             self._candidates(means, limits, number)
             for means, limits in zip(self._means, self._limits, strict=True)
@@ -88,7 +132,8 @@ class _Guide:
         term = self._term
         starts = model.bounds.clip(starts)
         spread = model.error.start(term.sums, term.age, term.moments(starts)[0])
-        starts[:, model.index[:, len(model.names) :]] = spread[:, None]
+        starts[:, model.index[:, model.of_error]] = spread[:, None]
+        starts[:, model.index[:, model.of_error.stop :]] = list(model.others().values())
         return model.bounds.clip(starts)
 
     def neighbours(self, ends: Floats) -> Floats:

@@ -53,6 +53,7 @@ class CurveStrata(SideBySide):
     def suits(layout: Model, observations: Observations) -> bool:
         assert isinstance(layout, CurveModel)
         is_plain = layout.curve.takes_strata and layout.error.takes_strata
+        is_plain &= not layout.options.needs_each_fish
         has_ages = layout.curve_size < len(observations.points) <= MOST_AGES
         return is_plain and has_ages and not (layout.options.groups or observations.are_means)
 

@@ -1,9 +1,4 @@
-"""A curve's likelihood, from the statistics of each group and age.
-
-`NormalTerm` does the sums. This gives it a mean and a variance for each slot, shaped (batch,
-slots), and their derivatives, shaped (batch, parameters, slots). With a lognormal error they are
-those of ln(length).
-"""
+"""A curve's normal likelihood, from the statistics of each group and age."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -12,25 +7,10 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Observations
-from vbfit.errors import InputError
 from vbfit.likelihood.normal import NormalTerm, Prediction, Slots, Sums
 from vbfit.likelihood.term import Curvature, Derivatives
-from vbfit.models.advice import too_few
 from vbfit.models.curves.model import CurveModel
-from vbfit.models.curves.options import CurveOptions
-from vbfit.remedies import offer, setting
-
-# From this many groups on, it is quicker to work each apart than to multiply all their zeros.
-MANY_GROUPS = 6
-
-
-def curve_terms(model: CurveModel, observations: Observations) -> list["CurveTerm"]:
-    _require_a_visible_season(model)
-    _require_enough_data(model)
-    if model.error.logarithmic and observations.are_means:
-        raise _lognormal_means(model.options)
-    kind = ManyGroupsTerm if len(model.groups) >= MANY_GROUPS else CurveTerm
-    return [kind(model, observations)]
+from vbfit.models.curves.slots import slot_moments, slot_prediction
 
 
 class CurveTerm(NormalTerm):
@@ -47,46 +27,20 @@ class CurveTerm(NormalTerm):
         edges = np.cumsum([0, *(len(cells) for cells, _ in members)])
         self.of_group = [slice(*ends) for ends in pairwise(edges)]
 
+    @property
+    def work(self) -> int:
+        """What one vector of parameters costs, in normal densities."""
+        return len(self.age)
+
     def resampled(self, rng: np.random.Generator, members: int) -> "CurveTerm":
         observations = self.observations.resampled(rng)
         return type(self)(self.model, observations)
 
     def moments(self, theta: Floats) -> tuple[Floats, Floats]:
-        model = self.model
-        mean = np.empty((len(theta), self.age.shape[-1]))
-        variance = np.empty_like(mean)
-        for group, slots in enumerate(self.of_group):
-            p, own = model.values(theta, group)
-            curve = model.curve.length(p, self.age[..., slots])
-            mean[:, slots] = np.log(curve) if model.error.logarithmic else curve
-            variance[:, slots] = model.error.sd(own, p, self.age[..., slots], curve) ** 2
-        return mean, variance
+        return slot_moments(self.model, theta, self.age, self.of_group)
 
     def prediction(self, theta: Floats) -> Prediction:
-        model = self.model
-        error = model.error
-        batch, size = theta.shape
-        mean = np.empty((batch, self.age.shape[-1]))
-        variance = np.empty_like(mean)
-        of_mean = np.zeros((batch, model.curve_size, self.age.shape[-1]))
-        # The variance's derivatives leave out the curve's parameters if it does not follow them.
-        skipped = 0 if error.follows_curve else model.curve_size
-        of_variance = np.zeros((batch, size - skipped, self.age.shape[-1]))
-        for group, (slots, index) in enumerate(zip(self.of_group, model.index, strict=True)):
-            p, own = model.values(theta, group)
-            age = self.age[..., slots]
-            curve, slopes = model.curve.linearised(p, age)
-            sd = error.sd(own, p, age, curve)
-            by_own, by_curve = error.sd_slopes(own, p, age, curve, slopes)
-            mean[:, slots] = np.log(curve) if error.logarithmic else curve
-            variance[:, slots] = sd**2
-            of_variance[:, index[len(p) :] - skipped, slots] = 2 * sd[:, None] * by_own
-            for name, column in zip(model.names, index, strict=False):
-                slope = slopes[name]
-                of_mean[:, column, slots] = slope / curve if error.logarithmic else slope
-                if by_curve:
-                    of_variance[:, column, slots] = 2 * sd * by_curve[name]
-        return Prediction(mean, variance, of_mean, of_variance)
+        return slot_prediction(self.model, theta, self.age, self.of_group)
 
     def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
         matrices, freedom = self.curvatures(theta[None], estimated, np.array([self.n]))
@@ -141,51 +95,3 @@ class ManyGroupsTerm(CurveTerm):
         for term, index in self._group_terms():
             matrices[:, index[:, None], index] += term.hessians(theta[:, index])
         return matrices
-
-
-def _require_enough_data(model: CurveModel) -> None:
-    cells = model.cells
-    wanted = int((~model.bounds.fixed[: model.curve_size]).sum())
-    most = min(len(cells.points), int(cells.n.sum()) - 1)
-    if wanted <= most:
-        return
-    problem = f"{cells.n.sum():.0f} fish are too few for {wanted} parameters."
-    if len(cells.points) < wanted:
-        problem = (
-            f"This curve has {wanted} parameters to estimate, which needs as many different "
-            f"ages, and there are {len(cells.points)}."
-        )
-    raise too_few(model, problem, wanted - most, among=model.names)
-
-
-def _require_a_visible_season(model: CurveModel) -> None:
-    if not model.curve.seasonal:
-        return
-    season = [each.label.parameter in model.curve.seasonal for each in model.parameters]
-    one_time_of_year = abs(np.exp(2j * np.pi * model.cells.points.age).mean()) > 1 - 1e-9
-    if one_time_of_year and not model.bounds.fixed[season].all():
-        problem = (
-            "These ages are whole years apart, so they cannot determine a season. Give decimal "
-            "ages, or capture dates and the stock's birthday; or do without a season."
-        )
-        remedies = {
-            "with no season": model.options.replacing("vb"),
-            "if the file has dates, and ages count from 1 January": setting(
-                "data.birthday", "01-01"
-            ),
-        }
-        raise InputError(offer(problem, remedies))
-
-
-def _lognormal_means(options: CurveOptions) -> InputError:
-    flags = [options.setting("error", "cv")]
-    if options.groups and options.groups.separate:
-        flags.append(options.setting("groups.separate", "cv"))
-    for selector in options.parameters:
-        if selector.startswith("sigma"):
-            flags.append(options.setting(f"parameters.{selector}", None))
-    problem = (
-        f"A lognormal error needs the {options.response} of each fish, and these rows are means. "
-        "error: cv has the same spread and works from means."
-    )
-    return InputError(offer(problem, " ".join(flags)))

@@ -16,16 +16,18 @@ HARMFUL_PULL = 0.7
 @np.errstate(all="ignore")
 def sharing_warnings(model: CurveModel, theta: Floats) -> list[str]:
     points = model.cells.points
+    groups = model.options.groups
+    if groups is None or groups.unassigned != "share":
+        return []
     if UNASSIGNED not in points.groups or not (pull := _pull(model, theta)) > HARMFUL_PULL:
         return []
     shared = model.cells.n[points.group == points.groups.index(UNASSIGNED)].sum()
     problem = (
         f"The {shared:,.0f} fish in no group are of ages at which the groups differ. Sharing them "
         f"pulls the curves together, by about {pull:.1f} standard errors, so the intervals miss. "
-        "Sharing suits only the young. Adults need a mixture of the groups, which vbfit does not "
-        "fit, or else leave them out:"
+        "Sharing suits only the young. Adults need a mixture of the groups:"
     )
-    return [offer(problem, model.options.setting("groups.unassigned", "drop"))]
+    return [offer(problem, model.options.setting("groups.unassigned", "mixture"))]
 
 
 def _pull(model: CurveModel, theta: Floats) -> float:

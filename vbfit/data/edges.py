@@ -1,0 +1,82 @@
+"""Noticing a minimum size: lengths that pile up against a sharp lower edge.
+
+In a natural tail, fish thin out towards the smallest by a factor of about e in each SD/z, where
+z is how many SDs out the smallest lies. So k of them come within d SDs of it with a chance of
+about (1 - exp(-z·d))^k.
+"""
+
+import numpy as np
+
+from vbfit.arrays import Floats, distinct_rows, greatest_by, neighbouring_classes
+from vbfit.data.dataset import Dataset
+from vbfit.data.observations import Needs, Observations
+from vbfit.data.pooling import stratum_of_rows
+from vbfit.remedies import offer, setting
+
+CLASS_FISH = 30
+LEAST_FREEDOM = 10
+REACHES = (0.15, 0.3, 0.6)
+CHANCE = 1e-4
+# Real lengths are skewed, so that their lower tail is steeper than the normal's.
+STEEPER = 1.3
+
+
+def warn_of_size_limit(dataset: Dataset, needs: Needs, observations: Observations) -> None:
+    is_stated = needs.sampling and (needs.sampling.min_length or needs.sampling.selectivity)
+    if needs.response != "length" or needs.year or is_stated or observations.are_means:
+        return
+    edges = sharp_edges(observations)
+    if not len(edges):
+        return
+    where = f"{edges[0]:g}"
+    if observations.points.stratum is not None:
+        where = f"about {np.median(edges):g} in {len(edges):,} of the strata"
+    problem = (
+        f"The lengths pile up against a sharp lower edge, at {where}. If smaller fish could not be "
+        "caught or kept, the young look too large, and K is biased low."
+    )
+    remedy = setting("sampling.min_length", float(edges.min()))
+    dataset.warn(offer(problem, {"if that is the size limit": remedy}))
+
+
+@np.errstate(all="ignore")
+def sharp_edges(observations: Observations) -> Floats:
+    """The smallest length of each stratum that has too many fish close to it."""
+    value = observations.value
+    fish, sd = _spread_near(observations)
+    if observations.points.stratum is None:
+        rows = np.flatnonzero(value <= value.min() + max(REACHES) * np.nanmax(sd, initial=0))
+        stratum = np.zeros(len(rows), dtype=np.intp)
+    else:
+        rows = np.arange(len(value))
+        stratum = stratum_of_rows(observations)
+    number = stratum.max() + 1
+    smallest = -greatest_by(stratum, -value[rows], number)
+    above = value[rows] - smallest[stratum]
+    at_edge = observations.cell[rows[above == 0]]
+    fish, sd = (greatest_by(stratum[above == 0], each[at_edge], number) for each in (fish, sd))
+    # Lengths in classes reach further than they seem to, by the gap to the next.
+    gap = -greatest_by(stratum[above > 0], -above[above > 0], number)
+    z = STEEPER * (np.sqrt(2 * np.log(fish)) - 0.5)
+    is_sharp = np.zeros(number, dtype=bool)
+    for reach in REACHES:
+        close = np.bincount(stratum, observations.count[rows] * (above <= reach * sd[stratum]))
+        is_sharp |= (-np.expm1(-z * (reach + gap / sd))) ** (close - 1) < CHANCE
+    return smallest[is_sharp & (fish >= CLASS_FISH)]
+
+
+def _spread_near(observations: Observations) -> tuple[Floats, Floats]:
+    """For each cell, how many fish are of about its age, and the SD of their lengths."""
+    cells = observations.cells
+    points = cells.points
+    examples, at_age = distinct_rows([points.stratum_numbers, points.age])
+    of_age = np.bincount(at_age, cells.n)
+    near = neighbouring_classes(of_age, CLASS_FISH, points.stratum_numbers[examples])[at_age]
+    fish = np.bincount(near, cells.n)
+    weight = np.bincount(near, cells.weight)
+    mean = np.bincount(near, cells.weight * cells.mean) / weight
+    within = np.bincount(near, cells.squares) / weight
+    between = np.bincount(near, cells.weight * (cells.mean - mean[near]) ** 2) / weight
+    freedom = fish - np.bincount(near)
+    variance = np.where(freedom >= LEAST_FREEDOM, within * fish / freedom, within + between)
+    return fish[near], np.sqrt(variance)[near]
