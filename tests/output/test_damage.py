@@ -8,7 +8,7 @@ import pytest
 
 import vbfit
 from tests.support import ROOT
-from vbfit.output.report import page
+from vbfit.output.report import drawing, page, sheets
 
 STORED = ROOT / "tests/stored/1"
 DELETED = object()
@@ -62,7 +62,8 @@ def refusals(folder):
 @pytest.fixture(autouse=True)
 def undrawn(monkeypatch):
     """The charts are worked out, but drawing them would take most of the time."""
-    monkeypatch.setattr(page, "rendered", lambda panels, unit, formats: [b""] * len(formats))
+    for module in (drawing, sheets):
+        monkeypatch.setattr(module, "rendered", lambda panels, unit, formats: [b""] * len(formats))
 
 
 @pytest.mark.parametrize(

@@ -57,13 +57,23 @@ def test_loglik_is_the_density_of_the_lengths(fish, error):
     result = fit_one(fish, "vb", error=error, reference_ages=[2, 7])
     p = dict(zip(result.parameters.parameter, result.parameters.estimate, strict=True))
     mean, ends = (sweep.vb(age, p["Linf"], p["K"], p["t0"]) for age in (fish.age, np.array([2, 7])))
+
+    def spread(name, along, at):
+        return np.interp(along, at, [p[f"{name}_young"], p[f"{name}_old"]])
+
+    def mean_is_the_curve(sd):
+        return stats.lognorm(sd, scale=mean * np.exp(-(sd**2) / 2))
+
     density = {
         "normal": lambda: stats.norm(mean, p["sigma"]),
         "lognormal": lambda: stats.lognorm(p["sigma"], scale=mean),
         "cv": lambda: stats.norm(mean, p["cv"] * mean),
-        "linear-cv": lambda: stats.norm(
-            mean, mean * np.interp(mean, ends, [p["cv_young"], p["cv_old"]])
-        ),
+        "linear-cv": lambda: stats.norm(mean, mean * spread("cv", mean, ends)),
+        "linear-cv-age": lambda: stats.norm(mean, mean * spread("cv", fish.age, [2, 7])),
+        "linear-sd": lambda: stats.norm(mean, spread("sigma", mean, ends)),
+        "linear-sd-age": lambda: stats.norm(mean, spread("sigma", fish.age, [2, 7])),
+        "lognormal-age": lambda: mean_is_the_curve(spread("sigma", fish.age, [2, 7])),
+        "student-t": lambda: stats.t(p["df"], mean, p["sigma"]),
         "per-age": lambda: stats.norm(
             mean, rows(result, "sigma").estimate.to_numpy()[fish.age - 1]
         ),
