@@ -2,6 +2,7 @@
 
 from vbfit.models.options import ModelOptions
 from vbfit.models.registry import MODELS, family_of
+from vbfit.parameters import Setting
 from vbfit.spec.schema import Key, described_keys
 from vbfit.spec.sections import Spec
 
@@ -13,7 +14,8 @@ A spec is YAML, and only the data and a model are required. An unknown or repeat
 `optimizer` and `normalize` are accepted too, and a key that takes a list of names takes one name.
 `vbfit schema` prints the JSON Schema, for editors.
 
-Under a model's `parameters`, each name takes `fixed`, or any of `start`, `min` and `max`.
+Under a model's `parameters`, each name takes `fixed`, or any of the other keys of
+[a parameter](#a-parameter).
 """
 
 
@@ -36,7 +38,13 @@ def page() -> str:
         for options, names in families.items()
     ]
     return "".join(
-        [INTRODUCTION, table("Keys", described_keys(Spec)), table("Every model", common), *own]
+        [
+            INTRODUCTION,
+            table("Keys", described_keys(Spec)),
+            table("Every model", common),
+            table("A parameter", described_keys(Setting)),
+            *own,
+        ]
     )
 
 

@@ -13,9 +13,12 @@ from vbfit.arrays import Bools, Floats, Ints, central_differences
 from vbfit.data.options import Range
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.options import Section
+from vbfit.priors import Prior
 
 # Optimisers that use no derivatives stop near a bound, not on it.
 NEAR_BOUND = 1e-8
+# A prior with a smaller share than this between the bounds contradicts them.
+LEAST_PRIOR_SHARE = 1e-9
 
 Stated = Range | tuple[float, ...]
 """True values for a simulation: a list, or a range to draw them from."""
@@ -85,6 +88,7 @@ class Setting(Section):
     start: float | None = Field(None, description="Start the search here. Never needed.")
     min: float | None = Field(None, description="A lower bound.")
     max: float | None = Field(None, description="An upper bound.")
+    prior: Prior | None = Field(None, description="What is known of it before these data.")
 
     @model_validator(mode="before")
     @classmethod
@@ -97,6 +101,8 @@ class Setting(Section):
     def _is_consistent(self) -> Self:
         if self.fixed is not None and (self.start, self.min, self.max) != (None, None, None):
             raise ValueError("a fixed parameter takes no start, min or max")
+        if self.fixed is not None and self.prior:
+            raise ValueError("a fixed parameter takes no prior. Keep one of them")
         low, high = self.bounds
         if low > high:
             raise ValueError(f"min ({low:g}) is above max ({high:g}). Swap them")
@@ -166,6 +172,21 @@ def broad_to_narrow(selectors: Iterable[str]) -> list[str]:
     return sorted(selectors, key=lambda selector: len(split_selector(selector)[1]))
 
 
+def priors_of(parameters: Sequence[Parameter], settings: Mapping[str, Setting]) -> dict[int, Prior]:
+    """By the place of each parameter. A narrower selector may replace a prior, or fix the value."""
+    priors: dict[int, Prior] = {}
+    if not any(setting.prior for setting in settings.values()):
+        return priors
+    for selector in broad_to_narrow(settings):
+        setting = settings[selector]
+        for index in matches(selector, parameters):
+            if setting.prior:
+                priors[index] = setting.prior
+            elif setting.fixed is not None:
+                priors.pop(index, None)
+    return priors
+
+
 def stated_values(selector: str, given: Stated, size: int, rng: np.random.Generator) -> Floats:
     if isinstance(given, Range):
         return rng.uniform(given.min or 0, given.max or 0, size)
@@ -220,7 +241,32 @@ class Bounds:
         for selector in broad_to_narrow(settings):
             for index in positions(selector, parameters):
                 bounds._constrain(index, parameters[index], settings[selector])
+        for index, prior in priors_of(parameters, settings).items():
+            bounds._suit(index, parameters[index], prior)
         return bounds
+
+    def _suit(self, index: int, parameter: Parameter, prior: Prior) -> None:
+        """Keep to what the prior allows, and take whatever it favours as plausible."""
+        distribution = prior.distribution
+        least = parameter.lower if self.open_below[index] else self.lower[index]
+        most = parameter.upper if self.open_above[index] else self.upper[index]
+        if least == most:
+            raise InputError(
+                f"parameters: {parameter.label} is fixed at {least:g}, and so takes no prior. "
+                "Keep one of them."
+            )
+        if distribution.share_below(most) - distribution.share_below(least) < LEAST_PRIOR_SHARE:
+            raise InputError(
+                f"parameters: {parameter.label} must lie between {least:g} and {most:g}, which "
+                f"its prior, {prior}, excludes. Change the prior or the bounds, and check that "
+                "they are in years and in the data's unit."
+            )
+        low, high = distribution.support
+        far_below, _, far_above = distribution.bulk
+        self.lower[index] = max(least, low, min(self.lower[index], far_below))
+        self.upper[index] = min(most, high, max(self.upper[index], far_above))
+        self.open_below[index] &= self.lower[index] > low
+        self.open_above[index] &= self.upper[index] < high
 
     def _constrain(self, index: int, parameter: Parameter, setting: Setting) -> None:
         low, high = setting.bounds

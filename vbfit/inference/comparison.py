@@ -77,9 +77,13 @@ def qaic(fit: Fit, fits: Sequence[Fit]) -> float | None:
     return 2 * fit.estimate.k - 2 * fit.loglik / dispersion
 
 
+def _is_at_maximum_likelihood(fit: Fit) -> bool:
+    return fit.converged and fit.loglik is not None and not fit.has_priors
+
+
 def rivals(fit: Fit, fits: Sequence[Fit]) -> list[Fit]:
     """The fits that may be ranked with this one, itself included if it may be ranked at all."""
-    ranked = [f for f in fits if f.sample == fit.sample and f.converged and f.loglik is not None]
+    ranked = [f for f in fits if f.sample == fit.sample and _is_at_maximum_likelihood(f)]
     return ranked if any(each is fit for each in ranked) else []
 
 

@@ -13,6 +13,8 @@ from vbfit.remedies import offer, setting
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.verdict import CONVERGED_DISTANCE, Verdict
 
+# An estimate with less of its prior beyond it is four SDs out.
+FAR_TAIL = 3e-5
 MANY_STARTS = 20
 MOST_STARTS = 1000
 MANY_ITERATIONS = 5000
@@ -47,10 +49,34 @@ def diagnose(
         )
     if covariance is not None:
         messages += _warnings(model, theta, verdict, covariance, options)
+    messages += _conflicts_with_priors(model, theta)
     messages += family_of(model.options.model).remarks.warnings(model, theta)
     sound = covariance is not None and covariance.curves_upwards and not undetermined
     distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
     return Diagnosis(bool(verdict.converged), sound, distance, messages)
+
+
+def _conflicts_with_priors(model: Model, theta: Floats) -> list[str]:
+    """An estimate that is as low or as high as the model allows says nothing against a prior."""
+    found = []
+    for place, prior in sorted(model.priors.items()):
+        parameter = model.parameters[place]
+        value = float(theta[place])
+        below = prior.distribution.share_below(value)
+        is_low = below < FAR_TAIL and not prior.half_normal
+        is_low &= prior.uniform is None or prior.uniform.min > parameter.lower
+        is_high = below > 1 - FAR_TAIL
+        is_high &= prior.uniform is None or prior.uniform.max < parameter.upper
+        is_inside = prior.uniform and not np.logical_or(*model.bounds.touching(theta))[place]
+        if (is_low or is_high) and not is_inside:
+            found.append(f"{parameter.label} is {value:.5g} against {prior}")
+    if not found:
+        return []
+    return [
+        f"The data pull hard against a prior: {listing(found, most=4)}. The fit is a compromise "
+        "that may suit neither. Check that the prior is of this stock, in years and in the data's "
+        "unit, and not too narrow."
+    ]
 
 
 def _of_concern(model: Model, theta: Floats) -> Bools:

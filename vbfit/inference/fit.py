@@ -99,6 +99,11 @@ class Fit(Attempt):
     def of_cell_means(self) -> bool:
         return self.layout.options.needs().cell_means
 
+    @cached_property
+    def has_priors(self) -> bool:
+        """If so, it does not maximise the likelihood, which AIC and ratio tests suppose."""
+        return not self.ready and bool(self.family.priors(self.model))
+
     def by_clusters(self) -> "Fit":
         return replace(self, estimate=self.estimate.by_clusters())
 

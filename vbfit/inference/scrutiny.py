@@ -18,6 +18,10 @@ from vbfit.parameters import Parameter
 from vbfit.search.plans import Direct
 
 MOST_PROFILED = 16
+PREFER_POSTERIOR = (
+    "The sample is small or the posterior lopsided, so the symmetric intervals mislead. Quote "
+    "those of vbfit sample."
+)
 
 
 @np.errstate(all="ignore")
@@ -72,7 +76,8 @@ def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) 
     one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)
     fitted = Fitted(*(np.array([each]) for each in one))
     limits = better_limits(search.last_stage(objective, estimate.theta), fitted, confidence)
-    return limit_warnings(model.parameters, fitted, limits, confidence)[0]
+    warnings = limit_warnings(model.parameters, fitted, limits, confidence)[0]
+    return [PREFER_POSTERIOR] if warnings and objective.penalties else warnings
 
 
 def limit_warnings(

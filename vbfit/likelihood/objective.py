@@ -53,7 +53,7 @@ class Objective:
 
     def value(self, theta: Floats) -> Floats:
         """Batch: what is minimised."""
-        penalties = [penalty.derivatives(theta).value for penalty in self.penalties]
+        penalties = [penalty.value(theta) for penalty in self.penalties]
         return _total([*(term.value(theta) for term in self.terms), *penalties])
 
     def loglik(self, theta: Floats) -> float | None:
@@ -63,7 +63,7 @@ class Objective:
         return -float(_total(term.value(theta[None]) for term in self.terms)[0])
 
     def penalty(self, theta: Floats) -> float:
-        return sum(float(each.derivatives(theta[None]).value[0]) for each in self.penalties)
+        return sum(float(each.value(theta[None])[0]) for each in self.penalties)
 
     def reported(self, theta: Floats) -> float:
         return sum(term.reported(theta) for term in self.terms) + self.penalty(theta)
@@ -77,13 +77,18 @@ class Objective:
     def hessians(self, theta: Floats) -> Floats:
         """Batch."""
         of_terms = [term.hessians(theta) for term in self._smooth_terms]
-        return _total(of_terms + [each.derivatives(theta).information for each in self.penalties])
+        return _total(of_terms + [each.hessians(theta) for each in self.penalties])
 
     def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
         """A term's own correction for small samples holds only when it stands alone."""
         if len(self.terms) == 1 and not self.penalties:
             return self._smooth_terms[0].curvature(theta, estimated)
-        return Curvature(self.hessians(theta[None])[0])
+        if not self.is_likelihood:
+            return Curvature(self.hessians(theta[None])[0])
+        # With nothing named as estimated, a term has nothing to correct for.
+        uncorrected = np.zeros_like(estimated)
+        parts = [term.curvature(theta, uncorrected).matrix for term in self._smooth_terms]
+        return Curvature(_total(parts + [each.hessians(theta[None])[0] for each in self.penalties]))
 
     def score_variance(self, theta: Floats) -> Floats | None:
         """The filling of the sandwich, if any term needs one. The others give their curvature."""

@@ -132,3 +132,15 @@ class Penalty(ABC):
     @abstractmethod
     def derivatives(self, theta: Floats) -> Derivatives:
         """Batch: of minus the log density."""
+
+    def value(self, theta: Floats) -> Floats:
+        """Batch."""
+        return self.derivatives(theta).value
+
+    def hessians(self, theta: Floats) -> Floats:
+        """Batch."""
+        return self.derivatives(theta).information
+
+    def starts(self, guess: Floats) -> Floats:
+        """Any further starts that it suggests, given a batch of one that suits the data."""
+        return guess[:0]

@@ -11,15 +11,16 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
-from vbfit.errors import InputError
+from vbfit.errors import InputError, listing
 from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.prior import Priors
 from vbfit.likelihood.term import Penalty, Term
 from vbfit.models import advice, sampling
 from vbfit.models.charts import Chart, Columns, Findings
 from vbfit.models.model import Model
 from vbfit.models.options import ModelOptions
 from vbfit.models.side_by_side import SideBySide
-from vbfit.parameters import Label, Stated
+from vbfit.parameters import Label, Stated, matches
 from vbfit.remedies import offer, setting
 from vbfit.search.plans import Search
 from vbfit.spellings import as_meant
@@ -122,7 +123,9 @@ class Family:
     search: Callable[[Any, Objective], Search]
 
     penalties: Callable[[Any], Sequence[Penalty]] = _nothing
-    """The model's priors."""
+    """The model's own priors, beside any that the spec gives."""
+    against_priors: str = ""
+    """Why it can take no prior, if it has a likelihood and still cannot."""
     options: type[ModelOptions] = ModelOptions
     context: dict[str, Any] = field(default_factory=dict)
     """What the options' validators need to know of this family."""
@@ -160,9 +163,40 @@ class Family:
                     },
                 )
             )
+        _refuse_priors_on_derived(model)
         terms = self.terms(model, observations)
-        objective = Objective(model.parameters, model.bounds, terms, self.penalties(model))
+        objective = Objective(model.parameters, model.bounds, terms, self.priors(model))
+        if model.priors and (reason := self.why_no_posterior(objective)):
+            problem = f"{model.options.fit_name} can take no prior: {reason}. Fix or bound instead."
+            flags = [_without_prior(model, each) for each in model.options.with_priors]
+            raise InputError(offer(problem, {"to fit without": " ".join(flags)}))
         return Fitting(model, observations, objective, self.search(model, objective))
+
+    def priors(self, model: Model) -> list[Penalty]:
+        """The model's own, and the spec's."""
+        stated = [Priors(model.priors)] if model.priors else []
+        return [*self.penalties(model), *stated]
+
+    def why_no_posterior(self, objective: Objective) -> str:
+        """Empty if there is one."""
+        if objective.is_likelihood:
+            return self.against_priors
+        return "it is not fitted by likelihood, so nothing says how much its data weigh against one"
+
+
+def _without_prior(model: Model, selector: str) -> str:
+    return model.options.setting(f"parameters.{selector}", None)
+
+
+def _refuse_priors_on_derived(model: Model) -> None:
+    for selector in model.options.with_priors:
+        if matches(selector, model.derived) and not matches(selector, model.parameters):
+            names = dict.fromkeys(each.label.parameter for each in model.parameters)
+            problem = (
+                f"parameters: {selector} is derived, not fitted, and so takes no prior. "
+                f"These do: {listing(names, most=12)}."
+            )
+            raise InputError(offer(problem, {"to fit without": _without_prior(model, selector)}))
 
 
 MODELS = {

@@ -15,7 +15,8 @@ import numpy as np
 from vbfit.arrays import Bools, Floats
 from vbfit.data.observations import Cells, Points
 from vbfit.models import distributions
-from vbfit.parameters import Bounds, Parameter
+from vbfit.parameters import Bounds, Parameter, priors_of
+from vbfit.priors import Prior
 
 
 class Model(ABC):
@@ -37,6 +38,11 @@ class Model(ABC):
     @cached_property
     def bounds(self) -> Bounds:
         return Bounds.of(self.parameters, self.options.parameters)
+
+    @cached_property
+    def priors(self) -> dict[int, Prior]:
+        """The spec's, by the place of each parameter."""
+        return priors_of(self.parameters, self.options.parameters)
 
     def holding(self, index: int, value: float) -> Self:
         """The same model with one more parameter fixed."""

@@ -33,7 +33,8 @@ class ModelOptions(Section):
     )
     parameters: dict[str, Setting] = Field(
         {},
-        description="Fix, bound or start parameters by name, such as `K` or `Linf[2005]`.",
+        description="Fix, bound, start or give a prior to parameters by name, such as `K` or "
+        "`Linf[2005]`.",
     )
 
     after_fitting: ClassVar[tuple[str, ...]] = ()
@@ -44,6 +45,11 @@ class ModelOptions(Section):
     @property
     def fit_name(self) -> str:
         return self.name or self.model
+
+    @property
+    def with_priors(self) -> list[str]:
+        """The selectors that have one."""
+        return [selector for selector, stated in self.parameters.items() if stated.prior]
 
     def needs(self) -> Needs:
         return Needs()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import groupby
+from math import isclose
 from statistics import median
 from typing import Any
 
@@ -262,6 +263,7 @@ def _condensed(
 
 
 def _comparison_row(row: Row, overdispersed: bool) -> Row:
+    is_loglik = row["loglik"] is not None and isclose(-row["loglik"], row["objective"] or 0)
     rough = "≈" * bool(row["approximate"])
     return _strata_of(row) | {
         "fit": row["fit"],
@@ -273,7 +275,7 @@ def _comparison_row(row: Row, overdispersed: bool) -> Row:
         "weight": decimals(row["aic_weight"], 3),
         "dispersion": number(row.get("dispersion"), 3),
         "QAIC": decimals(row.get("qaic") if overdispersed else None, 1),
-        "objective": number(row["objective"] if row["loglik"] is None else None),
+        "objective": number(None if is_loglik else row["objective"]),
         "converged": "yes" if row["converged"] else "NO" if row["n"] else "not fitted",
     }
 

@@ -165,12 +165,16 @@ def _layout_for(task: FitTask, side_by_side: type[SideBySide]) -> Model | None:
     optimiser = task.optimiser
     if optimiser.method != "auto" or optimiser.search != "global" or optimiser.starts:
         return None
+    family = family_of(task.model_name)
     try:
-        model = family_of(task.model_name).model(task.options, task.observations.cells)
+        model = family.model(task.options, task.observations.cells)
         has_starts = np.isfinite(model.bounds.start).any()
     except InputError:
         return None
-    return model if side_by_side.suits(model, task.observations) and not has_starts else None
+    # A batch has the likelihood alone, and its own starts.
+    if has_starts or family.priors(model):
+        return None
+    return model if side_by_side.suits(model, task.observations) else None
 
 
 def in_order(

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from vbfit.errors import InputError
+from vbfit.errors import InputError, listing
 from vbfit.inference.fit import Attempt, Failure, Fit
 from vbfit.output import tables
 from vbfit.output.result import Result, Tables
@@ -95,6 +95,12 @@ def _fit_notes(fits: list[Fit]) -> list[str]:
     notes = list(dict.fromkeys(chain.from_iterable(remarks)))
     if any(each.approximate for each in fits):
         notes.append("Some fish are weighted, so AIC and likelihood-ratio tests are approximate.")
+    with_priors = dict.fromkeys(each.name for each in fits if each.has_priors)
+    if with_priors and len({each.name for each in fits}) > 1:
+        notes.append(
+            f"Fits with priors ({listing(with_priors)}) are not ranked by AIC or tested by "
+            "likelihood ratio. vbfit sample compares fits by leave-one-out cross-validation."
+        )
     if len({each.sample for each in fits}) > len(tables.by_stratum(fits)):
         notes.append(
             "The fits do not all use the same observations. Only those with the same `sample` "

@@ -168,7 +168,10 @@ def _predictors(
     for fits in tables.by_stratum(result.fits):
         ranked = rivals(best_fit(fits), fits)
         if not ranked:
-            raise InputError(f"{fits[0].title} has no converged likelihood fit to average.")
+            reason = (
+                " AIC gives no weight to a fit with priors." if best_fit(fits).has_priors else ""
+            )
+            raise InputError(f"{fits[0].title} has no converged likelihood fit to average.{reason}")
         weights = np.array([criteria(fit, fits).aic_weight for fit in ranked])
         # A fit of no weight must not blank the ages at which it has no prediction.
         kept = np.flatnonzero(weights > 1e-12).tolist()

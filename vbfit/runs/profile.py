@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from vbfit.arrays import Floats
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError, listing
 from vbfit.inference.comparison import CONVERGENCE_SLACK
@@ -170,16 +171,21 @@ def _turns(task: ProfileTask) -> float:
     return float(task.fit.estimate.theta[task.index] // period * period) if period else 0.0
 
 
-def _weight_scale(fit: Fit) -> float:
-    """The objective has normalised weights, and the reported log-likelihood may have raw ones."""
-    return fit.objective / fit.estimate.value if fit.estimate.value else 1.0
+@np.errstate(all="ignore")
+def _logliks(fit: Fit, found: Profile) -> Floats:
+    """Without any priors, and with raw weights if the fit's own has those."""
+    theta = np.array([fit.estimate.theta, *(point.theta for point in found.points)])
+    values = fit.estimate.value + np.array([0, *(point.rise for point in found.points)])
+    for prior in fit.family.priors(fit.model):
+        values -= prior.value(theta)
+    return values[1:] * (fit.loglik / values[0] if values[0] else -1.0)
 
 
 def _points(task: ProfileTask, found: Profile) -> dict[str, Any]:
     rise = np.array([point.rise for point in found.points])
     return _identity(task) | {
         "value": [point.held - _turns(task) for point in found.points],
-        "loglik": task.fit.loglik - rise * _weight_scale(task.fit),
+        "loglik": _logliks(task.fit, found),
         "delta_loglik": -rise / [point.softening for point in found.points],
         "converged": [point.converged for point in found.points],
     }

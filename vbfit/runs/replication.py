@@ -66,6 +66,12 @@ class Resampling:
         self.warnings = [
             f"{fit.title} was not resampled." for fit, _ in chosen if not fit.converged
         ]
+        self.warnings += [
+            f"{fit.title}: every replicate has the same priors, so their scatter leaves out the "
+            "doubt that those express. Quote the intervals of vbfit sample."
+            for fit, _ in chosen
+            if fit.converged and fit.has_priors
+        ]
         self.fits = [self._prepared(fit, rows, spec) for fit, rows in chosen if fit.converged]
         self._mostly_converged = True
 

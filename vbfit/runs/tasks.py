@@ -50,9 +50,9 @@ class FitTask(Attempt):
                 further = outputs.tables(model, found.theta) | found.tables
                 further |= outputs.tables_with_limits(model, found.theta, self.confidence)
                 loglik = objective.loglik(found.theta)
-                reported = objective.reported(found.theta) * (
-                    1 if loglik is None else self.weight_scale
-                )
+                reported = objective.reported(found.theta)
+                if loglik is not None:  # Raw weights scale the likelihood, and not the priors.
+                    reported -= (self.weight_scale - 1) * loglik
         except InputError as error:
             return Failure(*head, str(error))
         if "optima" in further:

@@ -90,6 +90,7 @@ def all_optima(
     if not np.isnan(stated).all():
         # The model's own starts still run, so that a poor guess cannot spoil a fit.
         starts = np.vstack([guess, starts])
+    starts = np.vstack([starts, *(penalty.starts(guess) for penalty in objective.penalties)])
     ends, values = ranked(objective, minimise(objective, search, starts, options, rng))
     if not len(ends):
         return ends

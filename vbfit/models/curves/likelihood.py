@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vbfit.arrays import Bools
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
 from vbfit.likelihood.term import Term
@@ -43,12 +44,19 @@ def term_of_cells(model: CurveModel, observations: Observations) -> CurveTerm:
     return kind(model, observations)
 
 
+def _informed(model: CurveModel) -> Bools:
+    """The parameters with a prior that has a peak, and so settles what the data leave open."""
+    informed = np.zeros(len(model.parameters), dtype=bool)
+    informed[[place for place, prior in model.priors.items() if not prior.uniform]] = True
+    return informed
+
+
 def _require_enough_data(model: CurveModel) -> None:
     cells = model.cells
     wanted = int((~model.bounds.fixed[: model.curve_size]).sum())
     points = cells.points
     ages = len(points.like(points).distinct()[0] if points.circumstances else points)
-    most = min(ages, int(cells.n.sum()) - 1)
+    most = min(ages + int(_informed(model)[: model.curve_size].sum()), int(cells.n.sum()) - 1)
     if wanted <= most:
         return
     problem = f"{cells.n.sum():.0f} fish are too few for {wanted} parameters."
@@ -65,7 +73,7 @@ def _require_a_visible_season(model: CurveModel) -> None:
         return
     season = [each.label.parameter in model.curve.seasonal for each in model.parameters]
     one_time_of_year = abs(np.exp(2j * np.pi * model.cells.points.age).mean()) > 1 - 1e-9
-    if one_time_of_year and not model.bounds.fixed[season].all():
+    if one_time_of_year and not (model.bounds.fixed | _informed(model))[season].all():
         problem = (
             "These ages are whole years apart, so they cannot determine a season. Give decimal "
             "ages, or capture dates and the stock's birthday; or do without a season."

@@ -121,7 +121,7 @@ class CurveModel(Model):
         constrained = {
             split_selector(selector)[0]
             for selector, stated in options.parameters.items()
-            if stated.bounds != (-np.inf, np.inf)
+            if stated.prior or stated.bounds != (-np.inf, np.inf)
         }
         if options.groups and not {"ts", "NGT"} <= set(options.groups.shared):
             constrained |= set(options.groups.shared)
@@ -228,6 +228,9 @@ class CurveModel(Model):
             p = self.curve.canonical(self.values(theta, group)[0])
             result[:, index[: len(self.names)]] = np.hstack([p[name] for name in self.names])
         inside = (result == self.bounds.clip(result)).all(axis=1, keepdims=True)
+        # The same curve is not the same fit if a prior favours it less.
+        with_priors = list(self.priors)
+        inside &= (result == theta)[:, with_priors].all(axis=1, keepdims=True)
         return np.where(inside, result, theta)
 
     def typical_values(self, size: float) -> dict[str, float]:

@@ -266,6 +266,8 @@ class CurveOptions(ModelOptions):
             old, _ = split_selector(selector)
             if old not in STAND_INS[stand_in]:
                 parameters[selector] = stated
+            elif stated.prior:
+                return None
             elif stand_in == "WP":
                 later = {key: value + 0.5 for key, value in stated if value is not None}
                 parameters[selector.replace(old, name, 1)] = Setting(**later)

@@ -73,7 +73,9 @@ class _Guide:
             return self._from_grid(number)
         # A sum over single fish is dear, so it starts from the optima of the nearest cheap one.
         rough = self._from_grid(number)
-        cheap = Objective(self._model.parameters, self._model.bounds, [self._term])
+        cheap = Objective(
+            self._model.parameters, self._model.bounds, [self._term], self._objective.penalties
+        )
         ends = fisher_scoring(Stage(cheap, self.path), rough, SAME_OPTIMUM / 10, SCORING_STEPS)
         ends, values = ranked(cheap, ends)
         is_rival = (np.diff(values, prepend=-np.inf) > CLEARLY_APART) & (

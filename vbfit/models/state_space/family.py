@@ -25,6 +25,9 @@ OUTPUTS = Outputs(
     years_ahead=lambda model: model.options.forecast.years,
 )
 
+AGAINST_PRIORS = (
+    "its search, its allowance for few years and its forecasts use the likelihood alone"
+)
 STATE_SPACE = Family(
     name="state-space",
     options=StateSpaceOptions,
@@ -73,6 +76,7 @@ STATE_SPACE = Family(
     nests_in=StateSpace.nests_in,
     rows_are_means=_rows_are_means,
     takes_bare_means=True,
+    against_priors=AGAINST_PRIORS,
 )
 declare(STATE_SPACE, __name__)
 
@@ -116,5 +120,6 @@ FIELD = Family(
     outputs=OUTPUTS,
     rows_are_means=_rows_are_means,
     takes_bare_means=True,
+    against_priors=AGAINST_PRIORS,
 )
 declare(FIELD, __name__)

@@ -1,0 +1,200 @@
+"""The distributions that a spec may give a parameter as its prior.
+
+Each is a whole density of the parameter as it is named, whatever bounds the parameter has.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, PositiveFloat, model_validator
+
+from vbfit.arrays import Floats
+from vbfit.errors import listing, suggestion
+from vbfit.options import Section, key_error
+from vbfit.spellings import as_meant
+
+NAMES = ("normal", "lognormal", "uniform", "half-normal")
+EXAMPLE = "{normal: {mean: 1300, sd: 25}}"
+LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+# A normal has one part in a thousand million beyond so many SDs.
+REACH = 6.0
+# Its exponential is near the largest number there is.
+LARGEST_LOG = 700.0
+
+
+def _normal_below(z: float) -> float:
+    return math.erfc(-z / math.sqrt(2)) / 2
+
+
+class Distribution(Section):
+    def __str__(self) -> str:
+        return ", ".join(f"{key} {value:g}" for key, value in self)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The values that it allows."""
+        return -math.inf, math.inf
+
+    @property
+    @abstractmethod
+    def bulk(self) -> tuple[float, float, float]:
+        """The least value worth considering, a typical one, and the greatest."""
+
+    @abstractmethod
+    def share_below(self, value: float) -> float: ...
+
+    @abstractmethod
+    def log_density(self, values: Floats) -> Floats:
+        """Within the support."""
+
+    @abstractmethod
+    def slopes(self, values: Floats) -> tuple[Any, Any, Any]:
+        """Of minus the log density: two derivatives, and a stand-in for the second that is ≥ 0."""
+
+
+class Normal(Distribution):
+    """A normal prior."""
+
+    mean: float = Field(description="Its mean.")
+    sd: PositiveFloat = Field(description="Its SD.")
+
+    @property
+    def bulk(self) -> tuple[float, float, float]:
+        return self.mean - REACH * self.sd, self.mean, self.mean + REACH * self.sd
+
+    def share_below(self, value: float) -> float:
+        return _normal_below((value - self.mean) / self.sd)
+
+    def log_density(self, values: Floats) -> Floats:
+        return -(((values - self.mean) / self.sd) ** 2) / 2 - math.log(self.sd) - LOG_ROOT_TWO_PI
+
+    def slopes(self, values: Floats) -> tuple[Any, Any, Any]:
+        precision = np.float64(self.sd) ** -2
+        return (values - self.mean) * precision, precision, precision
+
+
+class Lognormal(Distribution):
+    """A prior whose logarithm is normal."""
+
+    median: PositiveFloat = Field(description="Its median.")
+    sd: PositiveFloat = Field(description="The SD of its logarithm, which is about its CV.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def bulk(self) -> tuple[float, float, float]:
+        factor = math.exp(min(REACH * self.sd, LARGEST_LOG / 10))
+        return self.median / factor, self.median, self.median * factor
+
+    def share_below(self, value: float) -> float:
+        if value <= 0:
+            return 0.0
+        return _normal_below((math.log(value) - math.log(self.median)) / self.sd)
+
+    def log_density(self, values: Floats) -> Floats:
+        z = np.log(values / self.median) / self.sd
+        return np.where(
+            values > 0, -(z**2) / 2 - np.log(values * self.sd) - LOG_ROOT_TWO_PI, -np.inf
+        )
+
+    def slopes(self, values: Floats) -> tuple[Any, Any, Any]:
+        precision = np.float64(self.sd) ** -2
+        pull = 1 + np.log(values / self.median) * precision
+        return pull / values, (precision - pull) / values**2, precision / values**2
+
+
+class Uniform(Distribution):
+    """A prior that is flat between two values."""
+
+    min: float = Field(description="The least value.")
+    max: float = Field(description="The greatest.")
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        return self
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.min, self.max
+
+    @property
+    def bulk(self) -> tuple[float, float, float]:
+        return self.min, (self.min + self.max) / 2, self.max
+
+    def share_below(self, value: float) -> float:
+        return float(np.clip((value - self.min) / (self.max - self.min), 0, 1))
+
+    def log_density(self, values: Floats) -> Floats:
+        return np.full(values.shape, -math.log(self.max - self.min))
+
+    def slopes(self, values: Floats) -> tuple[Any, Any, Any]:
+        return 0.0, 0.0, 0.0
+
+
+class HalfNormal(Distribution):
+    """The positive half of a normal about zero."""
+
+    sd: PositiveFloat = Field(description="The SD of the whole normal.")
+
+    @property
+    def _whole(self) -> Normal:
+        return Normal(mean=0, sd=self.sd)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def bulk(self) -> tuple[float, float, float]:
+        return 0.0, 2 / 3 * self.sd, REACH * self.sd
+
+    def share_below(self, value: float) -> float:
+        return max(2 * self._whole.share_below(value) - 1, 0.0)
+
+    def log_density(self, values: Floats) -> Floats:
+        return self._whole.log_density(values) + math.log(2)
+
+    def slopes(self, values: Floats) -> tuple[Any, Any, Any]:
+        return self._whole.slopes(values)
+
+
+class Prior(Section):
+    """One of four distributions."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    normal: Normal | None = Field(None, description="For any parameter.")
+    lognormal: Lognormal | None = Field(None, description="For one that is above zero.")
+    uniform: Uniform | None = Field(None, description="Its ends become bounds.")
+    half_normal: HalfNormal | None = Field(
+        None, alias="half-normal", description="For a spread, which may be near zero."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_one(cls, given: Any) -> Any:
+        if isinstance(given, Prior):
+            return given
+        stated = given if isinstance(given, dict) else {}
+        stated = {name: values for name, values in stated.items() if values is not None}
+        if len(stated) != 1:
+            raise ValueError(f"give one of {listing(NAMES)}, with its values, as in {EXAMPLE}")
+        ((written, values),) = stated.items()
+        name = as_meant(written, NAMES)
+        if name not in NAMES:
+            raise key_error(written, f"unknown prior. {suggestion(str(name), NAMES)}")
+        return {name.replace("-", "_"): values}
+
+    @property
+    def distribution(self) -> Distribution:
+        return next(each for _, each in self if each is not None)
+
+    def __str__(self) -> str:
+        name = next(name for name, each in self if each is not None)
+        return f"{name.replace('_', '-')}({self.distribution})"
