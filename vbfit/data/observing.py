@@ -140,6 +140,9 @@ def _path_or_matrix(given: Any) -> Any:
     return Matrix.model_validate(given)
 
 
+MatrixOrPath = Annotated[str | Matrix | None, BeforeValidator(_path_or_matrix)]
+
+
 class AgeingOptions(_Hashed):
     """How far the ages can be trusted. Readers are taken as unbiased and independent."""
 
@@ -147,7 +150,7 @@ class AgeingOptions(_Hashed):
     cv: PositiveFloat | None = Field(
         None, le=1, description="The CV of a read. With no `cv` or `matrix`, it is estimated."
     )
-    matrix: Annotated[str | Matrix | None, BeforeValidator(_path_or_matrix)] = Field(
+    matrix: MatrixOrPath = Field(
         None,
         description="A file with a row for each true age, in a first column `age`, and a column "
         "for each read age. A stored fit holds the numbers themselves.",

@@ -296,9 +296,7 @@ def files_named_in(spec: Spec) -> list[Path]:
     """In full, so that they stay right if the current folder changes."""
     cpue = spec.weights.cpue.path if spec.weights.cpue else ()
     covariates = spec.covariates.path if spec.covariates else ()
-    ageings = [spec.ageing, *(options.needs().ageing for options in spec.models)]
-    matrices = [each.matrix for each in ageings if each and isinstance(each.matrix, str)]
-    paths = [Path(name) for name in (*spec.data.path, *cpue, *covariates, *matrices)]
+    paths = [Path(name) for name in (*spec.data.path, *cpue, *covariates, *spec.matrix_paths())]
     return [path if path == STANDARD_INPUT else path.absolute() for path in paths]
 
 

@@ -2,6 +2,12 @@
 
 from vbfit.data.ageing_matrix import read_matrix
 from vbfit.models.options import ModelOptions
+from vbfit.spec.sections import Spec
+
+
+def matrices_of(spec: Spec) -> list[dict[str, object]]:
+    """Their numbers, so that saved replicates are not resumed once a file has changed."""
+    return [read_matrix(path).model_dump(mode="json") for path in spec.matrix_paths()]
 
 
 def with_matrix(options: ModelOptions) -> ModelOptions:

@@ -6,17 +6,19 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints, distinct_rows
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import UNASSIGNED, Cells, Points
 from vbfit.errors import InputError, listing
 from vbfit.models.advice import KNOWN_VALUE, typical
 from vbfit.models.model import Model
+from vbfit.models.options import ModelOptions
 from vbfit.models.registry import family_of
 from vbfit.remedies import offer, setting
+from vbfit.runs import fieldwork
 from vbfit.runs.covariate_source import CovariateSource
+from vbfit.runs.fieldwork import Columns
 from vbfit.spec.sections import Spec
-from vbfit.spec.simulation import Design, Sampling, SimulateOptions, Span
+from vbfit.spec.simulation import Design, SimulateOptions, Span
 
-Columns = dict[str, np.ndarray]
 # The size of old fish in examples, where the spec gives nothing to go by.
 EXAMPLE_SIZE = 50.0
 
@@ -50,7 +52,7 @@ class Population:
         assert options is not None and options.design is not None
         model_options = CovariateSource(spec).given_to(options.options(), {})
         needs = model_options.needs()
-        fish = _design_points(options.design, design_rng)
+        fish = _design_points(options.design, options.ageing is not None, design_rng)
         if needs.year and fish.year is None:
             remedy = setting("simulate.design.year", {"min": 2001, "max": 2010})
             raise InputError(offer(f"{options.model} needs years.", {"for ten": remedy}))
@@ -63,6 +65,11 @@ class Population:
             else:
                 remedies = {"for no groups": setting("simulate.design.groups", [])}
             raise InputError(offer(problem, remedies))
+        if share := options.design.unassigned:
+            _require_unassigned(model_options)
+            is_blank = design_rng.random(len(fish)) < share
+            group = np.where(is_blank, len(fish.groups), fish.group_numbers)
+            fish = replace(fish, group=group, groups=(*fish.groups, UNASSIGNED))
         points, cell = (fish if needs.year else replace(fish, year=None)).distinct()
         cells = Cells.planned(points, np.bincount(cell).astype(float))
         family = family_of(model_options.model)
@@ -77,8 +84,17 @@ class Population:
         fish = self.fish
         needs = self.model.options.needs()
         columns = {}
+        ageing = options.ageing
+        if ageing and needs.ageing:
+            problem = "This fit has an `ageing` of its own, and its fish keep their reads."
+            raise InputError(offer(problem, setting("simulate.ageing", None)))
         if options.individuals:
             fish, columns["fish"] = _as_individuals(fish)
+        recorded = fieldwork.as_recorded(fish.circumstances, rng) if fish.circumstances else {}
+        if ageing and ageing.plus:
+            fish, of_plus_group = fieldwork.in_plus_group(fish, ageing.plus, rng)
+            recorded |= of_plus_group
+        if options.individuals:
             follow = family_of(self.model.options.model).simulation.follow
             value = follow(self.model, self.theta, fish, columns["fish"], rng)
         else:
@@ -91,12 +107,25 @@ class Population:
             )
         if fish.year is not None:
             columns["year"] = fish.year
-        columns |= {"age": fish.age, needs.response: value}
+        columns |= {"age": fish.age, needs.response: value} | recorded
         if self.count is not None:
             columns["count"] = self.count
         if fish.group is not None:
             columns[needs.group] = np.array(fish.groups, dtype=object)[fish.group]
-        return _sampled(columns, needs.response, options.sampling, rng)
+        if ageing and (ageing.cv or ageing.matrix):
+            columns = fieldwork.with_reads(columns, ageing, rng)
+        return fieldwork.sampled(columns, needs.response, options.sampling, rng)
+
+
+def _require_unassigned(options: ModelOptions) -> None:
+    needs = options.needs()
+    if needs.keep_unassigned:
+        return
+    problem = "simulate.design.unassigned needs a curve with groups that keeps the fish in none."
+    remedy = setting("simulate.design.unassigned", None)
+    if needs.group and not needs.year:
+        remedy = setting("simulate.groups.unassigned", "mixture")
+    raise InputError(offer(problem, remedy))
 
 
 def _require_possible(model: Model, theta: Floats) -> None:
@@ -125,7 +154,7 @@ def _listed(values: Span | tuple[float, ...]) -> Floats:
     return np.arange(values.min, values.max + 1e-9)
 
 
-def _design_points(design: Design, rng: np.random.Generator) -> Points:
+def _design_points(design: Design, whole_ages: bool, rng: np.random.Generator) -> Points:
     years = np.zeros(1) if design.year is None else _listed(design.year)
     labels = tuple(dict.fromkeys(design.groups))
     groups = np.arange(len(labels) or 1)
@@ -135,10 +164,10 @@ def _design_points(design: Design, rng: np.random.Generator) -> Points:
     if design.per_cell is None:
         assert design.n is not None
         limits.SIMULATED_ROWS.enforce(design.n)
-        if isinstance(design.age, Span):
+        if isinstance(design.age, Span) and not whole_ages:
             age = rng.uniform(design.age.min, design.age.max, design.n)
         else:
-            age = rng.choice(design.age, design.n)
+            age = rng.choice(_listed(design.age), design.n)
         year = rng.choice(years, design.n)
         group = np.resize(groups, design.n)
         n = np.ones(design.n)
@@ -161,45 +190,10 @@ def _repeated(points: Points, n: Floats) -> Points:
     return points.repeated(n.astype(np.intp))
 
 
-def _place_within(codes: Ints, order: Ints) -> Ints:
-    """Each row's place among the rows with its code, taking the rows in this order."""
-    order = order[np.argsort(codes[order], kind="stable")]
-    place = np.empty(len(codes), dtype=np.intp)
-    place[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
-    return place
-
-
 def _as_individuals(fish: Points) -> tuple[Points, Ints]:
     """Take the first fish of each of a cohort's cells as one fish, the second as another."""
-    place = _place_within(fish.distinct()[1], np.arange(len(fish)))
+    place = fieldwork.place_within(fish.distinct()[1], np.arange(len(fish)))
     cohort = None if fish.year is None else fish.year - np.floor(fish.age)
     _, number = distinct_rows([key for key in (fish.group, cohort, place) if key is not None])
     order = np.lexsort((fish.age, number))
     return fish.take(order), number[order] + 1
-
-
-def _sampled(
-    columns: Columns, response: str, sampling: Sampling, rng: np.random.Generator
-) -> Columns:
-    def keep(chosen: np.ndarray) -> Columns:
-        return {name: column[chosen] for name, column in columns.items()}
-
-    if gear := sampling.selectivity:
-        odds_against = np.exp(-np.log(19) * (columns[response] - gear.l50) / (gear.l95 - gear.l50))
-        columns = keep(rng.random(len(odds_against)) < 1 / (1 + odds_against))
-        if not len(columns[response]):
-            problem = "The simulated gear caught no fish. Check the unit of l50 and l95."
-            remedy = setting("simulate.sampling.selectivity", None)
-            raise InputError(offer(problem, {"to catch every fish": remedy}))
-    if width := sampling.length_class:
-        columns[response] = np.round((np.floor(columns[response] / width) + 0.5) * width, 12)
-    if most := sampling.per_length_class:
-        _, stratum = distinct_rows(
-            [columns[name] for name in ("year", response) if name in columns]
-        )
-        caught = np.bincount(stratum)[stratum]
-        columns["w"] = caught / np.minimum(caught, most)
-        columns = keep(_place_within(stratum, rng.permutation(len(stratum))) < most)
-    if sampling.weight_slope is not None:
-        columns["w"] = 1 + sampling.weight_slope * (columns[response] - columns[response].mean())
-    return columns

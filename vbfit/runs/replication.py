@@ -15,6 +15,7 @@ from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Fit
 from vbfit.inference.resample.replicates import Batch, convergence, merged
 from vbfit.output.result import Analysis
+from vbfit.runs.ageing_source import matrices_of
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.executor import Executor
@@ -57,7 +58,9 @@ class Resampling:
         self._headers = self._unit_headers()
         self._only = only
         digests = (
-            [] if checkpoint is None else [dataset.digests(), *CovariateSource(spec).digests()]
+            []
+            if checkpoint is None
+            else [dataset.digests(), *CovariateSource(spec).digests(), *matrices_of(spec)]
         )
         self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
         plan = Plan(spec, dataset, self._checkpoint.seed, required=self._headers)

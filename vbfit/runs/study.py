@@ -19,6 +19,7 @@ from vbfit.models.registry import family_of
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
 from vbfit.parameters import Label, periods, within_period
+from vbfit.runs.ageing_source import matrices_of
 from vbfit.runs.batches import batched, in_order
 from vbfit.runs.checkpoint import Checkpoint, FolderLike
 from vbfit.runs.covariate_source import CovariateSource
@@ -73,7 +74,8 @@ def study(
     scenarios = checked.study.scenarios()
     specs = [_runnable(load_spec(checked, scenario)) for scenario in scenarios]
     limits.REPLICATE_VALUES.enforce(10 * sum(each.study.replicates for each in specs))
-    saved = Checkpoint(checkpoint, checked, "study", *CovariateSource(checked).digests())
+    matrices = chain(*map(matrices_of, specs))
+    saved = Checkpoint(checkpoint, checked, "study", *CovariateSource(checked).digests(), *matrices)
     groups = [
         [
             StudyTask(
@@ -141,19 +143,21 @@ class StudyTask:
         by_title: dict[str, list[Batch]] = {}
         for task, population, number in planned:
             attempt = next(fits) if isinstance(task, FitTask) else task
-            scored = _scored(attempt, population, number, spec.confidence)
+            scored = _scored(attempt, population, number, spec)
             by_title.setdefault(scored.key, []).append(scored)
         return merged(chain(*by_title.values()))
 
 
 @np.errstate(all="ignore")
-def _scored(attempt: Attempt, population: Population, number: int, confidence: float) -> Batch:
+def _scored(attempt: Attempt, population: Population, number: int, spec: Spec) -> Batch:
     """One fit beside the truth, with each phase taken the short way round from it."""
     if not isinstance(attempt, Fit):
         return Batch.failed(attempt.title, number)
     rows = Rows.of(attempt.model)
-    estimate, _, lower, upper = (column[rows.source] for column in attempt.quantities(confidence))
-    truth = _truth_of(rows.labels, attempt, population)
+    estimate, _, lower, upper = (
+        column[rows.source] for column in attempt.quantities(spec.confidence)
+    )
+    truth = _truth_of(rows.labels, attempt, population, spec)
     period = periods(rows.declared)
     truth = within_period(truth, period)
     error = summaries.deviations(estimate, truth, period)
@@ -177,7 +181,7 @@ def _meanings(model: Model) -> dict[str, tuple[str, bool]]:
     return {name: (text, name in of_logarithms) for name, text in glossary.items()}
 
 
-def _truth_of(labels: Sequence[Label], fit: Fit, population: Population) -> np.ndarray:
+def _truth_of(labels: Sequence[Label], fit: Fit, population: Population, spec: Spec) -> np.ndarray:
     """A name has a true value only if it means the same in the fitted and the simulated model."""
     model = population.model
     rows = Rows.of(model)
@@ -189,6 +193,8 @@ def _truth_of(labels: Sequence[Label], fit: Fit, population: Population) -> np.n
         for label, value in zip(rows.labels, values, strict=True)
         if label.parameter in same
     }
+    if spec.simulate and spec.simulate.ageing and spec.simulate.ageing.cv:
+        known[Label("cv_age")] = spec.simulate.ageing.cv
 
     def lookup(label: Label) -> float:
         groups = (label.group, *fit.stratum.values(), None)

@@ -5,8 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vbfit.arrays import Bools, Floats
+from vbfit.data.circumstances import WHOLE_YEARS
+from vbfit.data.observing import LimitByFish
 from vbfit.data.options import UNITS_PER_YEAR, Condition
 from vbfit.data.roles.headers import plain
+from vbfit.errors import InputError
+from vbfit.runs.fieldwork import LIMITS, sources
 from vbfit.spec.sections import Spec
 
 NOMINAL_YEAR = 2001
@@ -14,25 +19,82 @@ NOMINAL_YEAR = 2001
 
 def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
     data = spec.data
+    columns = dict(columns)
+    reads = columns.pop("reads", None)
+    is_plus = columns.get("plus") if data.columns.get("plus") else columns.pop("plus", None)
     age = columns["age"]
+    if spec.simulate and spec.simulate.ageing and (age % 1).any() and not data.birthday:
+        raise InputError(f"simulate.design.age has fractions. {WHOLE_YEARS}")
     more = {}
     if data.birthday:
         more["date"] = _capture_dates(age % 1, columns.get("year"), data.birthday)
         age = np.floor(age)
-    age = age * UNITS_PER_YEAR[data.age_unit or "year"]
-    frame = pd.DataFrame(columns | {"age": age if (age % 1).any() else age.astype(int)} | more)
+    per_year = UNITS_PER_YEAR[data.age_unit or "year"]
+    ages = {"age": age} | _by_reader(age, reads, spec)
+    written = {header: _as_written(each * per_year, is_plus) for header, each in ages.items()}
+    frame = _with_limits(pd.DataFrame(columns | written | more), spec)
     headers: dict[str, str] = {
         role: header for role, header in data.columns.items() if header is not None
     }
+    if headers.get("age") in ages.keys() - {"age"}:
+        del headers["age"], frame["age"]
     if spec.weights.column:
         frame["w"] = frame.get("w", 1)
         headers["w"] = spec.weights.column
-    for role, neutral in (("count", 1), ("sd", 0), ("se", 0)):
+    for role, neutral in (("count", 1), ("sd", 0), ("se", 0), ("plus", False)):
         if role in headers:
             frame[role] = frame.get(role, neutral)
     present = {plain(name) for name in (*frame.columns, *headers.values())}
     unmet = {name: c for name, c in data.where.items() if plain(name) not in present}
     return frame.assign(**{name: _meeting(c) for name, c in unmet.items()}).rename(columns=headers)
+
+
+def _by_reader(age: Floats, reads: Floats | None, spec: Spec) -> dict[str, Floats]:
+    """Every column of reads that the spec names. The first of them is never blank."""
+    drawn = spec.simulate and spec.simulate.ageing
+    sections = [drawn, *(options.needs().ageing for options in spec.fits())]
+    known = age[:, None] if reads is None else reads
+    first = np.where(np.isnan(known[:, 0]), age, known[:, 0])
+    columns = [first, *known.T[1:]]
+    by_header: dict[str, Floats] = {}
+    for names in sorted((each.reads for each in sections if each), key=len, reverse=True):
+        for place, name in enumerate(names):
+            by_header.setdefault(name, columns[place] if place < len(columns) else age * np.nan)
+    return by_header
+
+
+def _as_written(age: Floats, is_plus: Bools | None) -> Any:
+    """Whole ages as whole numbers, and a plus group like 20+."""
+    is_blank = np.isnan(age)
+    if (age[~is_blank] % 1).any():
+        return age
+    whole = pd.Series(age).astype("Int64" if is_blank.any() else int)
+    return whole if is_plus is None else whole.astype("string") + np.where(is_plus, "+", "")
+
+
+def _with_limits(frame: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+    """With the columns in which the spec's fits look for each fish's size limits."""
+    limits = frame.reindex(columns=list(LIMITS))
+    for sampling in filter(None, (options.needs().sampling for options in spec.fits())):
+        by_fish = {k: v for k in LIMITS if isinstance(v := getattr(sampling, k), LimitByFish)}
+        for key, limit in by_fish.items():
+            if limit.column and limit.column not in frame:
+                frame[limit.column] = limits[key]
+        for header, labels in sources(sampling).items():
+            if header not in frame:
+                values = {key: each.values for key, each in by_fish.items() if each.by == header}
+                frame[header] = _labelled(limits[list(values)], pd.DataFrame(values, index=labels))
+    return frame
+
+
+def _labelled(of_fish: pd.DataFrame, of_label: pd.DataFrame) -> Any:
+    """A label that has each fish's limits. Labels with the same limits take turns."""
+    found = np.full(len(of_fish), "", dtype=object)
+    fish, labels = (each.fillna(0).to_numpy() for each in (of_fish, of_label))
+    for limits in np.unique(labels, axis=0):
+        own = (fish == limits).all(axis=1)
+        found[own] = np.resize(of_label.index[(labels == limits).all(axis=1)], own.sum())
+    return found
 
 
 def _meeting(condition: Condition) -> Any:

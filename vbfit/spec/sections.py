@@ -148,6 +148,12 @@ class Spec(Section):
             return None
         return () if [name.casefold() for name in self.cluster] == ["none"] else self.cluster
 
+    def matrix_paths(self) -> list[str]:
+        """The files of ageing-error matrices that it names."""
+        of_models = [options.needs().ageing for options in self.models]
+        sections = [self.ageing, *of_models, self.simulate and self.simulate.ageing]
+        return [each.matrix for each in sections if each and isinstance(each.matrix, str)]
+
     def fits(self) -> list[ModelOptions]:
         """Each knows the key of its entry: by name where that is plain, or else by position."""
         names = [options.fit_name for options in self.models]

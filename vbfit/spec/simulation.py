@@ -16,6 +16,14 @@ from pydantic import (
 )
 
 from vbfit import limits
+from vbfit.data.observing import (
+    LimitByFish,
+    MatrixOrPath,
+    PlusGroup,
+    SamplingOptions,
+    Selectivity,
+    SizeLimit,
+)
 from vbfit.data.options import Range
 from vbfit.errors import suggestion
 from vbfit.models.options import SIMULATE, ModelOptions
@@ -39,12 +47,20 @@ class Design(Section):
     """Which fish a simulated survey measures."""
 
     age: Annotated[Span | tuple[NonNegativeFloat, ...], BeforeValidator(_span_or_list)] = Field(
-        description="A list, or a range: uniform with `n`, and a year apart with `per_cell`."
+        description="A list, or a range: uniform with `n`, and a year apart with `per_cell` or "
+        "`simulate.ageing`."
     )
     year: Annotated[Span | tuple[int, ...], BeforeValidator(_span_or_list)] | None = Field(
         None, description="A range or a list of years."
     )
     groups: Names = Field((), description="The labels of a grouped model's groups.")
+    unassigned: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        description="The share of fish whose group is left blank. They belong to the groups in "
+        "`simulate.groups.proportions`, or else equally.",
+    )
     n: PositiveInt | None = Field(None, description="The number of fish, at random ages.")
     per_cell: Annotated[tuple[NonNegativeInt, ...], BeforeValidator(as_list)] | None = Field(
         None, description="The number of fish at each age in each year and group, or a list by age."
@@ -61,22 +77,15 @@ class Design(Section):
         return self
 
 
-class Selectivity(Section):
-    """A logistic chance of being caught. With l95 below l50, the gear favours small fish."""
-
-    l50: float = Field(description="The length at which half of the fish are caught.")
-    l95: float = Field(description="The length at which 95% are.")
-
-    @model_validator(mode="after")
-    def _has_a_slope(self) -> Self:
-        if self.l50 == self.l95:
-            raise ValueError("l50 and l95 must differ")
-        return self
-
-
-class Sampling(Section):
+class Sampling(SamplingOptions):
     """What a survey does to the fish between the sea and the file."""
 
+    min_length: SizeLimit = Field(
+        None,
+        description="Throw back smaller fish. With `by`, each fish gets one of the labels at "
+        "random, unless that is the column of groups or years.",
+    )
+    max_length: SizeLimit = Field(None, description="Throw back larger fish, likewise.")
     selectivity: Selectivity | None = Field(None, description="Catch fish by their length.")
     length_class: PositiveFloat | None = Field(
         None, description="Report each length as the midpoint of a class this wide."
@@ -96,6 +105,30 @@ class Sampling(Section):
             raise ValueError("per_length_class needs a length_class")
         if self.per_length_class and self.weight_slope is not None:
             raise ValueError("per_length_class and weight_slope both write `w`. Keep one")
+        for key in ("min_length", "max_length"):
+            if isinstance(limit := getattr(self, key), LimitByFish) and limit.column:
+                raise key_error(
+                    key, "there is no column to read. Give a number, or `by` and `values`."
+                )
+        return self
+
+
+class Readers(Section):
+    """How simulated fish are aged. The design's ages are the true ones."""
+
+    reads: Names = Field((), description="A column to write for each reader. `age` has the first.")
+    cv: PositiveFloat | None = Field(None, le=1, description="The CV of a read.")
+    matrix: MatrixOrPath = Field(None, description="Or a matrix, as under `ageing`.")
+    plus: PlusGroup | None = Field(
+        None, description="Make the design's oldest age a plus group, written like 20+."
+    )
+
+    @model_validator(mode="after")
+    def _states_one_error(self) -> Self:
+        if self.cv and self.matrix:
+            raise key_error("matrix", "cv and matrix both state the error. Keep one of them.")
+        if not (self.cv or self.matrix) and (self.reads or not self.plus):
+            raise ValueError("state the readers' error as cv (such as 0.1) or matrix")
         return self
 
 
@@ -113,7 +146,8 @@ class SimulateOptions(Section):
         )
     )
     design: Design | None = Field(None, description="Which fish to measure.")
-    sampling: Sampling = Field(default_factory=Sampling, description="Rounding and bias.")
+    sampling: Sampling = Field(default_factory=Sampling, description="Limits, rounding and bias.")
+    ageing: Readers | None = Field(None, description="Ageing error and a plus group.")
     individuals: bool = Field(
         False, description="Follow the same fish from age to age, and number them in `fish`."
     )

@@ -197,6 +197,11 @@ class CurveOptions(ModelOptions):
         """Whether the lengths in a cell are anything but normal or lognormal."""
         return self.is_mixture or bool(self.sampling) or self.error == "student-t"
 
+    def further_glossary(self) -> dict[str, str]:
+        if self.error != "student-t":
+            return {}
+        return {"sigma": "the scale of the t distribution, which is less than its SD"}
+
     def observed(self, sampling: SamplingOptions, ageing: AgeingOptions) -> Self:
         stated = {"sampling": sampling, "ageing": ageing}
         inherited = {key: own for key, own in stated.items() if own and getattr(self, key) is None}
