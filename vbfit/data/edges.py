@@ -2,14 +2,16 @@
 
 In a natural tail, fish thin out towards the smallest by a factor of about e in each SD/z, where
 z is how many SDs out the smallest lies. So k of them come within d SDs of it with a chance of
-about (1 - exp(-z·d))^k.
+about (1 - exp(-z·d))^k. A limit also shows in a second way, by cutting several ages at one length.
 """
+
+import math
 
 import numpy as np
 
-from vbfit.arrays import Floats, distinct_rows, greatest_by, neighbouring_classes
+from vbfit.arrays import Bools, Floats, Ints, distinct_rows, greatest_by, neighbouring_classes
 from vbfit.data.dataset import Dataset
-from vbfit.data.observations import Needs, Observations
+from vbfit.data.observations import Cells, Needs, Observations
 from vbfit.data.pooling import stratum_of_rows
 from vbfit.remedies import offer, setting
 
@@ -19,6 +21,9 @@ REACHES = (0.15, 0.3, 0.6)
 CHANCE = 1e-4
 # Real lengths are skewed, so that their lower tail is steeper than the normal's.
 STEEPER = 1.3
+# Below a natural edge about one fish is missing. The youngest age alone may have any shape.
+MISSING_IN_ALL = 8
+MISSING_AT_OTHER_AGES = 2
 
 
 def warn_of_size_limit(dataset: Dataset, needs: Needs, observations: Observations) -> None:
@@ -62,7 +67,21 @@ def sharp_edges(observations: Observations) -> Floats:
     for reach in REACHES:
         close = np.bincount(stratum, observations.count[rows] * (above <= reach * sd[stratum]))
         is_sharp |= (-np.expm1(-z * (reach + gap / sd))) ** (close - 1) < CHANCE
+    is_sharp |= _cuts_several_ages(observations.cells, (smallest - gap / 2).clip(0))
     return smallest[is_sharp & (fish >= CLASS_FISH)]
+
+
+def _cuts_several_ages(cells: Cells, edge: Floats) -> Bools:
+    """By how many fish should lie below each stratum's edge, were each whole age lognormal."""
+    examples, at_age = distinct_rows([cells.points.stratum_numbers, np.floor(cells.points.age)])
+    stratum = cells.points.stratum_numbers[examples]
+    fish, mean, within, between = _moments(cells, at_age)
+    spread = np.sqrt(np.log1p((within + between) / mean**2))
+    z = np.log(mean / edge[stratum]) / spread - spread / 2
+    missing = np.nan_to_num(fish * [*map(math.erfc, z / np.sqrt(2))] / 2) * (fish > LEAST_FREEDOM)
+    in_all = np.bincount(stratum, missing)
+    at_other_ages = in_all - greatest_by(stratum, missing, len(edge))
+    return np.asarray((in_all >= MISSING_IN_ALL) & (at_other_ages >= MISSING_AT_OTHER_AGES))
 
 
 def _spread_near(observations: Observations) -> tuple[Floats, Floats]:
@@ -72,11 +91,16 @@ def _spread_near(observations: Observations) -> tuple[Floats, Floats]:
     examples, at_age = distinct_rows([points.stratum_numbers, points.age])
     of_age = np.bincount(at_age, cells.n)
     near = neighbouring_classes(of_age, CLASS_FISH, points.stratum_numbers[examples])[at_age]
-    fish = np.bincount(near, cells.n)
-    weight = np.bincount(near, cells.weight)
-    mean = np.bincount(near, cells.weight * cells.mean) / weight
-    within = np.bincount(near, cells.squares) / weight
-    between = np.bincount(near, cells.weight * (cells.mean - mean[near]) ** 2) / weight
+    fish, _, within, between = _moments(cells, near)
     freedom = fish - np.bincount(near)
     variance = np.where(freedom >= LEAST_FREEDOM, within * fish / freedom, within + between)
     return fish[near], np.sqrt(variance)[near]
+
+
+def _moments(cells: Cells, class_of_cell: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each class's fish, their mean length, and its variance within cells and between them."""
+    weight = np.bincount(class_of_cell, cells.weight)
+    mean = np.bincount(class_of_cell, cells.weight * cells.mean) / weight
+    within = np.bincount(class_of_cell, cells.squares) / weight
+    between = np.bincount(class_of_cell, cells.weight * (cells.mean - mean[class_of_cell]) ** 2)
+    return np.bincount(class_of_cell, cells.n), mean, within, between / weight
