@@ -95,7 +95,9 @@ def predict(
 
 def export(
     folder: flags.Stored,
-    to: Annotated[str, Option(metavar="FORMAT", help="ss3, wtatage, lowestoft or alk.")],
+    to: Annotated[
+        str, Option(metavar="FORMAT", help="ss3, ss3-ageing, wtatage, lowestoft or alk.")
+    ],
     fit: flags.FitName = None,
     group: Annotated[
         str | None, Option(metavar="LABEL", help="One group or stratum, such as F or north,F.")

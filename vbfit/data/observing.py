@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
@@ -12,11 +13,17 @@ from pydantic import (
     model_validator,
 )
 
+from vbfit.arrays import Floats
 from vbfit.options import Names, Section, key_error
 
 # Published matrices are rounded to two or three decimals.
 ROW_SUM_TOLERANCE = 0.011
 OLDEST_TRUE_AGE = 500
+
+
+def sd_of_a_read(true_age: Floats, cv: float | Floats) -> Floats:
+    """Fish of age 0 can be misread too, as often as those of age 1."""
+    return cv * np.maximum(true_age, 1)
 
 
 class _Hashed(Section):

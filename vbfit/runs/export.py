@@ -8,7 +8,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
 from vbfit.errors import InputError, suggestion
-from vbfit.output.exports import age_length, lowestoft, ss3, wtatage
+from vbfit.output.exports import age_length, lowestoft, ss3, ss3_ageing, wtatage
 from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
 from vbfit.output.exports.means import mean_table
 from vbfit.output.exports.seasons import remark_on_seasons
@@ -18,7 +18,7 @@ from vbfit.output.text import spelt_out
 from vbfit.remedies import offer
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 
-FORMATS, QUANTITIES = ("ss3", "lowestoft", "wtatage", "alk"), ("length", "mass")
+FORMATS, QUANTITIES = ("ss3", "ss3-ageing", "lowestoft", "wtatage", "alk"), ("length", "mass")
 
 
 class Export(NamedTuple):
@@ -48,8 +48,9 @@ def export(
 
     Args:
         source: A `Result`, or the folder that one was written to.
-        to: "ss3" for Stock Synthesis's growth lines, "wtatage" for its file of masses,
-            "lowestoft" for a table by year and age, or "alk" for an age-length matrix.
+        to: "ss3" for Stock Synthesis's growth lines, "ss3-ageing" for its ageing error, "wtatage"
+            for its file of masses, "lowestoft" for a table by year and age, or "alk" for an
+            age-length matrix.
         fit: The name of the fit to export. The default is the best.
         group: The one group whose curve is wanted.
         ages: A1 and A2 for "ss3", and otherwise the ages to tabulate.
@@ -100,10 +101,15 @@ def export(
         )
     notes: list[str] = []
     warnings = choice_warnings(result, fit)
+    if to == "ss3-ageing":
+        text = ss3_ageing.definitions(curves, at_ages, notes, warnings)
+        return Export(spelt_out(text), notes, warnings)
     length_unit, mass_unit = _unit(result, "length", length_unit), _unit(result, "mass", mass_unit)
     remark_on_seasons(curves, result.data, to == "ss3", notes, warnings)
     if to == "ss3":
-        text = ss3.growth_lines(curves, at_ages, length_unit, warnings)
+        text = ss3.growth_lines(curves, at_ages, length_unit, notes, warnings)
+        if needs.ageing and needs.ageing.has_error:
+            notes.append("These are true ages. --to ss3-ageing writes the error of the reads.")
         return Export(spelt_out(text), notes, warnings)
     at_ages = whole_ages(curves) if at_ages is None else at_ages
     if to == "alk":

@@ -11,7 +11,7 @@ import numpy as np
 from vbfit.arrays import Floats, Ints, distinct_rows
 from vbfit.data.ageing_matrix import read_matrix
 from vbfit.data.observations import NO_READ, Circumstances, Points
-from vbfit.data.observing import LimitByFish, Matrix, PlusGroup, SamplingOptions
+from vbfit.data.observing import LimitByFish, Matrix, PlusGroup, SamplingOptions, sd_of_a_read
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, suggestion
 from vbfit.remedies import offer, setting
@@ -65,7 +65,7 @@ def with_reads(columns: Columns, readers: Readers, rng: Generator) -> Columns:
         )
     else:
         assert readers.cv is not None
-        reads = np.floor(rng.normal(true, readers.cv * np.maximum(true, 1), shape) + 0.5).clip(0)
+        reads = np.floor(rng.normal(true, sd_of_a_read(true, readers.cv), shape) + 0.5).clip(0)
     if "plus" in columns:
         reads = np.where(columns["plus"][:, None], true, reads)
     return columns | {"age": reads[:, 0] + age % 1, "reads": reads}

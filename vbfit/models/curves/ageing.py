@@ -10,7 +10,7 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import NO_READ, Cells
-from vbfit.data.observing import AgeingOptions, Matrix, TrueAges
+from vbfit.data.observing import AgeingOptions, Matrix, TrueAges, sd_of_a_read
 from vbfit.errors import InputError, listing
 from vbfit.models.curves.standard import log_normal_between
 from vbfit.parameters import Label, Parameter
@@ -21,7 +21,7 @@ TINY = 1e-300
 
 def log_read_chances(reads: Floats, ages: Floats, cv: Floats) -> Floats:
     """`cv` is shaped (batch, 1, 1). A read of 0 takes all that lies below it."""
-    sd = cv * np.maximum(ages, 1)
+    sd = sd_of_a_read(ages, cv)
     below = np.where(reads > 0, reads - 0.5, -np.inf)[:, None]
     return log_normal_between((below - ages) / sd, (reads[:, None] + 0.5 - ages) / sd)
 

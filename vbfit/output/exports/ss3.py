@@ -1,6 +1,7 @@
 """The growth lines of a Stock Synthesis control file."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,41 @@ COLUMNS = (
 )
 
 
+class Pattern(NamedTuple):
+    """A CV_Growth_Pattern: which spread runs in a straight line from A1 to A2, and along what."""
+
+    number: int
+    error: str
+    spread: str
+    by_age: bool
+
+    def of(self, mean: Floats, sd: Floats) -> Floats:
+        cv = sd / mean
+        return {CV: cv, SD: sd, LOG_SD: np.sqrt(np.log1p(cv**2))}[self.spread]
+
+
+CV, SD, LOG_SD = "CVs", "SDs in cm", "SDs of ln(length)"
+PATTERNS = (
+    Pattern(0, "linear-cv", CV, by_age=False),
+    Pattern(1, "linear-cv-age", CV, by_age=True),
+    Pattern(2, "linear-sd", SD, by_age=False),
+    Pattern(3, "linear-sd-age", SD, by_age=True),
+    Pattern(4, "lognormal-age", LOG_SD, by_age=True),
+)
+
+
+def _pattern_of(curves: Sequence[Growth]) -> Pattern:
+    """The one that was fitted. A control file has only one, and the first stands in for others."""
+    errors = {getattr(curve.fit.model.options, "error", None) for curve in curves}
+    return next((each for each in PATTERNS if errors == {each.error}), PATTERNS[0])
+
+
 def growth_lines(
-    curves: Sequence[Growth], ages: Floats | None, length_unit: str | None, warnings: list[str]
+    curves: Sequence[Growth],
+    ages: Floats | None,
+    length_unit: str | None,
+    notes: list[str],
+    warnings: list[str],
 ) -> str:
     if length_unit is None:
         raise InputError(
@@ -41,22 +75,32 @@ def growth_lines(
                 replacing("--ages 1,10"),
             )
         )
+    pattern = _pattern_of(curves)
+    if pattern.by_age and ends[1] == AS_LINF:
+        oldest = max(curve.fit.model.cells.points.age.max() for curve in curves)
+        problem = (
+            f"With an A2 of 999, Stock Synthesis would end the spread of {pattern.error} at its "
+            "own oldest age, which is not known here. Give a real age."
+        )
+        raise InputError(offer(problem, replacing(f"--ages {ends[0]:g},{oldest:g}")))
+    if pattern.number:
+        notes.append(
+            f"Set CV_Growth_Pattern to {pattern.number} in the control file. CV_young and CV_old "
+            f"are then {pattern.spread}."
+        )
     lines = [
         f"# Growth_Age_for_L1 {ends[0]:g}; Growth_Age_for_L2 {ends[1]:g}; "
-        "GrowthModel 1; CV_Growth_Pattern 0",
+        f"GrowthModel 1; CV_Growth_Pattern {pattern.number}",
         COLUMNS,
     ]
-    placed = [
-        (f"{sex}_GP_{pattern}", curve) for sex, pattern, curve in in_control_file_order(curves)
-    ]
+    placed = [(f"{sex}_GP_{number}", curve) for sex, number, curve in in_control_file_order(curves)]
     if any(not suffix.endswith("_GP_1") for suffix, _ in placed):
         names = listing(f"{' '.join(curve.labels)} as {suffix}" for suffix, curve in placed)
         warnings.append(f"Exported {names}. Only the labels F, M, female and male are sexes.")
     for suffix, curve in placed:
         lines.append(f"# {curve.title}")
-        for name, value in _parameters(
-            curve, ends, MILLIMETRES[length_unit] / 10, warnings
-        ).items():
+        to_cm = MILLIMETRES[length_unit] / 10
+        for name, value in _parameters(curve, pattern, ends, to_cm, warnings).items():
             lowest = value / 4
             highest = value * 4
             fields = f"{lowest:.4g} {highest:.4g} {value:.8g} {value:.8g} 99 0 {PHASES[name]}"
@@ -85,7 +129,9 @@ def in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, int, Grow
 
 
 @np.errstate(all="ignore")
-def _parameters(curve: Growth, ends: Floats, to_cm: float, warnings: list[str]) -> dict[str, float]:
+def _parameters(
+    curve: Growth, pattern: Pattern, ends: Floats, to_cm: float, warnings: list[str]
+) -> dict[str, float]:
     """Read off the fit's predictions, so that any model whose mean is von Bertalanffy's will do."""
     sampled = curve.fit.model.cells.points.age
     grid = np.linspace(sampled.min(), sampled.max(), 41)
@@ -112,17 +158,18 @@ def _parameters(curve: Growth, ends: Floats, to_cm: float, warnings: list[str]) 
                 replacing(f"--ages {np.floor(zero) + 1:g},{ends[1]:g}"),
             )
         )
-    cv = curve.moments(curve.points(ends))[1] / lengths
-    if not np.isfinite(cv).all():
+    spread = pattern.of(lengths * to_cm, curve.moments(curve.points(ends))[1] * to_cm)
+    if not np.isfinite(spread).all():
         raise InputError(
             f"{curve.title} has no spread of length at age {ends[0]:g}. Choose a later A1."
         )
-    if (worst := np.abs(np.interp(mean, lengths, cv) * mean / sd - 1).max()) > CV_TOLERANCE:
-        warnings.append(_other_spread_warning(curve, ends, worst))
-    return dict(zip(PHASES, [*lengths * to_cm, k, *cv], strict=True))
+    used = np.interp(grid, ends, spread) if pattern.by_age else np.interp(mean, lengths, spread)
+    if (worst := np.abs(used / pattern.of(mean * to_cm, sd * to_cm) - 1).max()) > CV_TOLERANCE:
+        warnings.append(_other_spread_warning(curve, pattern, ends, worst))
+    return dict(zip(PHASES, [*lengths * to_cm, k, *spread], strict=True))
 
 
-def _other_spread_warning(curve: Growth, ends: Floats, worst: float) -> str:
+def _other_spread_warning(curve: Growth, pattern: Pattern, ends: Floats, worst: float) -> str:
     message = (
         f"Between A1 and A2 Stock Synthesis will use SDs up to {worst:.0%} from those of "
         f"{curve.title}."
@@ -130,6 +177,6 @@ def _other_spread_warning(curve: Growth, ends: Floats, worst: float) -> str:
     if curve.fit.model.options.model != "vb":
         return f"{message} The model vb with error: linear-cv matches it exactly."
     entry = f"models.{curve.fit.name}"
-    error = setting(f"{entry}.error", "linear-cv")
+    error = setting(f"{entry}.error", pattern.error)
     ages = setting(f"{entry}.reference_ages", ends.tolist())
     return offer(f"{message} To match it exactly, fit again with:", f"{error} {ages}")

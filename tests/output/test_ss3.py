@@ -1,0 +1,107 @@
+"""Spreads and ageing error, rebuilt from the export by the rules of Stock Synthesis's source.
+
+Those are in SS_ALK.tpl (Make_AgeLength_Key, calc_ALK_log) and SS_miscfxn.tpl (get_age_age).
+"""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import vbfit
+from tests.output.test_exports import IN_MM, initial_values
+from tests.support import example, fit_one, overrides_of, remedies, value
+
+ERRORS = ["linear-cv", "linear-cv-age", "linear-sd", "linear-sd-age", "lognormal-age"]
+
+
+@pytest.fixture(scope="module")
+def fish():
+    return example(
+        "vb",
+        error="linear-cv",
+        reference_ages=[1, 9],
+        parameters={"Linf": 600, "K": 0.3, "t0": -0.5, "cv_young": 0.14, "cv_old": 0.05},
+        design={"age": {"min": 1, "max": 9}, "per_cell": 20},
+        ageing={"reads": ["one", "two"], "cv": 0.1},
+    )
+
+
+def share_below(text, ages, edges):
+    """The cumulative age-length key that Stock Synthesis makes of the growth lines."""
+    a1, a2, _, pattern = map(float, re.findall(r" ([\d.]+)(?:;|$)", text.splitlines()[0]))
+    l1, l2, k, young, old = initial_values(text).values()
+    linf = l1 + (l2 - l1) / (1 - np.exp(-k * (a2 - a1)))
+    mean = linf + (l1 - linf) * np.exp(-k * (ages - a1))
+    progress = (mean - l1) / (l2 - l1) if pattern in (0, 2) else (ages - a1) / (a2 - a1)
+    spread = young + (old - young) * progress.clip(0, 1)
+    if pattern == 4:
+        return norm.cdf(np.log(edges), np.log(mean) - spread**2 / 2, spread)
+    return norm.cdf(edges, mean, spread * mean if pattern < 2 else spread)
+
+
+@pytest.mark.parametrize(("number", "error"), list(enumerate(ERRORS)))
+def test_each_pattern_rebuilds_the_fitted_key(fish, number, error):
+    result = fit_one(fish, "vb", IN_MM, error=error, reference_ages=[2, 7])
+    text, notes, warnings = vbfit.export(result, "ss3")
+    assert text.splitlines()[0].endswith(f"CV_Growth_Pattern {number}") and not warnings
+    assert any("Set CV_Growth_Pattern" in note for note in notes) == bool(number)
+    ages, edges = np.arange(1.0, 10), np.arange(100.0, 701, 50)
+    key = pd.read_csv(io.StringIO(vbfit.export(result, "alk", ages=ages, bins=edges).text))
+    fitted = key.iloc[:, -len(edges) : -1].cumsum(axis=1).to_numpy()
+    assert pytest.approx(fitted, abs=1e-6) == share_below(text, ages, edges[1:, None] / 10).T
+
+
+def test_other_ages_than_those_fitted_keep_the_pattern_and_are_warned_of(fish):
+    spec = {"models": [{"model": "vb", "error": "linear-cv-age", "reference_ages": [1, 4]}]}
+    result = vbfit.fit(spec | IN_MM, fish)
+    (remedy,) = remedies(vbfit.export(result, "ss3", ages=[1, 9]).warnings[0])
+    again = vbfit.export(vbfit.fit(spec | IN_MM, fish, overrides=overrides_of(remedy)), "ss3")
+    assert "CV_Growth_Pattern 1" in again.text and not again.warnings
+    with pytest.raises(vbfit.InputError, match="Give a real age"):
+        vbfit.export(result, "ss3", ages=[1, 999])
+
+
+def chances_of_reads(text, reads):
+    """The matrix that Stock Synthesis makes, with a row for each true age from 0."""
+    count, _, mean, sd = text.splitlines()
+    assert count == "1 #_N_ageerror_definitions"
+    mean, sd = (np.array(row.split(), float)[:, None] for row in (mean, sd))
+    return np.diff(norm.cdf(reads[1:], mean, sd), prepend=0, append=1)
+
+
+def test_an_estimated_cv_gives_the_matrix_that_was_fitted(fish):
+    result = fit_one(fish, "vb", IN_MM, ageing={"reads": ["one", "two"]})
+    text, notes, warnings = vbfit.export(result, "ss3-ageing", ages=range(16))
+    true, reads = np.arange(16)[:, None], np.arange(40)
+    below = norm.cdf(reads + 0.5, true, value(result, "cv_age") * np.maximum(true, 1))
+    assert chances_of_reads(text, reads) == pytest.approx(np.diff(below, prepend=0), abs=1e-5)
+    assert not notes + warnings and "ss3-ageing" in vbfit.export(result, "ss3").notes[-1]
+
+
+def with_matrix(fish, chances):
+    matrix = {"ages": list(range(1, 11)), "reads": list(range(15)), "rows": chances.tolist()}
+    return fit_one(fish, "vb", ageing={"matrix": matrix})
+
+
+def test_a_biased_readers_matrix_is_rebuilt(fish):
+    true, reads = np.arange(1, 11)[:, None], np.arange(15)
+    chances = np.diff(norm.cdf(reads[1:], 0.5 + 0.9 * true, 0.2 + true / 10), prepend=0, append=1)
+    text, notes, warnings = vbfit.export(with_matrix(fish, chances), "ss3-ageing", ages=range(13))
+    assert chances_of_reads(text, reads)[1:11] == pytest.approx(chances, abs=1e-4)
+    assert "lacks 3 ages" in notes[0] and not warnings
+
+
+def test_a_matrix_far_from_normal_is_warned_of(fish):
+    chances = 0.5 * np.eye(10, 15, 1) + 0.5 / 15
+    assert "are not" in vbfit.export(with_matrix(fish, chances), "ss3-ageing").warnings[0]
+
+
+def test_ageing_error_needs_a_fit_with_some_and_every_age(fish):
+    with pytest.raises(vbfit.InputError, match="takes its ages as exact"):
+        vbfit.export(fit_one(fish, "vb"), "ss3-ageing")
+    with pytest.raises(vbfit.InputError, match="--ages 0:20"):
+        vbfit.export(fit_one(fish, "vb", ageing={"cv": 0.1}), "ss3-ageing", ages=[1, 20])
