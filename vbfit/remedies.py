@@ -10,6 +10,8 @@ import shlex
 import sys
 from collections.abc import Mapping
 
+Remedies = Mapping[str, str] | str
+
 _SAFE_IN_ANY_SHELL = re.compile(r"[\w.=/:+-]+")
 _PLAIN_YAML = re.compile(r"[\w/][\w./()%+ -]*(?<! )")
 # A number with a fraction, or a word for null or a truth value, would not come back as this text.
@@ -25,7 +27,7 @@ def setting(key: str, value: object) -> str:
     return f"--set {quoted(f'{key}={_as_yaml(value)}')}"
 
 
-def offer(message: str, remedies: Mapping[str, str] | str) -> str:
+def offer(message: str, remedies: Remedies) -> str:
     """A message, and under it one remedy, or several that each say when they apply.
 
     >>> print(offer("Which?", {"in months": setting("data.age_unit", "month")}))

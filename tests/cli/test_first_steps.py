@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import vbfit
-from tests.support import ROOT, real, run
+from tests.support import CASES, ROOT, example, overrides_of, real, remedies, row, run, value
 from vbfit.cli.app import COMMANDS
 
 
@@ -82,3 +82,41 @@ def test_an_exchange_file_is_offered_its_own_catches():
     for each, warned in ((spec, True), (raised, False)):
         warnings = vbfit.fit(each | {"models": ["vb"]}).warnings
         assert any("add weights: {cpue: {}}" in line for line in warnings) == warned
+
+
+@pytest.fixture
+def read_twice(tmp_path):
+    readers = {"reads": ["Reader 1", "Reader 2"], "cv": 0.1}
+    fish = example("vb", ageing=readers, design={"age": {"min": 1, "max": 10}, "n": 300})
+    fish = fish.drop(columns="age")
+    fish.to_csv(tmp_path / "reads.csv", index=False)
+    return tmp_path / "reads.csv"
+
+
+def test_columns_of_reads_get_a_fit_with_ageing_error(read_twice):
+    result = vbfit.fit(suggested(read_twice)[1])
+    assert result.converged and value(result, "cv_age") == pytest.approx(0.1, abs=0.025)
+
+
+def test_a_choice_between_reads_offers_them_all(read_twice):
+    with pytest.raises(vbfit.InputError, match="could be the age") as refusal:
+        vbfit.fit({"model": "vb"}, read_twice)
+    overrides = overrides_of(remedies(refusal.value)[-1])
+    assert value(vbfit.fit({"model": "vb"}, read_twice, overrides=overrides), "cv_age") > 0
+
+
+def test_ages_from_scales_and_otoliths_are_not_taken_for_reads():
+    assert "ageing" not in suggested(CASES / "scale_and_otolith.csv")[0]
+
+
+@pytest.mark.parametrize("columns", [["age", "length"], ["age", "length", "min_length"]])
+def test_a_size_limit_is_offered_and_left_to_the_user(columns, tmp_path):
+    truth = {"Linf": 60, "K": 0.3, "t0": 0, "sigma": 4}
+    design = {"age": {"min": 1, "max": 8}, "per_cell": 200}
+    fish = example("vb", parameters=truth, design=design, sampling={"min_length": 36})
+    fish[columns].to_csv(tmp_path / "legal.csv", index=False)
+    text, spec = suggested(tmp_path / "legal.csv")
+    assert not any("sampling" in entry for entry in spec["models"])
+    result = vbfit.fit(yaml.safe_load(text.replace("# - {name: vb_limits", "- {name: vb_limits")))
+    ignored, allowed_for = (row(result, "t0", fit=name) for name in ("vb", "vb_limits"))
+    assert ignored.upper < 0 and allowed_for.lower < 0 < allowed_for.upper

@@ -3,14 +3,13 @@
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.dataset import Dataset
+from vbfit.data.dataset import KEEPING_A_PLUS_GROUP, Dataset
 from vbfit.data.observations import NO_READ, Circumstances, Needs
 from vbfit.data.observing import OLDEST_TRUE_AGE, SamplingOptions, SizeLimit
 from vbfit.data.placeholders import blank_codes
 from vbfit.data.refusals import refuse, require_whole
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, listing, suggestion
-from vbfit.remedies import setting
 
 WHOLE_YEARS = (
     "Ageing error and plus groups need ages in whole years. data.birthday can add the time of "
@@ -38,9 +37,7 @@ def with_reads(dataset: Dataset, headers: list[str], rows: Ints) -> Ints:
     if dataset.options.plus_group != "drop":
         return rows
     reason = "a read in a plus group, which is only a least age"
-    return dataset.without(
-        rows, dataset.in_plus_group(headers)[rows], reason, setting("data.plus_group", "keep")
-    )
+    return dataset.without(rows, dataset.in_plus_group(headers)[rows], reason, KEEPING_A_PLUS_GROUP)
 
 
 def _reads(dataset: Dataset, headers: list[str], rows: Ints) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from vbfit.data.options import DataOptions
 from vbfit.data.roles.choice import ROLES, Choice, choose_roles
 from vbfit.data.roles.headers import as_written, plain
+from vbfit.data.roles.readers import columns_of_reads
 from vbfit.data.roles.sample import Sample, rank_correlation
 from vbfit.data.roles.signs import LEAST_CORRELATION, Then, holds_no_numbers, is_copy
 from vbfit.data.table import Table
@@ -87,18 +88,13 @@ class Columns:
         found = self.candidates(role)
         if not found:
             raise self._absent(role)
-        if len(found) > 1:
-            raise InputError(
-                offer(
-                    f"{self.source} has more than one column that could be the {role}: "
-                    f"{listing(found)}. Choose one.",
-                    {
-                        f"for '{h}'": setting(f"data.columns.{role}", h)
-                        for h in self._fullest(found)
-                    },
-                )
-            )
-        return found[0]
+        if len(found) == 1:
+            return found[0]
+        remedies = {f"for '{h}'": setting(f"data.columns.{role}", h) for h in self._fullest(found)}
+        if role == "age" and (reads := columns_of_reads(self.sample)):
+            remedies["for a curve that allows for their error"] = setting("ageing.reads", reads)
+        problem = f"{self.source} has more than one column that could be the {role}"
+        raise InputError(offer(f"{problem}: {listing(found)}. Choose one.", remedies))
 
     def _fullest(self, headers: list[str]) -> list[str]:
         """Those with the most aged fish first, so that the first suggestion is a usable one."""

@@ -18,9 +18,15 @@ from vbfit.data.roles.signs import says_yes
 from vbfit.data.table import DOUBTFUL, UNUSABLE, Table
 from vbfit.data.values import label_key, parse_numbers, plus_group
 from vbfit.errors import InputError, counted, listing
-from vbfit.remedies import offer, setting
+from vbfit.remedies import Remedies, offer, setting
 
 Stratum = dict[str, str]
+KEEPING_A_PLUS_GROUP = {
+    "as if all were of that age": setting("data.plus_group", "keep"),
+    "as at least that old, in a curve, with your stock's mortality and greatest age": " ".join(
+        [setting("data.plus_group", "censor"), setting("ageing.plus", {"Z": 0.2, "max_age": 100})]
+    ),
+}
 
 
 class Dataset(ParsedTable):
@@ -80,7 +86,7 @@ class Dataset(ParsedTable):
     def warnings(self) -> list[str]:
         return [*self._warnings, *self.ledger.notes()]
 
-    def without(self, rows: Ints, unusable: Bools, reason: str, remedy: str = "") -> Ints:
+    def without(self, rows: Ints, unusable: Bools, reason: str, remedy: Remedies = "") -> Ints:
         """The rows that are left once the unusable ones are flagged."""
         if not unusable.any():
             return rows
@@ -110,7 +116,7 @@ class Dataset(ParsedTable):
         is_plus = self._in_plus_group([self.columns.for_role("age")])
         if is_plus is not None and self.options.plus_group == "drop":
             reason = "a plus group, which has only a least age; data.plus_group: keep would fit it"
-            rows = self.without(rows, is_plus[rows], reason, setting("data.plus_group", "keep"))
+            rows = self.without(rows, is_plus[rows], reason, KEEPING_A_PLUS_GROUP)
         return rows
 
     def _rows_asked_for(self) -> Ints:

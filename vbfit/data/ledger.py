@@ -6,7 +6,7 @@ import pandas as pd
 from vbfit.arrays import Ints
 from vbfit.data.table import Table
 from vbfit.errors import counted
-from vbfit.remedies import offer
+from vbfit.remedies import Remedies, offer
 
 MOST_LINES = 3
 
@@ -15,9 +15,9 @@ class Ledger:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._rows: dict[str, Ints] = {}
-        self._remedies: dict[str, str] = {}
+        self._remedies: dict[str, Remedies] = {}
 
-    def add(self, rows: Ints, reason: str, remedy: str = "") -> None:
+    def add(self, rows: Ints, reason: str, remedy: Remedies = "") -> None:
         if len(rows):
             self._remedies[reason] = remedy
             self._rows[reason] = (

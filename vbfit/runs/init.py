@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from vbfit.data.dataset import Dataset
+from vbfit.data.edges import sharp_edges
 from vbfit.data.mixing import is_chosen, unsexed_young
 from vbfit.data.observations import Cells, Needs
 from vbfit.data.reading.files import read_fish
+from vbfit.data.roles.readers import columns_of_reads
 from vbfit.data.roles.signs import Then
 from vbfit.data.selection import select
 from vbfit.data.table import Table
 from vbfit.errors import InputError, listing
+from vbfit.models.family import Suggestion
 from vbfit.models.registry import MODELS, family_of
 from vbfit.runs import spec_text
 from vbfit.runs.executor import Executor
+from vbfit.runs.fieldwork import LIMITS
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
 from vbfit.runs.plan import Plan
 from vbfit.spec.loading import load_spec
@@ -70,6 +74,12 @@ def init(
         for name in MODELS
         for each in family_of(name).remarks.suggestions(cells, response, grouping)
     ]
+    limited = _with_size_limits(dataset, response)
+    is_in_years = (dataset.unit("age") or "year") == "year"
+    if response == "length" and is_in_years and (reads := columns_of_reads(dataset.columns.sample)):
+        entry = {"name": "vb_reads", "model": "vb", "ageing": {"reads": reads}}
+        reason = "The readers disagree, and this allows for it. Its AIC compares with no other's."
+        suggestions.append(Suggestion(entry, reason))
     if not suggestions:
         raise InputError(f"{table.source} has masses by age, but no lengths and no years to model.")
 
@@ -92,6 +102,7 @@ def init(
             spec_text.data_section(dataset, data, remarks, response),
             spec_text.other_keys(rest),
             spec_text.models_section(suggestions, working),
+            spec_text.offered_models(limited),
             spec_text.ending(table.catches is not None),
         ]
     )
@@ -145,6 +156,21 @@ def _cells(dataset: Dataset, response: Any) -> Cells:
     with suppress(InputError):
         return select(dataset, Needs(response, year=True), dataset.rows).observations.cells
     return select(dataset, Needs(response), dataset.rows).observations.cells
+
+
+def _with_size_limits(dataset: Dataset, response: str) -> list[Suggestion]:
+    """Only the user knows whether there was a limit, so these are offered and not fitted."""
+    if response != "length":
+        return []
+    entry = {"name": "vb_limits", "model": "vb"}
+    if named := {key: {"column": h} for key in LIMITS for h in dataset.columns.matching(key)}:
+        reason = "CHECK: if these columns hold each fish's size limits, allow for them."
+        return [Suggestion(entry | {"sampling": named}, reason)]
+    fish = select(dataset, Needs(), dataset.rows).observations
+    if fish.are_means or not len(edges := sharp_edges(fish)):
+        return []
+    reason = "CHECK: the lengths have a sharp lower edge. If that is a size limit, allow for it."
+    return [Suggestion(entry | {"sampling": {"min_length": float(edges[0])}}, reason)]
 
 
 def _grouping(dataset: Dataset) -> dict[str, Any] | None:

@@ -44,6 +44,10 @@ def models_section(suggestions: list[Suggestion], working: list[bool]) -> str:
     return _text(lines)
 
 
+def offered_models(suggestions: list[Suggestion]) -> str:
+    return "".join(f"  {_comment(why)}\n  # - {_flow(entry)}\n" for entry, why in suggestions)
+
+
 def ending(has_catches: bool) -> str:
     weights = (
         "{cpue: {}}         # raise the aged fish to this file's own catches"
