@@ -13,6 +13,7 @@ from vbfit.data.refusals import LARGEST, refuse, require_whole
 from vbfit.data.table import Table
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, listing
+from vbfit.remedies import under
 
 
 class Covariates:
@@ -76,8 +77,4 @@ class Covariates:
 
 
 def _of_covariates(error: InputError) -> InputError:
-    """The readers name the keys of `data`, and here the same keys are under `covariates`."""
-    message = str(error)
-    for key in CovariateOptions.model_fields:
-        message = message.replace(f"data.{key}", f"covariates.{key}")
-    return InputError(message)
+    return InputError(under("covariates", CovariateOptions.model_fields, str(error)))

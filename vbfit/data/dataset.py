@@ -1,9 +1,11 @@
 """The data of a run: the rows that `where` keeps, their strata, and the ledger of the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from vbfit import limits
 from vbfit.arrays import Bools, Ints, distinct_rows, divided
@@ -18,7 +20,7 @@ from vbfit.data.roles.signs import says_yes
 from vbfit.data.table import DOUBTFUL, UNUSABLE, Table
 from vbfit.data.values import label_key, parse_numbers, plus_group
 from vbfit.errors import InputError, counted, listing
-from vbfit.remedies import Remedies, offer, setting
+from vbfit.remedies import Remedies, offer, setting, under
 
 Stratum = dict[str, str]
 KEEPING_A_PLUS_GROUP = {
@@ -30,9 +32,20 @@ KEEPING_A_PLUS_GROUP = {
 
 
 class Dataset(ParsedTable):
+    """`section` is the key of the spec under which its options stand."""
+
+    tags: "Dataset | None" = None
+    """The tag file, which may be this one."""
+
     def __init__(
-        self, table: Table, options: DataOptions, weights: WeightOptions, by: tuple[str, ...] = ()
+        self,
+        table: Table,
+        options: DataOptions,
+        weights: WeightOptions,
+        by: tuple[str, ...] = (),
+        section: str = "data",
     ) -> None:
+        self.section = section
         if table.frame.empty:
             explanation = NO_AGES if table.catches else "Check that it is the right file."
             raise InputError(f"{table.source} has no rows of data. {explanation}")
@@ -48,6 +61,24 @@ class Dataset(ParsedTable):
                     setting("weights.cpue.method", "raise"),
                 )
             )
+
+    @property
+    def files(self) -> list["Dataset"]:
+        return [self] if self.tags is None or self.tags is self else [self, self.tags]
+
+    def _in_own_keys(self, message: str) -> str:
+        if self.section == "data":
+            return message
+        return under(self.section, DataOptions.model_fields, message)
+
+    @contextmanager
+    def own_keys(self) -> Iterator[None]:
+        """Errors raised within name this file's section of the spec."""
+        try:
+            yield
+        except InputError as error:
+            error.args = (self._in_own_keys(str(error)),)
+            raise
 
     def year_range(self) -> tuple[int, int] | None:
         """The first and last years of the rows kept, if one column clearly holds years."""
@@ -68,6 +99,8 @@ class Dataset(ParsedTable):
         digests = {"sha256": self.table.digest()}
         if self.cpue:
             digests["cpue_sha256"] = self.cpue.digest
+        for file in self.files[1:]:
+            digests["tags_sha256"] = file.table.digest()
         return digests
 
     @cached_property
@@ -81,10 +114,25 @@ class Dataset(ParsedTable):
             for role, header in self.columns.used.items()
         ]
         read = f"Read {counted(len(self.table.frame), 'row')} of {self.table.source}"
-        return [f"{read}, using {', '.join(roles)}.", *self._notes]
+        own = [f"{read}, using {', '.join(roles)}.", *map(self._in_own_keys, self._notes)]
+        return own + [note for file in self.files[1:] for note in file.notes()]
 
     def warnings(self) -> list[str]:
-        return [*self._warnings, *self.ledger.notes()]
+        own = list(map(self._in_own_keys, [*self._warnings, *self.ledger.notes()]))
+        others = self.files[1:]
+        return own + [f"In {f.table.source}: {text}" for f in others for text in f.warnings()]
+
+    def flagged(self) -> pd.DataFrame:
+        """With a file of tags beside the data, a last column says which file each row is from."""
+        frames = [file.ledger.frame() for file in self.files]
+        for file, frame in zip(self.files, frames, strict=True):
+            if file.section != "data":
+                frame["reason"] = frame["reason"].map(file._in_own_keys)
+        if len(frames) == 1:
+            return frames[0]
+        sources = np.repeat([file.table.source for file in self.files], list(map(len, frames)))
+        both = pd.concat([frame.astype(object) for frame in frames], ignore_index=True)
+        return both.assign(from_file=sources).astype({"line": int})
 
     def without(self, rows: Ints, unusable: Bools, reason: str, remedy: Remedies = "") -> Ints:
         """The rows that are left once the unusable ones are flagged."""
@@ -113,6 +161,8 @@ class Dataset(ParsedTable):
             raise InputError("No usable row meets all the conditions of data.where. Relax one.")
         if excluded.any():
             self.note(f"data.where left out {counted(excluded.sum(), 'row')}.")
+        if self.has_tags and not self.has("age"):
+            return rows
         is_plus = self._in_plus_group([self.columns.for_role("age")])
         if is_plus is not None and self.options.plus_group == "drop":
             reason = "a plus group, which has only a least age; data.plus_group: keep would fit it"

@@ -76,7 +76,7 @@ def _warn_of_sexes_spelt_twice(dataset: Dataset, needs: Needs) -> None:
 
 def unsexed_young(dataset: Dataset, name: str) -> list[str]:
     """The labels of a column of sexes that only young fish have, beside two real sexes."""
-    if dataset.meaning(name) != "sex" or not dataset.has("sex"):
+    if dataset.meaning(name) != "sex" or not (dataset.has("sex") and dataset.has("age")):
         return []
     header = dataset.columns.find(name, "by")
     age = dataset.values(dataset.columns.for_role("age"))

@@ -51,12 +51,22 @@ class Needs(NamedTuple):
     """
     sampling: SamplingOptions | None = None
     ageing: AgeingOptions | None = None
+    tags: Literal["increments", "lengths"] | None = None
+    """Whether it describes each recapture given its release, or both, and aged fish too."""
+    follows_fish: bool = False
+    """Whether aged fish with one ID are one fish."""
+    dates: bool = False
+    """Whether it needs the time of year at which each tagged fish was released."""
+
+    @property
+    def has_histories(self) -> bool:
+        return bool(self.tags or self.follows_fish)
 
     @property
     def describes(self) -> tuple[object, ...]:
         """Likelihoods can be ranked only if they describe the same things."""
         reads = self.ageing.reads if self.ageing and self.ageing.has_error else None
-        return self.response, self.cell_means, reads and frozenset(reads)
+        return self.response, self.cell_means, reads and frozenset(reads), self.tags
 
 
 class Circumstances(NamedTuple):
@@ -78,6 +88,34 @@ class Circumstances(NamedTuple):
         return [column for column in columns if (column != column[:1]).any()]
 
 
+class Histories(NamedTuple):
+    """Which fish each point is a length of. A tagged fish's `age` is its time since release."""
+
+    fish: Ints
+    visit: Ints
+    """Its place among that fish's lengths, from 0."""
+    release_length: Floats
+    """Zero for a fish of known age."""
+    released: Floats
+    """The date of release as a decimal year, or NaN."""
+    ids: tuple[str, ...] = ()
+    """What each fish is called."""
+
+    @classmethod
+    def of_releases(cls, release_length: Floats, released: Floats | float = np.nan) -> "Histories":
+        """Of so many fish, each recaptured once."""
+        fish = np.arange(len(release_length))
+        return cls(fish, np.ones_like(fish), release_length, released + 0.0 * fish)
+
+    @property
+    def is_tagged(self) -> Bools:
+        return self.release_length > 0
+
+    def take(self, index: Ints | slice) -> "Histories":
+        fish, visit, release_length, released, ids = self
+        return Histories(fish[index], visit[index], release_length[index], released[index], ids)
+
+
 @dataclass(frozen=True)
 class Points:
     """Places in a design. `group` indexes `groups`, which is empty for ungrouped data.
@@ -92,6 +130,7 @@ class Points:
     groups: tuple[str, ...] = ()
     stratum: Ints | None = None
     circumstances: Circumstances | None = None
+    histories: Histories | None = None
 
     def __len__(self) -> int:
         return len(self.age)
@@ -109,6 +148,10 @@ class Points:
     def stratum_numbers(self) -> Ints:
         return np.zeros(len(self), dtype=np.intp) if self.stratum is None else self.stratum
 
+    @property
+    def is_tagged(self) -> Bools:
+        return self.histories.is_tagged if self.histories else np.zeros(len(self), dtype=bool)
+
     def take(self, index: Ints | slice) -> "Points":
         return Points(
             self.age[index].astype(float, copy=False),
@@ -117,6 +160,7 @@ class Points:
             self.groups,
             None if self.stratum is None else self.stratum[index],
             self.circumstances and self.circumstances.take(index),
+            self.histories and self.histories.take(index),
         )
 
     def repeated(self, times: int | Ints) -> "Points":
@@ -127,6 +171,8 @@ class Points:
         keys = [key for key in (self.stratum, self.group, self.year, self.age) if key is not None]
         if self.circumstances:
             keys += self.circumstances.varying()
+        if self.histories:
+            keys = [self.group_numbers, self.histories.fish, self.histories.visit]
         examples, index = distinct_rows(keys)
         return self.take(examples).without_empty_groups(), index
 
@@ -324,7 +370,9 @@ class Observations:
         return replace(self, count=rng.multinomial(int(total), self.count / total).astype(float))
 
     def thinned(self, most: int) -> "Observations":
-        """The rows of at most this many evenly spaced fish, on the same points."""
+        """The rows of at most this many evenly spaced fish of known age, on the same points."""
+        if self.points.histories and (is_tagged := self.points.is_tagged[self.cell]).any():
+            return self._part(np.flatnonzero(~is_tagged)).thinned(most)
         if len(self) <= most:
             return self if self.weight is None else replace(self, weight=None)
         candidates = self

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     PositiveFloat,
     ValidationInfo,
     field_validator,
@@ -18,6 +19,7 @@ from vbfit.options import Names, Section, as_list
 Role = Literal[
     "age", "length", "year", "date", "count", "mass", "sd", "se",
     "month", "day", "quarter", "plus", "species", "sex", "haul", "id",
+    "release_length", "recapture_length", "liberty", "release_date", "recapture_date",
 ]  # fmt: skip
 Value = bool | int | float | str
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
@@ -159,6 +161,14 @@ class DataOptions(FileOptions):
         description="DATRAS lengths that are coded in mm but are all whole centimetres: `classes` "
         "takes them as 10 mm classes, and `exact` as coded. Unset, they are as coded, with a "
         "warning.",
+    )
+    liberty_unit: Literal["year", "month", "week", "day"] | None = Field(
+        None,
+        description="The unit of a tag file's `liberty`: years unless this, the header or the "
+        "dates say otherwise.",
+    )
+    min_liberty: NonNegativeFloat = Field(
+        0, description="Drop and flag recaptures after less time than this, in years."
     )
 
     @field_validator("birthday")

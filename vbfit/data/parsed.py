@@ -41,6 +41,10 @@ class ParsedTable:
     def has(self, role: str) -> bool:
         return bool(self.columns.candidates(role))
 
+    @property
+    def has_tags(self) -> bool:
+        return self.has("release_length") and self.has("recapture_length")
+
     def meaning(self, name: str) -> str:
         """The role that a name from the spec stands for, or else the name in its plainest form."""
         headers = set(self.columns.matching(name))
@@ -58,6 +62,8 @@ class ParsedTable:
         stated = getattr(self.options, f"{role}_unit", None)
         header = next(iter(self.columns.candidates(role)), "")
         in_header = self.table.units.get(role) or unit_named(header, role)
+        if role == "length" and not header and self.has_tags:
+            header, in_header = self._unit_of_tags()
         if stated and in_header and stated != in_header:
             raise InputError(
                 offer(
@@ -70,6 +76,16 @@ class ParsedTable:
         if role == "age" and not unit and may_name_a_unit(header):
             self.warn(offer(f"'{header}' was read as years. State data.age_unit.", age_units()))
         return unit
+
+    def _unit_of_tags(self) -> tuple[str, str | None]:
+        """A header that names it, if one does, and the unit of both lengths."""
+        roles = ("release_length", "recapture_length")
+        headers = {unit_named(h, role): h for role in roles for h in self.columns.candidates(role)}
+        named = [(header, unit) for unit, header in headers.items() if unit]
+        if len(named) > 1:
+            each = listing(f"'{header}' is in {unit}" for header, unit in named)
+            raise InputError(f"{each}. Convert one, so that they can be subtracted.")
+        return named[0] if named else ("", None)
 
     def _unit_in_rows(self, role: str) -> str | None:
         """The unit that a column such as `age_unit` gives for the rows in use."""
@@ -104,7 +120,8 @@ class ParsedTable:
         """A column's values in these rows, NaN where blank. Text among them is an error."""
         values, unreadable = self._parsed(header)
         if unreadable is not None and unreadable[rows].any():
-            raise self._unreadable(header, rows[unreadable[rows]])
+            kind = "date" if header in self.columns.candidates("date") else "number"
+            raise self.unreadable(header, rows[unreadable[rows]], kind)
         return values if len(rows) == len(values) else values[rows]
 
     def labels(self, header: str) -> Labels:
@@ -132,7 +149,7 @@ class ParsedTable:
             return pd.Series(self.values(header))
         return self.table.frame[header]
 
-    def _unreadable(self, header: str, rows: Ints) -> InputError:
+    def unreadable(self, header: str, rows: Ints, kind: str) -> InputError:
         place = self.table.place(rows[0])
         others = rows_like_this(len(rows))
         if header == DATE_OF_PARTS:
@@ -153,7 +170,6 @@ class ParsedTable:
                     },
                 )
             )
-        kind = "date" if header in self.columns.candidates("date") else "number"
         return InputError(
             offer(
                 f"{subject} is not a {kind}{others}. Correct it, or list it in data.missing:",

@@ -1,7 +1,7 @@
 """The observations for one fit: the usable rows of a stratum, in the columns that the fit needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -44,6 +44,13 @@ class Selection:
     """Each observation's row in the table."""
     weight_scale: float = 1.0
     """What the log-likelihood is multiplied by when the weights are to stay raw."""
+    tag_rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    """Those of the tag file, for any observations after the aged fish."""
+
+    def has_rows_of(self, other: "Selection") -> bool:
+        return np.array_equal(self.rows, other.rows) and np.array_equal(
+            self.tag_rows, other.tag_rows
+        )
 
 
 def select(dataset: Dataset, needs: Needs, rows: Ints) -> Selection:
@@ -66,7 +73,7 @@ def select_each(
         rows = with_reads(dataset, reads, rows)
     for role, header in headers.items():
         if not (reads and role == "age"):
-            rows = _usable(dataset, role, header, rows, owners)
+            rows = usable(dataset, role, header, rows, owners)
     if needs.sampling:
         rows = within_limits(dataset, needs.sampling, headers["length"], rows)
     check_mixing(dataset, needs, owners.divide(rows))
@@ -83,9 +90,9 @@ def select_each(
         return [error] * len(strata)
     warn_of_size_limit(dataset, needs, pool)
     selections = list(map(Selection, separated(pool, len(strata)), owners.divide(rows), scales))
-    usable = [(each.rows, each.observations) for each in selections if len(each.rows)]
-    warn_of_sampling(dataset, needs, [rows for rows, _ in usable])
-    warn_of_unused(dataset, needs, usable)
+    filled = [(each.rows, each.observations) for each in selections if len(each.rows)]
+    warn_of_sampling(dataset, needs, [rows for rows, _ in filled])
+    warn_of_unused(dataset, needs, filled)
     return [each if len(each.rows) else NoUsableRows(NO_ROWS) for each in selections]
 
 
@@ -129,7 +136,7 @@ def _assembled(
     dataset: Dataset, needs: Needs, headers: dict[str, str], rows: Ints, owners: Owners
 ) -> tuple[Ints, Observations, list[float]]:
     """The rows, their observations with the strata pooled, and each stratum's `weight_scale`."""
-    rows, group, groups = _groups(dataset, needs, rows)
+    rows, group, groups = group_codes(dataset, needs, rows)
     if not len(rows):
         message = NO_ROWS
         if np.isnan(dataset.values(headers["age"])).all():
@@ -178,7 +185,7 @@ def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows:
     return dataset.without(rows, lacking, "no CPUE in its length class")
 
 
-def _usable(dataset: Dataset, role: str, header: str, rows: Ints, owners: Owners) -> Ints:
+def usable(dataset: Dataset, role: str, header: str, rows: Ints, owners: Owners) -> Ints:
     rows = _in_range(dataset, role, header, rows)
     if (
         role not in ("age", "length", "mass")
@@ -210,7 +217,7 @@ def _in_range(dataset: Dataset, role: str, header: str, rows: Ints) -> Ints:
     return rows[~np.logical_or.reduce(list(tests.values()))]
 
 
-def _groups(
+def group_codes(
     dataset: Dataset, needs: Needs, rows: Ints
 ) -> tuple[Ints, Ints | None, tuple[str, ...]]:
     if needs.group is None:

@@ -7,9 +7,12 @@ import numpy as np
 from vbfit.arrays import Ints, distinct
 from vbfit.data.clustering import ENOUGH_CLUSTERS, Clustering, Structure
 from vbfit.data.clusters import clusters_of, repeated_fish
-from vbfit.data.observations import UNASSIGNED, Observations
+from vbfit.data.dataset import Dataset
+from vbfit.data.observations import UNASSIGNED, Needs, Observations
 from vbfit.data.parsed import ParsedTable
-from vbfit.data.selection import NoUsableRows
+from vbfit.data.selection import NoUsableRows, Selection
+from vbfit.data.sources import clusters_across, fish_of
+from vbfit.data.unused import warn_of_repeated_fish
 from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
@@ -18,24 +21,40 @@ MOST_BLANK = 0.2
 
 
 def structure_of(
-    dataset: ParsedTable, stated: Sequence[str] | None, rows: Ints, observations: Observations
+    dataset: Dataset, needs: Needs, stated: Sequence[str] | None, selection: Selection
 ) -> Structure:
     """`stated` is the spec's columns: empty for `none`, and None to look for clusters."""
-    years = _years(dataset, rows, observations)
+    rows = selection.rows
+    observations = selection.observations
+    years = None if needs.has_histories else _years(dataset, rows, observations)
+    if stated is None and needs.has_histories:
+        return Structure(None, _recaptured_again(dataset, needs, selection))
     if stated is None:
+        warn_of_repeated_fish(dataset, rows, observations)
         return Structure(years, _found(dataset, years, rows, observations))
     if not stated:
         return Structure(years)
-    headers = [dataset.columns.find(name, "cluster") for name in stated]
-    is_year = [dataset.meaning(header) for header in headers] == ["year"]
+    codes = clusters_across(dataset, stated, "cluster", selection).codes
+    is_year = [dataset.meaning(name) for name in stated] == ["year"]
     name = "year" if is_year else " and ".join(stated)
-    clustering = Clustering(name, clusters_of(dataset, headers, rows).codes, is_year=is_year)
+    clustering = Clustering(name, codes, is_year=is_year)
     if clustering.number < 2:
         problem = f"These fish are all of one {name}, so there are no clusters to compare."
         raise NoUsableRows(
             offer(problem, {"to take them as independent": setting("cluster", "none")})
         )
     return Structure(years, (clustering,), stated=True)
+
+
+def _recaptured_again(
+    dataset: Dataset, needs: Needs, selection: Selection
+) -> tuple[Clustering, ...]:
+    """A fit of increments takes two recaptures of one fish as independent."""
+    ids, fish = fish_of(selection)
+    if needs.tags != "increments" or not ENOUGH_CLUSTERS <= len(ids) < len(fish):
+        return ()
+    assert dataset.tags is not None
+    return (Clustering(dataset.tags.columns.only("id"), fish),)
 
 
 def _years(dataset: ParsedTable, rows: Ints, observations: Observations) -> Clustering | None:

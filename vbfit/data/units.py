@@ -55,10 +55,16 @@ class Units:
 
     @cached_property
     def strata(self) -> list[tuple[Ints, Ints]]:
-        """The rows of each year, and each row's unit within it. Fish also stay in their groups."""
+        """The rows of each year, and each row's unit within it. Fish also stay in their groups.
+
+        Tagged fish are kept apart from aged ones.
+        """
         points = self.observations.points
         cell = self.observations.cell
         columns = [points.year, points.group if self.cluster is None else None]
+        if points.histories:
+            is_by_fish = len(np.unique(points.histories.fish)) == np.max(self.cluster) + 1
+            columns = [points.is_tagged.astype(int), points.group if is_by_fish else None]
         keys = [key[cell] for key in columns if key is not None] or [np.zeros(len(cell))]
         stratum = distinct_rows(keys)[1]
         members = [np.flatnonzero(stratum == code) for code in range(stratum.max() + 1)]

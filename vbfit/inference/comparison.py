@@ -78,7 +78,8 @@ def qaic(fit: Fit, fits: Sequence[Fit]) -> float | None:
 
 
 def _is_at_maximum_likelihood(fit: Fit) -> bool:
-    return fit.converged and fit.loglik is not None and not fit.has_priors
+    is_regular = bool(fit.ready) or not (fit.has_priors or fit.model.profiled)
+    return fit.converged and fit.loglik is not None and is_regular
 
 
 def rivals(fit: Fit, fits: Sequence[Fit]) -> list[Fit]:

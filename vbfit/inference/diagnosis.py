@@ -7,7 +7,7 @@ from vbfit.errors import counted, listing
 from vbfit.inference.uncertainty.covariance import Covariance
 from vbfit.inference.uncertainty.estimate import Diagnosis
 from vbfit.models.model import Model
-from vbfit.models.registry import family_of
+from vbfit.models.registry import family_for
 from vbfit.parameters import Bounds, Label
 from vbfit.remedies import offer, setting
 from vbfit.search.options import OptimiserOptions
@@ -26,7 +26,7 @@ def labels_of(model: Model, chosen: Bools) -> list[Label]:
 
 
 def advice(model: Model, labels: list[Label]) -> str:
-    return family_of(model.options.model).remarks.advice(model, labels)
+    return family_for(model.options).remarks.advice(model, labels)
 
 
 def diagnose(
@@ -50,7 +50,7 @@ def diagnose(
     if covariance is not None:
         messages += _warnings(model, theta, verdict, covariance, options)
     messages += _conflicts_with_priors(model, theta)
-    messages += family_of(model.options.model).remarks.warnings(model, theta)
+    messages += family_for(model.options).remarks.warnings(model, theta)
     sound = covariance is not None and covariance.curves_upwards and not undetermined
     distance = float(verdict.distance) if np.isfinite(verdict.distance) else None
     return Diagnosis(bool(verdict.converged), sound, distance, messages)

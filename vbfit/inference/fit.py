@@ -14,7 +14,7 @@ from vbfit.models.charts import Columns
 from vbfit.models.family import Family
 from vbfit.models.model import Model
 from vbfit.models.options import ModelOptions
-from vbfit.models.registry import family_of
+from vbfit.models.registry import family_for
 from vbfit.parameters import Label, Parameter, periods
 
 STATUSES = np.array(["estimated", "fixed", "derived", "pooled", "at_bound", "undetermined"], object)
@@ -57,7 +57,7 @@ class Layout:
 
     @cached_property
     def model(self) -> Model:
-        return family_of(self.options.model).model(self.options, self.cells)
+        return family_for(self.options).model(self.options, self.cells)
 
     @cached_property
     def labels(self) -> list[Label]:
@@ -89,7 +89,7 @@ class Fit(Attempt):
 
     @property
     def family(self) -> Family:
-        return family_of(self.model_name)
+        return family_for(self.layout.options)
 
     @property
     def rows_are_means(self) -> bool:
@@ -200,7 +200,7 @@ class Rows(NamedTuple):
             FIXED if fixed else POOLED if parameter.pooled_with else ESTIMATED
             for parameter, fixed in zip(model.parameters, model.bounds.fixed.tolist(), strict=True)
         ] + [DERIVED] * len(model.derived)
-        glossary = family_of(model.options.model).glossary_for(model.options)
+        glossary = family_for(model.options).glossary_for(model.options)
         place = {name: position for position, name in enumerate(glossary)}
         groups: dict[str | None, int] = {}
         lines = sorted(

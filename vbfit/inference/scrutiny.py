@@ -37,8 +37,10 @@ def scrutinised(
     theta = estimate.theta
     estimated = estimate.covariance.diagonal() > 0
     jacobian = np.nan_to_num(model.mean_jacobian(theta, observations.points)) * estimated
-    mean, sd = model.moments(theta[None], observations.points)
-    (lack,) = lack_of_fit(observations, mean[0], sd[0], jacobian[None], structure.years)
+    lack = None
+    if observations.points.histories is None:  # The test is of independent fish in age classes.
+        mean, sd = model.moments(theta[None], observations.points)
+        (lack,) = lack_of_fit(observations, mean[0], sd[0], jacobian[None], structure.years)
     dispersion = lack.dispersion if lack else 1.0
     usual = Independent(
         theta,

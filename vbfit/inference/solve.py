@@ -56,7 +56,7 @@ def solve(
     return Estimate(
         theta,
         float(verdict.value),
-        int(verdict.rank),
+        int(verdict.rank) + model.profiled,
         diagnosis,
         verdict.at_bound,
         verdict.ridge,

@@ -212,6 +212,8 @@ MODELS = {
     "time-change": "levy.family",
     "doleans": "levy.family",
     "irreversible": "irreversible.family",
+    "fabens": "tags.family",
+    "francis": "tags.family",
 }
 """vbfit's own, each with the module that declares it."""
 DECLARED: dict[str, Family] = {}

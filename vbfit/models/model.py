@@ -30,6 +30,8 @@ class Model(ABC):
     derived: Sequence[Parameter] = ()
     keeps_layout = False
     """Whether a jackknife keeps these parameters, whatever it leaves out."""
+    profiled = 0
+    """How many more parameters its likelihood maximises within. A fit with any is not ranked."""
 
     def __init__(self, options: Any, cells: Cells) -> None:
         self.options = options
@@ -69,6 +71,10 @@ class Model(ABC):
     @abstractmethod
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         """Batch: the mean and the SD, each (batch, points), and NaN where the model has none."""
+
+    def tagged_growth(self, theta: Floats, points: Points) -> tuple[Floats, Floats] | None:
+        """Batch: the mean and the SD of an increment, if it describes those of tagged fish."""
+        return None
 
     def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
         """Shaped (points, parameters)."""

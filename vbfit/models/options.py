@@ -1,10 +1,11 @@
 """What a spec may say of any model, and the flags that change it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
 from pydantic import Field, PrivateAttr
 
+from vbfit.arrays import Floats
 from vbfit.data.observations import Needs, Response
 from vbfit.data.observing import AgeingOptions, SamplingOptions
 from vbfit.options import Section, key_error
@@ -51,8 +52,26 @@ class ModelOptions(Section):
         """The selectors that have one."""
         return [selector for selector, stated in self.parameters.items() if stated.prior]
 
+    @property
+    def follows_individuals(self) -> bool:
+        """Whether this is `vb` with `random`, or with tags."""
+        return False
+
+    def not_fixed(self, names: Sequence[str]) -> list[str]:
+        """Leaving out those that are fixed in all groups."""
+        fixed = {name for name, stated in self.parameters.items() if stated.fixed is not None}
+        return [name for name in names if name not in fixed]
+
     def needs(self) -> Needs:
         return Needs()
+
+    def with_tags(self) -> Self:
+        """For a model that uses tags when there are any."""
+        return self
+
+    def with_release_lengths(self, lengths: Floats) -> Self:
+        """For a model with a default that depends on the sizes of the tagged fish."""
+        return self
 
     def observed(self, sampling: SamplingOptions, ageing: AgeingOptions) -> Self:
         """With the spec's own `sampling` and `ageing`, which only some models can allow for."""

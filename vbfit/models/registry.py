@@ -40,6 +40,14 @@ def family_of(name: str) -> Family:
     raise UnknownModel(" ".join([problem, *failures]))
 
 
+def family_for(options: ModelOptions) -> Family:
+    """With `random` or with tags, `vb` is another model of the same curve."""
+    if options.follows_individuals:
+        family: Family = import_module("vbfit.models.tags.family").INDIVIDUALS
+        return family
+    return family_of(options.model)
+
+
 def model_names() -> list[str]:
     """vbfit's own, and then all others."""
     _load_plug_ins()
@@ -72,9 +80,9 @@ def _load_plug_ins() -> list[str]:
 
 
 def set_up(model: Model, observations: Observations) -> Fitting:
-    return family_of(model.options.model).set_up(model, observations)
+    return family_for(model.options).set_up(model, observations)
 
 
 def laid_out(options: ModelOptions, observations: Observations) -> Fitting:
     """A model made for these observations, and set up on them."""
-    return set_up(family_of(options.model).model(options, observations.cells), observations)
+    return set_up(family_for(options).model(options, observations.cells), observations)

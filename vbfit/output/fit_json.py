@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from vbfit.data.observations import Cells, Circumstances, Observations, Points
+from vbfit.data.observations import Cells, Circumstances, Histories, Observations, Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit, Layout
 from vbfit.inference.uncertainty.clustered import Clustered
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
 from vbfit.inference.uncertainty.lack_of_fit import LackOfFit
-from vbfit.models.registry import family_of
+from vbfit.models.registry import family_for, family_of
 from vbfit.parameters import Label
 
 _SCALARS = ("n", "loglik", "objective", "approximate", "sample", "seconds")
@@ -49,8 +49,8 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
             raise KeyError("state")
         return Failure(*head, entry["diagnosis"]["messages"][0])
     state = entry["state"]
-    family = family_of(entry["model"])
-    model = family.model(family.read_options(state["options"]), _cells_from_json(state["cells"]))
+    options = family_of(entry["model"]).read_options(state["options"])
+    model = family_for(options).model(options, _cells_from_json(state["cells"]))
     labels = [Label(*label) for label in state["labels"]]
     if labels != [parameter.label for parameter in model.parameters]:
         raise InputError(
@@ -72,6 +72,8 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
     fish = Observations(
         model.cells.points, **{n: _array(state["fish"].get(n)) for n in _FISH_COLUMNS}
     )
+    if not len(fish):  # A fit of tags alone has no aged fish to draw.
+        fish = replace(fish, cell=fish.cell.astype(np.intp))
     _check_arrays(len(labels), estimate, fish)
     scalars = {name: state[name] for name in _SCALARS}
     return Fit(*head, Layout.of(model), estimate, **scalars, tables=state["tables"], fish=fish)
@@ -183,12 +185,18 @@ def _points_to_json(points: Points) -> dict[str, Any]:
     arrays = {name: _list(getattr(points, name)) for name in ("age", "year", "group")}
     if points.circumstances:
         arrays["circumstances"] = {k: v.tolist() for k, v in points.circumstances._asdict().items()}
+    if points.histories:
+        arrays["histories"] = {
+            k: np.asarray(v).tolist() for k, v in points.histories._asdict().items()
+        }
     return arrays | {"groups": list(points.groups)}
 
 
 def _points_from_json(stored: dict[str, Any]) -> Points:
     age = np.array(stored["age"], dtype=float)
     points = Points(age, _array(stored["year"]), _array(stored["group"]), tuple(stored["groups"]))
+    if (own := stored.get("histories")) is not None:
+        points = replace(points, histories=_histories_from_json(own, len(age)))
     if (how := stored.get("circumstances")) is None:
         return points
     circumstances = Circumstances(
@@ -199,6 +207,15 @@ def _points_from_json(stored: dict[str, Any]) -> Points:
     )
     _require_length(len(age), [*circumstances[:3], circumstances.reads.sum(axis=1)], "cells")
     return replace(points, circumstances=circumstances)
+
+
+def _histories_from_json(stored: dict[str, Any], size: int) -> Histories:
+    fish, visit = (np.array(stored[name], dtype=np.intp) for name in ("fish", "visit"))
+    first, released = (np.array(stored[n], dtype=float) for n in ("release_length", "released"))
+    _require_length(size, [fish, visit, first, released], "cells")
+    if not np.isin(fish, range(len(stored["ids"]))).all():
+        raise ValueError("some lengths belong to no fish")
+    return Histories(fish, visit, first, released, tuple(stored["ids"]))
 
 
 def _cells_to_json(cells: Cells) -> dict[str, Any]:

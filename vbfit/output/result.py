@@ -296,7 +296,9 @@ def files_named_in(spec: Spec) -> list[Path]:
     """In full, so that they stay right if the current folder changes."""
     cpue = spec.weights.cpue.path if spec.weights.cpue else ()
     covariates = spec.covariates.path if spec.covariates else ()
-    paths = [Path(name) for name in (*spec.data.path, *cpue, *covariates, *spec.matrix_paths())]
+    tags = spec.tags.path if spec.tags else ()
+    named = (*spec.data.path, *tags, *cpue, *covariates, *spec.matrix_paths())
+    paths = [Path(name) for name in named]
     return [path if path == STANDARD_INPUT else path.absolute() for path in paths]
 
 

@@ -14,7 +14,7 @@ from vbfit.inference.fit import STATUSES, Failure, Fit, Layout, Rows
 from vbfit.inference.strata import Regular, finish_regular, search_each
 from vbfit.models.charts import Columns
 from vbfit.models.model import Model
-from vbfit.models.registry import family_of
+from vbfit.models.registry import family_for
 from vbfit.models.side_by_side import SideBySide, width_of
 from vbfit.parameters import Label
 from vbfit.runs.tasks import FitTask
@@ -36,7 +36,7 @@ class BatchTask:
         if self.layout is None:
             return [task() for task in tasks]
         began = time.perf_counter()
-        side_by_side = family_of(tasks[0].model_name).side_by_side
+        side_by_side = family_for(tasks[0].options).side_by_side
         assert side_by_side is not None
         try:
             strata = side_by_side(self.layout, [task.observations for task in tasks])
@@ -144,7 +144,7 @@ def batched(tasks: Sequence[FitTask]) -> list[BatchTask]:
     groups: dict[Any, list[int]] = {}
     batches = []
     for position, task in enumerate(tasks):
-        side_by_side = family_of(task.model_name).side_by_side
+        side_by_side = family_for(task.options).side_by_side
         if side_by_side and not layouts.get(task.name):
             layouts[task.name] = _layout_for(task, side_by_side)
         layout = layouts.get(task.name)
@@ -165,7 +165,7 @@ def _layout_for(task: FitTask, side_by_side: type[SideBySide]) -> Model | None:
     optimiser = task.optimiser
     if optimiser.method != "auto" or optimiser.search != "global" or optimiser.starts:
         return None
-    family = family_of(task.model_name)
+    family = family_for(task.options)
     try:
         model = family.model(task.options, task.observations.cells)
         has_starts = np.isfinite(model.bounds.start).any()

@@ -78,7 +78,7 @@ def carry_out(plan: Plan, executor: Executor) -> Result:
         "parameters": partial(tables.parameters, fits, confidence),
         "tests": partial(tables.tests, fits),
         "predictions": partial(tables.predictions, fits, confidence),
-        "flagged": dataset.ledger.frame,
+        "flagged": dataset.flagged,
     }
     for name in dict.fromkeys(name for each in tables.made(fits) for name in each.tables):
         builders[name] = partial(tables.further, name, fits)

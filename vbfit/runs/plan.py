@@ -10,19 +10,27 @@ import pandas as pd
 
 from vbfit.data.clustering import Structure
 from vbfit.data.dataset import Dataset, Stratum
+from vbfit.data.histories import select_histories
 from vbfit.data.mixing import unsexed_young
 from vbfit.data.observations import Needs, Response
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select_each
+from vbfit.data.sources import parts_of, require_columns
 from vbfit.data.structure import structure_of
 from vbfit.data.table import Table
-from vbfit.data.unused import warn_of_repeated_fish
 from vbfit.errors import InputError, listing, suggestion
 from vbfit.inference.fit import Failure, Fit
 from vbfit.output.result import Result
 from vbfit.remedies import offer, setting
 from vbfit.runs.ageing_source import with_matrix
 from vbfit.runs.covariate_source import CovariateSource
+from vbfit.runs.tag_source import (
+    options_of_one_file,
+    suited_to_tags,
+    tag_file,
+    tags_alone,
+    with_release_lengths,
+)
 from vbfit.runs.tasks import FitTask
 from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec
@@ -53,11 +61,25 @@ def chosen_seed(spec: Spec) -> int:
 
 
 def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
-    table = read_fish(spec.data, data if isinstance(data, pd.DataFrame) else None)
-    return dataset_of(table, spec)
+    frame = data if isinstance(data, pd.DataFrame) else None
+    if not spec.tags or not spec.tags.path:
+        return dataset_of(read_fish(options_of_one_file(spec), frame), spec)
+    if frame is None and not spec.data.path:
+        return tags_alone(spec)
+    dataset = dataset_of(read_fish(spec.data, frame), spec.model_copy(update={"tags": None}))
+    dataset.tags = tag_file(spec)
+    return dataset
 
 
 def dataset_of(table: Table, spec: Spec) -> Dataset:
+    """Of one file, which may hold tags."""
+    dataset = _with_ages(table, spec.model_copy(update={"data": options_of_one_file(spec)}))
+    if spec.tags or dataset.has_tags or any(each.needs().tags for each in spec.fits()):
+        dataset.tags = dataset
+    return dataset
+
+
+def _with_ages(table: Table, spec: Spec) -> Dataset:
     dataset = Dataset(table, spec.data, spec.weights, spec.by)
     reads = [
         each.reads for options in spec.fits() if (each := options.needs().ageing) and each.reads
@@ -94,17 +116,22 @@ class Plan:
         only_masses = dataset.has("mass") and not dataset.has("length")
         response: Response = "mass" if only_masses else "length"
         self.entries = [with_matrix(options.with_response(response)) for options in spec.fits()]
+        self.entries = suited_to_tags(self.entries, spec, dataset)
         self._offer_masses()
-        clusters = [dataset.columns.find(name, "cluster") for name in spec.clusters or ()]
-        strata = dataset.strata([*required, *clusters])
+        require_columns(dataset, spec.clusters or (), "cluster")
+        strata = parts_of(dataset, [required, spec.clusters or ()])
         each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
         needs = [each.needs() for each in self.entries]
+        _, rows, tag_rows = zip(*strata, strict=True)
         selected = {
-            each: select_each(dataset, each, [rows for _, rows in strata])
+            each: select_histories(dataset, each, rows, tag_rows)
+            if each.has_histories
+            else select_each(dataset, each, rows)
             for each in dict.fromkeys(needs)
         }
-        for number, (stratum, _) in enumerate(strata):
+        self.entries = [with_release_lengths(each, selected[each.needs()]) for each in self.entries]
+        for number, (stratum, _, _) in enumerate(strata):
             self._add_stratum(stratum, [(each, selected[each][number]) for each in needs])
         self._warn_of_unsexed_young()
         self._warn_of_unused_keys()
@@ -194,7 +221,7 @@ class Plan:
                     raise selection
                 if needs not in chosen:
                     sample = self._sample_number(needs, selection, chosen)
-                    structure = Structure() if needs.cell_means else self._structure(selection)
+                    structure = self._structure(needs, selection)
                     chosen[needs] = Chosen(selection, sample, structure)
             except NoUsableRows as error:
                 self.tasks.append(Failure(*head, str(error)))
@@ -216,20 +243,16 @@ class Plan:
                 )
             )
 
-    def _structure(self, selection: Selection) -> Structure:
-        if self.spec.clusters is None:
-            warn_of_repeated_fish(self.dataset, selection.rows, selection.observations)
-        return structure_of(
-            self.dataset, self.spec.clusters, selection.rows, selection.observations
-        )
+    def _structure(self, needs: Needs, selection: Selection) -> Structure:
+        if needs.cell_means:
+            return Structure()
+        return structure_of(self.dataset, needs, self.spec.clusters, selection)
 
     def _sample_number(
         self, needs: Needs, selection: Selection, earlier: dict[Needs, Chosen]
     ) -> int:
         for other_needs, (other, number, _) in earlier.items():
-            if other_needs.describes == needs.describes and np.array_equal(
-                other.rows, selection.rows
-            ):
+            if other_needs.describes == needs.describes and other.has_rows_of(selection):
                 return number
         self._samples += 1
         return self._samples

@@ -11,7 +11,7 @@ from vbfit.errors import InputError, listing
 from vbfit.models.advice import KNOWN_VALUE, typical
 from vbfit.models.model import Model
 from vbfit.models.options import ModelOptions
-from vbfit.models.registry import family_of
+from vbfit.models.registry import family_for
 from vbfit.remedies import offer, setting
 from vbfit.runs import fieldwork
 from vbfit.runs.covariate_source import CovariateSource
@@ -37,7 +37,7 @@ class Population:
         """On the design of the data that the model was fitted to."""
         points = model.cells.points
         n = model.cells.weight if of_bare_means else model.cells.n
-        if family_of(model.options.model).rows_are_means(model):
+        if family_for(model.options).rows_are_means(model):
             return cls(model, theta, points, n.astype(np.intp) if n.max() > 1 else None)
         return cls(model, theta, _repeated(points, n))
 
@@ -72,7 +72,7 @@ class Population:
             fish = replace(fish, group=group, groups=(*fish.groups, UNASSIGNED))
         points, cell = (fish if needs.year else replace(fish, year=None)).distinct()
         cells = Cells.planned(points, np.bincount(cell).astype(float))
-        family = family_of(model_options.model)
+        family = family_for(model_options)
         model = family.model(model_options, cells)
         theta = family.simulation.stated(model, options.parameters, truth_rng)
         _require_possible(model, theta)
@@ -95,7 +95,7 @@ class Population:
             fish, of_plus_group = fieldwork.in_plus_group(fish, ageing.plus, rng)
             recorded |= of_plus_group
         if options.individuals:
-            follow = family_of(self.model.options.model).simulation.follow
+            follow = family_for(self.model.options).simulation.follow
             value = follow(self.model, self.theta, fish, columns["fish"], rng)
         else:
             value = self.model.draw(self.theta, fish, rng)

@@ -12,7 +12,7 @@ from vbfit.data.observations import Observations
 from vbfit.data.units import Omission, Replicates, Units
 from vbfit.inference.resample.replicates import Batch, Refitter, Translatable, merged
 from vbfit.models.model import Model
-from vbfit.models.registry import family_of, set_up
+from vbfit.models.registry import family_for, set_up
 from vbfit.runs.tasks import random_stream
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.tailored import Tailored
@@ -127,7 +127,7 @@ class BootstrapTask:
                     mean = model.moments(theta[None], where)[0][0]
                     values = [mean + (drawn - mean) / np.sqrt(fish.averaged) for drawn in values]
             else:
-                sampler = family_of(model.options.model).simulation.residuals(model, theta, fish)
+                sampler = family_for(model.options).simulation.residuals(model, theta, fish)
                 values = [sampler(rng) for rng in streams]
         # A value that the model takes as given, and does not predict, stays as it was observed.
         values = [np.where(np.isfinite(drawn), drawn, fish.value) for drawn in values]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Ints
-from vbfit.data.clusters import clusters_of
 from vbfit.data.dataset import Dataset
 from vbfit.data.selection import Selection
+from vbfit.data.sources import clusters_across, fish_of, require_columns
 from vbfit.data.units import Units
 from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Fit
@@ -55,7 +55,7 @@ class Resampling:
         self._dataset = dataset
         self._unit = unit
         self._executor = executor
-        self._headers = self._unit_headers()
+        self._columns = self._unit_columns()
         self._only = only
         digests = (
             []
@@ -63,7 +63,7 @@ class Resampling:
             else [dataset.digests(), *CovariateSource(spec).digests(), *matrices_of(spec)]
         )
         self._checkpoint = Checkpoint(checkpoint, spec, verb, only, *digests)
-        plan = Plan(spec, dataset, self._checkpoint.seed, required=self._headers)
+        plan = Plan(spec, dataset, self._checkpoint.seed, required=self._columns)
         self.result = carry_out(plan, executor)
         chosen = plan.made(self.result, only)
         self.warnings = [
@@ -78,22 +78,25 @@ class Resampling:
         self.fits = [self._prepared(fit, rows, spec) for fit, rows in chosen if fit.converged]
         self._mostly_converged = True
 
-    def _unit_headers(self) -> list[str]:
-        columns = self._dataset.columns
+    def _unit_columns(self) -> list[str]:
         unit = self._unit
         if unit == ROW:
             return []
-        names = [unit] if columns.matching(unit) else unit.split(JOINED)
-        return [columns.find(name, "unit") for name in names]
+        is_one = any(file.columns.matching(unit) for file in self._dataset.files)
+        names = [unit] if is_one else unit.split(JOINED)
+        require_columns(self._dataset, names, "unit")
+        return names
 
     def _prepared(self, fit: Fit, selection: Selection, spec: Spec) -> Resampled:
         observations = selection.observations
         cluster = None
         names = np.empty(0)
-        if self._headers:
-            names, cluster = clusters_of(self._dataset, self._headers, selection.rows)
+        if self._columns:
+            names, cluster = clusters_across(self._dataset, self._columns, "unit", selection)
             if len(names) < 2:
                 raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
+        elif observations.points.histories:
+            names, cluster = fish_of(selection)
         units, went = Units.of(observations, cluster, whole_rows=fit.rows_are_means)
         named = np.arange(len(names))
         if cluster is None:

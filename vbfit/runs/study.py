@@ -15,7 +15,7 @@ from vbfit.inference.fit import Attempt, Failure, Fit, Rows, all_values
 from vbfit.inference.resample import summaries
 from vbfit.inference.resample.replicates import Batch, aligned, convergence, merged
 from vbfit.models.model import Model
-from vbfit.models.registry import family_of
+from vbfit.models.registry import family_for
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Analysis, Result, Tables
 from vbfit.parameters import Label, periods, within_period
@@ -177,7 +177,7 @@ def _scored(attempt: Attempt, population: Population, number: int, spec: Spec) -
 
 def _meanings(model: Model) -> dict[str, tuple[str, bool]]:
     of_logarithms = {each.label.parameter for each in model.parameters if each.on_log_scale}
-    glossary = family_of(model.options.model).glossary_for(model.options)
+    glossary = family_for(model.options).glossary_for(model.options)
     return {name: (text, name in of_logarithms) for name, text in glossary.items()}
 
 

@@ -15,7 +15,7 @@ from vbfit.inference.hindcast import AgeClasses, Forecast
 from vbfit.inference.scrutiny import scrutinised
 from vbfit.inference.solve import solve
 from vbfit.models.options import ModelOptions
-from vbfit.models.registry import family_of, laid_out
+from vbfit.models.registry import family_for, laid_out
 from vbfit.search.options import OptimiserOptions
 
 
@@ -46,7 +46,7 @@ class FitTask(Attempt):
             found = scrutinised(fitting, found, self.structure, self.confidence)
             model, _, objective, _ = fitting
             with np.errstate(all="ignore"):
-                outputs = family_of(self.model_name).outputs
+                outputs = family_for(self.options).outputs
                 further = outputs.tables(model, found.theta) | found.tables
                 further |= outputs.tables_with_limits(model, found.theta, self.confidence)
                 loglik = objective.loglik(found.theta)

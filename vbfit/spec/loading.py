@@ -20,6 +20,7 @@ from vbfit.spec.yaml_text import Document, KeyPath
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 PATH_KEYS = (
     ("data", "path"),
+    ("tags", "path"),
     ("weights", "cpue", "path"),
     ("covariates", "path"),
     ("ageing", "matrix"),
@@ -107,10 +108,9 @@ def _plain_copy(value: Any) -> Any:
 
 def _expand_shorthand(document: Document, source: str) -> None:
     content = document.content
-    if isinstance(content.get("data"), str | list):
-        content["data"] = {"path": content["data"]}
-    if isinstance(content.get("covariates"), str | list):
-        content["covariates"] = {"path": content["covariates"]}
+    for key in ("data", "tags", "covariates"):
+        if isinstance(content.get(key), str | list):
+            content[key] = {"path": content[key]}
     if "outliers" in content and isinstance(content.setdefault("data", {}), dict):
         content["data"]["outliers"] = content.pop("outliers")
     if "model" in content and "models" in content:

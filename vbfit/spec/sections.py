@@ -76,6 +76,11 @@ class Spec(Section):
     """A vbfit spec."""
 
     data: DataOptions = Field(default_factory=DataOptions, description="The data to fit.")
+    tags: DataOptions | None = Field(
+        None,
+        description="Recaptures of tagged fish. It takes the keys of `data`, and with no `path` "
+        "says that the tags are in that file.",
+    )
     weights: WeightOptions = Field(default_factory=WeightOptions, description="Sampling weights.")
     covariates: CovariateOptions | None = Field(None, description="Yearly series, for `effects`.")
     sampling: SamplingOptions = Field(
@@ -161,5 +166,6 @@ class Spec(Section):
         for position, (name, options) in enumerate(zip(names, self.models, strict=True)):
             by_name = names.count(name) == 1 and _ADDRESSABLE.fullmatch(name)
             placed = options.placed_at(f"models.{name if by_name else position}")
+            placed = placed if self.tags is None else placed.with_tags()
             fits += placed.observed(self.sampling, self.ageing).variants()
         return fits

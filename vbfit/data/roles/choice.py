@@ -9,12 +9,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from vbfit.data.roles.headers import claim_of, says
+from vbfit.data.roles.headers import claim_in_tags, claim_of, says
 from vbfit.data.roles.names import CAPTURE_WORDS, USUAL_NAMES, Rank
 from vbfit.data.roles.sample import Sample
 from vbfit.data.roles.signs import SIGNS, Then, is_copy, is_rounded
+from vbfit.data.roles.tag_names import TAG_ROLES
 
-ROLES = tuple(USUAL_NAMES)
+ROLES = (*USUAL_NAMES, *TAG_ROLES)
 # With a clear name and nothing better, these are used as they are, and fail at the line at fault.
 INDISPENSABLE = ("age", "length", "mass", "year", "date")
 # Two columns for one of these, such as a code and a name, say the same thing.
@@ -57,7 +58,8 @@ def choose_roles(
 
 
 def _proposed(role: str, headers: list[str], sample: Sample) -> dict[str, Rank]:
-    ranks = {h: claim.rank for h in headers if (claim := claim_of(h)) and claim.role == role}
+    claims = claim_in_tags if role in TAG_ROLES else claim_of
+    ranks = {h: claim.rank for h in headers if (claim := claims(h)) and claim.role == role}
     # Beside a length at capture, other ages are those of back-calculated rings.
     if role == "age" and says(sample.chosen.get("length", ""), CAPTURE_WORDS):
         ranks |= {header: Rank.AGREED for header in ranks if says(header, CAPTURE_WORDS)}

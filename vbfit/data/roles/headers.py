@@ -10,6 +10,7 @@ from typing import NamedTuple
 from vbfit.data.options import FileOptions
 from vbfit.data.roles import names
 from vbfit.data.roles.names import Rank
+from vbfit.data.roles.tag_names import TAG_NUMBERS, TAG_ROLES, tag_claim
 
 NUMERIC_ROLES = ("age", "length", "mass", "year", "count", "sd", "se")
 LONGEST_HEADER = 80
@@ -110,6 +111,12 @@ def claim_of(header: str) -> Claim | None:
     return _as_one_name(header) or _word_by_word(header) or _without_brackets(header)
 
 
+def claim_in_tags(header: str) -> Claim | None:
+    """What a header would claim to be in a tag file."""
+    found = tag_claim(plain(as_written(header)))
+    return found and Claim(*found)
+
+
 def _as_one_name(header: str) -> Claim | None:
     name = plain(header)
     if name in _CLAIM_OF_NAME:
@@ -178,6 +185,11 @@ def unit_named(header: str, role: str) -> str | None:
     >>> unit_named("week", "age"), unit_named("length in cm", "length")
     ('week', 'cm')
     """
+    if role in TAG_ROLES:
+        claim = claim_in_tags(header)
+        return (claim and claim.unit) or unit_named(
+            header, "age" if role == "liberty" else "length"
+        )
     units = _UNIT_OF_WORD.get(role, {})
     whole = _as_one_name(as_written(header))
     if whole and whole.role == role:
@@ -224,14 +236,21 @@ def recognise(header: str) -> tuple[str | None, str | None]:
 def holds_numbers(header: str, options: FileOptions) -> bool:
     """Whether to parse a column as numbers. Others stay text, so station 007 keeps its name."""
     roles = [role for role, name in options.columns.items() if plain(name or "") == plain(header)]
-    return (roles[0] if roles else recognise(header)[0]) in NUMERIC_ROLES
+    return (roles[0] if roles else _clear_role(header)) in (*NUMERIC_ROLES, *TAG_NUMBERS)
+
+
+def _clear_role(header: str) -> str | None:
+    if role := recognise(header)[0]:
+        return role
+    claim = claim_in_tags(header)
+    return claim.role if claim and claim.rank > Rank.POSSIBLE else None
 
 
 def roles_among(cells: Sequence[str], options: FileOptions) -> int:
     """How many roles a line names, which is the mark of a header."""
     stated = {plain(header): role for role, header in options.columns.items() if header}
     short = [cell for cell in cells if 0 < len(cell) <= LONGEST_HEADER and not cell[0].isdigit()]
-    return len({stated.get(plain(cell)) or recognise(cell)[0] for cell in short} - {None})
+    return len({stated.get(plain(cell)) or _clear_role(cell) for cell in short} - {None})
 
 
 def told_apart(headers: Sequence[str]) -> list[str]:

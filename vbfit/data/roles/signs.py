@@ -215,6 +215,7 @@ SIGNS: dict[str, tuple[Sign, ...]] = {
         Sign(numbers_the_rows, _SERIAL, Then.ASK),
         Sign(is_unlike_a_tally, "its name could mean other things", Then.WARN, up_to=Rank.POSSIBLE),
     ),
+    "liberty": (Sign(is_empty, "it is empty"),),
     "sd": _OF_A_MEAN,
     "se": _OF_A_MEAN,
     "month": (Sign(exceeds_a_year, "it is not the month of a year", up_to=Rank.KNOWN),),

@@ -13,7 +13,7 @@ from vbfit.inference.fit import Rows, all_values, meaningless, values_jacobian
 from vbfit.inference.rough.ensemble import refit_by_agreement
 from vbfit.models.family import Fitting
 from vbfit.models.model import Model
-from vbfit.models.registry import family_of, set_up
+from vbfit.models.registry import family_for, set_up
 from vbfit.parameters import Bounds, Label, matches
 from vbfit.search.minimise import minimise
 from vbfit.search.options import OptimiserOptions
@@ -113,7 +113,7 @@ class Refitter:
         options = self._model.options
         try:
             sample = sample.take(np.flatnonzero(sample.count))
-            model = family_of(options.model).model(options, sample.cells)
+            model = family_for(options).model(options, sample.cells)
             # The spec may constrain a parameter of the very year that was left out.
             settings = model.options.parameters.items()
             model.bounds = Bounds.of(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import (
     BeforeValidator,
@@ -43,6 +43,8 @@ ERROR_PARAMETERS = {
     **dict.fromkeys(["linear-sd", "linear-sd-age", "lognormal-age"], ("sigma_young", "sigma_old")),
 }
 """Of each error that has others than `sigma`."""
+AMONG_FISH = ("Linf_sd", "K_sdlog", "Linf_K_cor", "sigma_tag")
+Options = TypeVar("Options", bound=ModelOptions)
 
 
 class Known(NamedTuple):
@@ -91,6 +93,47 @@ class CurveGroups(Section):
             raise key_error("proportions", f"they sum to {total:g}, and must sum to 1.")
         return self
 
+    def require_among(self, of_curve: tuple[str, ...], of_error: tuple[str, ...]) -> None:
+        shared = () if self.shared == COMPARE else self.shared
+        for key, given, names in [
+            ("shared", shared, of_curve),
+            ("separate", self.separate, of_error),
+        ]:
+            for name in given:
+                if name not in names:
+                    problem = f"`{key}` takes {listing(names)}, not '{name}'."
+                    raise key_error("groups", f"{problem} {suggestion(name, names)}")
+
+    def require_whole_fish(self) -> None:
+        if self.unassigned != "drop":
+            problem = "a fish that is followed belongs to one group. Leave out `unassigned`."
+            raise key_error("groups", problem)
+
+    def added_to(self, needs: Needs) -> Needs:
+        return needs._replace(
+            group=self.by,
+            unassigned_labels=self.unassigned_labels,
+            keep_unassigned=self.unassigned != "drop",
+        )
+
+
+def each_sharing(options: Options, groups: CurveGroups, names: list[str]) -> list[Options]:
+    """A fit for every choice of the parameters that the groups share."""
+    patterns = [each for size in range(len(names) + 1) for each in combinations(names, size)]
+    variants = [
+        options.model_copy(
+            update={
+                "name": f"{options.fit_name}_shared_{'_'.join(shared) or 'none'}",
+                "groups": groups.model_copy(update={"shared": shared}),
+            }
+        )
+        for shared in patterns
+    ]
+    for variant in variants:
+        variant._place = options.place
+        variant._is_variant = True
+    return variants
+
 
 class CurveOptions(ModelOptions):
     """Options of every curve of size at age."""
@@ -122,6 +165,17 @@ class CurveOptions(ModelOptions):
         description="With `per-age`, neighbouring ages share a `sigma` until it has this many "
         f"fish. The default is {USUAL_MIN_FISH}, and 1 pools none.",
     )
+    random: Annotated[tuple[Literal["Linf", "K"], ...], BeforeValidator(as_list)] = Field(
+        (),
+        description="With `vb`, what differs among fish that were measured several times: "
+        "`[Linf]` or `[Linf, K]`.",
+    )
+    release_age: Literal["integrated", "parameters"] | None = Field(
+        None,
+        description="With `vb` and tags, how the unknown ages at release are treated. The default "
+        "is `integrated`.",
+    )
+    tags: bool = Field(True, description="With `false`, `vb` leaves the tags out.")
 
     _inherited: frozenset[str] = PrivateAttr(frozenset())
     _names: tuple[str, ...] = PrivateAttr(())
@@ -162,12 +216,60 @@ class CurveOptions(ModelOptions):
                 replaced = " or ".join(STAND_INS[stand_in])
                 problem = f"{self.called(stand_in)} takes the place of {replaced}."
                 raise key_error("parameters", f"{problem} Keep one of them.")
-        if self.groups and self.groups.shared != COMPARE:
-            self._require_among("shared", self.curve_parameters)
         if self.groups:
-            self._require_among("separate", self.error_parameters)
+            among_fish = AMONG_FISH if self.model == "vb" else ()
+            self.groups.require_among(self.curve_parameters, self.error_parameters + among_fish)
         self._require_lengths(self.sampling)
+        self._require_plain_vb()
         return self
+
+    @property
+    def follows_individuals(self) -> bool:
+        return bool(self.random or self._fits_tags)
+
+    @property
+    def _fits_tags(self) -> bool:
+        return self.tags and self.release_age is not None
+
+    def with_tags(self) -> Self:
+        if self.model != "vb" or not self.tags or self.release_age:
+            return self
+        options = self.model_copy(update={"release_age": "integrated"})
+        options._require_plain_vb()
+        return options
+
+    def _require_plain_vb(self) -> None:
+        """The likelihood of a followed fish has a closed form for one curve and one error."""
+        if not self.follows_individuals:
+            return
+        key = "release_age" if self._fits_tags else "random"
+        if self.model != "vb":
+            raise key_error(key, f"only vb follows single fish, and this is {self.model}.")
+        if self.random == ("K",):
+            raise key_error("random", "K can differ only if Linf does. Give [Linf, K].")
+        if self._fits_tags and (
+            "K" in self.random or (self.random and self.release_age != "integrated")
+        ):
+            raise key_error(
+                "random",
+                "with tags, only Linf can differ, and only with release_age: integrated.",
+            )
+        others = {
+            f"error: {self.error}": self.error != "normal",
+            "response: mass": self.response == "mass",
+            "`sampling`": self.sampling,
+            "`ageing`": self.ageing,
+            "L0 in place of t0": self.stand_ins,
+        }
+        if stated := [name for name, is_stated in others.items() if is_stated]:
+            remedy = "give it `tags: false`" if self._fits_tags else "leave out `random`"
+            raise key_error(
+                key if self.random else "models",
+                f"{self.fit_name} follows single fish, which it cannot do with {listing(stated)}. "
+                f"Do without, or {remedy}.",
+            )
+        if self.groups:
+            self.groups.require_whole_fish()
 
     def _require_lengths(self, sampling: SamplingOptions | None) -> None:
         if sampling and self.response == "mass":
@@ -209,6 +311,7 @@ class CurveOptions(ModelOptions):
             return self
         options = self.model_copy(update=inherited)
         options._require_lengths(options.sampling)
+        options._require_plain_vb()
         options._inherited = frozenset(inherited)
         return options
 
@@ -222,12 +325,6 @@ class CurveOptions(ModelOptions):
     @property
     def _has_power_only_for_mass(self) -> bool:
         return self._constrains(POWER) and POWER not in self._names
-
-    def _require_among(self, key: str, names: tuple[str, ...]) -> None:
-        for name in getattr(self.groups, key):
-            if name not in names:
-                problem = f"`{key}` takes {listing(names)}, not '{name}'."
-                raise key_error("groups", f"{problem} {suggestion(name, names)}")
 
     def _constrains(self, *names: str) -> bool:
         return any(split_selector(selector)[0] in names for selector in self.parameters)
@@ -264,7 +361,7 @@ class CurveOptions(ModelOptions):
     def estimating(self, name: str) -> Self | None:
         """The same fit with this derived quantity as a parameter, if it can be one."""
         stand_in = next((each for each in self._stand_ins if self.called(each) == name), None)
-        if stand_in is None:
+        if stand_in is None or self.follows_individuals:
             return None
         parameters = {name: Setting()}
         for selector, stated in self.parameters.items():
@@ -290,10 +387,8 @@ class CurveOptions(ModelOptions):
     @property
     def _estimated(self) -> list[str]:
         """The curve's parameters, but for those that are fixed in all groups."""
-        fixed = {name for name, stated in self.parameters.items() if stated.fixed is not None}
-        if self.held_power:
-            fixed.add(POWER)
-        return [name for name in self.curve_parameters if name not in fixed]
+        names = self.not_fixed(self.curve_parameters)
+        return [name for name in names if name != POWER or not self.held_power]
 
     def needs(self) -> Needs:
         needs = Needs(
@@ -301,14 +396,10 @@ class CurveOptions(ModelOptions):
             scatter_of_mass=self.response == "mass",
             sampling=self.sampling or None,
             ageing=self.ageing or None,
+            tags="lengths" if self._fits_tags else None,
+            follows_fish=bool(self.random),
         )
-        if self.groups is None:
-            return needs
-        return needs._replace(
-            group=self.groups.by,
-            unassigned_labels=self.groups.unassigned_labels,
-            keep_unassigned=self.groups.unassigned != "drop",
-        )
+        return self.groups.added_to(needs) if self.groups else needs
 
     def variants(self) -> list[Self]:
         """Each states its `min_fish`, since a stored fit that has none pooled no ages."""
@@ -316,21 +407,7 @@ class CurveOptions(ModelOptions):
             return self.model_copy(update={"min_fish": USUAL_MIN_FISH}).variants()
         if self.groups is None or self.groups.shared != COMPARE:
             return [self]
-        names = self._estimated
-        patterns = [each for size in range(len(names) + 1) for each in combinations(names, size)]
-        variants = [
-            self.model_copy(
-                update={
-                    "name": f"{self.fit_name}_shared_{'_'.join(shared) or 'none'}",
-                    "groups": self.groups.model_copy(update={"shared": shared}),
-                }
-            )
-            for shared in patterns
-        ]
-        for variant in variants:
-            variant._place = self.place
-            variant._is_variant = True
-        return variants
+        return each_sharing(self, self.groups, self._estimated)
 
     @property
     def can_start_from_birth(self) -> bool:

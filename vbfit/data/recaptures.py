@@ -1,0 +1,175 @@
+"""The usable rows of a tag file, and which of them are one fish."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints, distinct_rows
+from vbfit.data.dataset import Dataset
+from vbfit.data.liberty import times_of
+from vbfit.data.observations import UNASSIGNED
+from vbfit.data.pooling import Owners
+from vbfit.data.selection import usable
+from vbfit.errors import InputError, counted
+from vbfit.remedies import offer, setting
+
+LENGTHS = ("release_length", "recapture_length")
+LONGEST_LIBERTY = 90
+# No error of measurement makes a fish so much smaller, and no fish is so much larger than the
+# large ones, or than itself a month before.
+LEAST_SHARE_LEFT = 0.7
+FAR_ABOVE_THE_LARGE = 2.0
+MOST_IN_A_MONTH = 2.0
+# Of the fish that changed, more than this share shrank only if the columns are exchanged.
+MOST_SHRUNK = 0.75
+FEWEST_TO_JUDGE = 10
+SAME_DAY = 1e-3
+
+
+class Recaptures(NamedTuple):
+    """One for each usable row. Times are in years."""
+
+    rows: Ints
+    release_length: Floats
+    recapture_length: Floats
+    liberty: Floats
+    released: Floats
+
+    def take(self, chosen: Ints | Bools) -> "Recaptures":
+        return Recaptures(*(column[chosen] for column in self))
+
+
+def recaptures_of(dataset: Dataset, rows: Ints, owners: Owners, needs_dates: bool) -> Recaptures:
+    headers = [dataset.columns.for_role(role) for role in LENGTHS]
+    for header in headers:
+        rows = usable(dataset, "length", header, rows, owners)
+    first, last = (dataset.numbers(header, rows).astype(float) for header in headers)
+    found = Recaptures(rows, first, last, *times_of(dataset, rows, needs_dates))
+    _refuse_exchanged(headers, last - first)
+
+    def without(unusable: Bools, reason: str, remedy: str = "") -> Recaptures:
+        dataset.without(found.rows, unusable, reason, remedy)
+        return found.take(~unusable)
+
+    found = without(np.isnan(found.liberty), "no time at liberty")
+    found = without(found.liberty < 0, "negative liberty")
+    found = without(found.liberty > LONGEST_LIBERTY, f"over {LONGEST_LIBERTY} years at liberty")
+    if least := dataset.options.min_liberty:
+        found = without(found.liberty < least, f"at liberty for less than min_liberty, {least:g}")
+    if needs_dates:
+        found = without(np.isnan(found.released), "no date, in fits with a season")
+    if dataset.has("id"):
+        found = without(repeats(dataset, found.rows, *found[1:4]), "repeats a row of the same ID")
+    reason = "a change in length beyond any growth or error of measurement"
+    if dataset.options.outliers == "drop":
+        return without(_is_gross(found), reason)
+    dataset.ledger.add(
+        found.rows[_is_gross(found)],
+        f"kept: {reason}; data.outliers: drop would drop it",
+        setting("data.outliers", "drop"),
+    )
+    return found
+
+
+def _refuse_exchanged(headers: list[str], growth: Floats) -> None:
+    changed = np.count_nonzero(growth)
+    if changed >= FEWEST_TO_JUDGE and (shrunk := (growth < 0).sum()) > MOST_SHRUNK * changed:
+        flags = map(setting, (f"data.columns.{role}" for role in LENGTHS), reversed(headers))
+        problem = (
+            f"From '{headers[0]}' to '{headers[1]}', {shrunk:,} of {len(growth):,} fish shrank. "
+            "Check that both are in one unit."
+        )
+        raise InputError(offer(problem, {"if they are the other way round": " ".join(flags)}))
+
+
+def _is_gross(found: Recaptures) -> Bools:
+    if not len(found.rows):
+        return np.zeros(0, dtype=bool)
+    ratio = found.recapture_length / found.release_length
+    large = np.quantile(found.recapture_length, 0.95, method="lower")
+    return np.asarray(
+        (ratio < LEAST_SHARE_LEFT)
+        | (found.recapture_length > FAR_ABOVE_THE_LARGE * large) & (ratio > FAR_ABOVE_THE_LARGE)
+        | (ratio > MOST_IN_A_MONTH) & (found.liberty < 1 / 12)
+    )
+
+
+def identities(dataset: Dataset, rows: Ints) -> tuple[Ints, np.ndarray]:
+    """A number and a name for each row's fish. One with no ID is named by its line."""
+    if not dataset.has("id"):
+        return rows, _line_names(dataset, rows)
+    labels = dataset.labels(dataset.columns.for_role("id"))
+    codes = labels.codes[rows]
+    names = np.array(labels.levels, dtype=object)[codes]
+    blank = codes == labels.levels.index(UNASSIGNED)
+    names[blank] = _line_names(dataset, rows[blank])
+    return np.where(blank, len(labels.levels) + rows, codes), names
+
+
+def _line_names(dataset: Dataset, rows: Ints) -> np.ndarray:
+    return np.asarray(f"{dataset.table.row_word} " + dataset.table.lines(rows))
+
+
+def repeats(dataset: Dataset, rows: Ints, *columns: Floats) -> Bools:
+    """Which rows have the ID and the values of an earlier one."""
+    if not len(rows):
+        return np.zeros(0, dtype=bool)
+    kind = distinct_rows([identities(dataset, rows)[0], *columns])[1]
+    is_repeat = np.ones(len(rows), dtype=bool)
+    is_repeat[np.unique(kind, return_index=True)[1]] = False
+    return is_repeat
+
+
+def first_releases(dataset: Dataset, found: Recaptures, fish: Ints) -> tuple[Ints, Floats]:
+    """For each recapture, the one that holds its fish's first release, and the time since that.
+
+    Some files repeat the first release in every row of a fish, and others start each row where the
+    last one ended. A row that does neither has a tag number that was used again.
+    """
+    released = np.nan_to_num(found.released)
+    examples, release = distinct_rows([fish, found.release_length, released])
+    origin = examples[release]
+    elapsed = found.liberty.copy()
+    several = np.flatnonzero(np.bincount(fish[examples])[fish] > 1)
+    earlier: defaultdict[int, list[int]] = defaultdict(list)
+    reused = []
+    order = np.lexsort([found.release_length[several], released[several]])
+    for row in several[order].tolist():
+        others = [each for each in earlier[fish[row]] if release[each] != release[row]]
+        before = next((each for each in others if _continues(found, each, row)), None)
+        if before is not None:
+            origin[row] = origin[before]
+            elapsed[row] += elapsed[before]
+        elif others:
+            reused.append(row)
+        earlier[fish[row]].append(row)
+    reason = "kept: as another fish, since its ID has an earlier release that it does not follow"
+    dataset.ledger.add(np.sort(found.rows[reused]), reason)
+    return origin, elapsed
+
+
+def _continues(found: Recaptures, before: int, row: int) -> bool:
+    gap = abs(found.released[before] + found.liberty[before] - found.released[row])
+    return bool(found.recapture_length[before] == found.release_length[row] and not gap > SAME_DAY)
+
+
+def with_counts(dataset: Dataset, rows: Ints) -> Floats:
+    """How many fish each row stands for. In a tag file, `n` may as well number the recaptures."""
+    if not dataset.has("count"):
+        return np.ones(len(rows))
+    header = dataset.columns.only("count")
+    if "count" not in dataset.options.columns and not dataset.has("age"):
+        readings = {
+            "if it counts like fish": setting("data.columns.count", header),
+            "to leave it": setting("data.columns.count", None),
+        }
+        dataset.warn(offer(f"Each row is one recapture, and '{header}' was not used.", readings))
+    if "count" not in dataset.options.columns:
+        return np.ones(len(rows))
+    count = dataset.numbers(dataset.columns.for_role("count"), rows)
+    if wrong := np.count_nonzero(~((count >= 1) & (count % 1 == 0))):
+        raise InputError(
+            f"'{header}' is no whole number of fish in {counted(int(wrong), 'row')}. Correct them."
+        )
+    return count

@@ -1,0 +1,1 @@
+"""Growth from tagged fish, and from fish that were measured several times."""

@@ -1,0 +1,116 @@
+"""The likelihood of followed fish, and where its search starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Observations
+from vbfit.likelihood.density import DensityTerm
+from vbfit.likelihood.objective import Objective
+from vbfit.models.tags import one_fish
+from vbfit.models.tags.grouped import FARTHEST_ASYMPTOTE, histories_of
+from vbfit.models.tags.increments import ENOUGH_TO_GUESS, RATES, Guess, guesses_by_group
+from vbfit.models.tags.individuals import Individuals, blocks_of
+from vbfit.search.plans import Direct
+
+# As a share of the asymptote, the SD among fish in most stocks.
+USUAL_VARIATION = 0.08
+
+
+class FishTerm(DensityTerm):
+    """A fish's whole density stands at its first length. All its rows have one count."""
+
+    def __init__(self, model: Individuals, observations: Observations) -> None:
+        super().__init__(observations, model.bounds, model.log_density)
+        self.model = model
+        self._blocks = blocks_of(self._points, histories_of(self._points).fish)
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "FishTerm":
+        rows = self.observations
+        _, fish = np.unique(histories_of(rows.points).fish[rows.cell], return_inverse=True)
+        times = np.bincount(rng.integers(fish.max() + 1, size=fish.max() + 1), None, fish.max() + 1)
+        return FishTerm(self.model, replace(rows, count=rows.count * times[fish]))
+
+    def _densities(self, theta: Floats) -> Floats:
+        densities = np.zeros((len(theta), len(self._values)))
+        for row, vector in enumerate(theta):
+            for block, _, found in self.model.posteriors(
+                vector, self._blocks, self._points.age, self._values
+            ):
+                densities[row, block.first] = found.log_density
+        return densities
+
+    def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
+        time = self._points.age
+        densities = np.zeros((len(theta), len(time)))
+        scores = np.zeros((*theta.shape, len(time)))
+        for row, vector in enumerate(theta):
+            for block, kind, found in self.model.posteriors(
+                vector, self._blocks, time, self._values
+            ):
+                densities[row, block.first] = found.log_density
+                for name, slope in one_fish.scores(kind, time[block.rows], found).items():
+                    scores[row, self.model.index[name][block.group], block.first] = slope
+        return densities, scores
+
+    def scores_at(self, theta: Floats) -> Floats:
+        """Shaped (parameters, points)."""
+        return self._scores(theta[None])[1][0]
+
+
+def individuals_search(model: Individuals, objective: Objective) -> Direct:
+    """One start from the ages and one from the tags, as each may mislead."""
+    rows = objective.terms[0].observations
+    points = rows.points.take(rows.cell)
+    from_ages, from_tags = [], []
+    for group, of_tags in enumerate(guesses_by_group(rows)):
+        own = (points.group_numbers == group) & (rows.count > 0)
+        own = own if own.any() else points.group_numbers == group
+        aged = own & ~points.is_tagged
+        released = histories_of(points).release_length[own & points.is_tagged]
+        ages = (points.age[aged], rows.value[aged])
+        of_ages = _guess_from_ages(*ages) if aged.any() else None
+        fallback = Guess(1.1 * model.size, 0.2, model.size / 20, model.size)
+        from_ages.append(_start(of_ages or of_tags or fallback, released, *ages))
+        from_tags.append(_start(of_tags or of_ages or fallback, released, *ages))
+    starts = np.array([model.vector(from_ages), model.vector(from_tags)])
+    return model.search(np.unique(starts, axis=0))
+
+
+def _guess_from_ages(age: Floats, length: Floats) -> Guess:
+    """The best of a grid of K. At each, length is a straight line in exp(-K·age)."""
+    kept = slice(None, None, 1 + len(age) // ENOUGH_TO_GUESS)
+    age, length = age[kept], length[kept]
+    decay = np.exp(-np.outer(RATES, age - age.min()))
+    centred = decay - decay.mean(axis=1, keepdims=True)
+    slope = np.nan_to_num(centred @ length / (centred**2).sum(axis=1))
+    linf = length.mean() - slope * decay.mean(axis=1)
+    variance = (length - slope[:, None] * decay).var(axis=1)
+    best = np.argmin(np.where(linf < FARTHEST_ASYMPTOTE * length.max() / 2, variance, np.inf))
+    return Guess(linf[best], RATES[best], max(np.sqrt(variance[best]), length.max() / 100), 0.0)
+
+
+def _start(guess: Guess, released: Floats, age: Floats, length: Floats) -> dict[str, float]:
+    def years_to(size: Floats) -> Floats:
+        return -np.log1p(-(size / guess.Linf).clip(0.01, 0.95)) / guess.K
+
+    start = {
+        "Linf": guess.Linf,
+        "K": guess.K,
+        "Linf_sd": USUAL_VARIATION * guess.Linf,
+        "K_sdlog": 0.15,
+        "Linf_K_cor": -0.5,
+        "sigma": 0.6 * guess.sd,
+        "sigma_tag": 0.6 * guess.sd,
+    }
+    if len(age):
+        young = age <= np.median(age)
+        start["t0"] = float(np.median(age[young] - years_to(length[young])))
+    if len(released):
+        log_age = np.log(years_to(released))
+        start |= {
+            "release_age_meanlog": log_age.mean(),
+            "release_age_sdlog": max(log_age.std(), 0.1),
+        }
+    return start

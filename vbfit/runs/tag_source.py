@@ -1,0 +1,96 @@
+"""Where a spec's tags are, and which of its models use them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic_core import PydanticCustomError
+
+from vbfit.data.dataset import Dataset
+from vbfit.data.options import DataOptions, WeightOptions
+from vbfit.data.reading.files import read_fish
+from vbfit.data.selection import NoUsableRows, Selection
+from vbfit.errors import InputError, listing
+from vbfit.models.options import ModelOptions
+from vbfit.remedies import offer, setting, under
+from vbfit.spec.sections import Spec
+
+ONLY_FOR_TAGS = ("min_liberty", "liberty_unit")
+
+
+def _stated(options: DataOptions) -> dict[str, object]:
+    return {key: getattr(options, key) for key in options.model_dump(exclude_defaults=True)}
+
+
+def options_of_one_file(spec: Spec) -> DataOptions:
+    """With no path of its own, `tags` says more of the file of `data`."""
+    if spec.tags is None:
+        return spec.data
+    stated = _stated(spec.tags)
+    if both := stated.keys() & _stated(spec.data).keys():
+        raise InputError(
+            "`tags` has no path, so it is the file of `data`, and both give "
+            f"{listing(sorted(both))}. Keep each key in one of them."
+        )
+    return spec.data.model_copy(update=stated)
+
+
+def tag_file(spec: Spec, weights: WeightOptions | None = None) -> Dataset:
+    assert spec.tags is not None
+    try:
+        table = read_fish(spec.tags, None)
+        return Dataset(table, spec.tags, weights or WeightOptions(), spec.by, "tags")
+    except InputError as error:
+        raise InputError(under("tags", DataOptions.model_fields, str(error))) from None
+
+
+def tags_alone(spec: Spec) -> Dataset:
+    if stated := _stated(spec.data):
+        keys = listing(stated)
+        raise InputError(f"`data` has {keys} and no path. Give it one, or move that to `tags`.")
+    dataset = tag_file(spec, spec.weights)
+    dataset.tags = dataset
+    return dataset
+
+
+def suited_to_tags(
+    entries: Sequence[ModelOptions], spec: Spec, dataset: Dataset
+) -> list[ModelOptions]:
+    """`vb` uses a file of tags alone unasked. Whatever then plays no part is pointed out."""
+    tags = dataset.tags
+    if tags is dataset and not dataset.has("age"):
+        try:
+            entries = [each.with_tags() for each in entries]
+        except PydanticCustomError as error:
+            raise InputError(str(error)) from None
+        if without := [each.fit_name for each in entries if not each.needs().tags]:
+            raise InputError(
+                f"{dataset.table.source} has tags and no ages, which {listing(without)} cannot "
+                "use. Fit fabens, francis or vb, or add a file of ages as `data`."
+            )
+    users = [each for each in entries if each.needs().tags]
+    for key in _stated(dataset.options).keys() & ONLY_FOR_TAGS:
+        if tags is not dataset or not users:
+            problem = f"data.{key} is for recaptures, and none are fitted from that file."
+            raise InputError(f"{problem} Move it to `tags`, or leave it out.")
+    if tags is None:
+        return list(entries)
+    if not users and spec.tags:
+        raise InputError("No model uses `tags`. Add fabens, francis or vb, or leave the key out.")
+    if not users:
+        problem = "The file has lengths at release and at recapture, which no fit uses."
+        dataset.note(offer(problem, {"for vb to use them": setting("tags", {})}))
+    elif others := [each.fit_name for each in entries if not each.needs().tags]:
+        dataset.note(f"Only the aged fish are used in {listing(others)}.")
+    elif dataset.has("age") and all(each.needs().tags == "increments" for each in users):
+        dataset.note("Only the tags are used. The model vb fits them together with the ages.")
+    return list(entries)
+
+
+def with_release_lengths(
+    options: ModelOptions, strata: Sequence[Selection | NoUsableRows]
+) -> ModelOptions:
+    if options.needs().tags != "increments":
+        return options
+    found = [each.observations.points.histories for each in strata if isinstance(each, Selection)]
+    lengths = [each.release_length for each in found if each]
+    return options.with_release_lengths(np.concatenate([np.empty(0), *lengths]))
