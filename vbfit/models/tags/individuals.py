@@ -17,7 +17,7 @@ from vbfit.models.tags.grouped import (
     deviation,
     histories_of,
 )
-from vbfit.models.tags.one_fish import NODES, Kind, Posterior, posterior
+from vbfit.models.tags.one_fish import NODES, Kind, Posterior, posteriors
 from vbfit.parameters import Label
 from vbfit.remedies import offer
 
@@ -138,7 +138,8 @@ class Individuals(GroupedModel):
     ) -> Iterator[tuple[Block, Kind, Posterior]]:
         for block in blocks:
             kind = self.kind(theta, block.group, block.is_tagged)
-            yield block, kind, posterior(kind, time[block.rows], length[block.rows])
+            for members, found in posteriors(kind, time[block.rows], length[block.rows]):
+                yield block._replace(rows=block.rows[..., members]), kind, found
 
     def moments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         """A recapture's are given its length at release, and all others are of the population."""
@@ -207,8 +208,9 @@ def _after_release(kind: Kind, points: Points) -> tuple[Floats, Floats]:
     if not kind.has_z:
         return _along_curve(kind, points), kind.p["sigma"] * np.sqrt(1 + decay**2)
     first = histories.release_length[None, None]
-    known = posterior(kind, 0 * first, first)
-    variance = kind.asymptote(known.z)[1] * kind.p[kind.error] ** 2 / known.spread
-    given = _mixed(kind, known.weight, 1 - (1 - known.share[0]) * decay, known.asymptote, variance)
+    given = np.empty((2, len(points)))
+    for fish, known in posteriors(kind, 0 * first, first):
+        share = 1 - (1 - known.share[0]) * decay[fish]
+        given[:, fish] = _mixed(kind, known.weight, share, known.asymptote, known.doubt(kind))
     mean, sd = np.where(histories.visit > 0, given, _of_population(kind, points))
     return mean, sd

@@ -60,10 +60,14 @@ class FishTerm(DensityTerm):
 
 
 def individuals_search(model: Individuals, objective: Objective) -> Direct:
-    """One start from the ages and one from the tags, as each may mislead."""
+    """From the ages and from the tags, as each may mislead.
+
+    Small samples often have a second optimum, at which fish near their asymptotes differ widely
+    and are measured well. The last start is there.
+    """
     rows = objective.terms[0].observations
     points = rows.points.take(rows.cell)
-    from_ages, from_tags = [], []
+    from_ages, from_tags, from_variety = [], [], []
     for group, of_tags in enumerate(guesses_by_group(rows)):
         own = (points.group_numbers == group) & (rows.count > 0)
         own = own if own.any() else points.group_numbers == group
@@ -74,8 +78,12 @@ def individuals_search(model: Individuals, objective: Objective) -> Direct:
         fallback = Guess(1.1 * model.size, 0.2, model.size / 20, model.size)
         from_ages.append(_start(of_ages or of_tags or fallback, released, *ages))
         from_tags.append(_start(of_tags or of_ages or fallback, released, *ages))
-    starts = np.array([model.vector(from_ages), model.vector(from_tags)])
-    return model.search(np.unique(starts, axis=0))
+        usual = of_tags or of_ages or fallback
+        linf = min(usual.Linf, np.quantile(rows.value[own], 0.9))
+        varied = usual._replace(Linf=linf, K=1.5 * usual.K * usual.Linf / linf, sd=usual.sd / 3)
+        from_variety.append(_start(varied, released, *ages) | {"Linf_sd": 0.2 * linf})
+    kinds = [from_ages, *([] if from_tags == from_ages else [from_tags]), from_variety]
+    return model.search(np.array([model.vector(each) for each in kinds]))
 
 
 def _guess_from_ages(age: Floats, length: Floats) -> Guess:

@@ -10,19 +10,18 @@ normal z, which is integrated out. Arrays are shaped (measurements, nodes of z, 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Floats, Ints
 
 NODES = np.linspace(-8, 8, 41)[:, None]
-# The sum over even steps is exact to 1e-7 while no node has more of a fish's weight than this.
-HEAVIEST_NODE = 0.42
-# A fish that has one gets new nodes, between those at which its weight is still worth adding.
-NEGLIGIBLE = 1e-12
-MOST_REFINEMENTS = 4
+TOLERANCE = 1e-10
+"""Of each fish's log density."""
+NEGLIGIBLE = 1e-14
+MOST_NODES = 300
 LOG_TURN = np.log(2 * np.pi)
 
 
@@ -136,29 +135,46 @@ class Posterior(NamedTuple):
     spread: Floats
     """sigma² + Linf_sd²·Σf²"""
 
+    def doubt(self, kind: Kind) -> Floats:
+        """The variance of the asymptote, given z and the lengths."""
+        return kind.asymptote(self.z)[1] * kind.p[kind.error] ** 2 / self.spread
+
     def mean(self, of_nodes: Floats) -> Floats:
         return (self.weight * of_nodes).sum(axis=-2)
 
 
-def posterior(kind: Kind, time: Floats, length: Floats) -> Posterior:
-    """`time` and `length` are shaped (measurements, 1, fish)."""
-    if not kind.has_z:
-        return _at_nodes(kind, time, length, np.zeros((1, 1)))
-    found = _at_nodes(kind, time, length, NODES)
-    found = found._replace(z=np.tile(NODES, length.shape[-1]))
-    for _ in range(MOST_REFINEMENTS):
-        sharp = np.flatnonzero(found.weight.max(axis=0) > HEAVIEST_NODE)
-        if not len(sharp):
-            break
-        z = found.z[:, sharp]
-        counts = found.weight[:, sharp] > NEGLIGIBLE
-        first = np.where(counts, z, np.inf).min(axis=0) - (z[1] - z[0])
-        last = np.where(counts, z, -np.inf).max(axis=0) + (z[1] - z[0])
-        nodes = np.linspace(first, last, len(NODES))
-        closer = _at_nodes(kind, time[..., sharp], length[..., sharp], nodes)
-        for whole, part in zip(found, closer, strict=True):
-            whole[..., sharp] = part
-    return found
+def posteriors(
+    kind: Kind, time: Floats, length: Floats, z: Floats = NODES
+) -> Iterator[tuple[Ints, Posterior]]:
+    """Some of the fish at a time. `time` and `length` are shaped (measurements, 1, fish).
+
+    A fish whose nodes are too far apart gets twice as many, over the range where it has weight.
+    """
+    found = _at_nodes(kind, time, length, z if kind.has_z else np.zeros((1, 1)))
+    everyone = np.arange(length.shape[-1])
+    is_rough = _error(found.weight) > TOLERANCE if kind.has_z else everyone < 0
+    if not is_rough.any() or len(z) > MOST_NODES:
+        yield everyone, found
+        return
+    z = np.broadcast_to(z, found.weight.shape)
+    if not is_rough.all():
+        yield (
+            everyone[~is_rough],
+            Posterior(*(each[..., ~is_rough] for each in found._replace(z=z))),
+        )
+    rough = everyone[is_rough]
+    z, counts = z[:, rough], found.weight[:, rough] > NEGLIGIBLE
+    first = np.where(counts, z, np.inf).min(axis=0) - (z[1] - z[0])
+    last = np.where(counts, z, -np.inf).max(axis=0) + (z[1] - z[0])
+    closer = np.linspace(first, last, 2 * len(z) - 1)
+    for members, part in posteriors(kind, time[..., rough], length[..., rough], closer):
+        yield rough[members], part
+
+
+def _error(weight: Floats) -> Floats:
+    """Of a sum over even steps: for a normal peak, about exp(-2π²·(its SD / the step)²)."""
+    sharpness = np.abs(np.diff(np.log(weight + 1e-300), 2, axis=0))
+    return (weight[1:-1] * np.exp(-2 * np.pi**2 / sharpness)).max(axis=0)
 
 
 def _at_nodes(kind: Kind, time: Floats, length: Floats, z: Floats) -> Posterior:

@@ -78,8 +78,7 @@ class OwnValues(NamedTuple):
         values = np.full((4, len(points)), np.nan)
         for block, kind, found in model.posteriors(theta, blocks, points.age, model.cells.mean):
             linf = found.mean(found.asymptote)
-            within = kind.asymptote(found.z)[1] * kind.p[kind.error] ** 2 / found.spread
-            se = np.sqrt(found.mean(within + (found.asymptote - linf) ** 2))
+            se = np.sqrt(found.mean(found.doubt(kind) + (found.asymptote - linf) ** 2))
             values[:2, block.first] = linf, se
             values[2, block.first] = found.mean(kind.rate(found.z))
             if block.is_tagged:
