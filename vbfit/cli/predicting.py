@@ -51,6 +51,10 @@ def predict(
         list[str] | None,
         Option(metavar="LIST", help="With --ages, quantiles such as 0.05,0.5,0.95."),
     ] = None,
+    liberty: Annotated[
+        list[str] | None,
+        Option(metavar="LIST", help="With --lengths, the growth from each in so many years."),
+    ] = None,
     years: Annotated[
         list[str] | None,
         Option(metavar="LIST", help="For models with years. Default: those sampled."),
@@ -84,6 +88,7 @@ def predict(
         ages=numbers(ages, "--ages"),
         lengths=numbers(lengths, "--lengths"),
         quantiles=numbers(quantiles, "--quantiles"),
+        liberty=numbers(liberty, "--liberty"),
         years=[round(year) for year in listed_years] if listed_years else None,
         fit=fit,
         average=average,

@@ -13,7 +13,7 @@ from vbfit.models.model import Model
 from vbfit.models.options import ModelOptions
 from vbfit.models.registry import family_for
 from vbfit.remedies import offer, setting
-from vbfit.runs import fieldwork
+from vbfit.runs import fieldwork, tagging
 from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.fieldwork import Columns
 from vbfit.spec.sections import Spec
@@ -52,6 +52,7 @@ class Population:
         assert options is not None and options.design is not None
         model_options = CovariateSource(spec).given_to(options.options(), {})
         needs = model_options.needs()
+        tagging.require_suitable(options.design, model_options)
         fish = _design_points(options.design, options.ageing is not None, design_rng)
         if needs.year and fish.year is None:
             remedy = setting("simulate.design.year", {"min": 2001, "max": 2010})
@@ -70,6 +71,11 @@ class Population:
             is_blank = design_rng.random(len(fish)) < share
             group = np.where(is_blank, len(fish.groups), fish.group_numbers)
             fish = replace(fish, group=group, groups=(*fish.groups, UNASSIGNED))
+        if needs.has_histories:
+            number = np.arange(1, len(fish) + 1)
+            if options.design.per_cell and (needs.follows_fish or options.individuals):
+                fish, number = _as_individuals(fish)
+            fish = tagging.followed(fish, number - 1, options.design, needs, design_rng)
         points, cell = (fish if needs.year else replace(fish, year=None)).distinct()
         cells = Cells.planned(points, np.bincount(cell).astype(float))
         family = family_for(model_options)
@@ -83,6 +89,8 @@ class Population:
         """One simulated data set, by role, with ages in years."""
         fish = self.fish
         needs = self.model.options.needs()
+        if fish.histories:
+            return tagging.as_columns(fish, self.model.draw(self.theta, fish, rng), needs, options)
         columns = {}
         ageing = options.ageing
         if ageing and needs.ageing:
@@ -161,6 +169,8 @@ def _design_points(design: Design, whole_ages: bool, rng: np.random.Generator) -
     year: Floats
     group: Ints
     age: Floats
+    if design.age is None:
+        return Points(np.empty(0), None, np.empty(0, np.intp) if labels else None, labels)
     if design.per_cell is None:
         assert design.n is not None
         limits.SIMULATED_ROWS.enforce(design.n)

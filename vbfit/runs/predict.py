@@ -19,7 +19,8 @@ from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
 from vbfit.remedies import offer, setting
-from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
+from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened, require_ages
+from vbfit.runs.growing import growth_from
 from vbfit.spec.loading import load_spec
 
 FAR_BEYOND = 2
@@ -33,6 +34,7 @@ def predict(
     ages: Numbers = None,
     lengths: Numbers = None,
     quantiles: Numbers = None,
+    liberty: Numbers = None,
     years: Sequence[int] | None = None,
     fit: str | None = None,
     average: bool = False,
@@ -48,6 +50,7 @@ def predict(
         lengths: Alone, they give the age at which the mean reaches each. With `ages`, they give
             the density of each length at each age.
         quantiles: Probabilities. With `ages`, they give those quantiles of size.
+        liberty: Times in years. With `lengths`, they give the growth from each length.
         years: The years to predict for, in a model that has years.
         fit: The name of the fit to use. The default is the best.
         average: Whether to average the fits, weighted by AIC.
@@ -73,7 +76,9 @@ def predict(
         result = replace(
             result, fits=[_altered(each, overrides) for each in chosen_fits(result, fit)]
         )
-    at_ages, at_lengths, levels = map(_checked, (ages, lengths, quantiles))
+    at_ages, at_lengths, levels, times = map(_checked, (ages, lengths, quantiles, liberty))
+    if times is not None and (at_lengths is None or at_ages is not None or average):
+        raise InputError("--liberty goes with --lengths, and with no --ages or --average.")
     if (at_ages is None and at_lengths is None) or (levels is not None and at_ages is None):
         raise InputError("Say what to predict: give --ages 1,2,3 or --lengths 200,300.")
     if levels is not None and (at_lengths is not None or not ((levels > 0) & (levels < 1)).all()):
@@ -86,7 +91,11 @@ def predict(
         first = predictor.fits[0]
         identity = tables.identity(first) | ({"fit": "average"} if average else {})
         places = predictor.places(None if years is None else list(years))
-        if at_ages is None:
+        if times is None:
+            require_ages(first)
+        if at_lengths is not None and times is not None:
+            found = [growth_from(first, places, at_lengths, times, predictor.confidence)]
+        elif at_ages is None:
             assert at_lengths is not None
             found = list(_ages_at(predictor, places, at_lengths))
         else:
@@ -107,13 +116,14 @@ def predict(
                 f"{first.title} did not converge, so its predictions have no intervals."
             )
     has_bands = "bootstrap" in result.analyses and len(result.tables["bootstrap_predictions"])
-    if has_bands and "lower" in blocks[0]:
+    if has_bands and times is None and "lower" in blocks[0]:
         warnings.append(
             "These intervals are the fit's. A bootstrapped fit has others in "
             "bootstrap_predictions.csv."
         )
     table = frame(blocks[0], blocks)
     answer = "age" if at_ages is None else "mean" if "mean" in table else table.columns[-1]
+    answer = answer if times is None else "growth"
     if empty := table[answer].isna().sum():
         warnings.append(
             f"The fit has no {answer} for {counted(empty, 'row')}, which are left empty."
@@ -123,7 +133,8 @@ def predict(
 
 
 def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
-    oldest = fit.model.cells.points.age.max()
+    points = fit.model.cells.points
+    oldest = points.age[~points.is_tagged].max()
     unit = result.data["units"]["age"]
     if ages.max() <= FAR_BEYOND * oldest:
         return []
@@ -153,7 +164,7 @@ def _checked(numbers: Numbers) -> Floats | None:
         return None
     array = np.ravel(np.asarray(numbers, dtype=float))
     if not len(array) or not np.isfinite(array).all():
-        raise InputError("Ages, lengths and quantiles must be numbers, and at least one.")
+        raise InputError("Ages, lengths, times and quantiles must be numbers, and at least one.")
     return array
 
 

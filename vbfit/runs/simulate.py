@@ -93,7 +93,7 @@ def simulate(
 def _fitting_keys(spec: Spec) -> dict[str, Any]:
     """The parts of a spec that decide its fits. Units say only how simulated fish are written."""
     keys = spec.model_dump(
-        mode="json", include={"data", "weights", "sampling", "ageing", "by", "models"}
+        mode="json", include={"data", "tags", "weights", "sampling", "ageing", "by", "models"}
     )
     keys["data"] = {key: value for key, value in keys["data"].items() if not key.endswith("_unit")}
     return keys

@@ -10,6 +10,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.data.table import table_from_frame
+from vbfit.data.options import DataOptions
+from vbfit.runs.tag_source import options_of_simulated_tags
 from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Attempt, Failure, Fit, Rows, all_values
 from vbfit.inference.resample import summaries
@@ -107,8 +109,12 @@ def study(
 def _runnable(spec: Spec) -> Spec:
     if spec.simulate is None or spec.simulate.model is None:
         raise InputError("A study needs a `simulate` block with a model, parameters and a design.")
+    if spec.simulate.design and spec.simulate.design.tags:
+        one_file = {"data": options_of_simulated_tags(spec), "tags": DataOptions()}
+        spec = spec.model_copy(update=one_file)
     if spec.models:
         return spec
+    assert spec.simulate is not None
     return spec.model_copy(update={"models": (spec.simulate.options(),)})
 
 

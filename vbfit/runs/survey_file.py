@@ -8,16 +8,19 @@ import pandas as pd
 from vbfit.arrays import Bools, Floats
 from vbfit.data.circumstances import WHOLE_YEARS
 from vbfit.data.observing import LimitByFish
-from vbfit.data.options import UNITS_PER_YEAR, Condition
+from vbfit.data.options import UNITS_PER_YEAR, Condition, DataOptions
+from vbfit.runs.tagging import NOMINAL_YEAR
+from vbfit.runs.tag_source import options_of_simulated_tags
 from vbfit.data.roles.headers import plain
 from vbfit.errors import InputError
 from vbfit.runs.fieldwork import LIMITS, sources
 from vbfit.spec.sections import Spec
 
-NOMINAL_YEAR = 2001
 
 
 def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
+    if "liberty" in columns:
+        return _tag_file(columns, options_of_simulated_tags(spec), spec)
     data = spec.data
     columns = dict(columns)
     reads = columns.pop("reads", None)
@@ -33,11 +36,28 @@ def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
     ages = {"age": age} | _by_reader(age, reads, spec)
     written = {header: _as_written(each * per_year, is_plus) for header, each in ages.items()}
     frame = _with_limits(pd.DataFrame(columns | written | more), spec)
+    if data.columns.get("age") in ages.keys() - {"age"}:
+        del frame["age"]
+    return _under_headers(frame, data, spec)
+
+
+def _tag_file(columns: dict[str, Any], options: DataOptions, spec: Spec) -> pd.DataFrame:
+    frame = pd.DataFrame(columns)
+    if options.columns.get("release_date") and "release_date" not in frame:
+        frame["release_date"] = NOMINAL_YEAR + 0 * frame["liberty"]
+        frame["recapture_date"] = NOMINAL_YEAR + frame["liberty"]
+    header = options.columns.get("liberty") or ""
+    unit = options.liberty_unit or unit_named(header, "age") or "year"
+    frame["liberty"] *= PER_YEAR[unit]
+    if "age" in frame:
+        frame["age"] *= UNITS_PER_YEAR[options.age_unit or "year"]
+    return _under_headers(frame, options, spec)
+
+
+def _under_headers(frame: pd.DataFrame, data: DataOptions, spec: Spec) -> pd.DataFrame:
     headers: dict[str, str] = {
         role: header for role, header in data.columns.items() if header is not None
     }
-    if headers.get("age") in ages.keys() - {"age"}:
-        del headers["age"], frame["age"]
     if spec.weights.column:
         frame["w"] = frame.get("w", 1)
         headers["w"] = spec.weights.column

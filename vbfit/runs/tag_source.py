@@ -34,6 +34,13 @@ def options_of_one_file(spec: Spec) -> DataOptions:
     return spec.data.model_copy(update=stated)
 
 
+def options_of_simulated_tags(spec: Spec) -> DataOptions:
+    """They share one file with any aged fish, so the layouts of two files cannot be kept."""
+    if spec.tags and spec.tags.path and spec.data.path:
+        return DataOptions(min_liberty=spec.tags.min_liberty)
+    return options_of_one_file(spec)
+
+
 def tag_file(spec: Spec, weights: WeightOptions | None = None) -> Dataset:
     assert spec.tags is not None
     try:

@@ -43,10 +43,32 @@ def _span_or_list(given: Any) -> Any:
     return Span.model_validate(given) if isinstance(given, dict | Span) else as_list(given)
 
 
+Drawn = Annotated[Span | tuple[NonNegativeFloat, ...], BeforeValidator(_span_or_list)]
+
+
+class Tagging(Section):
+    """Simulated tags, each recaptured once."""
+
+    n: PositiveInt = Field(description="The number of recaptures.")
+    liberty: Drawn = Field(description="Years at liberty: a list or a range to draw from.")
+    release_length: Drawn | None = Field(
+        None, description="Likewise, for `fabens` and `francis`. `vb` draws them itself."
+    )
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        for key, values in [("liberty", self.liberty), ("release_length", self.release_length)]:
+            least = values.min if isinstance(values, Span) else min(values or [-1])
+            if values is not None and (least < 0 or (least == 0 and key != "liberty")):
+                raise key_error(key, "give one or more values above zero.")
+        return self
+
+
 class Design(Section):
     """Which fish a simulated survey measures."""
 
-    age: Annotated[Span | tuple[NonNegativeFloat, ...], BeforeValidator(_span_or_list)] = Field(
+    age: Drawn | None = Field(
+        None,
         description="A list, or a range: uniform with `n`, and a year apart with `per_cell` or "
         "`simulate.ageing`."
     )
@@ -65,9 +87,14 @@ class Design(Section):
     per_cell: Annotated[tuple[NonNegativeInt, ...], BeforeValidator(as_list)] | None = Field(
         None, description="The number of fish at each age in each year and group, or a list by age."
     )
+    tags: Tagging | None = Field(None, description="Tagged fish, besides or in place of aged ones.")
 
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
+        if self.age is None:
+            if not self.tags or self.n or self.per_cell:
+                raise key_error("age", "give the ages to sample, such as {min: 1, max: 10}.")
+            return self
         if (self.n is None) == (self.per_cell is None):
             raise ValueError("give either n or per_cell")
         if () in (self.age, self.year, self.per_cell) or not any(self.per_cell or [1]):
@@ -185,7 +212,8 @@ class SimulateOptions(Section):
             "parameters": {selector: {} for selector in self.parameters},
         }
         options: ModelOptions = model_options(named | (self.model_extra or {}))
-        return options.placed_at(SIMULATE)
+        placed = options.placed_at(SIMULATE)
+        return placed.with_tags() if self.design and self.design.tags else placed
 
 
 class StudyOptions(Section):

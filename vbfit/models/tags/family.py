@@ -88,7 +88,7 @@ INDIVIDUALS = replace(
     terms=lambda model, observations: [FishTerm(model, observations)],
     search=individuals_search,
     remarks=Remarks(remarks.individuals_notes, remarks.individuals_warnings, advice=remarks.advice),
-    simulation=Simulation(follow=Individuals.follow, residuals=_refuse_residuals),
+    simulation=Simulation(residuals=_refuse_residuals),
     outputs=Outputs(charts.individual_charts, tables.individuals_tables, tables.aged_cells),
     nests_in=GroupedModel.nests_in,
     takes_bare_means=False,

@@ -51,15 +51,12 @@ class Francis(IncrementModel):
         increments = self.cells.mean - histories_of(self.cells.points).release_length
         self.range = float(np.ptp(increments)) or 1.0
         s = deviation("s", self.size)
-        if "nu" in self.options.estimate and (increments == 0).any():
-            # As s falls, a fish that did not grow at all has a likelihood without limit.
-            s = s._replace(lower=0, plausible=(s.lower, np.inf))
         known = [
             declared("g_alpha", self.size / 10),
             declared("g_beta", self.size / 10),
             declared("u", 0.5, lower=0, upper=1),
             declared("w", 0.25, period=1),
-            s,
+            self.never_zero(s) if "nu" in self.options.estimate else s,
             deviation("nu", 5.0),
             declared("m", self.size / 100, incidental=True),
             declared("p", 0.05, lower=0, upper=1, incidental=True),

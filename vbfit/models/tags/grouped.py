@@ -78,6 +78,14 @@ class GroupedModel(Model):
                 places[group] = len(self.parameters)
                 self.parameters.append(parameter._replace(label=Label(name, self.groups[group])))
 
+    def never_zero(self, error: Parameter) -> Parameter:
+        """As it falls, a fish that did not grow at all has a likelihood without limit."""
+        points = self.cells.points
+        stayed = (self.cells.mean == histories_of(points).release_length) & points.is_tagged
+        if not (stayed & (points.age > 0)).any():
+            return error
+        return error._replace(lower=0, plausible=(error.lower, np.inf))
+
     def for_each_group(self, quantities: Iterable[Parameter]) -> list[Parameter]:
         return [
             each._replace(label=each.label._replace(group=group))

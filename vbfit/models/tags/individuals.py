@@ -94,7 +94,8 @@ class Individuals(GroupedModel):
             self.add([deviation("Linf_sd", size)])
             meanlog = declared("release_age_meanlog", 1.0, plausible=(-8, 8), incidental=True)
             self.add([meanlog, deviation("release_age_sdlog", 5.0)], tagged)
-            self.add([deviation("sigma_tag", size, options.min_sd)], tagged)
+            sigma = deviation("sigma_tag", size, options.min_sd)
+            self.add([sigma if options.min_sd else self.never_zero(sigma)], tagged)
         if "K" in options.random:
             cor = declared("Linf_K_cor", 0.5, lower=-1, upper=1, incidental=True)
             self.add([deviation("K_sdlog", 5.0), cor])
@@ -116,7 +117,7 @@ class Individuals(GroupedModel):
             raise InputError(offer(problem, {"to go on": options.setting("random", ["Linf"])}))
 
     def typical_values(self, size: float) -> dict[str, float]:
-        return {"t0": 0.0} | super().typical_values(size) | {"Linf_K_cor": 0.0}
+        return {"t0": 0.0} | super().typical_values(size) | {"Linf_K_cor": 0.0, "sigma_tag": self.size / 100}
 
     def derive(self, theta: Floats) -> Floats:
         p = self.values(theta)
@@ -162,9 +163,6 @@ class Individuals(GroupedModel):
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         """The lengths of one fish share its asymptote, and its rate or its age at release."""
         fish = np.arange(len(points)) if points.histories is None else points.histories.fish
-        return self.follow(theta, points, fish, rng)
-
-    def follow(self, theta: Floats, points: Points, fish: Ints, rng: np.random.Generator) -> Floats:
         z, deviate = rng.standard_normal((2, fish.max() + 1))[:, fish]
         lengths = rng.standard_normal(len(points))
         for block in blocks_of(points, np.arange(len(points))):

@@ -18,9 +18,9 @@ import numpy as np
 from vbfit.arrays import Floats, Ints
 
 NODES = np.linspace(-8, 8, 41)[:, None]
-TOLERANCE = 1e-10
+TOLERANCE = 1e-8
 """Of each fish's log density."""
-NEGLIGIBLE = 1e-14
+NEGLIGIBLE = 1e-12
 MOST_NODES = 300
 LOG_TURN = np.log(2 * np.pi)
 

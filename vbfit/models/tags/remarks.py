@@ -50,11 +50,11 @@ def individuals_notes(model: Individuals) -> list[str]:
 
 def advice(model: GroupedModel, labels: Sequence[Label]) -> str:
     names = {label.parameter for label in labels}
-    if isinstance(model, Francis) and "s" in names:
+    for error in names & {"s", "sigma_tag"}:
         return offer(
-            "Fish that did not grow at all leave no room for measurement error. Fix s at the "
-            "precision of the measurements.",
-            {KNOWN_VALUE: fixing(model, "s")},
+            "Fish that did not grow at all leave no room for measurement error. Fix "
+            f"{error} at the precision of the measurements.",
+            {KNOWN_VALUE: fixing(model, error)},
         )
     if isinstance(model, Fabens) and names & {"Linf", "K"}:
         remedies = {

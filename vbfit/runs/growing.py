@@ -1,0 +1,72 @@
+"""How much a fish of a given length grows in a given time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vbfit import limits
+from vbfit.arrays import Floats
+from vbfit.data.observations import Histories, Points
+from vbfit.errors import InputError
+from vbfit.inference.fit import Fit
+from vbfit.inference.uncertainty.estimate import critical_value
+from vbfit.models.model import Model
+
+# The curve is searched for each length from before birth to well beyond the oldest fish.
+EARLIEST, LATEST = -1.0, 20.0
+HALVINGS = 60
+
+
+@np.errstate(all="ignore")
+def growth_from(
+    fit: Fit, places: Points, lengths: Floats, liberties: Floats, confidence: float
+) -> dict[str, Any]:
+    """For each group, length and time. Only a fit of tags says how single fish scatter."""
+    if (lengths <= 0).any() or (liberties < 0).any():
+        raise InputError("--lengths must be above zero, and --liberty cannot be negative.")
+    if places.year is not None or fit.of_cell_means:
+        raise InputError(f"In {fit.name} growth differs by year, so --liberty has no one answer.")
+    limits.PREDICTIONS.enforce(100 * len(places) * len(lengths) * len(liberties))
+    first = np.tile(np.repeat(lengths, len(liberties)), len(places))
+    points = places.repeated(len(lengths) * len(liberties))
+    points = replace(points, age=np.resize(liberties, len(points)))
+    tagged = replace(points, histories=Histories.of_releases(first))
+    model, estimate = fit.model, fit.estimate
+
+    def moments(theta: Floats) -> tuple[Floats, Floats]:
+        if of_tags := model.tagged_growth(theta, tagged):
+            return of_tags
+        mean = np.array([_along_curve(model, each, points, first) for each in theta])
+        return mean, mean * np.nan
+
+    def mean(theta: Floats) -> Floats:
+        return moments(theta)[0]
+
+    jacobian = model.bounds.differences(mean, estimate.theta)
+    growth, se, lower, upper = estimate.intervals(mean, jacobian, confidence)
+    (sd,) = moments(estimate.theta[None])[1]
+    reach = critical_value(confidence, estimate.degrees_of_freedom) * np.hypot(sd, np.nan_to_num(se))
+    return {
+        "group": np.array(points.groups or [None], dtype=object)[points.group_numbers],
+        model.options.needs().response: first,
+        "liberty": points.age,
+        **{"growth": growth, "se": se, "lower": lower, "upper": upper, "sd": sd},
+        **{"prediction_lower": growth - reach, "prediction_upper": growth + reach},
+    }
+
+
+def _along_curve(model: Model, theta: Floats, points: Points, first: Floats) -> Floats:
+    """From the age at which the mean has that length. NaN if it never does."""
+
+    def mean(age: Floats) -> Floats:
+        return model.moments(theta[None], replace(points, age=age))[0][0]
+
+    oldest = model.cells.points.age.max()
+    early, late = np.outer([EARLIEST * oldest, LATEST * oldest], np.ones(len(first)))
+    for _ in range(HALVINGS):
+        middle = (early + late) / 2
+        is_past = mean(middle) >= first
+        early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
+    is_found = np.isclose(mean(late), first)
+    return np.where(is_found, mean(late + points.age) - first, np.nan)
