@@ -42,7 +42,12 @@ def warn_of_repeated_fish(dataset: Dataset, rows: Ints, observations: Observatio
             f"{sign}, so the rows are not independent fish, and the usual errors are too small."
         )
         remedy = setting("cluster", dataset.columns.only("id"))
-        dataset.warn(offer(problem, {"for errors by fish": remedy}))
+        dataset.warn(
+            offer(
+                f"{problem} vb can also follow each fish, with `random: [Linf]`.",
+                {"for errors by fish": remedy},
+            )
+        )
 
 
 def _passed_over(dataset: Dataset, needs: Needs) -> None:

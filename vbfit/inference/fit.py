@@ -9,6 +9,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Cells, Observations, Points
+from vbfit.errors import InputError
 from vbfit.inference.uncertainty.estimate import Estimate, Intervals
 from vbfit.models.charts import Columns
 from vbfit.models.family import Family
@@ -98,6 +99,19 @@ class Fit(Attempt):
     @property
     def of_cell_means(self) -> bool:
         return self.layout.options.needs().cell_means
+
+    @property
+    def ages(self) -> Floats:
+        """Those of its data, which leaves out tagged fish."""
+        points = self.layout.cells.points
+        return points.age[~points.is_tagged]
+
+    def require_ages(self) -> None:
+        if not len(self.ages):
+            raise InputError(
+                f"{self.title} is a fit of tags alone, which give no length at any age. vbfit "
+                "predict gives the growth from a length, with --lengths and --liberty."
+            )
 
     @cached_property
     def has_priors(self) -> bool:

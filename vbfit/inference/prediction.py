@@ -104,7 +104,7 @@ class Predictor:
         def mean(ages: Floats) -> Intervals:
             return self.mean(replace(place.take(np.zeros(len(ages), dtype=int)), age=ages))
 
-        oldest = max(float(fit.model.cells.points.age.max()) for fit in self.fits)
+        oldest = max(float(fit.ages.max()) for fit in self.fits)
         ages = np.union1d(
             np.linspace(0, oldest, SEARCH_POINTS),
             np.append(

@@ -40,7 +40,7 @@ def _nothing(*_: object) -> list[Any]:
 
 
 class Remarks(NamedTuple):
-    """What a family can say. Each function but the last takes the model first."""
+    """What a family can say. Each function but the last two takes the model first."""
 
     notes: Callable[[Any], list[str]] = _nothing
     """What a reader of any fit should know."""
@@ -52,6 +52,8 @@ class Remarks(NamedTuple):
     """What to try when the data do not determine these parameters. It ends its message."""
     suggestions: Callable[[Cells, str, dict[str, Any] | None], list[Suggestion]] = _nothing
     """First fits to try, given the response and a curve's `groups` for two sexes."""
+    for_followed_fish: Callable[[Cells, dict[str, Any] | None], list[Suggestion]] = _nothing
+    """The same for tags, or for fish that were measured several times."""
 
 
 class Simulation(NamedTuple):

@@ -73,10 +73,12 @@ def check(
     notes = dataset.notes()
     warnings = dataset.warnings()
     used = [
-        {"role": role, "header": header, "unit": dataset.unit(role)}
-        for role, header in dataset.columns.used.items()
+        {"role": role, "header": header, "unit": file.unit(role)}
+        for file in dataset.files
+        for role, header in file.columns.used.items()
     ]
-    choices = pd.DataFrame(dataset.columns.accounts(), columns=Account._fields)
+    accounts = [each for file in dataset.files for each in file.columns.accounts()]
+    choices = pd.DataFrame(accounts, columns=Account._fields)
     found = Check(pd.DataFrame(used), fits, _counts(plan), notes, warnings)
     found.choices = choices
     return found
@@ -102,7 +104,7 @@ def _counts(plan: Plan) -> pd.DataFrame:
     rows = [
         s.rows for index, s in plan.selections.items() if plan.tasks[index].name == first.fit_name
     ]
-    if not rows:
+    if not any(map(len, rows)):
         return frame(("year", "age", "n"), [])
     response = first.needs().response
     kept = np.sort(np.concatenate(rows))

@@ -37,6 +37,8 @@ class DataFacts(Mapping[str, Any]):
         for index, selection in self._plan.selections.items():
             task = self._plan.tasks[index]
             assert isinstance(task, FitTask)
+            if not len(selection.rows):
+                continue
             season = season_of(self._plan.dataset, task.options.needs(), selection.rows)
             if season and season.quarters:
                 found.append({"fit": task.name, "by": task.stratum, **season._asdict()})
@@ -48,6 +50,7 @@ class DataFacts(Mapping[str, Any]):
         found = {
             index: length_mass(plan.dataset, plan.selections[index].rows)
             for index in strata.values()
+            if len(plan.selections[index].rows)
         }
         return [{"by": plan.tasks[index].stratum, **each} for index, each in found.items() if each]
 

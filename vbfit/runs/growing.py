@@ -10,7 +10,7 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Histories, Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
-from vbfit.inference.uncertainty.estimate import critical_value
+from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.model import Model
 
 # The curve is searched for each length from before birth to well beyond the oldest fish.
@@ -22,7 +22,7 @@ HALVINGS = 60
 def growth_from(
     fit: Fit, places: Points, lengths: Floats, liberties: Floats, confidence: float
 ) -> dict[str, Any]:
-    """For each group, length and time. Only a fit of tags says how single fish scatter."""
+    """For each group, length and time. Only a fit of increments says how single fish scatter."""
     if (lengths <= 0).any() or (liberties < 0).any():
         raise InputError("--lengths must be above zero, and --liberty cannot be negative.")
     if places.year is not None or fit.of_cell_means:
@@ -46,7 +46,9 @@ def growth_from(
     jacobian = model.bounds.differences(mean, estimate.theta)
     growth, se, lower, upper = estimate.intervals(mean, jacobian, confidence)
     (sd,) = moments(estimate.theta[None])[1]
-    reach = critical_value(confidence, estimate.degrees_of_freedom) * np.hypot(sd, np.nan_to_num(se))
+    reach = critical_value(confidence, estimate.degrees_of_freedom) * np.hypot(
+        sd, np.nan_to_num(se)
+    )
     return {
         "group": np.array(points.groups or [None], dtype=object)[points.group_numbers],
         model.options.needs().response: first,

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from vbfit.data.clusters import repeated_fish
 from vbfit.data.dataset import Dataset
 from vbfit.data.edges import sharp_edges
+from vbfit.data.histories import select_histories
 from vbfit.data.mixing import is_chosen, unsexed_young
 from vbfit.data.observations import Cells, Needs
 from vbfit.data.reading.files import read_fish
@@ -24,7 +26,7 @@ from vbfit.runs import spec_text
 from vbfit.runs.executor import Executor
 from vbfit.runs.fieldwork import LIMITS
 from vbfit.runs.fit import DEFAULT_SEED, carry_out
-from vbfit.runs.plan import Plan
+from vbfit.runs.plan import Plan, dataset_of
 from vbfit.spec.loading import load_spec
 
 # A label is a group worth its own curve if it has this share of the fish, and this many.
@@ -49,7 +51,7 @@ def init(
         The spec, as YAML text. No file is written.
 
     Raises:
-        InputError: The file cannot be read, or holds no ages and sizes.
+        InputError: The file cannot be read, or holds neither ages and sizes nor tags.
 
     >>> import pandas as pd, vbfit
     >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
@@ -65,28 +67,25 @@ def init(
     data: dict[str, Any] = base.data.model_dump(mode="json", exclude_defaults=True)
     remarks = _settle_choices(table, data)
     rest = base.model_dump(mode="json", exclude_defaults=True, exclude={"data", "models"})
-    dataset = _dataset(table, data)
-    response = "length" if dataset.has("length") or not dataset.has("mass") else "mass"
-    cells = _cells(dataset, response)
+    if _dataset(table, data).has_tags and _dataset(table, data).has("age"):
+        rest.setdefault("tags", {})
+    dataset = dataset_of(table, load_spec({"data": data, **rest}))
+    is_mass = dataset.has("mass") and not dataset.has("length") and not dataset.tags
+    response = "mass" if is_mass else "length"
     grouping = _grouping(dataset)
-    suggestions = [
-        each
-        for name in MODELS
-        for each in family_of(name).remarks.suggestions(cells, response, grouping)
-    ]
-    limited = _with_size_limits(dataset, response)
-    is_in_years = (dataset.unit("age") or "year") == "year"
-    if response == "length" and is_in_years and (reads := columns_of_reads(dataset.columns.sample)):
-        entry = {"name": "vb_reads", "model": "vb", "ageing": {"reads": reads}}
-        reason = "The readers disagree, and this allows for it. Its AIC compares with no other's."
-        suggestions.append(Suggestion(entry, reason))
+    remarkers = [family_of(name).remarks for name in MODELS]
+    if cells := _followed_fish(dataset):
+        suggestions = [s for each in remarkers for s in each.for_followed_fish(cells, grouping)]
+    else:
+        cells = _cells(dataset, response)
+        suggestions = [s for each in remarkers for s in each.suggestions(cells, response, grouping)]
+        suggestions += _with_reads(dataset, response)
+    limited = [] if cells.points.histories else _with_size_limits(dataset, response)
     if not suggestions:
         raise InputError(f"{table.source} has masses by age, but no lengths and no years to model.")
 
     spec = load_spec({"data": data, **rest, "models": [each.entry for each in suggestions]})
-    result = carry_out(
-        Plan(spec, Dataset(table, spec.data, spec.weights, spec.by), DEFAULT_SEED), Executor(jobs=1)
-    )
+    result = carry_out(Plan(spec, dataset_of(table, spec), DEFAULT_SEED), Executor(jobs=1))
     failed = set(result.comparison.query("~converged")["fit"])
     working = [options.fit_name not in failed for options in spec.models]
 
@@ -96,6 +95,8 @@ def init(
     if (unit := dataset.unit("length")) and response == "length":
         data["length_unit"] = unit
     data["path"] = _path_from(relative_to, path)
+    if base.tags and base.tags.path:
+        rest["tags"]["path"] = [_path_from(relative_to, each) for each in base.tags.path]
     return "".join(
         [
             spec_text.heading(table.source, cells),
@@ -103,7 +104,7 @@ def init(
             spec_text.other_keys(rest),
             spec_text.models_section(suggestions, working),
             spec_text.offered_models(limited),
-            spec_text.ending(table.catches is not None),
+            spec_text.ending(table.catches is not None, cells.points.histories is None),
         ]
     )
 
@@ -121,7 +122,9 @@ def _path_from(folder: str | os.PathLike[str] | None, path: str | os.PathLike[st
 
 
 def _by_frequency(dataset: Dataset, header: str) -> dict[str, int]:
-    """The labels of the aged fish, the commonest first."""
+    """The labels of the aged or tagged fish, the commonest first."""
+    if dataset.has_tags:
+        return dataset.labels_by_use(header, dataset.rows)
     age = dataset.values(dataset.columns.for_role("age"))
     return dataset.labels_by_use(header, dataset.rows[np.isfinite(age[dataset.rows])])
 
@@ -150,6 +153,38 @@ def _settle_choices(table: Table, data: dict[str, Any]) -> dict[str, list[str]]:
                 f"the file also has {name} {listing(labels[1:])}"
             )
     return remarks
+
+
+def _with_reads(dataset: Dataset, response: str) -> list[Suggestion]:
+    is_in_years = (dataset.unit("age") or "year") == "year"
+    if response == "length" and is_in_years and (reads := columns_of_reads(dataset.columns.sample)):
+        entry = {"name": "vb_reads", "model": "vb", "ageing": {"reads": reads}}
+        reason = "The readers disagree, and this allows for it. Its AIC compares with no other's."
+        return [Suggestion(entry, reason)]
+    return []
+
+
+def _followed_fish(dataset: Dataset) -> Cells | None:
+    """Their lengths, if there are tags or if fish were measured several times."""
+    needs = Needs(tags="lengths")
+    if dataset.tags is None:
+        if not dataset.has("id") or not dataset.has("length"):
+            return None
+        aged = select(dataset, Needs(), dataset.rows)
+        if not repeated_fish(dataset, aged.rows, aged.observations):
+            return None
+        needs = Needs(follows_fish=True)
+    elif dataset.tags.has("release_date") and dataset.tags.has("recapture_date"):
+        needs = needs._replace(dates=True)
+    try:
+        (found,) = select_histories(dataset, needs, [dataset.rows], [dataset.files[-1].rows])
+    except InputError:
+        if needs.tags:
+            raise
+        return None
+    if isinstance(found, InputError):
+        raise found
+    return found.observations.cells
 
 
 def _cells(dataset: Dataset, response: Any) -> Cells:

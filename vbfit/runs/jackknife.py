@@ -55,7 +55,9 @@ def jackknife(
     checked = resolve(spec, data, overrides, seed=seed, jackknife__unit=unit)
     dataset = open_dataset(checked, data)
     unit = checked.jackknife.unit or JOINED.join(checked.clusters or ())
-    unit = unit or ("year" if len(set(dataset.year_range() or ())) > 1 else ROW)
+    follows_fish = not dataset.has("age") or any(f.needs().has_histories for f in checked.fits())
+    has_years = not follows_fish and len(set(dataset.year_range() or ())) > 1
+    unit = unit or ("year" if has_years else ROW)
     executor = executor or Executor()
     run = Resampling("jackknife", checked, dataset, unit, fit, executor, checkpoint)
     limits.REPLICATE_VALUES.enforce(

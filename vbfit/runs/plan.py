@@ -66,13 +66,15 @@ def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
         return dataset_of(read_fish(options_of_one_file(spec), frame), spec)
     if frame is None and not spec.data.path:
         return tags_alone(spec)
-    dataset = dataset_of(read_fish(spec.data, frame), spec.model_copy(update={"tags": None}))
-    dataset.tags = tag_file(spec)
-    return dataset
+    return dataset_of(read_fish(spec.data, frame), spec)
 
 
 def dataset_of(table: Table, spec: Spec) -> Dataset:
-    """Of one file, which may hold tags."""
+    """With the spec's tags, which may be in the same table."""
+    if spec.tags and spec.tags.path:
+        dataset = _with_ages(table, spec)
+        dataset.tags = tag_file(spec)
+        return dataset
     dataset = _with_ages(table, spec.model_copy(update={"data": options_of_one_file(spec)}))
     if spec.tags or dataset.has_tags or any(each.needs().tags for each in spec.fits()):
         dataset.tags = dataset

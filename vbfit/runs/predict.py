@@ -19,8 +19,8 @@ from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
 from vbfit.remedies import offer, setting
-from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened, require_ages
 from vbfit.runs.growing import growth_from
+from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
 FAR_BEYOND = 2
@@ -92,7 +92,7 @@ def predict(
         identity = tables.identity(first) | ({"fit": "average"} if average else {})
         places = predictor.places(None if years is None else list(years))
         if times is None:
-            require_ages(first)
+            first.require_ages()
         if at_lengths is not None and times is not None:
             found = [growth_from(first, places, at_lengths, times, predictor.confidence)]
         elif at_ages is None:
@@ -133,8 +133,7 @@ def predict(
 
 
 def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
-    points = fit.model.cells.points
-    oldest = points.age[~points.is_tagged].max()
+    oldest = fit.ages.max()
     unit = result.data["units"]["age"]
     if ages.max() <= FAR_BEYOND * oldest:
         return []

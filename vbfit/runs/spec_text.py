@@ -11,6 +11,12 @@ from vbfit.models.family import Suggestion
 
 
 def heading(source: str, cells: Cells) -> str:
+    points = cells.points
+    if points.histories:
+        tagged = (points.is_tagged & (points.histories.visit == 0)).sum()
+        counts = {"tagged fish": tagged, "lengths at known ages": (~points.is_tagged).sum()}
+        held = " and ".join(f"{number:,} {what}" for what, number in counts.items() if number)
+        return _text([_comment(f"A spec for {source}: {held}.")])
     age = cells.points.age
     year = cells.points.year
     years = "" if year is None else f", in {year.min()}"
@@ -48,7 +54,7 @@ def offered_models(suggestions: list[Suggestion]) -> str:
     return "".join(f"  {_comment(why)}\n  # - {_flow(entry)}\n" for entry, why in suggestions)
 
 
-def ending(has_catches: bool) -> str:
+def ending(has_catches: bool, takes_weights: bool) -> str:
     weights = (
         "{cpue: {}}         # raise the aged fish to this file's own catches"
         if has_catches
@@ -57,7 +63,7 @@ def ending(has_catches: bool) -> str:
     return _text(
         [
             "# by: [area]                  # fit each stratum on its own",
-            f"# weights: {weights}",
+            *([f"# weights: {weights}"] if takes_weights else []),
             "# bootstrap: {replicates: 1000, method: case}",
             "# seed: 1",
         ]
@@ -68,7 +74,9 @@ def _hints(dataset: Dataset, data: Mapping[str, Any], response: str) -> list[str
     hints = []
     if response == "length" and "length_unit" not in data:
         hints.append("length_unit: mm           # labels the figures, and exports need it")
-    if "where" not in data:
+    if dataset.has_tags and "min_liberty" not in data:
+        hints.append("min_liberty: 0.1          # years; leave out fish that came straight back")
+    if "where" not in data and dataset.has("age"):
         hints.append("where: {age: {min: 1}}    # keep some rows: a value, a list or a range")
     if dataset.has("date") and "birthday" not in data:
         hints.append("birthday: 01-01           # with whole ages, the dates give decimal ones")

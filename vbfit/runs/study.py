@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from vbfit import limits
-from vbfit.data.table import table_from_frame
 from vbfit.data.options import DataOptions
-from vbfit.runs.tag_source import options_of_simulated_tags
+from vbfit.data.table import table_from_frame
 from vbfit.errors import InputError, counted
 from vbfit.inference.fit import Attempt, Failure, Fit, Rows, all_values
 from vbfit.inference.resample import summaries
@@ -29,6 +28,7 @@ from vbfit.runs.executor import Executor
 from vbfit.runs.plan import Plan, dataset_of, resolve
 from vbfit.runs.population import Population
 from vbfit.runs.survey_file import as_file
+from vbfit.runs.tag_source import options_of_simulated_tags
 from vbfit.runs.tasks import FitTask, random_stream
 from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec

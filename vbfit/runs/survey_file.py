@@ -9,13 +9,12 @@ from vbfit.arrays import Bools, Floats
 from vbfit.data.circumstances import WHOLE_YEARS
 from vbfit.data.observing import LimitByFish
 from vbfit.data.options import UNITS_PER_YEAR, Condition, DataOptions
-from vbfit.runs.tagging import NOMINAL_YEAR
-from vbfit.runs.tag_source import options_of_simulated_tags
-from vbfit.data.roles.headers import plain
+from vbfit.data.roles.headers import plain, unit_named
 from vbfit.errors import InputError
 from vbfit.runs.fieldwork import LIMITS, sources
+from vbfit.runs.tag_source import options_of_simulated_tags
+from vbfit.runs.tagging import NOMINAL_YEAR
 from vbfit.spec.sections import Spec
-
 
 
 def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
@@ -47,8 +46,8 @@ def _tag_file(columns: dict[str, Any], options: DataOptions, spec: Spec) -> pd.D
         frame["release_date"] = NOMINAL_YEAR + 0 * frame["liberty"]
         frame["recapture_date"] = NOMINAL_YEAR + frame["liberty"]
     header = options.columns.get("liberty") or ""
-    unit = options.liberty_unit or unit_named(header, "age") or "year"
-    frame["liberty"] *= PER_YEAR[unit]
+    unit = options.liberty_unit or unit_named(header, "liberty") or "year"
+    frame["liberty"] *= UNITS_PER_YEAR[unit]
     if "age" in frame:
         frame["age"] *= UNITS_PER_YEAR[options.age_unit or "year"]
     return _under_headers(frame, options, spec)

@@ -81,6 +81,8 @@ def suited_to_tags(
             raise InputError(f"{problem} Move it to `tags`, or leave it out.")
     if tags is None:
         return list(entries)
+    if not users and not all(getattr(each, "tags", True) for each in entries):
+        return list(entries)
     if not users and spec.tags:
         raise InputError("No model uses `tags`. Add fabens, francis or vb, or leave the key out.")
     if not users:

@@ -65,9 +65,8 @@ def followed(
             (time, group, number, np.full(tags.n, place), first, released)
             for place, time in enumerate(times)
         ]
-    time, group, *of_fish = map(np.concatenate, zip(*columns, strict=True))
-    ids = tuple(map(str, range(1, of_fish[0].max() + 2)))
-    histories = Histories(*of_fish[:4])._replace(ids=ids)
+    time, group, fish, visit, first, released = map(np.concatenate, zip(*columns, strict=True))
+    histories = Histories(fish, visit, first, released, tuple(map(str, range(1, fish.max() + 2))))
     points = Points(time, None, group if aged.groups else None, aged.groups, histories=histories)
     return points.distinct()[0]
 
@@ -86,7 +85,9 @@ def as_columns(
         first = length[np.arange(len(points)) - visit]
         is_row = ~is_tag | (visit > 0)
     # A fit of increments takes each as a fish of its own.
-    columns: dict[str, Any] = {"id": 1 + (np.arange(len(fish)) if needs.tags == "increments" else fish)}
+    columns: dict[str, Any] = {
+        "id": 1 + (np.arange(len(fish)) if needs.tags == "increments" else fish)
+    }
     if not is_tag.all():
         aged = {"age": points.age, "length": length}
         columns |= {role: np.where(is_tag, np.nan, values) for role, values in aged.items()}

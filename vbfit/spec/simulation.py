@@ -70,7 +70,7 @@ class Design(Section):
     age: Drawn | None = Field(
         None,
         description="A list, or a range: uniform with `n`, and a year apart with `per_cell` or "
-        "`simulate.ageing`."
+        "`simulate.ageing`.",
     )
     year: Annotated[Span | tuple[int, ...], BeforeValidator(_span_or_list)] | None = Field(
         None, description="A range or a list of years."

@@ -33,7 +33,9 @@ declare(
         options=FabensOptions,
         units=UNITS | {"sigma": "{unit}"},
         example={"parameters": {"Linf": 60, "K": 0.35, "sigma": 2}, "design": {"tags": TAGS}},
-        remarks=Remarks(notes=remarks.fabens_notes, advice=remarks.advice),
+        remarks=Remarks(
+            notes=remarks.fabens_notes, advice=remarks.advice, for_followed_fish=remarks.suggestions
+        ),
         outputs=OF_INCREMENTS,
         nests_in=GroupedModel.nests_in,
     ),

@@ -74,7 +74,7 @@ class GroupedModel(Model):
                 places[:] = len(self.parameters)
                 self.parameters.append(parameter)
                 continue
-            for group in members:
+            for group in members.tolist():
                 places[group] = len(self.parameters)
                 self.parameters.append(parameter._replace(label=Label(name, self.groups[group])))
 
@@ -118,7 +118,9 @@ class GroupedModel(Model):
         theta = np.empty(len(self.parameters))
         for name, places in self.index.items():
             for place in set(places.tolist()) - {-1}:
-                own = [by_group[group].get(name) for group in np.flatnonzero(places == place)]
+                own = [
+                    by_group[group].get(name) for group in np.flatnonzero(places == place).tolist()
+                ]
                 theta[place] = np.median([value for value in own if value is not None])
         return theta
 

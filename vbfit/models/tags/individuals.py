@@ -83,7 +83,7 @@ class Individuals(GroupedModel):
         self.derived = self.for_each_group(
             declared("", self.size)._replace(label=label) for label in labels
         )
-        self._require_enough(aged.any(), tagged.any())
+        self._require_enough(bool(aged.any()), bool(tagged.any()))
 
     def _lay_out(self, tagged: Bools, aged: Bools) -> None:
         size, options = self.size, self.options
@@ -117,7 +117,11 @@ class Individuals(GroupedModel):
             raise InputError(offer(problem, {"to go on": options.setting("random", ["Linf"])}))
 
     def typical_values(self, size: float) -> dict[str, float]:
-        return {"t0": 0.0} | super().typical_values(size) | {"Linf_K_cor": 0.0, "sigma_tag": self.size / 100}
+        return (
+            {"t0": 0.0}
+            | super().typical_values(size)
+            | {"Linf_K_cor": 0.0, "sigma_tag": self.size / 100}
+        )
 
     def derive(self, theta: Floats) -> Floats:
         p = self.values(theta)
@@ -155,10 +159,13 @@ class Individuals(GroupedModel):
         return moments[0], moments[1]
 
     def tagged_growth(self, theta: Floats, points: Points) -> tuple[Floats, Floats] | None:
-        if "release_age_meanlog" not in self.index and not self.profiled:
+        """Along the mean curve. How a fish of that length differs from it depends on its age."""
+        if "K_sdlog" in self.index:
             return None
-        mean, sd = self.moments(theta, points)
-        return mean - histories_of(points).release_length, sd
+        p = self.values(theta, points)
+        room = p["Linf"] - histories_of(points).release_length
+        mean = np.where(room > 0, -room * np.expm1(-p["K"] * points.age), np.nan)
+        return mean, mean * np.nan
 
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         """The lengths of one fish share its asymptote, and its rate or its age at release."""

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Observations
+from vbfit.data.observations import Cells, Observations
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
+from vbfit.models.family import Suggestion
 from vbfit.models.tags.fabens import Fabens
 from vbfit.models.tags.francis import Francis
-from vbfit.models.tags.grouped import GroupedModel
+from vbfit.models.tags.grouped import GroupedModel, histories_of
 from vbfit.models.tags.individuals import Individuals
 from vbfit.models.tags.individuals_term import FishTerm
 from vbfit.parameters import Label
@@ -46,6 +48,32 @@ def individuals_notes(model: Individuals) -> list[str]:
         "In individuals.csv, each fish's values are drawn towards the mean, so they spread less "
         "than the fish do."
     ]
+
+
+def suggestions(cells: Cells, grouping: dict[str, Any] | None) -> list[Suggestion]:
+    is_tagged = cells.points.is_tagged
+    first: dict[str, Any] = {"model": "vb"}
+    if not is_tagged.any():
+        first |= {"random": ["Linf"]}
+        both = {"name": "vb_own_rates", "model": "vb", "random": ["Linf", "K"]}
+        found = [
+            Suggestion(first, "Fish were measured several times, so each gets its own asymptote."),
+            Suggestion(both, "The same, with a rate of its own too."),
+        ]
+    else:
+        sources = "Tags" if is_tagged.all() else "Tags and ages together"
+        found = [
+            Suggestion(first, f"{sources}, allowing for error in lengths and for fish to differ."),
+            Suggestion({"model": "francis"}, "Yearly growth at two lengths, from the increments."),
+        ]
+        if np.isfinite(histories_of(cells.points).released[is_tagged]).all():
+            entry = {"name": "francis_season", "model": "francis", "estimate": ["nu", "season"]}
+            found.append(Suggestion(entry, "The same, with growth that follows the seasons."))
+    if grouping:
+        groups = {key: value for key, value in grouping.items() if key != "unassigned"}
+        by_sex = {"name": "vb_by_sex", **first, "groups": groups}
+        found.append(Suggestion(by_sex, "A curve for each sex."))
+    return found
 
 
 def advice(model: GroupedModel, labels: Sequence[Label]) -> str:

@@ -59,6 +59,7 @@ def growth_curves(fits: Sequence[Fit], label: str | None) -> list[Growth]:
         if not curves:
             raise InputError(f"There is no group or stratum '{part}'. {suggestion(part, known)}")
     for curve in curves:
+        curve.fit.require_ages()
         if not curve.fit.converged:
             raise InputError(f"{curve.fit.title} did not converge, so it is not fit to export.")
     return curves
@@ -66,7 +67,7 @@ def growth_curves(fits: Sequence[Fit], label: str | None) -> list[Growth]:
 
 def whole_ages(curves: Sequence[Growth]) -> Floats:
     """A year apart across the sampled ages, and at the time of sampling if that is always one."""
-    ages = np.concatenate([curve.fit.model.cells.points.age for curve in curves])
+    ages = np.concatenate([curve.fit.ages for curve in curves])
     first = ages.min() if np.ptp((ages - ages.min() + 0.5) % 1) < 1e-6 else np.ceil(ages.min())
     if ages.max() < max(first, 1):
         raise InputError("No fish is a year old. Say which ages to export, in years, with --ages.")

@@ -29,7 +29,7 @@ def remark_on_seasons(
                 f"{listing(season.quarters)}. So the exported lengths are too large for their ages."
             )
             warnings.append(_with_remedy(message, season, curve))
-        elif needs_real_ages and not (curve.fit.model.cells.points.age % 1).any():
+        elif needs_real_ages and not (curve.fit.ages % 1).any():
             notes.append(
                 f"{REAL_AGE}. These ages are whole, so each length is that at the time of sampling."
             )

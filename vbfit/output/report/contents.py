@@ -67,7 +67,8 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
     if not strata:
         return
     best, detailed = [fits[0] for fits in strata], strata[:STRATA_IN_DETAIL]
-    curves = [own for fits in strata if (own := [fit for fit in fits if not _has_years(fit)])]
+    aged = [[fit for fit in fits if len(fit.ages)] for fits in strata]
+    curves = [own for fits in aged if (own := [fit for fit in fits if not _has_years(fit)])]
     yearly = [fits for fits in strata if _has_years(fits[0])]
     as_tiles = len(curves) > PANELS_IN_A_FIGURE
     fish = (
@@ -105,7 +106,7 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
         "residuals",
         "Each fish's place in the best fit's distribution, on the scale of a standard normal. A "
         "trend, a funnel or a bend suggests another curve or error model.",
-        residual_charts.residual_panels(best, FISH_IN_A_PANEL),
+        residual_charts.residual_panels([fits[0] for fits in aged if fits], FISH_IN_A_PANEL),
     )
 
 

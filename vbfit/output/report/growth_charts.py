@@ -54,7 +54,7 @@ def jittered(age: Floats) -> Floats:
 
 
 def _curve_points(fit: Fit, group: str | None) -> Points:
-    ages = fit.model.cells.points.age
+    ages = fit.ages
     # Only ages that fall all round the year can have shown a season, which needs a finer line.
     detail = POINTS_A_YEAR * np.ptp(ages) * (len(np.unique((ages % 1).round(3))) > 2)
     size = int(np.clip(detail, CURVE_POINTS, MOST_CURVE_POINTS))

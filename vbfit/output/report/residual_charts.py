@@ -31,6 +31,8 @@ def _quantile_residuals(fit: Fit, most: int) -> tuple[Floats, Floats]:
 
 def residual_panels(fits: Sequence[Fit], most_fish: int) -> list[Panel]:
     """Of all these fits together, which are the best of their strata."""
+    if not fits:
+        return []
     each = [_quantile_residuals(fit, max(most_fish // len(fits), 1)) for fit in fits]
     age, residuals = (np.concatenate(parts) for parts in zip(*each, strict=True))
     if len(residuals) < 3:
