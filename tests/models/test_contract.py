@@ -84,9 +84,11 @@ def test_simulations_have_the_predicted_mean_and_sd(case):
 
 
 def test_the_unit_of_measurement_does_not_matter(case):
-    tenths = vbfit.fit(
-        case.spec, case.data.assign(**{case.response: case.data[case.response] / 10})
-    )
+    sizes = {name: case.data[name] / 10 for name in case.data if name.endswith(case.response)}
+    entry = dict(case.spec["models"][0])
+    if "reference_lengths" in entry:
+        entry["reference_lengths"] = [length / 10 for length in entry["reference_lengths"]]
+    tenths = vbfit.fit({"models": [entry]}, case.data.assign(**sizes))
     exactness = 1e-5 if case.objective.is_smooth else 1e-2
     assert tenths.converged
     assert 10 * tenths.predictions["mean"].to_numpy() == pytest.approx(
@@ -99,6 +101,7 @@ def test_the_unit_of_measurement_does_not_matter(case):
 
 def test_row_order_does_not_matter_and_counts_are_repeated_rows(case):
     counted = case.data.assign(count=1 + np.arange(len(case.data)) % 2)
+    counted = counted.drop(columns="id", errors="ignore")
     first = vbfit.fit(case.spec, counted).fits[0]
     second = vbfit.fit(case.spec, expanded(counted).sample(frac=1, random_state=1)).fits[0]
     assert first.n == second.n
@@ -117,7 +120,7 @@ def test_a_fixed_parameter_stays_fixed(case):
 
 def test_a_stored_fit_predicts_as_it_did(case, tmp_path):
     (stored,) = vbfit.load(case.result.write(tmp_path)).fits
-    points = case.fit.prediction_cells().points
+    points = (case.fit.prediction_cells() if len(case.fit.ages) else case.fit.model.cells).points
     np.testing.assert_allclose(
         stored.mean_at(points, 0.9), case.fit.mean_at(points, 0.9), rtol=1e-9
     )
@@ -151,6 +154,8 @@ def test_it_can_be_studied(case):
 
 
 def test_it_predicts_a_distribution(case):
+    if not len(case.fit.ages):
+        pytest.skip("tags give no length at an age")
     points = case.fit.model.cells.points
     middle = len(points) // 2
     where = {

@@ -63,6 +63,7 @@ class Units:
         cell = self.observations.cell
         columns = [points.year, points.group if self.cluster is None else None]
         if points.histories:
+            assert self.cluster is not None
             is_by_fish = len(np.unique(points.histories.fish)) == np.max(self.cluster) + 1
             columns = [points.is_tagged.astype(int), points.group if is_by_fish else None]
         keys = [key[cell] for key in columns if key is not None] or [np.zeros(len(cell))]

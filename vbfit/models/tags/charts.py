@@ -71,7 +71,7 @@ def _increments_chart(model: GroupedModel, theta: Floats, seen: Recaptures) -> C
             for group, mean in enumerate(_expected(model, theta, *lines))
         ]
         layers = [*_clouds(model, seen.points, x, seen.increment), *curves]
-        panels.append(Panel(label, INCREMENT, layers, f"Line: {title}"))
+        panels.append(Panel(label, INCREMENT, layers, title))
     caption = "The growth of each recaptured fish. Each line is the fit for the median fish."
     return Chart("increments", caption, panels)
 

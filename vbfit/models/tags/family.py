@@ -67,7 +67,7 @@ declare(
         | dict.fromkeys(["g_alpha", "g_beta"], "{unit} per year")
         | dict.fromkeys(["s", "m"], "{unit}"),
         example={
-            "model": {"model": "francis", "reference_lengths": [25, 45]},
+            "reference_lengths": [25, 45],
             "parameters": {"g_alpha": 10, "g_beta": 4.5, "s": 1, "nu": 0.25},
             "design": {"tags": TAGS},
         },

@@ -1,0 +1,206 @@
+"""Every command, on tags."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import vbfit
+from tests.models.tags.designs import BLOCKS, simulated, spec_of
+from tests.support import ROOT, fit_one, loglik, overrides_of, remedies, row, rows, run, value
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    return simulated("integrated").assign(sex=lambda fish: np.where(fish.id % 2, "F", "M"))
+
+
+@pytest.fixture
+def two_files(mixed, tmp_path):
+    for name, role in [("ages", "age"), ("tags", "liberty")]:
+        mixed.dropna(subset=role).dropna(axis=1).to_csv(tmp_path / f"{name}.csv", index=False)
+    return {"data": str(tmp_path / "ages.csv"), "tags": str(tmp_path / "tags.csv"), "model": "vb"}
+
+
+def test_two_files_fit_as_one_does_and_keep_their_results(mixed, two_files, tmp_path):
+    result = vbfit.fit(two_files)
+    assert loglik(result) == pytest.approx(loglik(vbfit.fit(spec_of("integrated"), mixed)))
+    assert result.individuals.source.value_counts().to_dict() == {"tag": 200, "age": 120}
+    stored = vbfit.load(result.write(tmp_path / "out"))
+    pd.testing.assert_frame_equal(vbfit.predict(stored, ages=[3]), vbfit.predict(result, ages=[3]))
+    assert vbfit.check(two_files).fits.n.item() == 520
+
+
+def test_a_file_with_both_is_fitted_by_its_ages_unless_the_spec_has_tags(mixed):
+    result = fit_one(mixed, "vb")
+    assert result.comparison.n.item() == 120
+    assert any("--set 'tags={}'" in note for note in result.notes)
+
+
+def test_groups_that_share_nothing_are_strata(two_files):
+    errors = ["Linf_sd", "sigma", "sigma_tag"]
+    entry = {"model": "vb", "groups": {"by": "sex", "separate": errors}}
+    groups, strata = vbfit.fit(two_files | {"model": entry}), vbfit.fit(two_files | {"by": "sex"})
+    assert loglik(groups) == pytest.approx(strata.comparison.loglik.sum(), abs=1e-6)
+
+
+def test_sharing_is_compared_and_tested():
+    tags = simulated("fabens").assign(sex=lambda fish: np.where(fish.id % 2, "F", "M"))
+    result = fit_one(tags, "fabens", groups={"by": "sex", "shared": "compare"})
+    assert sorted(result.comparison.k) == [3, 4, 4, 5] and len(result.tests) >= 4
+    assert result.comparison.loglik.min() == pytest.approx(loglik(fit_one(tags, "fabens")))
+
+
+def test_increments_and_lengths_are_never_ranked_together():
+    result = vbfit.fit({"models": ["fabens", "francis", "vb"]}, simulated("fabens"))
+    first, second, third = result.comparison["sample"]
+    assert first == second != third
+
+
+def test_a_random_asymptote_is_ranked_with_independent_fish():
+    entries = ["vb", {"name": "own", "model": "vb", "random": ["Linf"]}]
+    result = vbfit.fit({"models": entries}, simulated("own Linf"))
+    assert result.comparison.aic_weight.round(6).tolist() == [0, 1]
+
+
+def test_a_prior_and_a_profile():
+    tags = simulated("fabens")
+    held = fit_one(tags, "fabens", parameters={"Linf": {"prior": {"normal": [70, 0.01]}}})
+    assert value(held, "Linf") == pytest.approx(70, abs=0.05)
+    result = vbfit.profile({"model": "fabens"}, tags, parameters=["Linf"])
+    limit = row(result, "Linf", "profile_summary").upper
+    at_limit = fit_one(tags, "fabens", parameters={"Linf": {"fixed": float(limit)}})
+    assert loglik(result) - loglik(at_limit) == pytest.approx(1.92, abs=0.03)
+
+
+def test_a_cluster_that_holds_each_fish_twice_gives_the_errors_of_once():
+    fish = simulated("own Linf").assign(haul=lambda each: each.id)
+    twice = pd.concat([fish, fish.assign(id=fish.id + 1000)])
+    once = vbfit.fit(spec_of("own Linf") | {"cluster": "haul"}, fish)
+    doubled = vbfit.fit(spec_of("own Linf") | {"cluster": "haul"}, twice)
+    assert row(doubled, "Linf").se == pytest.approx(row(once, "Linf").se, rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["case", "parametric"])
+def test_the_bootstrap_draws_whole_fish(method):
+    fish = simulated("own Linf")
+    result = vbfit.bootstrap(spec_of("own Linf"), fish, replicates=60, method=method, seed=1)
+    ratio = row(result, "Linf_sd", "bootstrap_summary").se / row(result, "Linf_sd").se
+    assert 0.7 < ratio < 1.3
+
+
+def test_resamples_keep_the_number_of_fish_of_each_source(mixed):
+    from vbfit.data.sources import fish_of
+    from vbfit.data.units import Units
+    from vbfit.runs.plan import Plan, open_dataset
+    from vbfit.spec.loading import load_spec
+
+    spec = load_spec(spec_of("integrated"))
+    (selection,) = Plan(spec, open_dataset(spec, mixed), 0).selections.values()
+    units, _ = Units.of(selection.observations, fish_of(selection).codes, False)
+    is_tagged = units.observations.points.is_tagged[units.observations.cell]
+    counts = units.drawn_counts(np.random.default_rng(1))
+    assert counts.max() > 1 and np.bincount(is_tagged, counts).tolist() == [120, 400]
+
+
+def test_the_jackknife_leaves_out_a_whole_fish():
+    fish = simulated("own Linf").query("id <= 25")
+    result = vbfit.jackknife(spec_of("own Linf"), fish)
+    without = vbfit.fit(spec_of("own Linf"), fish.query("id != 3"))
+    found = rows(result, "Linf", "jackknife", omitted="3").estimate.item()
+    assert found == pytest.approx(value(without, "Linf"), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["fabens", "integrated", "own Linf"])
+def test_growth_from_a_length_follows_the_curve(name):
+    result = vbfit.fit(spec_of(name), simulated(name))
+    found = vbfit.predict(result, lengths=[30, 50], liberty=[0, 2])
+    expected = (value(result, "Linf") - found.length) * -np.expm1(
+        -value(result, "K") * found.liberty
+    )
+    assert found.growth.tolist() == pytest.approx(expected.tolist())
+    assert (found.se > 0).tolist() == [False, True] * 2
+
+
+def test_any_curve_gives_growth_from_a_length():
+    result = fit_one(simulated("own Linf").drop(columns="id"), "gompertz")
+    linf, k = value(result, "Linf"), value(result, "K")
+    found = vbfit.predict(result, lengths=[30, 500], liberty=[2])
+    assert found.growth[0] == pytest.approx(linf * (30 / linf) ** np.exp(-2 * k) - 30)
+    assert pd.isna(found.growth[1]) and found.attrs["warnings"]
+
+
+def test_a_year_at_a_reference_length_is_its_rate():
+    result = vbfit.fit(spec_of("francis"), simulated("francis"))
+    found = vbfit.predict(result, lengths=[25], liberty=[1]).iloc[0]
+    assert (found.growth, found.se) == pytest.approx(
+        row(result, "g_alpha")[["estimate", "se"]].tolist()
+    )
+
+
+def test_tags_alone_give_nothing_at_an_age():
+    result = fit_one(simulated("fabens"), "fabens")
+    with pytest.raises(vbfit.InputError, match="--liberty"):
+        vbfit.predict(result, ages=[2])
+    with pytest.raises(vbfit.InputError, match="tags alone"):
+        vbfit.export(result, "ss3")
+
+
+def test_tags_that_grow_slowly_are_told_from_the_ages(mixed):
+    slowed = mixed.assign(liberty=1.5 * mixed.liberty)
+    (warning,) = [w for w in vbfit.fit(spec_of("integrated"), slowed).warnings if "disagree" in w]
+    assert "slower" in warning
+    alone = vbfit.fit(spec_of("integrated"), slowed, overrides=overrides_of(remedies(warning)[0]))
+    assert alone.comparison.n.item() == 120
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_fit_simulates_its_own_design(name):
+    data = simulated(name)
+    again = vbfit.simulate(spec_of(name), data, seed=2)
+    assert again.notna().sum().to_dict() == data.notna().sum().to_dict()
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("fabens", {"model": "vb"}), ("own Linf", {"model": "vb", "random": ["Linf"]})],
+)
+def test_init_drafts_a_spec_that_runs(name, first, tmp_path):
+    simulated(name, design=BLOCKS[name]["design"]).head(100).to_csv(tmp_path / "f.csv", index=False)
+    spec = yaml.safe_load(vbfit.init(tmp_path / "f.csv"))
+    assert spec["models"][0] == first and vbfit.check(spec).ok
+
+
+def test_the_command_fits_a_tag_file_and_draws_it(tmp_path):
+    simulated("fabens").to_csv(tmp_path / "tags.csv", index=False)
+    run("fit", "tags.csv", "--model", "fabens", "--out", "out", cwd=tmp_path)
+    vbfit.report(tmp_path / "out")
+    figures = {path.stem for path in (tmp_path / "out" / "figures").iterdir()}
+    assert figures == {"increments", "tracks", "tag-residuals"}
+
+
+def test_the_shipped_study_shows_the_bias_of_fabens():
+    spec = ROOT / "configs/studies/fabens_bias.yaml"
+    changes = {"study.grid": {}, "simulate.design.tags.n": 4000, "models": ["fabens"]}
+    found = vbfit.study(spec, replicates=4, overrides=changes).study.set_index("parameter")
+    assert found.bias["Linf"] > 1.5 and found.bias["K"] < -0.02
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ({"model": {"model": "gompertz", "random": ["Linf"]}}, "only vb follows"),
+        ({"model": {"model": "vb", "random": ["K"]}}, r"Give \[Linf, K\]"),
+        ({"model": {"model": "vb", "random": ["Linf", "K"]}}, "only Linf can differ"),
+        ({"model": {"model": "vb", "error": "cv"}}, "cannot do with error: cv"),
+        ({"model": "gompertz"}, "tags and no ages"),
+        ({"model": "fabens", "sampling": {"min_length": 20}}, "cannot allow for size limits"),
+        ({"model": "fabens", "weights": {"column": "id"}}, "without weights"),
+        ({"model": {"model": "francis", "reference_lengths": [50, 30]}}, "smaller length"),
+        ({"model": {"model": "francis", "estimate": ["season"]}}, "date"),
+        ({"model": {"model": "fabens", "groups": {"by": "id", "shared": ["t0"]}}}, "not 't0'"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused_with_the_reason(spec, message):
+    with pytest.raises(vbfit.InputError, match=message):
+        vbfit.fit(spec, simulated("fabens"))
