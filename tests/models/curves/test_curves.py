@@ -1,5 +1,7 @@
 """The curves on simulated data: error models, groups, ages, and data with no optimum."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,9 +36,18 @@ def test_no_converged_fit_is_beaten_by_many_starts(number):
     assert outcome.shortfall < 0.01 if outcome.converged else outcome.no_optimum
 
 
-@pytest.mark.parametrize("error", ERRORS)
-@pytest.mark.parametrize("model", [n for n in MODELS if MODELS[n].startswith("curves")])
-def test_every_curve_fits_with_every_error_and_has_exact_gradients(model, error):
+CURVES = [name for name in MODELS if MODELS[name].startswith("curves")]
+# An error model knows a curve only by its slopes, so not every pair is needed. linear-cv uses them
+# the most.
+PAIRS = {
+    *product(["vb"], ERRORS),
+    *product(CURVES, ["linear-cv"]),
+    *zip(CURVES, ERRORS, strict=False),
+}
+
+
+@pytest.mark.parametrize(("model", "error"), sorted(PAIRS))
+def test_each_curve_and_each_error_fits_and_has_exact_gradients(model, error):
     data = example(model).assign(sex=lambda d: np.resize(["F", "M"], len(d)))
     groups = {"by": "sex", "shared": family_of(model).context["known"].names[1]}
     result = fit_one(data, model, error=error, groups=groups, reference_ages=[1, 7])
