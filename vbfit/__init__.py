@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from vbfit.runs.predict import predict
     from vbfit.runs.profile import profile
     from vbfit.runs.report import report
+    from vbfit.runs.sample import sample
     from vbfit.runs.simulate import simulate
     from vbfit.runs.study import study
 
@@ -44,6 +45,7 @@ __all__ = [
     "predict",
     "profile",
     "report",
+    "sample",
     "simulate",
     "study",
 ]

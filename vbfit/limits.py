@@ -39,6 +39,9 @@ PREDICTIONS = Limit(1_000_000, "predictions to make", "Ask for fewer ages or len
 REPLICATE_VALUES = Limit(
     20_000_000, "estimates to keep over all replicates", "Use fewer replicates or a coarser --unit."
 )
+DRAWS = Limit(
+    20_000_000, "values to keep over all draws", "Use fewer --draws, or one --fit at a time."
+)
 SCENARIOS = Limit(1_000, "scenarios in study.grid", "Split the study into several.")
 UNPACKED_BYTES = Limit(
     750_000_000, "bytes in the file once unpacked", "If it is real data, give it as plain CSV."

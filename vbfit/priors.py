@@ -5,6 +5,7 @@ Each is a whole density of the parameter as it is named, whatever bounds the par
 
 import math
 from abc import abstractmethod
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -46,6 +47,9 @@ class Distribution(Section):
     def share_below(self, value: float) -> float: ...
 
     @abstractmethod
+    def quantile(self, share: float) -> float: ...
+
+    @abstractmethod
     def log_density(self, values: Floats) -> Floats:
         """Within the support."""
 
@@ -66,6 +70,9 @@ class Normal(Distribution):
 
     def share_below(self, value: float) -> float:
         return _normal_below((value - self.mean) / self.sd)
+
+    def quantile(self, share: float) -> float:
+        return NormalDist(self.mean, self.sd).inv_cdf(share)
 
     def log_density(self, values: Floats) -> Floats:
         return -(((values - self.mean) / self.sd) ** 2) / 2 - math.log(self.sd) - LOG_ROOT_TWO_PI
@@ -94,6 +101,9 @@ class Lognormal(Distribution):
         if value <= 0:
             return 0.0
         return _normal_below((math.log(value) - math.log(self.median)) / self.sd)
+
+    def quantile(self, share: float) -> float:
+        return self.median * math.exp(min(NormalDist(0, self.sd).inv_cdf(share), LARGEST_LOG / 10))
 
     def log_density(self, values: Floats) -> Floats:
         z = np.log(values / self.median) / self.sd
@@ -130,6 +140,9 @@ class Uniform(Distribution):
     def share_below(self, value: float) -> float:
         return float(np.clip((value - self.min) / (self.max - self.min), 0, 1))
 
+    def quantile(self, share: float) -> float:
+        return self.min + share * (self.max - self.min)
+
     def log_density(self, values: Floats) -> Floats:
         return np.full(values.shape, -math.log(self.max - self.min))
 
@@ -156,6 +169,9 @@ class HalfNormal(Distribution):
 
     def share_below(self, value: float) -> float:
         return max(2 * self._whole.share_below(value) - 1, 0.0)
+
+    def quantile(self, share: float) -> float:
+        return self._whole.quantile((1 + share) / 2)
 
     def log_density(self, values: Floats) -> Floats:
         return self._whole.log_density(values) + math.log(2)

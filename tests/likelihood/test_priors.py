@@ -95,6 +95,7 @@ def test_each_density_and_its_derivatives(setting, reference):
     second = (above - 2 * at + below) / 1e-8
     assert penalty.hessians(x[:, None])[:, 0, 0] == pytest.approx(second, abs=1e-5)
     assert list(map(prior.distribution.share_below, x)) == pytest.approx(reference.cdf(x))
+    assert prior.distribution.quantile(0.2) == pytest.approx(reference.ppf(0.2))
     assert Prior.model_validate(prior.model_dump(mode="json")) == prior
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from vbfit.cli import fitting, predicting, reference, resampling, simulating, starting
+from vbfit.cli import fitting, predicting, reference, resampling, sampling, simulating, starting
 from vbfit.cli.repeats import OnceEach
 from vbfit.version import __version__
 
@@ -32,7 +32,7 @@ def _vbfit(
     """Fit von Bertalanffy growth models to length-at-age data.
 
     Exit codes: 0 done, 1 the machine failed, 2 a wrong command, spec or data file,
-    3 some fit did not converge.
+    3 some fit or chain did not converge.
     """
 
 
@@ -40,6 +40,7 @@ COMMANDS = (
     fitting.fit,
     resampling.jackknife,
     resampling.bootstrap,
+    sampling.sample,
     resampling.hindcast,
     fitting.profile,
     simulating.simulate,

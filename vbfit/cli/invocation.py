@@ -151,7 +151,7 @@ def _show_summary(result: Result) -> None:
         ]
         details = summary.parameter_listings(result)
     rest = (
-        [f"… and {len(details) - MOST_STRATA:,} more fits in {details[0].file}"]
+        [f"… and {len(details) - MOST_STRATA:,} more fits in {details[-1].file}"]
         if details[MOST_STRATA:]
         else []
     )

@@ -19,8 +19,8 @@ from vbfit.search.plans import Direct
 
 MOST_PROFILED = 16
 PREFER_POSTERIOR = (
-    "The sample is small or the posterior lopsided, so the symmetric intervals mislead. Quote "
-    "those of vbfit sample."
+    "The sample is small or the posterior lopsided, so the symmetric intervals of "
+    "parameters.csv mislead. Quote those of vbfit sample."
 )
 
 

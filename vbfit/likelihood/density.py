@@ -8,7 +8,7 @@ from vbfit.arrays import Floats, distinct_rows, sum_by
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations, Points
 from vbfit.errors import InputError
-from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
+from vbfit.likelihood.term import Derivatives, LikelihoodTerm, Pointwise, UnitShares
 from vbfit.parameters import Bounds
 
 LogDensity = Callable[[Floats, Points, Floats], Floats]
@@ -101,6 +101,12 @@ class DensityTerm(LikelihoodTerm):
             return None
         (scores,) = self._scores(theta[None])[1]
         return scores * self._by_pair(observations.row_weight * observations.weight) @ scores.T
+
+    def pointwise(self) -> Pointwise:
+        def log_densities(theta: Floats) -> Floats:
+            return np.vstack([self._densities(part) for part in self._parts(theta)])
+
+        return Pointwise(log_densities, self._pair, self.observations.count[self._rows])
 
     def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
         scores = self._scores(theta[None])[1][0][:, self._pair]

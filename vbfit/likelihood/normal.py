@@ -14,10 +14,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints, sum_by
+from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations
-from vbfit.likelihood.term import Derivatives, LikelihoodTerm, UnitShares
+from vbfit.likelihood.term import Derivatives, LikelihoodTerm, Pointwise, UnitShares
 from vbfit.parameters import Bounds
 
 # A batch whose Jacobians would hold more than this is worked in parts, which fit in the cache.
@@ -197,6 +197,26 @@ class NormalTerm(LikelihoodTerm):
         abc = [sum_by(self.slots.cell, coefficient, cells) for coefficient in of_slots]
         moments = self._normal.squared_weight_moments()
         return np.sum([abc[j] * moments[j + k] @ abc[k].T for j in range(3) for k in range(3)], 0)
+
+    def pointwise(self) -> Pointwise | None:
+        observations = self.observations
+        if observations.are_means or self.approximate:
+            return None
+        rows = np.flatnonzero(observations.count > 0)
+        examples, kind = distinct_rows([observations.cell[rows], observations.value[rows]])
+        slot_of_cell = np.zeros(len(observations.points), dtype=np.intp)
+        used = np.flatnonzero(self.slots.share)
+        slot_of_cell[self.slots.cell[used]] = used
+        slot = slot_of_cell[observations.cell[rows][examples]]
+        value = self._normal.value[rows][examples]
+        constant = 0 if self._normal is observations else value
+
+        def log_densities(theta: Floats) -> Floats:
+            mean, variance = np.broadcast_arrays(*self.moments(theta))
+            spread = np.log(2 * np.pi * variance)[:, slot]
+            return -(spread + (value - mean[:, slot]) ** 2 / variance[:, slot]) / 2 - constant
+
+        return Pointwise(log_densities, kind, observations.count[rows])
 
     def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
         size = len(theta)

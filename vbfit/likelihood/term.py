@@ -8,6 +8,7 @@ Most terms need not be written from nothing: see `DensityTerm`, `NormalTerm` and
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -44,6 +45,17 @@ class UnitShares(NamedTuple):
     """The unit of each of those rows."""
     excess: Floats
     """For each, how many times more its own fish scatter than the information supposes."""
+
+
+class Pointwise(NamedTuple):
+    """A log-likelihood fish by fish. Fish of one kind have the same point and the same size."""
+
+    log_densities: Callable[[Floats], Floats]
+    """Batch: of one fish of each kind."""
+    kind: Ints
+    """That of each row that has fish."""
+    fish: Floats
+    """How many each of those rows has."""
 
 
 class Term(ABC):
@@ -124,6 +136,10 @@ class LikelihoodTerm(SmoothTerm):
     @abstractmethod
     def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
         """For one vector."""
+
+    def pointwise(self) -> Pointwise | None:
+        """For cross-validation, if the likelihood is a sum over single fish."""
+        return None
 
 
 class Penalty(ABC):

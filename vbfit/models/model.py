@@ -5,18 +5,28 @@ each row, so that many starts, replicates or finite differences cost one call.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Cells, Points
 from vbfit.models import distributions
 from vbfit.parameters import Bounds, Parameter, priors_of
 from vbfit.priors import Prior
+
+
+class Recasting(NamedTuple):
+    """Positive sizes that stand in for some parameters, and make a posterior easier to sample."""
+
+    places: Ints
+    forward: Callable[[Floats], Floats]
+    """Batch: theta, with the sizes in those places."""
+    back: Callable[[Floats], tuple[Floats, Floats]]
+    """Batch: theta again, and the logarithm of its Jacobian, which is NaN if there is no theta."""
 
 
 class Model(ABC):
@@ -63,6 +73,10 @@ class Model(ABC):
     def undetermined(self, theta: Floats) -> Bools:
         """Batch: parameters whose values mean nothing here, though the fit and its sizes hold."""
         return np.zeros(theta.shape, dtype=bool)
+
+    def recasting(self) -> Recasting | None:
+        """It changes how fast a posterior is sampled, and not the posterior."""
+        return None
 
     def typical_values(self, size: float) -> dict[str, float]:
         """For remedies to show, in a stock whose old fish are this large. The best known first."""

@@ -14,12 +14,13 @@ from vbfit.output.text import encodable
 
 FORMAT_VERSION = 1
 # These grow with the data or the replicates, so only their CSV files hold them.
-LONG_TABLES = frozenset(["flagged", "jackknife", "bootstrap"])
+LONG_TABLES = frozenset(["flagged", "jackknife", "bootstrap", "draws"])
 FIT_TABLES = ("comparison", "parameters", "tests", "predictions", "flagged")
 ANALYSIS_TABLES = {
     "profile": ("profile", "profile_summary"),
     "jackknife": ("jackknife", "jackknife_summary"),
     "bootstrap": ("bootstrap", "bootstrap_summary", "bootstrap_predictions"),
+    "sample": ("draws", "posterior", "loo"),
     "hindcast": ("hindcast", "hindcast_summary"),
     "study": ("study",),
 }

@@ -35,6 +35,9 @@ WHOLE_COLUMNS = frozenset(
         "rows",
         "parameters",
         "rank",
+        "chain",
+        "draw",
+        "unreliable",
     ]
 )
 TEXT_COLUMNS = frozenset(
@@ -50,6 +53,7 @@ TEXT_COLUMNS = frozenset(
         "shifted_by",
         "problem",
         "cluster",
+        "against",
     ]
 )
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.

@@ -29,6 +29,8 @@ _COLUMNS = {
     "jackknife_summary": (*_RESAMPLED, "largest_shift", "shifted_by"),
     "bootstrap_summary": _RESAMPLED,
     "bootstrap_predictions": ("fit", "group", "year", "age", "mean", "lower", "upper"),
+    "posterior": ("fit", *LABEL_COLUMNS, "mean", "sd", "median", "lower", "upper", "ess", "rhat"),
+    "loo": ("fit", "n", "elpd", "se", "p_loo", "against", "delta_elpd", "delta_se", "unreliable"),
     "hindcast": ("fit", "last_year", "group", "year", "age", "observed", "mean", "lower", "upper"),
     "hindcast_summary": ("fit", "horizon", "n", "rmse", "ratio", "coverage"),
     "study": ("fit", "parameter", "truth", "mean", "bias", "rmse", "coverage", "used", "failed"),
@@ -37,6 +39,7 @@ _SETTINGS: dict[str, dict[str, type]] = {
     "profile": {"parameter": list},
     "jackknife": {"unit": str, "seed": int},
     "bootstrap": {"replicates": int, "method": str, "unit": str, "interval": str, "seed": int},
+    "sample": {"chains": int, "draws": int, "seed": int},
     "hindcast": {"peels": int, "horizon": int},
     "study": {"replicates": int, "seed": int},
 }

@@ -49,7 +49,7 @@ class Succession:
     def follow(self, earlier: Document | None) -> None:
         """`earlier` is None if the folder has no result.json that can be read."""
         own = self._folder.own_files()
-        analyses = [name for name in ANALYSIS_TABLES if f"{name}.csv" in own]
+        analyses = [name for name, tables in ANALYSIS_TABLES.items() if f"{tables[0]}.csv" in own]
         if not analyses and not (earlier and _slow(earlier)):
             return
         if earlier is not None and self._is_sound(earlier):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import groupby
-from math import isclose
+from math import inf, isclose
 from statistics import median
 from typing import Any
 
@@ -86,6 +86,65 @@ def jackknife_listings(result: Result) -> list[Listing]:
     return _by_best_fit(result, "jackknife_summary", title, describe, widest)
 
 
+def sample_listings(result: Result) -> list[Listing]:
+    def describe(row: Row) -> Row:
+        return {
+            "median": number(row["median"]),
+            "mean": number(row["mean"]),
+            "sd": number(row["sd"], 3),
+            _interval_heading(result): span(row["lower"], row["upper"]),
+        } | mixing([row])
+
+    def mixing(rows: list[Row]) -> Row:
+        return {
+            "ess": decimals(min(row["ess"] or 0 for row in rows), 0),
+            "rhat": decimals(max(row["rhat"] or inf for row in rows), 3),
+        }
+
+    scores = [_loo_row(row) for row in records(result.loo)]
+    settings = result.analyses["sample"].settings
+    run = f"{settings['chains']} chains of {settings['draws']:,}, seed {settings['seed']}"
+    posterior = RowsByFit(result.posterior)
+    beaten = beaten_by_loo(result)
+    return [
+        Listing("Leave-one-out cross-validation", scores if len(scores) > 1 else [], "loo.csv"),
+        *(
+            Listing(
+                f"Posterior ({run}) of {fit.title}",
+                _condensed(posterior.of(fit), describe, mixing, "median"),
+                "posterior.csv",
+            )
+            for fit in made(result.fits)
+            if posterior.of(fit) and fit.title not in beaten
+        ),
+    ]
+
+
+def beaten_by_loo(result: Result) -> set[str]:
+    """The titles of the fits that a sampled rival predicts better than."""
+    if "sample" not in result.analyses:
+        return set()
+    scores = RowsByFit(result.loo)
+    beaten = set()
+    for fits in by_sample(made(result.fits)).values():
+        # A folder may gather these from several runs, so `against` may name one that is gone.
+        ranked = {f.title: row["elpd"] for f in fits for row in scores.of(f) if row["against"]}
+        beaten |= {title for title, elpd in ranked.items() if elpd < max(ranked.values())}
+    return beaten
+
+
+def _loo_row(row: Row) -> Row:
+    return _strata_of(row) | {
+        "fit": row["fit"],
+        "n": decimals(row["n"], 0),
+        **{name: decimals(row[name], 1) for name in ("elpd", "se", "p_loo")},
+        "Δelpd": decimals(row["delta_elpd"], 1),
+        "its se": decimals(row["delta_se"], 1),
+        "against": row["against"],
+        "unreliable": row["unreliable"] or None,
+    }
+
+
 def hindcast_listings(result: Result) -> list[Listing]:
     rows = [
         _strata_of(row)
@@ -123,6 +182,7 @@ ANALYSES = {
     "profile": profile_listings,
     "jackknife": jackknife_listings,
     "bootstrap": bootstrap_listings,
+    "sample": sample_listings,
     "hindcast": hindcast_listings,
     "study": study_listings,
 }
@@ -239,7 +299,10 @@ def _strata_of(row: Row) -> Row:
 
 
 def _condensed(
-    rows: list[Row], describe: Callable[[Row], Row], together: Callable[[list[Row]], Row]
+    rows: list[Row],
+    describe: Callable[[Row], Row],
+    together: Callable[[list[Row]], Row],
+    centre: str = "estimate",
 ) -> list[Row]:
     lines = []
     for (name, group), members in groupby(rows, lambda row: (row["parameter"], row["group"])):
@@ -247,14 +310,14 @@ def _condensed(
         if len(same) <= MOST_VALUES:
             lines += [{"parameter": label_of(row), **describe(row)} for row in same]
             continue
-        values = [row["estimate"] for row in same if row["estimate"] is not None]
+        values = [row[centre] for row in same if row[centre] is not None]
         if not values:
             lines.append({"parameter": str(Label(name, group)), "note": "no value"})
             continue
         lines.append(
             {
                 "parameter": str(Label(name, group)),
-                "estimate": number(median(values)),
+                centre: number(median(values)),
                 **together(same),
                 "note": f"median of {len(values)}: {span(min(values), max(values))}",
             }

@@ -20,6 +20,7 @@ from vbfit.search.options import OptimiserOptions
 from vbfit.spec.entries import model_options
 from vbfit.spec.simulation import SimulateOptions, StudyOptions
 
+MOST_DRAWS = 10**6
 # A name that can stand in a key of `--set`.
 _ADDRESSABLE = re.compile(r"\w([\w .,()+-]*[\w)])?")
 
@@ -53,6 +54,15 @@ class BootstrapOptions(Section):
         if self.unit not in (None, "row") and self.method != "case":
             raise key_error("unit", "clusters are resampled whole, which needs method: case.")
         return self
+
+
+class SampleOptions(Section):
+    """How much `vbfit sample` draws."""
+
+    chains: int = Field(4, ge=2, le=100, description="How many independent chains R-hat compares.")
+    draws: int = Field(
+        2500, ge=4, le=MOST_DRAWS, description="How many each chain keeps, after its warm-up."
+    )
 
 
 class HindcastOptions(Section):
@@ -107,6 +117,7 @@ class Spec(Section):
     bootstrap: BootstrapOptions = Field(
         default_factory=BootstrapOptions, description="The bootstrap."
     )
+    sample: SampleOptions = Field(default_factory=SampleOptions, description="The posterior.")
     hindcast: HindcastOptions = Field(default_factory=HindcastOptions, description="The hindcast.")
     simulate: SimulateOptions | None = Field(None, description="What `simulate` and `study` draw.")
     study: StudyOptions = Field(default_factory=StudyOptions, description="The scenarios to study.")

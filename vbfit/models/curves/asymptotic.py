@@ -81,6 +81,7 @@ class Asymptotic(Curve):
         self.clock = form.clock
         self.rate = form.rate
         self.location = form.location
+        self.anchored = ("Linf", form.location)
         self.seasonal = tuple(each.label.parameter for each in self.clock.declare())
         self.has_one_nonlinear_parameter = len(formula.names) == 3
         self.takes_strata = self.has_one_nonlinear_parameter
@@ -156,6 +157,10 @@ class Asymptotic(Curve):
         location = self.form.locate(p | {"Linf": linf}, anchors[..., :1], young)
         location = np.where(located & np.isfinite(location), location, fallback)
         return p | {"Linf": linf, self.location: location}
+
+    def through(self, p: Values, ages: Floats, lengths: Floats) -> Values:
+        p = p | {"Linf": self.form.asymptote(p, ages, lengths)}
+        return p | {self.location: self.form.locate(p, ages[:1], lengths[:, :1])}
 
     def neighbours(self, p: Values) -> Values:
         if "b" not in p or p["b"].item() <= 0:

@@ -15,6 +15,8 @@ BIRTH = np.zeros(1)
 
 
 class FromBirth(Curve):
+    anchored = ("Linf",)
+
     def __init__(self, inner: Asymptotic) -> None:
         super().__init__(inner.formula, inner.extent)
         self.seasonal = inner.seasonal
@@ -73,6 +75,10 @@ class FromBirth(Curve):
         moved = super().move(p, step, free, anchors, limits)
         reached = self._reaching(moved, anchors[..., 1:], target, limits)
         return moved | {"Linf": np.where(free["Linf"], reached["Linf"], moved["Linf"])}
+
+    def through(self, p: Values, ages: Floats, lengths: Floats) -> Values:
+        both = np.hstack([p["L0"], lengths])
+        return p | {"Linf": self._inner.form.asymptote(p, np.append(BIRTH, ages), both)}
 
     def derived(self) -> list[Parameter]:
         location = named(self._location, self.extent.span)

@@ -97,6 +97,8 @@ class Curve(ABC):
     """The parameters that only ages at several times of year can determine."""
     of_length_only: tuple[str, ...] = ()
     """The derived quantities that mean nothing in a fit of mass."""
+    anchored: tuple[str, ...] = ()
+    """The parameters that `through` finds, from the lengths at as many ages."""
     has_corner = False
     has_one_nonlinear_parameter = False
     """If so, the grid shows every optimum of a plain fit, and no other starts are needed."""
@@ -133,6 +135,10 @@ class Curve(ABC):
     ) -> Values:
         """Take a step. Only `free` parameters may end anywhere but at `p + step`."""
         return {name: p[name] + step[name] for name in p}
+
+    def through(self, p: Values, ages: Floats, lengths: Floats) -> Values:
+        """With the `anchored` parameters that give these lengths, or NaN."""
+        return p
 
     def neighbours(self, p: Values) -> Values:
         """Starts, one to a row, for optima that lie near this one and that the grid can miss."""

@@ -13,12 +13,13 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.observations import UNASSIGNED, Cells, Points
 from vbfit.errors import InputError, listing
 from vbfit.models import distributions, sampling
+from vbfit.models.curves.anchoring import Anchored
 from vbfit.models.curves.formula import Values
 from vbfit.models.curves.kernel import Curve, Extent
 from vbfit.models.curves.names import POWER
 from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.patterns import ERRORS
-from vbfit.models.model import Model
+from vbfit.models.model import Model, Recasting
 from vbfit.models.options import SIMULATE
 from vbfit.parameters import Bounds, Label, Parameter, Setting, Stated, matches, split_selector
 from vbfit.remedies import offer, setting
@@ -232,6 +233,10 @@ class CurveModel(Model):
         with_priors = list(self.priors)
         inside &= (result == theta)[:, with_priors].all(axis=1, keepdims=True)
         return np.where(inside, result, theta)
+
+    def recasting(self) -> Recasting | None:
+        curves = np.unique(self.index[:, : len(self.names)], axis=0)
+        return Anchored(self.curve, self.names, curves).recasting(~self.bounds.fixed)
 
     def typical_values(self, size: float) -> dict[str, float]:
         sd = 0.1 if self.error.logarithmic else size / 20

@@ -12,7 +12,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations
-from vbfit.likelihood.term import Curvature, Derivatives, UnitShares
+from vbfit.likelihood.term import Curvature, Derivatives, Pointwise, UnitShares
 from vbfit.models.curves.catch import Catch, log_selected
 from vbfit.models.curves.mixture_term import MixtureTerm
 from vbfit.models.curves.observed import ObservedCurve
@@ -110,6 +110,9 @@ class SelectedTerm(CurveTerm):
         return (
             None if self.observations.weight is None else self._fish_by_fish.score_variance(theta)
         )
+
+    def pointwise(self) -> Pointwise:
+        return self._fish_by_fish.pointwise()
 
     def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
         return self._fish_by_fish.by_unit(theta, units)

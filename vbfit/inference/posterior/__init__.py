@@ -1,0 +1,1 @@
+"""Draws from the posterior of any likelihood, and what follows from them."""

@@ -1,0 +1,135 @@
+"""Draw from the posterior of each fit, and compare the fits by cross-validation."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from vbfit import limits
+from vbfit.data.observations import Observations
+from vbfit.errors import InputError
+from vbfit.inference.fit import Fit
+from vbfit.inference.posterior.sampling import Posterior, SampleTask, obstacle
+from vbfit.models.registry import set_up
+from vbfit.output import posterior_tables
+from vbfit.output.result import Analysis, Result
+from vbfit.remedies import offer, setting
+from vbfit.runs.executor import Executor
+from vbfit.runs.fit import carry_out
+from vbfit.runs.plan import DataLike, Plan, chosen_seed, open_dataset, resolve
+from vbfit.runs.tasks import random_stream
+from vbfit.spec.loading import SpecLike
+from vbfit.spec.sections import Spec
+
+
+def sample(
+    spec: SpecLike,
+    data: DataLike = None,
+    *,
+    chains: int | None = None,
+    draws: int | None = None,
+    fit: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Fit the spec, then draw from each fit's posterior. A parameter with no prior has a flat one.
+
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys.
+        data: A data frame or a file's path, in place of the spec's own data.
+        chains: How many independent chains to run. The default is 4.
+        draws: How many draws each chain keeps, after its warm-up. The default is 2,500.
+        fit: The name of the one fit to sample. The default is all of them.
+        overrides: New values for the spec's dotted keys, as `--set` gives them.
+        seed: Makes the random numbers repeatable. Without one, a seed is drawn and recorded.
+        executor: Where the work runs. The default uses every core, if the work is long.
+
+    Returns:
+        The `Result` of `fit`, with the further tables `draws`, `posterior` and `loo`. It has not
+        `converged` if any R-hat is above 1.01.
+
+    Raises:
+        InputError: The spec or the data are wrong, or no fit has a true likelihood, as under
+            sampling weights or `cluster`.
+
+    >>> import pandas as pd, vbfit
+    >>> lengths = [15, 26, 34, 38, 43, 17, 28, 32, 40, 42]
+    >>> fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    >>> priors = {"Linf": {"prior": {"normal": {"mean": 50, "sd": 1}}}, "t0": {"fixed": 0}}
+    >>> result = vbfit.sample({"model": {"model": "vb", "parameters": priors}}, fish, seed=1)
+    >>> result.posterior.set_index("parameter")["median"].round()["Linf"].item()
+    50.0
+    """
+    checked = resolve(spec, data, overrides, seed=seed, sample__chains=chains, sample__draws=draws)
+    _require_independent_fish(checked)
+    executor = executor or Executor()
+    plan = Plan(checked, open_dataset(checked, data), chosen_seed(checked))
+    result = carry_out(plan, executor)
+    chosen = plan.made(result, fit)
+    refusals = [_refusal(each, selection.observations) for each, selection in chosen]
+    warnings = list(filter(None, refusals))
+    if chosen and all(refusals):
+        raise InputError("\n".join(warnings[:3]))
+
+    tasks = []
+    converged = True
+    for (each, selection), refusal in zip(chosen, refusals, strict=True):
+        if refusal:
+            continue
+        if reason := obstacle(each):
+            warnings.append(f"{each.title} was not sampled. {reason}")
+            converged = False
+            continue
+        rng = partial(random_stream, plan.seed, "sample", ascii(each.title))
+        tasks.append(
+            SampleTask(each, selection.observations, checked.sample, checked.confidence, rng)
+        )
+    quantities = sum(len(t.fit.model.parameters) + len(t.fit.model.derived) for t in tasks)
+    limits.DRAWS.enforce(quantities * checked.sample.chains * checked.sample.draws)
+
+    done: list[tuple[Fit, Posterior]] = []
+    for task, found in zip(tasks, executor.results(tasks, "Sampling"), strict=True):
+        if isinstance(found, str):
+            warnings.append(f"{task.fit.title} was not sampled. {found}")
+            converged = False
+            continue
+        done.append((task.fit, found))
+        warnings += [f"{task.fit.title}: {text}" for text in found.warnings]
+        result.notes += [f"{task.fit.title}: {text}" for text in found.notes]
+        converged &= found.converged
+    settings = checked.sample.model_dump() | {"fit": fit, "seed": plan.seed}
+    result.add(
+        "sample",
+        Analysis(settings, warnings, converged),
+        draws=partial(posterior_tables.draws, result.fits, done),
+        posterior=partial(posterior_tables.posterior, result.fits, done),
+        loo=partial(posterior_tables.loo, result.fits, done),
+    )
+    return result
+
+
+def _require_independent_fish(spec: Spec) -> None:
+    """A fit corrects its errors afterwards, by a sandwich. Nothing so corrects a posterior."""
+    for key, is_used, nothing, what in (
+        ("weights", spec.weights.column or spec.weights.cpue, {}, "sampling weights"),
+        ("cluster", spec.clusters, "none", "clusters"),
+    ):
+        if is_used:
+            problem = (
+                f"A posterior takes each fish as one independent observation, so with {what} it "
+                "would be too narrow. vbfit fit and vbfit bootstrap allow for them."
+            )
+            raise InputError(offer(problem, {f"to ignore the {what}": setting(key, nothing)}))
+
+
+def _refusal(fit: Fit, observations: Observations) -> str:
+    """Why a model has no posterior, whatever its priors; or nothing."""
+    if reason := fit.family.why_no_posterior(set_up(fit.model, observations).objective):
+        return f"{fit.title} was not sampled. It can take no prior: {reason}."
+    if not fit.approximate:
+        return ""
+    problem = f"{fit.title} was not sampled. Sharing fish among groups gives no true likelihood."
+    options = fit.model.options
+    if not hasattr(fit.model, "curve"):
+        return problem
+    return offer(problem, {"for one": options.setting("groups.unassigned", "mixture")})
