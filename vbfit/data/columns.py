@@ -106,8 +106,11 @@ class Columns:
         among = listing(self.headers, most=20)
         problem = f"{self.source} has no {role} column among {among}."
         if role == "age" and self.candidates("recapture_length"):
-            problem = f"{self.source} holds tags and no ages. Fit fabens, francis or vb to it."
-        elif role == "age" and self.candidates("length"):
+            return InputError(
+                f"{self.source} holds tags and no ages, and this needs ages. If a column does "
+                "hold them, name it under data.columns."
+            )
+        if role == "age" and self.candidates("length"):
             problem = f"{self.source} has lengths but no ages among {among}. {NO_AGES}"
         for header, why, _ in self.choices[role].passed_over[:MOST_GUESSES]:
             problem += f" '{header}' was passed over: {why}."

@@ -161,7 +161,9 @@ class Dataset(ParsedTable):
             raise InputError("No usable row meets all the conditions of data.where. Relax one.")
         if excluded.any():
             self.note(f"data.where left out {counted(excluded.sum(), 'row')}.")
-        if self.has_tags and not self.has("age"):
+        if self.section == "tags" and self.tags is None:
+            return rows
+        if (self.has_tags or self.tags is self) and not self.has("age"):
             return rows
         is_plus = self._in_plus_group([self.columns.for_role("age")])
         if is_plus is not None and self.options.plus_group == "drop":

@@ -70,7 +70,7 @@ def select_histories(
         problem = "Tagged fish, and fish measured several times, are fitted without weights."
         raise InputError(offer(problem, {"to go on": setting("weights", {})}))
     if tags is dataset and dataset.has("age"):
-        strata, tag_strata = _apart(dataset, strata)
+        strata, tag_strata = apart(dataset, strata)
     if uses_ages:
         aged = _aged(dataset, needs, strata)
     if tags:
@@ -80,7 +80,7 @@ def select_histories(
     return list(map(_joined, aged, tagged, [needs] * len(strata)))
 
 
-def _apart(dataset: Dataset, strata: Sequence[Ints]) -> tuple[list[Ints], list[Ints]]:
+def apart(dataset: Dataset, strata: Sequence[Ints]) -> tuple[list[Ints], list[Ints]]:
     """In one file of both kinds, a row with a length at release or at recapture is a tag."""
     first, last = (dataset.values(dataset.columns.only(role)) for role in LENGTHS)
     is_tag = ~(np.isnan(first) & np.isnan(last))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from vbfit.data.clustering import Structure
 from vbfit.data.dataset import Dataset, Stratum
-from vbfit.data.histories import select_histories
+from vbfit.data.histories import apart, select_histories
 from vbfit.data.mixing import unsexed_young
 from vbfit.data.observations import Needs, Response
 from vbfit.data.reading.files import read_fish
@@ -126,10 +126,12 @@ class Plan:
         self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
         needs = [each.needs() for each in self.entries]
         _, rows, tag_rows = zip(*strata, strict=True)
+        is_mixed = spec.tags and dataset.tags is dataset and dataset.has_tags
+        aged_rows = apart(dataset, rows)[0] if is_mixed else rows
         selected = {
             each: select_histories(dataset, each, rows, tag_rows)
             if each.has_histories
-            else select_each(dataset, each, rows)
+            else select_each(dataset, each, aged_rows)
             for each in dict.fromkeys(needs)
         }
         self.entries = [with_release_lengths(each, selected[each.needs()]) for each in self.entries]

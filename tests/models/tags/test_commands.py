@@ -8,6 +8,10 @@ import yaml
 import vbfit
 from tests.models.tags.designs import BLOCKS, simulated, spec_of
 from tests.support import ROOT, fit_one, loglik, overrides_of, remedies, row, rows, run, value
+from vbfit.data.sources import fish_of
+from vbfit.data.units import Units
+from vbfit.runs.plan import Plan, open_dataset
+from vbfit.spec.loading import load_spec
 
 
 @pytest.fixture(scope="module")
@@ -65,9 +69,11 @@ def test_a_random_asymptote_is_ranked_with_independent_fish():
 
 def test_a_prior_and_a_profile():
     tags = simulated("fabens")
-    held = fit_one(tags, "fabens", parameters={"Linf": {"prior": {"normal": [70, 0.01]}}})
+    held = fit_one(
+        tags, "fabens", parameters={"Linf": {"prior": {"normal": {"mean": 70, "sd": 0.01}}}}
+    )
     assert value(held, "Linf") == pytest.approx(70, abs=0.05)
-    result = vbfit.profile({"model": "fabens"}, tags, parameters=["Linf"])
+    result = vbfit.profile({"model": "fabens"}, tags, parameter="Linf")
     limit = row(result, "Linf", "profile_summary").upper
     at_limit = fit_one(tags, "fabens", parameters={"Linf": {"fixed": float(limit)}})
     assert loglik(result) - loglik(at_limit) == pytest.approx(1.92, abs=0.03)
@@ -90,11 +96,6 @@ def test_the_bootstrap_draws_whole_fish(method):
 
 
 def test_resamples_keep_the_number_of_fish_of_each_source(mixed):
-    from vbfit.data.sources import fish_of
-    from vbfit.data.units import Units
-    from vbfit.runs.plan import Plan, open_dataset
-    from vbfit.spec.loading import load_spec
-
     spec = load_spec(spec_of("integrated"))
     (selection,) = Plan(spec, open_dataset(spec, mixed), 0).selections.values()
     units, _ = Units.of(selection.observations, fish_of(selection).codes, False)

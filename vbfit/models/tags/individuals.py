@@ -74,7 +74,7 @@ class Individuals(GroupedModel):
         if not self.is_integrated:
             self.profiled = int((histories.is_tagged & (histories.visit == 0)).sum())
         self._ages = np.array([0.0, *options.reference_ages] if aged.any() else [])
-        at_ages = [Label("length_at", age=age) if age else Label("L0") for age in self._ages[1:]]
+        at_ages = [Label("length_at", age=age) for age in self._ages[1:]]
         labels = [
             Label("omega"),
             Label("phi_prime"),

@@ -78,7 +78,8 @@ def suggestions(cells: Cells, grouping: dict[str, Any] | None) -> list[Suggestio
 
 def advice(model: GroupedModel, labels: Sequence[Label]) -> str:
     names = {label.parameter for label in labels}
-    for error in names & {"s", "sigma_tag"}:
+    unlimited = {each.label.parameter for each in model.parameters if each.lower == 0}
+    for error in names & unlimited & {"s", "sigma_tag"}:
         return offer(
             "Fish that did not grow at all leave no room for measurement error. Fix "
             f"{error} at the precision of the measurements.",
@@ -89,7 +90,7 @@ def advice(model: GroupedModel, labels: Sequence[Label]) -> str:
             "for growth rates, which need no Linf": model.options.replacing("francis"),
             KNOWN_VALUE: fixing(model, "Linf"),
         }
-        return offer("Growth hardly slows over these lengths.", remedies)
+        return offer("These tags do not show growth slowing with length.", remedies)
     known = [label for label in labels if label.parameter in model.typical_values(model.size)]
     return fix_the_first(model, known or labels)
 
