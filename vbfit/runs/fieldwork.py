@@ -85,6 +85,11 @@ def _by_matrix(true: Floats, matrix: Matrix, shape: tuple[int, int], rng: Genera
     return reads
 
 
+def midpoints(sizes: Floats, width: float) -> Floats:
+    """Of the classes of this width that the sizes fall in."""
+    return np.round((np.floor(sizes / width) + 0.5) * width, 12)
+
+
 def sampled(columns: Columns, response: str, sampling: Sampling, rng: Generator) -> Columns:
     """The fish that are caught, kept and aged, as they are written down."""
     if gear := sampling.selectivity:
@@ -97,7 +102,7 @@ def sampled(columns: Columns, response: str, sampling: Sampling, rng: Generator)
     if sampling.min_length or sampling.max_length:
         columns = _within_limits(columns, response, sampling, rng)
     if width := sampling.length_class:
-        columns[response] = np.round((np.floor(columns[response] / width) + 0.5) * width, 12)
+        columns[response] = midpoints(columns[response], width)
     if most := sampling.per_length_class:
         _, stratum = distinct_rows(
             [columns[name] for name in ("year", response) if name in columns]

@@ -10,6 +10,7 @@ from vbfit.data.observations import Histories, Needs, Points
 from vbfit.errors import InputError
 from vbfit.models.options import ModelOptions
 from vbfit.remedies import offer, setting
+from vbfit.runs.fieldwork import midpoints
 from vbfit.spec.simulation import Design, SimulateOptions, Span
 
 NOMINAL_YEAR = 2001
@@ -75,11 +76,14 @@ def as_columns(
     points: Points, length: Floats, needs: Needs, options: SimulateOptions
 ) -> dict[str, Any]:
     """A row for each length at a known age, and one for each recapture."""
-    if options.ageing or options.sampling.model_dump(exclude_defaults=True):
-        raise InputError("Followed fish are simulated without `sampling` and `ageing`.")
+    sampling = options.sampling
+    if options.ageing or sampling.model_dump(exclude_defaults=True, exclude={"length_class"}):
+        raise InputError("Followed fish take no `ageing`, and of `sampling` only length_class.")
     assert points.histories is not None
     fish, visit, first, released, _ = points.histories
     is_tag = points.is_tagged
+    if width := sampling.length_class:
+        first, length = midpoints(first, width), midpoints(length, width)
     is_row = np.ones(len(points), dtype=bool)
     if needs.tags == "lengths":
         first = length[np.arange(len(points)) - visit]
