@@ -77,6 +77,11 @@ class DensityTerm(LikelihoodTerm):
             return self._exact_scores(theta, self._points, self._values)
         return self._densities(theta), self.bounds.differences(self._densities, theta).mT
 
+    def _with_roots(self, theta: Floats) -> tuple[Floats, Floats, list[Floats]]:
+        """The same, and arrays like the scores whose products add up to the information."""
+        log_density, scores = self._scores(theta)
+        return log_density, scores, [scores]
+
     def value(self, theta: Floats) -> Floats:
         return -np.concatenate(
             [self._densities(part) @ self._weight for part in self._parts(theta)]
@@ -90,8 +95,8 @@ class DensityTerm(LikelihoodTerm):
     def derivatives(self, theta: Floats) -> Derivatives:
         weight = self._weight
         sums = [
-            (-log_density @ weight, -scores @ weight, scores * weight @ scores.mT)
-            for log_density, scores in map(self._scores, self._parts(theta))
+            (-log_density @ weight, -scores @ weight, sum(r * weight @ r.mT for r in roots))
+            for log_density, scores, roots in map(self._with_roots, self._parts(theta))
         ]
         return Derivatives(*map(np.concatenate, zip(*sums, strict=True)))
 
@@ -109,8 +114,9 @@ class DensityTerm(LikelihoodTerm):
         return Pointwise(log_densities, self._pair, self.observations.count[self._rows])
 
     def by_unit(self, theta: Floats, units: Clustering) -> UnitShares:
-        scores = self._scores(theta[None])[1][0][:, self._pair]
+        _, (scores,), roots = self._with_roots(theta[None])
         weight = self.observations.row_weight[self._rows]
         owner = units.of_rows(self.observations)[self._rows]
-        gradient = sum_by(owner, -scores * weight, units.number)
-        return UnitShares(gradient.T, (scores * np.sqrt(weight)).T, owner, np.ones(len(owner)))
+        gradient = sum_by(owner, -scores[:, self._pair] * weight, units.number)
+        rows = np.vstack([(each[0][:, self._pair] * np.sqrt(weight)).T for each in roots])
+        return UnitShares(gradient.T, rows, np.tile(owner, len(roots)), np.ones(len(rows)))

@@ -25,7 +25,13 @@ MOST_AGE_COLUMNS = 16
 
 def comparison_listings(result: Result) -> list[Listing]:
     overdispersed = any(map(overdispersion, by_sample(made(result.fits)).values()))
-    rows = [_comparison_row(row, overdispersed) for row in records(result.comparison)]
+    fits = made(result.fits)
+    has_samples = len(by_sample(fits)) > len(by_stratum(fits))
+    rows = [
+        _comparison_row(row, overdispersed)
+        | ({"sample": decimals(row["sample"], 0)} if has_samples else {})
+        for row in records(result.comparison)
+    ]
     return [
         Listing("Fits", rows, "comparison.csv"),
         Listing(

@@ -10,7 +10,7 @@ from vbfit.models.family import DECLARED, Family, Outputs, Remarks, Simulation, 
 from vbfit.models.sampling import Sampler
 from vbfit.models.tags import charts, remarks, tables
 from vbfit.models.tags.fabens import Fabens, FabensTerm, fabens_search
-from vbfit.models.tags.francis import Francis, francis_search, francis_terms
+from vbfit.models.tags.francis import Francis, FrancisTerm, francis_search
 from vbfit.models.tags.grouped import GroupedModel
 from vbfit.models.tags.individuals import Individuals
 from vbfit.models.tags.individuals_term import FishTerm, individuals_search
@@ -60,7 +60,7 @@ declare(
             "K": "derived: how fast length approaches it, per year",
         },
         model=Francis,
-        terms=francis_terms,
+        terms=lambda model, observations: [FrancisTerm(model, observations)],
         search=francis_search,
         options=FrancisOptions,
         units=UNITS

@@ -41,6 +41,31 @@ class Growth(NamedTuple):
         return self.yearly * self.years_worth
 
 
+class Slopes(NamedTuple):
+    """Of each recapture. The last three are shaped (batch, parameters, points)."""
+
+    log_density: Floats
+    residual: Floats
+    """In SDs, as are the slopes of the mean and of the SD."""
+    is_regular: Floats
+    """The chance that it is no outlier."""
+    of_mean: Floats
+    of_sd: Floats
+    of_share: Floats
+    """The slope of the log density in p."""
+
+    @property
+    def scores(self) -> Floats:
+        by_mean = (self.is_regular * self.residual)[:, None]
+        by_sd = (self.is_regular * (self.residual**2 - 1))[:, None]
+        return by_mean * self.of_mean + by_sd * self.of_sd + self.of_share
+
+    @property
+    def roots(self) -> list[Floats]:
+        weight = np.sqrt(self.is_regular)[:, None]
+        return [weight * self.of_mean, np.sqrt(2) * weight * self.of_sd, self.of_share]
+
+
 class Francis(IncrementModel):
     deviations = ("s", "nu")
 
@@ -124,40 +149,40 @@ class Francis(IncrementModel):
         normal = super().log_density(theta, points, values)
         return self._with_outliers(normal, self.values(theta, points))
 
-    def scores(self, theta: Floats, points: Points, values: Floats) -> tuple[Floats, Floats]:
-        """Batch: the log density, and its derivatives, shaped (batch, parameters, points)."""
+    def slopes(self, theta: Floats, points: Points, values: Floats) -> Slopes:
+        """Batch."""
         p = self.values(theta, points)
         first = histories_of(points).release_length
         season, season_by_w = self._season(p, points)
         yearly, slope, time, years_worth = self._growth(p, points, season)
         mean = yearly * years_worth
-        variance = (p["nu"] * mean) ** 2 + p["s"] ** 2
+        sd = np.sqrt((p["nu"] * mean) ** 2 + p["s"] ** 2)
         residual = values - first - mean - p["m"]
-        normal = distributions.normal_log_density(residual, 0 * mean, np.sqrt(variance))
+        normal = distributions.normal_log_density(residual, 0 * mean, sd)
         total = self._with_outliers(normal, p)
         ratio = np.exp(np.minimum(normal - total, 100))
-        is_regular = (1 - p["p"]) * ratio
 
-        by_residual = is_regular * residual / variance
-        by_variance = (by_residual * residual - is_regular) / (2 * variance)
-        by_mean = by_residual + by_variance * 2 * p["nu"] ** 2 * mean
         left = 1 - slope * years_worth
-        by_slope = by_mean * (
-            yearly * (time * left / (1 - slope) - years_worth) / slope
-            - (first - self.alpha) * years_worth
-        )
-        by_time = -by_mean * yearly * left * np.log1p(-slope) / slope
-        slopes = {
-            "g_alpha": by_mean * years_worth + by_slope / (self.beta - self.alpha),
-            "g_beta": -by_slope / (self.beta - self.alpha),
+        by_slope = yearly * (time * left / (1 - slope) - years_worth) / slope
+        by_slope = (by_slope - (first - self.alpha) * years_worth) / (self.beta - self.alpha)
+        by_time = -yearly * left * np.log1p(-slope) / slope
+        of_growth = {
+            "g_alpha": years_worth + by_slope,
+            "g_beta": -by_slope,
             "u": by_time * season,
             "w": by_time * p["u"] * season_by_w,
-            "s": by_variance * 2 * p["s"],
-            "nu": by_variance * 2 * p["nu"] * mean**2,
-            "m": by_residual,
-            "p": np.exp(np.minimum(-total, 100)) / self.range - ratio,
         }
-        return total, self.placed(slopes, points)
+        of_sd = {name: each * (p["nu"] ** 2 * mean / sd) for name, each in of_growth.items()}
+        of_sd |= {"s": p["s"] / sd, "nu": p["nu"] * mean**2 / sd}
+        of_share = np.exp(np.minimum(-total, 100)) / self.range - ratio
+        return Slopes(
+            total,
+            residual / sd,
+            (1 - p["p"]) * ratio,
+            self.placed(of_growth | {"m": np.ones_like(sd)}, points) / sd[:, None],
+            self.placed(of_sd, points) / sd[:, None],
+            self.placed({"p": of_share}, points),
+        )
 
     def draw(self, theta: Floats, points: Points, rng: np.random.Generator) -> Floats:
         """An outlier falls anywhere in the range of the other increments."""
@@ -168,8 +193,23 @@ class Francis(IncrementModel):
         return first + increments
 
 
-def francis_terms(model: Francis, observations: Observations) -> list[DensityTerm]:
-    return [DensityTerm(observations, model.bounds, model.log_density, model.scores)]
+class FrancisTerm(DensityTerm):
+    """With the normal part's expected information, which halves the steps of a search."""
+
+    def __init__(self, model: Francis, observations: Observations) -> None:
+        super().__init__(observations, model.bounds, model.log_density)
+        self.model = model
+
+    def resampled(self, rng: np.random.Generator, members: int) -> "FrancisTerm":
+        return FrancisTerm(self.model, self.observations.resampled(rng))
+
+    def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
+        found = self.model.slopes(theta, self._points, self._values)
+        return found.log_density, found.scores
+
+    def _with_roots(self, theta: Floats) -> tuple[Floats, Floats, list[Floats]]:
+        found = self.model.slopes(theta, self._points, self._values)
+        return found.log_density, found.scores, found.roots
 
 
 def francis_search(model: Francis, objective: Objective) -> Direct:
