@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Bools, Floats
 from vbfit.data.observations import Observations
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Curvature
 from vbfit.models.tags import one_fish
 from vbfit.models.tags.grouped import FARTHEST_ASYMPTOTE, histories_of
 from vbfit.models.tags.increments import ENOUGH_TO_GUESS, RATES, Guess, guesses_by_group
@@ -31,6 +32,12 @@ class FishTerm(DensityTerm):
         _, fish = np.unique(histories_of(rows.points).fish[rows.cell], return_inverse=True)
         times = np.bincount(rng.integers(fish.max() + 1, size=fish.max() + 1), None, fish.max() + 1)
         return FishTerm(self.model, replace(rows, count=rows.count * times[fish]))
+
+    def curvature(self, theta: Floats, estimated: Bools) -> Curvature:
+        """However often they were measured, a few fish say little of how fish differ."""
+        fish = sum(self._weight[block.first].sum() for block in self._blocks)
+        of_growth = estimated & [not each.incidental for each in self.model.parameters]
+        return Curvature(self.hessians(theta[None])[0], max(float(fish - of_growth.sum()), 1.0))
 
     def _densities(self, theta: Floats) -> Floats:
         densities = np.zeros((len(theta), len(self._values)))
