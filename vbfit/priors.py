@@ -211,6 +211,9 @@ class Prior(Section):
     def distribution(self) -> Distribution:
         return next(each for _, each in self if each is not None)
 
+    @property
+    def name(self) -> str:
+        return next(name for name, each in self if each is not None).replace("_", "-")
+
     def __str__(self) -> str:
-        name = next(name for name, each in self if each is not None)
-        return f"{name.replace('_', '-')}({self.distribution})"
+        return f"{self.name}({self.distribution})"

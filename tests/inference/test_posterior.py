@@ -1,5 +1,6 @@
 """Posteriors against published values, quadrature, closed forms and ArviZ."""
 
+import shutil
 import warnings
 from functools import cache
 
@@ -26,6 +27,9 @@ from tests.support import ROOT, example, overrides_of, real, remedies, row, rows
 from vbfit.cli.app import app
 from vbfit.inference.posterior import chains
 from vbfit.models.registry import set_up
+from vbfit.output.report.answers import answers
+from vbfit.output.report.contents import charts_of
+from vbfit.output.sampled import as_sampled
 from vbfit.runs.plan import Plan, open_dataset, resolve
 
 HERE = vbfit.Executor(jobs=1)
@@ -155,6 +159,64 @@ def test_an_own_curve_has_its_exact_posterior_and_cross_validation(line):
     exact = [line_at(SHARKS.drop(i), age)[1].logpdf(size) for i, age, size in SHARKS.itertuples()]
     assert line.loo.elpd.item() == pytest.approx(sum(exact), abs=0.08)
     assert line.loo.se.item() == pytest.approx(np.std(exact, ddof=1) * np.sqrt(10), rel=0.1)
+
+
+def test_predictions_from_stored_draws_are_the_exact_ones(line, tmp_path):
+    folder = line.write(tmp_path)
+    mean, fish = line_at(SHARKS, 12)
+    (found,) = vbfit.predict(folder, ages=12, confidence=0.9).itertuples()
+    near = {"abs": 0.1 * mean.std()}
+    assert [found.mean, found.se, found.sd] == pytest.approx(
+        [mean.mean(), mean.std(), fish.std()], **near
+    )
+    assert (found.lower, found.upper) == pytest.approx(mean.interval(0.9), **near)
+    limits = (found.prediction_lower, found.prediction_upper)
+    assert limits == pytest.approx(fish.interval(0.9), **near)
+    quantile = vbfit.predict(folder, ages=12, quantiles=0.2).length.item()
+    assert quantile == pytest.approx(fish.ppf(0.2), **near)
+    density = vbfit.predict(folder, ages=12, lengths=190).density.item()
+    assert density == pytest.approx(fish.pdf(190), rel=0.05)
+    ages = (120 - drawn(line, "start")) / drawn(line, "slope")
+    (found,) = vbfit.predict(folder, lengths=120).itertuples()
+    assert [found.lower, found.upper] == pytest.approx(np.quantile(ages, [0.025, 0.975]), rel=1e-3)
+
+
+def test_cross_validation_chooses_the_fit_to_predict_from_and_to_report(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/1/posterior", tmp_path / "out")
+    assert vbfit.load(folder).comparison.fit.tolist() == ["logistic", "vb"]
+    table = vbfit.predict(folder, ages=10)
+    stored = row(vbfit.load(folder), "length_at", "posterior", fit="vb", age=10)
+    assert table.fit.item() == "vb"
+    (warning,) = table.attrs["warnings"]
+    assert "vb: the draws of t0 are worth only" in warning
+    assert [table["mean"].item(), table.upper.item()] == pytest.approx(
+        [stored["mean"], stored.upper]
+    )
+    charts = {chart.name: chart for chart in charts_of(as_sampled(vbfit.load(folder)))}
+    histogram, prior = charts["posterior"].panels[0].layers
+    assert histogram.y @ np.diff(histogram.x) == pytest.approx(1, abs=0.011)
+    assert prior.y == pytest.approx(stats.lognorm.pdf(prior.x, 0.1, scale=310))
+    second_chain = drawn(vbfit.load(folder), "Linf", fit="vb", chain=2)
+    assert charts["traces"].panels[0].layers[1].y == pytest.approx(second_chain)
+    assert (
+        "In cross-validation it leads logistic" in answers(as_sampled(vbfit.load(folder)))[0].claim
+    )
+
+    lines = (folder / "draws.csv").read_text().splitlines(keepends=True)
+    (folder / "draws.csv").write_text("".join(lines[:-30]))
+    with pytest.raises(vbfit.InputError, match="does not have every draw"):
+        vbfit.predict(folder, ages=10)
+
+
+def test_tags_are_sampled_and_their_growth_predicted():
+    result = sample_one(example("fabens"), "fabens", draws=500)
+    growth = (drawn(result, "Linf") - 30) * -np.expm1(-2 * drawn(result, "K"))
+    (found,) = vbfit.predict(result, lengths=30, liberty=2).itertuples()
+    assert [found.lower, found.upper] == pytest.approx(np.quantile(growth, [0.025, 0.975]))
+    below = stats.norm.cdf(found.prediction_lower, growth, drawn(result, "sigma"))
+    assert below.mean() == pytest.approx(0.025)
+    with pytest.raises(vbfit.InputError, match="maximised over"):
+        sample_one(example("fabens")[:30], release_age="parameters")
 
 
 def test_arviz_reads_the_draws_and_agrees(tmp_path):

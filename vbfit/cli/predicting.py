@@ -95,7 +95,8 @@ def predict(
         confidence=confidence,
         overrides=overrides_from(assignments),
     )
-    deliver_table(table, "Predictions", style, out)
+    title = "Posterior predictions" if table.attrs["from_draws"] else "Predictions"
+    deliver_table(table, title, style, out)
 
 
 def export(

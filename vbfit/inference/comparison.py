@@ -104,15 +104,26 @@ def criteria(fit: Fit, fits: Sequence[Fit]) -> Criteria:
 
 
 def best_fit(fits: Sequence[Fit]) -> Fit:
-    """Of one stratum's fits, the lowest AIC among the rivals of the first that converged."""
+    """Of one stratum's fits, the best among the rivals of the first that converged."""
     first = next((fit for fit in fits if fit.converged), fits[0])
-    return min(rivals(first, fits), key=aic, default=first)
+    return _best_rival(first, fits)
+
+
+def _best_rival(fit: Fit, fits: Sequence[Fit]) -> Fit:
+    """By cross-validation if that has ranked it, and otherwise by AIC."""
+    if fit.elpd is None:
+        return min(rivals(fit, fits), key=aic, default=fit)
+    return max(loo_rivals(fit, fits), key=lambda rival: rival.elpd or 0.0)
+
+
+def loo_rivals(fit: Fit, fits: Sequence[Fit]) -> list[Fit]:
+    return [f for f in fits if f.sample == fit.sample and None not in (f.elpd, fit.elpd)]
 
 
 def leaders(fits: Sequence[Fit]) -> list[Fit]:
     """The best fit, and each other converged one that no rival beats, since it is not ranked."""
     best = best_fit(fits)
-    unbeaten = [f for f in fits if f.converged and min(rivals(f, fits), key=aic, default=f) is f]
+    unbeaten = [f for f in fits if f.converged and _best_rival(f, fits) is f]
     return [best, *(fit for fit in unbeaten if fit is not best)]
 
 

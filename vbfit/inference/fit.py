@@ -83,6 +83,10 @@ class Fit(Attempt):
     """Enough of the observations to draw."""
     ready: Mapping[str, Columns] = field(default_factory=dict)
     """Its rows of the common tables, if they were worked out beside other strata."""
+    elpd: float | None = None
+    """Its score in cross-validation, where that has ranked it."""
+    posterior: Floats | None = None
+    """Draws of `theta`, chain after chain, where they have been read to predict from."""
 
     @property
     def model(self) -> Model:

@@ -12,6 +12,7 @@ from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
 from vbfit.inference.uncertainty.estimate import Intervals
 from vbfit.inference.uncertainty.tails import critical_value, tails
+from vbfit.models.model import density
 from vbfit.remedies import offer, quoted
 
 SEARCH_POINTS = 1500
@@ -98,9 +99,19 @@ class Predictor:
         lower, upper = np.where(np.isfinite(variance), limits, np.nan)
         return Spread(np.sqrt(variance), lower, upper)
 
+    def densities(self, points: Points, values: Floats) -> Floats:
+        """Of one fit, shaped (values, points)."""
+        ((fit, own),) = self._each(points)
+        return density(fit.model, fit.estimate.theta, own, values)
+
+    def quantiles(self, points: Points, probabilities: Sequence[float]) -> Floats:
+        """Of one fit, shaped (probabilities, points)."""
+        ((fit, own),) = self._each(points)
+        return fit.model.quantiles(fit.estimate.theta, own, probabilities)
+
     @np.errstate(all="ignore")
-    def age_at(self, place: Points, length: float) -> Intervals:
-        """The age at which the mean first reaches a length, and at which its limits do."""
+    def age_at(self, place: Points, lengths: Floats) -> Intervals:
+        """The age at which the mean first reaches each length, and at which its limits do."""
 
         def mean(ages: Floats) -> Intervals:
             return self.mean(replace(place.take(np.zeros(len(ages), dtype=int)), age=ages))
@@ -113,21 +124,24 @@ class Predictor:
                 np.geomspace(oldest, 10 * oldest, 200),
             ),
         )
-        age, slope = _first_crossing(lambda at: mean(at).estimate, ages, length)
-        earliest, _ = _first_crossing(lambda at: mean(at).upper, ages, length)
-        latest, _ = _first_crossing(lambda at: mean(at).lower, ages, length)
-        errors = mean(ages).se
+        centre, errors, lower, upper = mean(ages)
         known = np.isfinite(errors)
-        se = np.interp(age, ages[known], errors[known]) / slope if known.any() else np.nan
-        return Intervals(*(np.array([value]) for value in (age, se, earliest, latest)))
+        found = []
+        for length in lengths.tolist():
+            age, slope = _first_crossing(lambda at: mean(at).estimate, ages, centre, length)
+            earliest, _ = _first_crossing(lambda at: mean(at).upper, ages, upper, length)
+            latest, _ = _first_crossing(lambda at: mean(at).lower, ages, lower, length)
+            se = np.interp(age, ages[known], errors[known]) / slope if known.any() else np.nan
+            found.append([age, se, earliest, latest])
+        return Intervals(*np.array(found).T)
 
 
 def _first_crossing(
-    curve: Callable[[Floats], Floats], ages: Floats, level: float
+    curve: Callable[[Floats], Floats], ages: Floats, values: Floats, level: float
 ) -> tuple[float, float]:
     """The age and the slope. A model that has only whole ages is taken as straight between them."""
-    for _ in range(ZOOMS + 1):
-        values = curve(ages)
+    for zoom in range(ZOOMS + 1):
+        values = curve(ages) if zoom else values
         ages = ages[np.isfinite(values)]
         values = values[np.isfinite(values)]
         crossings = np.flatnonzero((values[:-1] <= level) & (values[1:] >= level))

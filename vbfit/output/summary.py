@@ -15,6 +15,7 @@ from vbfit.inference.fit import Fit
 from vbfit.output.frames import LABEL_COLUMNS, records
 from vbfit.output.listing import Figure, Listing, Row, decimals, number, span
 from vbfit.output.result import Result
+from vbfit.output.sampled import scored
 from vbfit.output.tables import by_stratum, identity, made
 from vbfit.parameters import Label
 
@@ -111,7 +112,7 @@ def sample_listings(result: Result) -> list[Listing]:
     settings = result.analyses["sample"].settings
     run = f"{settings['chains']} chains of {settings['draws']:,}, seed {settings['seed']}"
     posterior = RowsByFit(result.posterior)
-    beaten = beaten_by_loo(result)
+    sampled = [fit for fit in made(scored(result).fits) if posterior.of(fit)]
     return [
         Listing("Leave-one-out cross-validation", scores if len(scores) > 1 else [], "loo.csv"),
         *(
@@ -120,23 +121,10 @@ def sample_listings(result: Result) -> list[Listing]:
                 _condensed(posterior.of(fit), describe, mixing, "median"),
                 "posterior.csv",
             )
-            for fit in made(result.fits)
-            if posterior.of(fit) and fit.title not in beaten
+            for fits in by_stratum(sampled)
+            for fit in leaders(fits)
         ),
     ]
-
-
-def beaten_by_loo(result: Result) -> set[str]:
-    """The titles of the fits that a sampled rival predicts better than."""
-    if "sample" not in result.analyses:
-        return set()
-    scores = RowsByFit(result.loo)
-    beaten = set()
-    for fits in by_sample(made(result.fits)).values():
-        # A folder may gather these from several runs, so `against` may name one that is gone.
-        ranked = {f.title: row["elpd"] for f in fits for row in scores.of(f) if row["against"]}
-        beaten |= {title for title, elpd in ranked.items() if elpd < max(ranked.values())}
-    return beaten
 
 
 def _loo_row(row: Row) -> Row:

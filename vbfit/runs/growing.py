@@ -1,6 +1,7 @@
 """How much a fish of a given length grows in a given time."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ from vbfit.arrays import Floats
 from vbfit.data.observations import Histories, Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
-from vbfit.inference.uncertainty.tails import critical_value
+from vbfit.inference.posterior.loo import evenly
+from vbfit.inference.posterior.prediction import credible, mixed_quantiles, mixed_sd
+from vbfit.inference.uncertainty.tails import critical_value, tails
+from vbfit.models.distributions import normal_cdf
 from vbfit.models.model import Model
 
 # The curve is searched for each length from before birth to well beyond the oldest fish.
 EARLIEST, LATEST = -1.0, 20.0
 HALVINGS = 60
+# Each draw of a posterior has a search of its own.
+MOST_DRAWS = 1000
 
 
 @np.errstate(all="ignore")
@@ -43,18 +49,24 @@ def growth_from(
     def mean(theta: Floats) -> Floats:
         return moments(theta)[0]
 
-    jacobian = model.bounds.differences(mean, estimate.theta)
-    growth, se, lower, upper = estimate.intervals(mean, jacobian, confidence)
-    (sd,) = moments(estimate.theta[None])[1]
-    reach = critical_value(confidence, estimate.degrees_of_freedom) * np.hypot(
-        sd, np.nan_to_num(se)
-    )
+    if fit.posterior is None:
+        jacobian = model.bounds.differences(mean, estimate.theta)
+        growth, se, lower, upper = estimate.intervals(mean, jacobian, confidence)
+        (sd,) = moments(estimate.theta[None])[1]
+        reach = critical_value(confidence, estimate.degrees_of_freedom)
+        least, most = growth + np.outer([-reach, reach], np.hypot(sd, np.nan_to_num(se)))
+    else:
+        means, sds = moments(evenly(fit.posterior, MOST_DRAWS))
+        growth, se, lower, upper = credible(means, confidence)
+        sd = mixed_sd(means, sds)
+        cdf = partial(normal_cdf, mean=means, sd=sds)
+        least, most = mixed_quantiles(cdf, means, sds, tails(confidence))
     return {
         "group": np.array(points.groups or [None], dtype=object)[points.group_numbers],
         model.options.needs().response: first,
         "liberty": points.age,
         **{"growth": growth, "se": se, "lower": lower, "upper": upper, "sd": sd},
-        **{"prediction_lower": growth - reach, "prediction_upper": growth + reach},
+        **{"prediction_lower": least, "prediction_upper": most},
     }
 
 

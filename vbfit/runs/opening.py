@@ -10,6 +10,7 @@ from vbfit.inference.comparison import leaders
 from vbfit.inference.fit import Fit
 from vbfit.output.folder import MANIFEST, RESULT_FILE, Folder
 from vbfit.output.result import Result, folder_of, load
+from vbfit.output.sampled import scored
 from vbfit.output.tables import best_fits, by_stratum, made
 from vbfit.output.writing import explained, input_in_the_way, refuse_to_replace
 from vbfit.remedies import offer, quoted
@@ -25,7 +26,7 @@ def is_stored(source: object) -> bool:
 
 
 def opened(source: Any) -> Result:
-    return source if isinstance(source, Result) else load(source)
+    return scored(source if isinstance(source, Result) else load(source))
 
 
 def chosen_fits(result: Result, name: str | None) -> list[Fit]:

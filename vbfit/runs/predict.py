@@ -13,11 +13,12 @@ from vbfit.data.observations import Points
 from vbfit.errors import InputError, counted, listing
 from vbfit.inference.comparison import best_fit, criteria, rivals
 from vbfit.inference.fit import Fit, Layout
+from vbfit.inference.posterior.prediction import predictor_of
 from vbfit.inference.prediction import Predictor
-from vbfit.models.model import density
 from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
+from vbfit.output.sampled import with_draws
 from vbfit.remedies import offer, setting
 from vbfit.runs.growing import growth_from
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
@@ -25,6 +26,7 @@ from vbfit.spec.loading import load_spec
 
 FAR_BEYOND = 2
 OF_THE_FIT = "From vbfit fit, where any remedy belongs:"
+OF_THE_DRAWS = "From vbfit sample, where any remedy belongs:"
 Numbers = Sequence[float] | float | None
 
 
@@ -43,6 +45,8 @@ def predict(
 ) -> pd.DataFrame:
     """Predict sizes at ages, or ages at sizes, from a fit. The data are not needed.
 
+    After `sample`, they average over the posterior, and the intervals are credible ones.
+
     Args:
         source: A `Result`, or the folder that one was written to.
         ages: In years. Alone, they give the mean, its confidence interval, and the prediction
@@ -58,7 +62,7 @@ def predict(
         overrides: New values for options of the model that play no part in fitting.
 
     Returns:
-        A data frame, with any warnings in `attrs["warnings"]`.
+        A data frame, with any warnings in `attrs["warnings"]`, and `attrs["from_draws"]`.
 
     Raises:
         InputError: There is no such result or fit, or the arguments do not go together.
@@ -87,7 +91,8 @@ def predict(
         raise InputError("--confidence is a number between 0 and 1, such as 0.9.")
 
     blocks: list[Block] = []
-    for predictor in _predictors(result, fit, average, confidence or result.spec.confidence):
+    predictors = _predictors(result, fit, average, confidence or result.spec.confidence)
+    for predictor in predictors:
         first = predictor.fits[0]
         identity = tables.identity(first) | ({"fit": "average"} if average else {})
         places = predictor.places(None if years is None else list(years))
@@ -111,12 +116,14 @@ def predict(
         if (errors := first.estimate.clustered) and errors.wider and not errors.stated:
             narrow = f"These intervals are too narrow, as fish of one {errors.name} are alike."
             warnings.append(f"{OF_THE_FIT} {offer(narrow, setting('cluster', errors.name))}")
-        if not first.converged:
+        warnings += _of_the_draws(result, first)
+        if not first.converged and first.posterior is None:
             warnings.append(
                 f"{first.title} did not converge, so its predictions have no intervals."
             )
     has_bands = "bootstrap" in result.analyses and len(result.tables["bootstrap_predictions"])
-    if has_bands and times is None and "lower" in blocks[0]:
+    from_draws = all(each.fits[0].posterior is not None for each in predictors)
+    if has_bands and not from_draws and times is None and "lower" in blocks[0]:
         warnings.append(
             "These intervals are the fit's. A bootstrapped fit has others in "
             "bootstrap_predictions.csv."
@@ -128,8 +135,18 @@ def predict(
         warnings.append(
             f"The fit has no {answer} for {counted(empty, 'row')}, which are left empty."
         )
+    table.attrs["from_draws"] = from_draws
     table.attrs["warnings"] = list(dict.fromkeys(warnings))
     return table
+
+
+def _of_the_draws(result: Result, fit: Fit) -> list[str]:
+    if "sample" not in result.analyses:
+        return []
+    if fit.posterior is None:
+        return [f"These predictions of {fit.title} are from its optimum, and not from draws."]
+    found = result.analyses["sample"].warnings
+    return [f"{OF_THE_DRAWS} {text}" for text in found if text.startswith(f"{fit.title}: ")]
 
 
 def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
@@ -171,11 +188,12 @@ def _predictors(
     result: Result, name: str | None, average: bool, confidence: float
 ) -> list[Predictor]:
     if not average:
-        return [Predictor([fit], np.ones(1), confidence) for fit in chosen_fits(result, name)]
+        fits = tables.made(with_draws(result, chosen_fits(result, name)))
+        return [predictor_of(fit, confidence) for fit in fits]
     if name is not None:
         raise InputError("Give --fit or --average, not both.")
     predictors = []
-    for fits in tables.by_stratum(result.fits):
+    for fits in tables.by_stratum([replace(fit, elpd=None) for fit in tables.made(result.fits)]):
         ranked = rivals(best_fit(fits), fits)
         if not ranked:
             reason = (
@@ -215,12 +233,13 @@ def _at_ages(
     if levels is None:
         asked = response
         answer = "density"
-        values = density(model, fit.estimate.theta, own, across)
+        values = predictor.densities(points, across)
     else:
         asked = "probability"
         answer = response
-        values = model.quantiles(fit.estimate.theta, own, levels.tolist())
-    values = np.where(np.isnan(mean.estimate + fit.sd_at(own)), np.nan, values)
+        values = predictor.quantiles(points, levels.tolist())
+    if fit.posterior is None:
+        values = np.where(np.isnan(mean.estimate + fit.sd_at(own)), np.nan, values)
     where = tables.point_columns(points.repeated(len(across)))
     return where | {asked: np.tile(across, len(points)), answer: values.T.ravel()}
 
@@ -232,6 +251,6 @@ def _ages_at(predictor: Predictor, places: Points, lengths: Floats) -> Iterator[
         place = places.take(np.array([index]))
         where = tables.point_columns(place)
         del where["age"]
-        for length in lengths.tolist():
-            age, se, lower, upper = predictor.age_at(place, length)
+        found = np.array(predictor.age_at(place, lengths)).T[..., None]
+        for length, (age, se, lower, upper) in zip(lengths.tolist(), found, strict=True):
             yield where | {response: length, "age": age, "se": se, "lower": lower, "upper": upper}

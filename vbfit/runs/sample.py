@@ -126,6 +126,11 @@ def _refusal(fit: Fit, observations: Observations) -> str:
     """Why a model has no posterior, whatever its priors; or nothing."""
     if reason := fit.family.why_no_posterior(set_up(fit.model, observations).objective):
         return f"{fit.title} was not sampled. It can take no prior: {reason}."
+    if fit.model.profiled:
+        return (
+            f"{fit.title} was not sampled. Its likelihood is maximised over {fit.model.profiled:,} "
+            "further parameters, whose doubt a posterior would leave out. Integrate over them."
+        )
     if not fit.approximate:
         return ""
     problem = f"{fit.title} was not sampled. Sharing fish among groups gives no true likelihood."

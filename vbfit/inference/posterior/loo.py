@@ -1,6 +1,6 @@
 """Leave-one-out cross-validation from the draws, by importance sampling (Vehtari et al. 2017)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from vbfit.likelihood.term import LikelihoodTerm, Pointwise
 
 # Many fish each move the posterior little, and so need fewer draws.
 LEAST_DRAWS, MOST_DRAWS, MOST_DENSITIES = 500, 4000, 20_000_000
-DENSITIES_AT_ONCE = 100_000
+DENSITIES_AT_ONCE, DENSITIES_KEPT = 100_000, 4_000_000
 TOO_FEW_DRAWS = 100
 # A fish whose log density varies less than this among the draws has weights with no tail to smooth.
 STEADY = 0.05
@@ -37,7 +37,7 @@ def total(values: Floats, fish: Floats) -> tuple[float, float]:
 
 @np.errstate(all="ignore")
 def leave_one_out(objective: Objective, draws: Floats) -> Loo | None:
-    """None if the likelihood is not a sum over single fish, or there are too few draws."""
+    """None if the likelihood is not a sum over single fish, or the draws are too few or wild."""
     parts = []
     for term in objective.terms:
         each = term.pointwise() if isinstance(term, LikelihoodTerm) else None
@@ -49,6 +49,8 @@ def leave_one_out(objective: Objective, draws: Floats) -> Loo | None:
             return None
         parts.append(_of_term(each, draws))
     elpd, fish, p_loo, unreliable = zip(*parts, strict=True)
+    if not np.isfinite(p_loo).all():
+        return None
     return Loo(np.concatenate(elpd), np.concatenate(fish), sum(p_loo), sum(unreliable))
 
 
@@ -57,14 +59,17 @@ def evenly(draws: Floats, most: int) -> Floats:
 
 
 def _of_term(each: Pointwise, draws: Floats) -> Loo:
-    kinds = int(each.kind.max()) + 1
+    base = each.log_densities(draws[:1])[0]
+    kinds = len(base)
     draws = evenly(draws, int(np.clip(MOST_DENSITIES // kinds, LEAST_DRAWS, MOST_DRAWS)))
     size = max(DENSITIES_AT_ONCE // kinds, 1)
 
-    def batches() -> Iterator[Floats]:
-        return map(each.log_densities, np.split(draws, range(size, len(draws), size)))
+    parts = np.split(draws, range(size, len(draws), size))
+    kept = list(map(each.log_densities, parts)) if kinds * len(draws) <= DENSITIES_KEPT else None
 
-    base = each.log_densities(draws[:1])[0]
+    def batches() -> Iterable[Floats]:
+        return kept or map(each.log_densities, parts)
+
     sums = np.zeros((4, kinds))
     for logs in batches():
         logs = logs - base

@@ -95,7 +95,7 @@ class SampleTask:
         ]
         notes = ["no proposal fitted the posterior, so emcee sampled it."] * (method == "emcee")
         if loo is None:
-            notes.append("it has no LOO, which needs a density for each fish, and 100 draws.")
+            notes.append("it has no LOO, which needs a density for each fish, and 100 sound draws.")
         converged = not (runaway or unmixed.any())
         return Posterior(found, summary, loo, converged, list(filter(None, warnings)), notes)
 

@@ -8,7 +8,7 @@ from vbfit.arrays import Bools, Floats
 from vbfit.data.observations import Observations
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.objective import Objective
-from vbfit.likelihood.term import Curvature
+from vbfit.likelihood.term import Curvature, Pointwise
 from vbfit.models.tags import one_fish
 from vbfit.models.tags.grouped import FARTHEST_ASYMPTOTE, histories_of
 from vbfit.models.tags.increments import ENOUGH_TO_GUESS, RATES, Guess, guesses_by_group
@@ -60,6 +60,12 @@ class FishTerm(DensityTerm):
                 for name, slope in one_fish.scores(kind, time[block.rows], found).items():
                     scores[row, self.model.index[name][block.group], block.first] = slope
         return densities, scores
+
+    def pointwise(self) -> Pointwise:
+        """A fish is left out whole."""
+        log_densities, kind, fish = super().pointwise()
+        is_first = np.isin(kind, np.concatenate([block.first for block in self._blocks]))
+        return Pointwise(log_densities, kind[is_first], fish[is_first])
 
     def scores_at(self, theta: Floats) -> Floats:
         """Shaped (parameters, points)."""

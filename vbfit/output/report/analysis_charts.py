@@ -31,13 +31,13 @@ def rows_of(table: pd.DataFrame, fit: Fit, label: Label | None = None) -> pd.Dat
     return table
 
 
-def _main_labels(fit: Fit, most: int | None = MOST_PARAMETERS) -> list[Label]:
+def main_labels(fit: Fit, most: int | None = MOST_PARAMETERS) -> list[Label]:
     """The estimated parameters that belong to no one year, which are the ones people quote."""
     pairs = zip(fit.model.parameters, fit.model.bounds.fixed, strict=True)
     return [p.label for p, fixed in pairs if not fixed and p.label.year is None][:most]
 
 
-def _axis(fit: Fit, label: Label) -> str:
+def axis_label(fit: Fit, label: Label) -> str:
     unit = fit.family.units.get(label.parameter)
     return f"{label} ({unit})" if unit else str(label)
 
@@ -62,7 +62,7 @@ def strata_panels(result: Result, fits: Sequence[Fit]) -> Iterator[Panel]:
         for row in rows.of(fit):
             values = [row[column] for column in ("estimate", f"{prefix}lower", f"{prefix}upper")]
             found[label_of(row)][name].append([place_of[first], *values])
-    for label in _main_labels(fits[0], most=None):
+    for label in main_labels(fits[0], most=None):
         layers = []
         for name, lines in found[str(label)].items():
             place, estimate, lower, upper = np.array(lines, dtype=float).T
@@ -70,7 +70,7 @@ def strata_panels(result: Result, fits: Sequence[Fit]) -> Iterator[Panel]:
             x = place + 0.4 * colour / len(series)
             layers.append(Layer("limits", x, lower, upper, colour=colour))
             layers.append(Layer("points", x, estimate, None, name, colour))
-        yield Panel(next(iter(fits[0].stratum)), _axis(fits[0], label), layers, x_names=places)
+        yield Panel(next(iter(fits[0].stratum)), axis_label(fits[0], label), layers, x_names=places)
 
 
 def profile_panels(result: Result, fit: Fit) -> Iterator[Panel]:
@@ -84,14 +84,14 @@ def profile_panels(result: Result, fit: Fit) -> Iterator[Panel]:
             _level(threshold, label=f"{result.spec.confidence:.0%} limit"),
         ]
         yield Panel(
-            _axis(fit, label), "Change in log-likelihood", layers, panel_title(fit, fit.name)
+            axis_label(fit, label), "Change in log-likelihood", layers, panel_title(fit, fit.name)
         )
 
 
 def bootstrap_panels(result: Result, fit: Fit) -> Iterator[Panel]:
     table = rows_of(result.bootstrap, fit)
     periods = {each.label: each.period or np.inf for each in fit.model.parameters}
-    for label in _main_labels(fit):
+    for label in main_labels(fit):
         values = rows_of(table, fit, label)["estimate"].dropna().to_numpy()
         summary = rows_of(result.bootstrap_summary, fit, label).dropna(subset=["estimate", "lower"])
         if len(values) < 2 or summary.empty:
@@ -121,7 +121,7 @@ def bootstrap_panels(result: Result, fit: Fit) -> Iterator[Panel]:
                 1,
             ),
         ]
-        yield Panel(_axis(fit, label), "Replicates", layers, panel_title(fit, fit.name))
+        yield Panel(axis_label(fit, label), "Replicates", layers, panel_title(fit, fit.name))
 
 
 def jackknife_panels(result: Result, fit: Fit) -> Iterator[Panel]:
@@ -145,8 +145,8 @@ def jackknife_panels(result: Result, fit: Fit) -> Iterator[Panel]:
             for r in traces
         ]
         layers.append(Layer("line", main["year"], main["estimate"], label="all the data"))
-        yield Panel("Year", _axis(fit, label), layers, title)
-    for label in _main_labels(fit)[:MOST_TRACED]:
+        yield Panel("Year", axis_label(fit, label), layers, title)
+    for label in main_labels(fit)[:MOST_TRACED]:
         refits = rows_of(table, fit, label)
         omitted = pd.to_numeric(refits["omitted"], errors="coerce")
         names = () if omitted.notna().all() else refits["omitted"].tolist()
@@ -154,7 +154,7 @@ def jackknife_panels(result: Result, fit: Fit) -> Iterator[Panel]:
         estimate = rows_of(whole, fit, label)["estimate"].iloc[0]
         layers = [Layer("points" if len(refits) < 200 else "cloud", x, refits["estimate"])]
         layers += [_level(estimate, label="all the data")] * bool(np.isfinite(estimate))
-        yield Panel(f"The {unit} left out", _axis(fit, label), layers, title, names)
+        yield Panel(f"The {unit} left out", axis_label(fit, label), layers, title, names)
 
 
 def study_panels(result: Result) -> Iterator[Panel]:

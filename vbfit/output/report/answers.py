@@ -8,7 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from vbfit.errors import listing
-from vbfit.inference.comparison import aic, best_fit, overdispersion, qaic, rivals
+from vbfit.inference.comparison import aic, best_fit, loo_rivals, overdispersion, qaic, rivals
 from vbfit.inference.fit import Fit
 from vbfit.output import summary
 from vbfit.output.hindcast_tables import verdicts
@@ -21,6 +21,8 @@ from vbfit.parameters import Label
 MOST_STRATA, MOST_HEADLINES = 4, 5
 # The usual rule of thumb: within this, a rival has as much support as the best.
 CLOSE_AIC = 2
+# Below this, the standard error of a difference in cross-validation is itself unreliable.
+CLOSE_ELPD = 4
 
 
 class Headline(NamedTuple):
@@ -89,12 +91,34 @@ def _of_stratum(result: Result, fits: Sequence[Fit]) -> Answer:
     if not best.converged:
         return Answer(f"{best.title} did not converge, so there is no estimate to quote.")
     claim = f"{best.title} was fitted to {best.n:,} observations."
-    if len(ranked := rivals(best, fits)) > 1:
+    if len(ranked := loo_rivals(best, fits)) > 1:
+        claim = (
+            f"{best.title} is the best of {len(ranked)} fits to {best.n:,} observations. "
+            + _loo_margin(result, best, ranked)
+        )
+    elif len(ranked := rivals(best, fits)) > 1:
         claim = (
             f"{best.title} is the best of {len(ranked)} fits to {best.n:,} observations. "
             + _margin(best, ranked)
         )
+    if best.posterior is not None:
+        claim += " These are its posterior's medians and credible intervals."
+        if not result.analyses["sample"].converged:
+            claim += " Some draws CANNOT be trusted, so read the warnings first."
+        return Answer(claim, list(islice(_headlines(result, best), MOST_HEADLINES)))
     return Answer(claim, list(islice(_headlines(result, best), MOST_HEADLINES)), why_wider(best))
+
+
+def _loo_margin(result: Result, best: Fit, ranked: Sequence[Fit]) -> str:
+    second = max((fit for fit in ranked if fit is not best), key=lambda fit: fit.elpd or 0.0)
+    (row,) = summary.RowsByFit(result.loo).of(second)
+    gap = (best.elpd or 0.0) - row["elpd"]
+    lead = f"In cross-validation it leads {second.name} by {gap:,.1f}"
+    if row["against"] != best.name:
+        return f"{lead}."
+    lead += f", with a standard error of {row['delta_se']:,.1f}"
+    is_close = gap < max(CLOSE_ELPD, 2 * row["delta_se"])
+    return lead + (", so the data hardly choose between them." if is_close else ".")
 
 
 def _margin(best: Fit, ranked: Sequence[Fit]) -> str:
@@ -122,9 +146,16 @@ def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
         return unit.replace("{unit}", data_unit or "") if data_unit or "{" not in unit else ""
 
     rows = [r for r in summary.RowsByFit(result.parameters).of(fit) if r["estimate"] is not None]
+    prefix = "cluster_" if fit.estimate.leads_with_clusters else ""
+    if fit.posterior is not None:
+        prefix = ""
+        drawn = {
+            summary.label_of(row): row | {"estimate": row["median"]}
+            for row in summary.RowsByFit(result.posterior).of(fit)
+        }
+        rows = [row | drawn.get(summary.label_of(row), {}) for row in rows]
     for row in rows:
         if row["status"] != "derived" and row["year"] is None:
-            prefix = "cluster_" if fit.estimate.leads_with_clusters else ""
             spread = span(row[f"{prefix}lower"], row[f"{prefix}upper"]) or row["status"].replace(
                 "_", " "
             )

@@ -6,10 +6,10 @@ from statistics import mode
 
 import numpy as np
 
-from vbfit.inference.comparison import aic, best_fit
+from vbfit.inference.comparison import aic, best_fit, leaders
 from vbfit.inference.fit import Fit, Rows
 from vbfit.models.charts import Chart, Findings, Panel, Series
-from vbfit.output.report import analysis_charts, growth_charts, residual_charts
+from vbfit.output.report import analysis_charts, growth_charts, posterior_charts, residual_charts
 from vbfit.output.report.analysis_charts import MOST_PARAMETERS, MOST_TRACED, MOST_TRACES
 from vbfit.output.report.hindcast_charts import peel_panels
 from vbfit.output.result import Result
@@ -74,6 +74,8 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
     fish = (
         FISH_IN_A_TILE if as_tiles else min(FISH_IN_A_PANEL, FISH_IN_A_FIGURE // (len(curves) or 1))
     )
+    is_sampled = any(fits[0].posterior is not None for fits in curves)
+    from_draws = " A sampled fit has its posterior's mean and credible band." * is_sampled
     if len(strata) > 2:
         usual = mode(fit.name for fit in best)
         same = [fit for fit in made(result.fits) if fit.name == usual]
@@ -82,7 +84,7 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
     yield from _paged(
         "growth",
         f"The best curve, with its {confidence:.0%} confidence band (shaded) and prediction limits "
-        "(dashed). Points are the fish, or an even selection of them.",
+        "(dashed). Points are the fish, or an even selection of them." + from_draws,
         (growth_charts.curve_panel(fits[0], confidence, fish) for fits in curves),
         MOST_TILES,
         as_tiles,
@@ -183,6 +185,17 @@ def _analysis_charts(result: Result) -> Iterator[Chart]:
             yield from _paged(
                 name, caption, (panel for fit in best for panel in panels_of(result, fit))
             )
+    if sampled := [fit for fit in made(result.fits) if fit.posterior is not None]:
+        best = [fit for fits in by_stratum(sampled) for fit in leaders(fits)]
+        caption = (
+            f"The posterior of up to {posterior_charts.MOST_DRAWN} parameters, with any prior. "
+            "Where the two are alike, the data have said little."
+        )
+        panels = (p for fit in best for p in posterior_charts.posterior_panels(fit))
+        yield from _paged("posterior", caption, panels)
+        caption = "An even selection of the draws. Chains that have mixed overlap, with no trend."
+        panels = (p for fit in best for p in posterior_charts.trace_panels(result, fit))
+        yield from _paged("traces", caption, panels)
     if "hindcast" in result.analyses:
         caption = "Each line is a forecast from the years before it. Its limits are shaded."
         panels = (panel for fit in made(result.fits) for panel in peel_panels(result, fit))

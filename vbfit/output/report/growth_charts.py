@@ -8,7 +8,7 @@ from vbfit.arrays import GOLDEN_RATIO, Floats, distinct
 from vbfit.data.observations import UNASSIGNED, Points
 from vbfit.inference.comparison import aic
 from vbfit.inference.fit import Fit
-from vbfit.inference.prediction import Predictor
+from vbfit.inference.posterior.prediction import predictor_of
 from vbfit.models.charts import Layer, Panel
 
 AGE = "Age (years)"
@@ -69,7 +69,7 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
         where.group if where.groups else np.zeros(len(where), np.intp)
     ]
     x = jittered(where.age)
-    predictor = Predictor([fit], np.ones(1), confidence)
+    predictor = predictor_of(fit, confidence)
     layers = [Layer("cloud", x[label == UNASSIGNED], values[label == UNASSIGNED], colour=None)]
     for colour, group in enumerate(groups):
         points = _curve_points(fit, group)
@@ -80,7 +80,8 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
         if len(groups) <= MOST_BANDED_GROUPS and fit.converged:
             spread = predictor.spread(points, mean)
             # With groups, the legend is kept for their names.
-            band = f"{confidence:.0%} confidence" if group is None else ""
+            kind = "confidence" if fit.posterior is None else "credible"
+            band = f"{confidence:.0%} {kind}" if group is None else ""
             dashes = f"{confidence:.0%} prediction" if group is None else ""
             layers += [
                 Layer("band", age, mean.lower, mean.upper, band, colour),

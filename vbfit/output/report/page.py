@@ -17,6 +17,7 @@ from vbfit.output.report import drawing, sheets
 from vbfit.output.report.answers import answers, overview
 from vbfit.output.report.contents import Sheet, charts_of
 from vbfit.output.result import Result
+from vbfit.output.sampled import as_sampled
 from vbfit.output.text import spelt_out
 from vbfit.remedies import quoted
 
@@ -26,6 +27,7 @@ MOST_ROWS, MOST_FLAGGED, MOST_WARNINGS = 400, 30, 8
 
 def report_files(result: Result) -> dict[str, bytes]:
     """The page and each figure, by their paths within the output folder."""
+    result = as_sampled(result)
     units = result.data.get("units", {})
     responses = [fit.model.options.needs().response for fit in result.fits if isinstance(fit, Fit)]
     unit = units.get(responses[0]) if len(set(responses)) == 1 else None
