@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Needs
-from vbfit.models.curves.options import COMPARE, CurveGroups, each_sharing
+from vbfit.models.groups import COMPARE, CurveGroups, each_sharing
 from vbfit.models.options import ModelOptions
 from vbfit.options import as_list, key_error
 from vbfit.parameters import rounded

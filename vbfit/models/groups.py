@@ -1,0 +1,94 @@
+"""What a spec may say about the groups of one joint fit."""
+
+from itertools import combinations
+from typing import Literal, Self, TypeVar
+
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from vbfit.data.observations import Needs
+from vbfit.data.observing import ROW_SUM_TOLERANCE
+from vbfit.errors import listing, suggestion
+from vbfit.models.options import ModelOptions
+from vbfit.options import Names, Section, key_error
+from vbfit.spellings import as_meant
+
+COMPARE = ("compare",)
+Options = TypeVar("Options", bound=ModelOptions)
+
+
+class CurveGroups(Section):
+    """One joint fit with a curve for each group."""
+
+    by: str = Field(description="The column that holds the groups, such as sex.")
+    shared: Names = Field(
+        (),
+        description="The curve's parameters that all groups share; `compare` fits every pattern.",
+    )
+    separate: Names = Field(
+        (), description="The error's parameters that differ by group; they are shared otherwise."
+    )
+    unassigned: Literal["drop", "share", "mixture"] = Field(
+        "drop",
+        description="What to do with fish in no group. `share` counts each once, divided equally "
+        "among the groups, as suits unsexed juveniles. `mixture` takes each as one of the groups, "
+        "without knowing which, as suits adults.",
+    )
+    proportions: dict[str, PositiveFloat] = Field(
+        {}, description="With `mixture`, each group's share of those fish. They are equal if unset."
+    )
+    unassigned_labels: Names = Field((), description="Labels that mean no group, such as U.")
+
+    @field_validator("shared")
+    @classmethod
+    def _compare_in_any_case(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(as_meant(name, COMPARE) for name in names)
+
+    @model_validator(mode="after")
+    def _has_proportions_for_a_mixture(self) -> Self:
+        if self.proportions and self.unassigned != "mixture":
+            raise key_error("proportions", "they go with unassigned: mixture. Add that.")
+        total = sum(self.proportions.values())
+        if self.proportions and abs(total - 1) > ROW_SUM_TOLERANCE:
+            raise key_error("proportions", f"they sum to {total:g}, and must sum to 1.")
+        return self
+
+    def require_among(self, of_curve: tuple[str, ...], of_error: tuple[str, ...]) -> None:
+        shared = () if self.shared == COMPARE else self.shared
+        for key, given, names in [
+            ("shared", shared, of_curve),
+            ("separate", self.separate, of_error),
+        ]:
+            for name in given:
+                if name not in names:
+                    problem = f"`{key}` takes {listing(names)}, not '{name}'."
+                    raise key_error("groups", f"{problem} {suggestion(name, names)}")
+
+    def require_whole_fish(self) -> None:
+        if self.unassigned != "drop":
+            problem = "a fish that is followed belongs to one group. Leave out `unassigned`."
+            raise key_error("groups", problem)
+
+    def added_to(self, needs: Needs) -> Needs:
+        return needs._replace(
+            group=self.by,
+            unassigned_labels=self.unassigned_labels,
+            keep_unassigned=self.unassigned != "drop",
+        )
+
+
+def each_sharing(options: Options, groups: CurveGroups, names: list[str]) -> list[Options]:
+    """A fit for every choice of the parameters that the groups share."""
+    patterns = [each for size in range(len(names) + 1) for each in combinations(names, size)]
+    variants = [
+        options.model_copy(
+            update={
+                "name": f"{options.fit_name}_shared_{'_'.join(shared) or 'none'}",
+                "groups": groups.model_copy(update={"shared": shared}),
+            }
+        )
+        for shared in patterns
+    ]
+    for variant in variants:
+        variant._place = options.place
+        variant._is_variant = True
+    return variants
