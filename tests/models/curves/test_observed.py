@@ -272,3 +272,16 @@ def test_a_model_that_cannot_use_a_key_refuses_it(model, keys):
     for spec in ({"model": model, **keys}, {"models": [{"model": model, **keys}]}):
         with pytest.raises(vbfit.InputError, match=key):
             load_spec(spec)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_far_outside_two_limits_gains_nothing_from_rounding(seed):
+    limits = {"min_length": 38, "max_length": 56}
+    truth = {"Linf": 60, "K": 0.3, "t0": -1, "sigma": 6}
+    design = {"age": {"min": 0.5, "max": 12}, "n": 250}
+    slot = example("vb", seed, parameters=truth, design=design, sampling=limits)
+    result = fit_one(slot, "vb", {"optimiser": {"starts": 20}}, sampling=limits)
+    mean = sweep.vb(slot.age, *(value(result, name) for name in ("Linf", "K", "t0")))
+    sd = value(result, "sigma")
+    caught = stats.truncnorm((38 - mean) / sd, (56 - mean) / sd, mean, sd)
+    assert result.converged and loglik(result) == pytest.approx(caught.logpdf(slot.length).sum())

@@ -22,6 +22,9 @@ STUDENT_EDGES = np.append(NORMAL_EDGES, [6, 8, 11])
 GEAR_EDGES = np.array([-16, -9, -5, -2.2, 0, 2.2, 5, 9, 16])
 # A catch this many spreads from the centre is beyond the panels' precision, and counts as none.
 FARTHEST = 12.0
+# Beyond these, in spreads, a density and its closed mass cancel, and leave only rounding error.
+FARTHEST_LIMIT = 100.0
+NARROWEST = 1e-6
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -80,9 +83,12 @@ class Catch:
     def log_mass(self) -> Floats:
         if self.is_whole:
             return np.zeros(self.centre.shape)
-        if self._is_closed:
-            return log_normal_between(self.z(self.least), self.z(self.most))
-        return self._quadrature[0]
+        if not self._is_closed:
+            return self._quadrature[0]
+        low = self.z(self.least)
+        high = self.z(self.most)
+        is_precise = (low < FARTHEST_LIMIT) & (high > -FARTHEST_LIMIT) & (high - low > NARROWEST)
+        return np.where(is_precise, log_normal_between(low, high), np.nan)
 
     @cached_property
     def _quadrature(self) -> tuple[Floats, Floats, Floats]:
