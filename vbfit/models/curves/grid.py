@@ -10,14 +10,20 @@ from vbfit.models.curves.model import CurveModel
 MOST_AGES = 250
 MOST_FLATTENINGS = 5
 MOST_REMEMBERED = 32
+MANY_SELECTED_FISH = 500
 
 _REMEMBERED: dict[object, tuple[Floats, Floats]] = {}
 
 
 def grid_shows_every_optimum(model: CurveModel) -> bool:
-    """It does for least squares in one nonlinear parameter, if no group's curve binds another's."""
+    """It does for least squares in one nonlinear parameter, if no group's curve binds another's.
+
+    Size limits and selectivity move those optima, and add others only in a small sample.
+    """
     options = model.options
-    is_plain = options.error == "normal" and not (options.parameters or options.needs_each_fish)
+    is_plain = options.error == "normal" and not (options.parameters or options.is_mixture)
+    if options.sampling:
+        is_plain &= options.groups is None and model.cells.n.sum() >= MANY_SELECTED_FISH
     stands_alone = options.groups is None or not options.groups.shared
     return is_plain and stands_alone and model.curve.has_one_nonlinear_parameter
 
