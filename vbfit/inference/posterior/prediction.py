@@ -18,7 +18,7 @@ DRAWS_FOR_MEANS = 10_000
 # A new fish's distribution is a smooth average, which settles with fewer.
 DRAWS_FOR_FISH = 4000
 POINTS_AT_ONCE = 20
-HALVINGS = 12
+HALVINGS = 14
 
 
 def predictor_of(fit: Fit, confidence: float) -> Predictor:
