@@ -141,3 +141,12 @@ def test_a_figure_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(contents, "MOST_TILES", 13)
     growth = next(c for c in contents.charts_of(many_sites(14)[1]) if c.name == "growth")
     assert len(growth.panels) == 13 and "Only the first 13" in growth.caption
+
+
+def test_size_limits_and_a_plus_group_are_drawn_and_explained(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/1/observed", tmp_path / "observed")
+    vbfit.report(folder)
+    page = (folder / "report.html").read_text()
+    assert "selected by size" in page and "named in ageing.reads" in page
+    drawn = (folder / "figures/growth.svg").read_text()
+    assert "size limit" in drawn and "plus group" in drawn

@@ -21,7 +21,9 @@ def read_matrix(path: str) -> Matrix:
     try:
         return _matrix(DataOptions(path=(path,)))
     except InputError as error:
-        raise InputError(f"ageing.matrix: {error}") from None
+        # Any remedy under it would set a key of `data`, which does not reach this file.
+        problem = str(error).splitlines()[0].replace(", or list it in data.missing:", ".")
+        raise InputError(f"ageing.matrix: {problem}") from None
 
 
 def _matrix(options: DataOptions) -> Matrix:

@@ -20,7 +20,9 @@ WHOLE_YEARS = (
 def read_headers(dataset: Dataset, needs: Needs) -> list[str]:
     """The columns of `ageing.reads`, which then take the place of the age column."""
     names = needs.ageing.reads if needs.ageing else ()
-    return [dataset.as_ages(dataset.columns.find(name, "ageing.reads")) for name in names]
+    headers = [dataset.as_ages(dataset.columns.find(name, "ageing.reads")) for name in names]
+    dataset.columns.reads |= dict.fromkeys(headers)
+    return headers
 
 
 def with_reads(dataset: Dataset, headers: list[str], rows: Ints) -> Ints:

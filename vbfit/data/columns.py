@@ -49,6 +49,8 @@ class Columns:
         self.choices = choose_roles(self.sample, free, self._stated)
         self.used: dict[str, str] = {}
         """The header of each role that a fit has asked for."""
+        self.reads: dict[str, None] = {}
+        """Likewise, the headers of `ageing.reads`."""
         if self._lacks("year") and self.candidates("date"):
             self._work_out("year", YEAR_OF_DATE)
         if self._lacks("date") and self.candidates("year") and self.candidates("month"):
@@ -149,10 +151,12 @@ class Columns:
     def accounts(self) -> list[Account]:
         """The columns that were used, and those that were passed over, each with the reason."""
         used = [Account(r, header, True, self.choices[r].why) for r, header in self.used.items()]
+        used += [Account("age", header, True, "named in ageing.reads") for header in self.reads]
         return used + [
             Account(role, header, False, why)
             for role, choice in self.choices.items()
             for header, why, _ in choice.passed_over
+            if header not in self.reads
         ]
 
     def find(self, name: str, key: str) -> str:

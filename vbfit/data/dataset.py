@@ -113,6 +113,8 @@ class Dataset(ParsedTable):
             role if role == header else f"{role} from '{header}'"
             for role, header in self.columns.used.items()
         ]
+        if self.columns.reads:
+            roles.append(f"reads from {listing(self.columns.reads)}")
         read = f"Read {counted(len(self.table.frame), 'row')} of {self.table.source}"
         own = [f"{read}, using {', '.join(roles)}.", *map(self._in_own_keys, self._notes)]
         return own + [note for file in self.files[1:] for note in file.notes()]

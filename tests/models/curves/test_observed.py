@@ -248,6 +248,7 @@ def test_bad_keys_get_a_reason(fish, keys, message):
         ("age,1,2\n1,80,20\n2,10,90", "not counts or percentages"),
         ("age,1,2\n1,1.2,-0.2\n2,0,1", "negative chance"),
         ("age,1,2\n1,1,0\n1,0,1", "true age 1 comes twice"),
+        ("age,1,2\n1,1,x\n2,0,1", "'x' is not a number. Correct it.$"),
         ("age,1,old\n1,1,0\n2,0,1", "'old', which is no age"),
         ("age\n1\n2", "not laid out as a matrix"),
         ("age,1,2\n1,1,0\n2,0,1", "has no column for that"),

@@ -84,7 +84,9 @@ def _fit_charts(result: Result) -> Iterator[Chart]:
     yield from _paged(
         "growth",
         f"The best curve, with its {confidence:.0%} confidence band (shaded) and prediction limits "
-        "(dashed). Points are the fish, or an even selection of them." + from_draws,
+        "(dashed). Points are the fish, or an even selection of them."
+        + from_draws
+        + growth_charts.on_sampling([fits[0] for fits in curves]),
         (growth_charts.curve_panel(fits[0], confidence, fish) for fits in curves),
         MOST_TILES,
         as_tiles,

@@ -18,6 +18,7 @@ MOST_CURVE_POINTS = 700
 MOST_RIVALS = 4
 COHORTS_SHOWN = 3
 MOST_BANDED_GROUPS = 4
+MOST_LIMITS = 6
 
 
 def response_label(fit: Fit) -> str:
@@ -71,6 +72,7 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
     x = jittered(where.age)
     predictor = predictor_of(fit, confidence)
     layers = [Layer("cloud", x[label == UNASSIGNED], values[label == UNASSIGNED], colour=None)]
+    layers += _circumstances(where, values)
     for colour, group in enumerate(groups):
         points = _curve_points(fit, group)
         age = points.age
@@ -93,6 +95,40 @@ def curve_panel(fit: Fit, confidence: float, most_fish: int) -> Panel:
     # The warning comes first, since a long title is cut short.
     title = ": ".join(filter(None, ["" if fit.converged else "NOT converged", panel_title(fit)]))
     return Panel(AGE, response_label(fit), layers, title)
+
+
+def _circumstances(where: Points, values: Floats) -> list[Layer]:
+    """Why the fish may lie off a curve that is right: size limits, and a plus group."""
+    if (how := where.circumstances) is None:
+        return []
+    layers = []
+    limits = np.union1d(how.least, how.most)
+    # A limit far from every fish would only squeeze the picture.
+    limits = limits[np.abs(limits - values.mean()) < np.ptp(values)]
+    if 0 < len(limits) <= MOST_LIMITS:
+        layers.append(Layer("level", where.age[:1], limits, label="size limit", colour=None))
+    if how.is_plus.any():
+        age = np.unique(np.floor(where.age[how.is_plus]))
+        reach = np.ptp(where.age) / 40
+        layers.append(Layer("shade", age - reach, age + reach, label="plus group", colour=None))
+    return layers
+
+
+def on_sampling(fits: Sequence[Fit]) -> str:
+    """The end of a caption, for fits whose fish are not meant to centre on the curve."""
+    needs = [fit.model.options.needs() for fit in fits]
+    remarks = {
+        " The curve is of the whole population, and the fish were selected by size.": any(
+            each.sampling for each in needs
+        ),
+        " The curve is of true age, and each fish stands at the mean of its reads.": any(
+            each.ageing and each.ageing.has_error for each in needs
+        ),
+        " Fish of a plus group stand at their least age.": any(
+            each.ageing and each.ageing.plus for each in needs
+        ),
+    }
+    return "".join(remark for remark, applies in remarks.items() if applies)
 
 
 def _pauses(age: Floats, mean: Floats) -> list[Layer]:
