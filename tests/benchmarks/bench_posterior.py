@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import vbfit
-from tests.benchmarks.harness import Figure, data_file, one_core
+from tests.benchmarks.harness import Figure, data_file, one_core, plaice
 from tests.calibration import ranks_of_truth
 from tests.likelihood.test_priors import BAYES_EXAMPLE
 
@@ -60,6 +60,14 @@ def bench_against_emcee(folder):
         np.testing.assert_allclose(ours, theirs, rtol=0.01)
     costs = [1e6 * median(each[side][0] for each in rounds) for side in (0, 1)]
     yield Figure("time for an effective draw / emcee's", *costs, 1 / 10, "µs")
+
+
+def bench_many_parameters(folder):
+    spec = {"model": {"model": "cohort", "environment": "yearly"}}
+    began = time.perf_counter()
+    table = vbfit.sample(spec, plaice(), seed=1).posterior
+    what = f"R-hat of the yearly cohort fit of the plaice, in {time.perf_counter() - began:.0f} s"
+    yield Figure(f"{what} with a least ess of {table.ess.min():.0f}", table.rhat.max(), 1.01, 1, "")
 
 
 def bench_calibration(folder):

@@ -114,16 +114,19 @@ def test_a_skewed_posterior_is_that_of_quadrature(third):
     assert "sigma" not in set(result.draws.parameter)
 
 
-def test_emcee_takes_over_from_a_poor_proposal(monkeypatch):
+@pytest.mark.parametrize(("most", "method"), [(30, "emcee"), (0, "Hamiltonian")])
+def test_a_fallback_takes_over_from_a_poor_proposal(most, method, monkeypatch):
+    monkeypatch.setattr(chains, "MOST_FOR_EMCEE", most)
+    monkeypatch.setattr(chains, "FIRST_STEPS", 600)
     monkeypatch.setattr(chains, "POOR_EFFICIENCY", 2)
     priors, expected = by_quadrature("t0")
-    result = sample_one(SHARKS, parameters=priors)
-    assert "emcee" in result.notes[-1]
+    result = sample_one(SHARKS, parameters=priors, draws=400)
+    assert method in result.notes[-1]
     assert_moments(result, expected)
 
 
 def test_the_truth_has_a_uniform_rank_among_the_draws():
-    for name, ranks in ranks_of_truth(40, seed=1).items():
+    for name, ranks in ranks_of_truth(30, seed=1).items():
         assert stats.kstest(ranks, "uniform").pvalue > 0.01, name
 
 

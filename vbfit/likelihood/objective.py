@@ -74,6 +74,11 @@ class Objective:
         parts += [penalty.derivatives(theta) for penalty in self.penalties]
         return Derivatives(*map(_total, zip(*parts, strict=True)))
 
+    def gradients(self, theta: Floats) -> Floats:
+        """Batch."""
+        of_terms = [term.gradients(theta) for term in self._smooth_terms]
+        return _total(of_terms + [each.derivatives(theta).gradient for each in self.penalties])
+
     def hessians(self, theta: Floats) -> Floats:
         """Batch."""
         of_terms = [term.hessians(theta) for term in self._smooth_terms]

@@ -1,4 +1,4 @@
-"""Markov chains: independence Metropolis where a proposal fits, and emcee where none does."""
+"""Markov chains: independence Metropolis where a proposal fits, and a fallback where none does."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,12 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.errors import InputError
+from vbfit.inference.posterior.hamiltonian import hamiltonian
 from vbfit.inference.posterior.proposal import GOOD_EFFICIENCY, Proposal, Tuned, improved, tuned
 from vbfit.inference.posterior.target import Target
 from vbfit.models.family import Fitting
 
+INDEPENDENCE = "independence Metropolis"
 WARM_UP = 100
 PROPOSALS_PER_DRAW = 1.5
 """If they were perfect. Poorer ones are more, and the chain is thinned."""
@@ -43,7 +45,8 @@ def run_chains(
 ) -> Chains:
     """`optima` has a row for each peak, and the estimate first."""
     best = None
-    for target, proposal in _starts(fitting, optima):
+    starts = list(_starts(fitting, optima))
+    for target, proposal in starts:
         found = tuned(target, proposal, rng)
         if best is None or found.efficiency > best.efficiency:
             best = found
@@ -55,27 +58,37 @@ def run_chains(
             "fix some."
         )
     target = best.target
-    for _ in range(ATTEMPTS):
-        run = _independence(best, chains, draws, rng)
-        is_poor = best.efficiency < POOR_EFFICIENCY or run.stay > LONGEST_STAY
-        if not is_poor:
-            break
-        best = best._replace(proposal=improved(best.proposal, *run.stickiest, may_divide=True))
-    z, method = run.z, "independence"
-    if is_poor and len(target.free) <= MOST_FOR_EMCEE:
+    if (z := _by_proposals(best, chains, draws, rng)) is not None:
+        method = INDEPENDENCE
+    elif len(target.free) <= MOST_FOR_EMCEE:
         z, method = np.array([_ensemble(best, draws, rng) for _ in range(chains)]), "emcee"
+    else:
+        target, proposal = starts[-1]
+        z, method = hamiltonian(target, proposal, chains, draws, rng), "Hamiltonian Monte Carlo"
     theta, _ = target.parameters(z.reshape(chains * draws, -1))
     return Chains(theta.reshape(chains, draws, -1), method)
 
 
+def _by_proposals(start: Tuned, chains: int, draws: int, rng: np.random.Generator) -> Floats | None:
+    """None if the proposal is poor, or still misses a tail after being moved towards it."""
+    for _ in range(ATTEMPTS if start.efficiency >= POOR_EFFICIENCY else 0):
+        run = _independence(start, chains, draws, rng)
+        if run.stay <= LONGEST_STAY:
+            return run.z
+        start = start._replace(proposal=improved(start.proposal, *run.stickiest, may_divide=True))
+    return None
+
+
 def _starts(fitting: Fitting, optima: Floats) -> Iterator[tuple[Target, Proposal]]:
-    """In the model's own choice of coordinates, and then in its parameters."""
+    """In the model's own choice of coordinates, if that suits, and lastly in its parameters."""
     model, _, objective, _ = fitting
     own = model.recasting()
+    if Target(objective, optima[0], None).laplace(optima[0]) is None:
+        return
     for recasting in [own, None] if own else [None]:
         target = Target(objective, optima[0], recasting)
         normals = [target.laplace(optimum) for optimum in optima]
-        if normals[0] is None or (recasting and any(normal is None for normal in normals)):
+        if recasting and any(normal is None for normal in normals):
             continue
         centres, scales = map(np.array, zip(*filter(None, normals), strict=True))
         if recasting:

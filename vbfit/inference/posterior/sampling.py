@@ -11,7 +11,7 @@ from vbfit.data.observations import Observations
 from vbfit.errors import InputError, counted, listing
 from vbfit.inference.diagnosis import labels_of
 from vbfit.inference.fit import Fit
-from vbfit.inference.posterior.chains import run_chains
+from vbfit.inference.posterior.chains import INDEPENDENCE, run_chains
 from vbfit.inference.posterior.loo import UNRELIABLE_K, Loo, leave_one_out
 from vbfit.inference.posterior.modes import modes
 from vbfit.inference.posterior.summary import (
@@ -93,7 +93,9 @@ class SampleTask:
             self._clusters(),
             _influence(loo),
         ]
-        notes = ["no proposal fitted the posterior, so emcee sampled it."] * (method == "emcee")
+        notes = []
+        if method != INDEPENDENCE:
+            notes.append(f"no proposal fitted the posterior, so {method} sampled it.")
         if loo is None:
             notes.append("it has no LOO, which needs a density for each fish, and 100 sound draws.")
         converged = not (runaway or unmixed.any())
