@@ -34,6 +34,17 @@ def scrutinised(
         return estimate
     if model.options.needs().cell_means:
         return estimate
+    if observations.points.histories is None or structure.clusterings:
+        estimate = _with_structure(fitting, estimate, structure)
+    if objective.approximate or estimate.leads_with_clusters:
+        return estimate
+    messages = [*estimate.diagnosis.messages, *_lopsided_warnings(fitting, estimate, confidence)]
+    return replace(estimate, diagnosis=replace(estimate.diagnosis, messages=messages))
+
+
+def _with_structure(fitting: Fitting, estimate: Estimate, structure: Structure) -> Estimate:
+    assert estimate.covariance is not None
+    model, observations, objective, _ = fitting
     theta = estimate.theta
     estimated = estimate.covariance.diagonal() > 0
     jacobian = np.nan_to_num(model.mean_jacobian(theta, observations.points)) * estimated
@@ -55,11 +66,7 @@ def scrutinised(
         for each in structure.clusterings
         if estimated.any()
     ]
-    estimate = replace(estimate, lack_of_fit=lack, clustered=max(found, key=_width, default=None))
-    if objective.approximate or estimate.leads_with_clusters:
-        return estimate
-    messages = [*estimate.diagnosis.messages, *_lopsided_warnings(fitting, estimate, confidence)]
-    return replace(estimate, diagnosis=replace(estimate.diagnosis, messages=messages))
+    return replace(estimate, lack_of_fit=lack, clustered=max(found, key=_width, default=None))
 
 
 def _width(errors: Clustered) -> float:

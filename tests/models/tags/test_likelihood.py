@@ -133,3 +133,11 @@ def test_residuals_given_the_release_are_standard():
     assert found.residual.mean() == pytest.approx(0, abs=0.08)
     assert found.residual.std() == pytest.approx(1, abs=0.06)
     assert abs(found.residual.corr(found.release_length)) < 0.08
+
+
+def test_a_search_that_starts_on_some_of_the_fish_ends_where_one_on_all_does(monkeypatch):
+    fish = simulated("integrated")
+    on_all = vbfit.fit(spec_of("integrated"), fish)
+    monkeypatch.setattr("vbfit.models.tags.individuals_term.ENOUGH_TO_SEARCH", 50)
+    on_some = vbfit.fit(spec_of("integrated"), fish)
+    assert on_some.converged and loglik(on_some) == pytest.approx(loglik(on_all), abs=1e-7)

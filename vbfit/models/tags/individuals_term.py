@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.observations import Observations
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.objective import Objective
@@ -13,10 +13,14 @@ from vbfit.models.tags import one_fish
 from vbfit.models.tags.grouped import FARTHEST_ASYMPTOTE, histories_of
 from vbfit.models.tags.increments import ENOUGH_TO_GUESS, RATES, Guess, guesses_by_group
 from vbfit.models.tags.individuals import Individuals, blocks_of
-from vbfit.search.plans import Direct
+from vbfit.search.plans import Direct, Stage
+from vbfit.search.scoring import fisher_scoring
 
 # As a share of the asymptote, the SD among fish in most stocks.
 USUAL_VARIATION = 0.08
+# So many fish show where the optima are, and which are this far down in log-likelihood.
+ENOUGH_TO_SEARCH = 1000
+CLEARLY_WORSE = 20
 
 
 class FishTerm(DensityTerm):
@@ -96,7 +100,27 @@ def individuals_search(model: Individuals, objective: Objective) -> Direct:
         varied = usual._replace(Linf=linf, K=1.5 * usual.K * usual.Linf / linf, sd=usual.sd / 3)
         from_variety.append(_start(varied, released, *ages) | {"Linf_sd": 0.2 * linf})
     kinds = [from_ages, *([] if from_tags == from_ages else [from_tags]), from_variety]
-    return model.search(np.array([model.vector(each) for each in kinds]))
+    search = model.search(np.array([model.vector(each) for each in kinds]))
+    fish = histories_of(points).fish
+    if fish.max() < 2 * ENOUGH_TO_SEARCH:
+        return search
+
+    def starts(number: int | None, rng: np.random.Generator) -> Floats:
+        """The optima of an even selection of the fish, but for those that are clearly worse."""
+        step = np.where(points.is_tagged, *_steps(fish, points.is_tagged))
+        some = replace(rows, count=np.where(fish % step == 0, rows.count * step, 0))
+        rough = replace(objective, terms=[FishTerm(model, some)])
+        ends = fisher_scoring(Stage(rough, search.path), search.starts(number, rng), 1e-3, 100)
+        value = rough.value(ends) / step.max()
+        _, distinct = np.unique(value.round(2), return_index=True)
+        return ends[distinct[~(value[distinct] > np.nanmin(value) + CLEARLY_WORSE)]]
+
+    return replace(search, starts=starts)
+
+
+def _steps(fish: Ints, is_tagged: Bools) -> list[int]:
+    """Between the fish that are selected, of the tagged and of the aged."""
+    return [1 + len(np.unique(fish[own])) // ENOUGH_TO_SEARCH for own in (is_tagged, ~is_tagged)]
 
 
 def _guess_from_ages(age: Floats, length: Floats) -> Guess:

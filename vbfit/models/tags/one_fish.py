@@ -173,7 +173,7 @@ def posteriors(
 
 def _error(weight: Floats) -> Floats:
     """Of a sum over even steps: for a normal peak, about exp(-2π²·(its SD / the step)²)."""
-    sharpness = np.abs(np.diff(np.log(weight + 1e-300), 2, axis=0))
+    sharpness = np.abs(np.diff(np.log(weight), 2, axis=0)).clip(0.1)
     return (weight[1:-1] * np.exp(-2 * np.pi**2 / sharpness)).max(axis=0)
 
 
@@ -192,7 +192,8 @@ def _at_nodes(kind: Kind, time: Floats, length: Floats, z: Floats) -> Posterior:
     if kind.has_z:
         joint += np.log(z[1] - z[0]) - (LOG_TURN + z**2) / 2
     highest = joint.max(axis=0)
-    weight = np.exp(joint - highest)
+    # Numbers near the smallest that a processor can hold slow it down many times.
+    weight = np.exp((joint - highest).clip(-200))
     total = weight.sum(axis=0)
     log_density = highest + np.log(total)
     return Posterior(log_density, z, weight / total, share, asymptote, residual, pull, spread)
