@@ -147,3 +147,15 @@ def test_a_peel_knows_nothing_of_later_covariates():
         return vbfit.hindcast(spec, fish, peels=1).hindcast["mean"]
 
     np.testing.assert_allclose(forecasts(warmth), forecasts(warmth | {2020: 50}))
+
+
+def test_a_size_limited_survey_is_forecast_as_it_will_be_caught():
+    limit = {"min_length": 30}
+    truth = {"Linf": 60, "K": 0.3, "t0": 0, "sigma": 4}
+    design = {"age": [2, 3, 4, 6, 9], "year": {"min": 2001, "max": 2005}, "per_cell": 400}
+    fish = example("vb", parameters=truth, design=design, sampling=limit)
+    # At age 2 the fish caught are a fifth longer than the population.
+    summary = vbfit.hindcast({"model": "vb", "sampling": limit}, fish).hindcast_summary
+    assert summary[summary.fit == "vb"].rmse.max() < 0.01
+    with pytest.raises(vbfit.InputError, match="takes its ages as uncertain"):
+        vbfit.hindcast({"model": "vb", "ageing": {"cv": 0.1}}, fish)

@@ -74,7 +74,9 @@ def forecast_at(fit: Fit, points: Points, n: Floats, confidence: float) -> Forec
         known = np.isin(points.groups, design.groups)[points.group]
     found = np.full((3, len(points)), np.nan)
     if known.any():
-        points = points.take(np.flatnonzero(known)).without_empty_groups().like(design)
+        points = points.take(np.flatnonzero(known)).without_empty_groups()
+        # The observed means are of the fish that could be caught, so the forecasts must be too.
+        points = replace(points.like(design), circumstances=points.circumstances)
         found[:, known] = _forecast(fit, points, n[known], confidence)
     return Forecast(*found)
 

@@ -115,6 +115,11 @@ class Subject(NamedTuple):
 def _subject(plan: Plan, task: FitTask, selection: Selection) -> Subject:
     # A curve is fitted without years, but its rows have them.
     needs = task.options.needs()._replace(year=True)
+    if needs.ageing and needs.ageing.has_error:
+        raise InputError(
+            f"A hindcast scores mean size at known ages, and {task.name} takes its ages as "
+            "uncertain. Hindcast it without `ageing`."
+        )
     dated = selection
     if selection.observations.points.year is None:
         dated = select(plan.dataset, needs, selection.rows)
