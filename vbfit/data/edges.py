@@ -28,7 +28,8 @@ MISSING_AT_OTHER_AGES = 2
 
 def warn_of_size_limit(dataset: Dataset, needs: Needs, observations: Observations) -> None:
     is_stated = needs.sampling and (needs.sampling.min_length or needs.sampling.selectivity)
-    if needs.response != "length" or needs.year or is_stated or observations.are_means:
+    is_explained = is_stated or needs.skewed
+    if needs.response != "length" or needs.year or is_explained or observations.are_means:
         return
     edges = sharp_edges(observations)
     if not len(edges):

@@ -57,6 +57,8 @@ class Needs(NamedTuple):
     """Whether aged fish with one ID are one fish."""
     dates: bool = False
     """Whether it needs the time of year at which each tagged fish was released."""
+    skewed: bool = False
+    """Whether the model itself can give the lengths at an age a sharp lower edge."""
 
     @property
     def has_histories(self) -> bool:

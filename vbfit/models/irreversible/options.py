@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from vbfit.data.observations import Needs
 from vbfit.models.options import ModelOptions
 from vbfit.options import Section, key_error
 
@@ -58,3 +59,6 @@ class IrreversibleOptions(ModelOptions):
                 "tau", f"a season needs periods of {LONGEST_SEASONAL_TAU} days or less."
             )
         return self
+
+    def needs(self) -> Needs:
+        return Needs(skewed=True)

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from vbfit.data.observations import Needs
 from vbfit.models.options import ModelOptions
 
 
@@ -13,6 +14,9 @@ class LevyOptions(ModelOptions):
         description="The process that drives growth: `gamma` has the parameters alpha and lambda, "
         "and `inverse-gaussian` has b and rho.",
     )
+
+    def needs(self) -> Needs:
+        return Needs(skewed=True)
 
 
 class TimeChangeOptions(LevyOptions):
