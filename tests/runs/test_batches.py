@@ -47,6 +47,10 @@ def rows_of(result, table, area):
     if "by_area" in rows:
         rows = rows[rows.by_area == area].reset_index(drop=True)
     rows = rows.drop(columns=["by_area", "seconds", "sample"], errors="ignore")
+    if table == "parameters":
+        # An end that falls near zero has no relative accuracy, but its reach from the estimate has.
+        ends = rows.filter(regex="lower$|upper$").columns
+        rows[ends] = rows[ends].sub(rows.estimate, axis="index")
     return rows.dropna(axis="columns", how="all")
 
 
