@@ -10,6 +10,7 @@ from tests.models.tags.designs import BLOCKS, simulated, spec_of
 from tests.support import ROOT, fit_one, loglik, overrides_of, remedies, row, rows, run, value
 from vbfit.data.sources import fish_of
 from vbfit.data.units import Units
+from vbfit.output.report.answers import answers
 from vbfit.runs.plan import Plan, open_dataset
 from vbfit.spec.loading import load_spec
 
@@ -147,6 +148,17 @@ def test_tags_alone_give_nothing_at_an_age():
         vbfit.export(result, "ss3")
 
 
+def test_an_export_spans_the_ages_of_aged_fish_and_offers_no_key_that_tags_refuse(mixed):
+    result = vbfit.fit(spec_of("integrated"), mixed)
+    text, _, (warning,) = vbfit.export(result, "ss3", length_unit="cm")
+    assert "None of its patterns" in warning and "--set" not in warning
+    lines = text.splitlines()
+    youngest, oldest = mixed.age.min(), mixed.age.max()
+    assert lines[0].startswith(f"# Growth_Age_for_L1 {youngest:g}; Growth_Age_for_L2 {oldest:g};")
+    linf, k, t0 = (value(result, name) for name in ("Linf", "K", "t0"))
+    assert float(lines[3].split()[2]) == pytest.approx(-linf * np.expm1(-k * (youngest - t0)))
+
+
 def test_tags_that_grow_slowly_are_told_from_the_ages(mixed):
     slowed = mixed.assign(liberty=1.5 * mixed.liberty)
     (warning,) = [w for w in vbfit.fit(spec_of("integrated"), slowed).warnings if "disagree" in w]
@@ -178,6 +190,11 @@ def test_the_command_fits_a_tag_file_and_draws_it(tmp_path):
     vbfit.report(tmp_path / "out")
     figures = {path.stem for path in (tmp_path / "out" / "figures").iterdir()}
     assert figures == {"increments", "tracks", "tag-residuals"}
+
+
+def test_the_report_leads_with_growth_and_not_with_the_ages_at_release(mixed):
+    (answer,) = answers(vbfit.fit(spec_of("integrated"), mixed))
+    assert [headline.name for headline in answer.headlines] == ["Linf", "K", "t0"]
 
 
 def test_the_shipped_study_shows_the_bias_of_fabens():

@@ -77,7 +77,7 @@ def growth_lines(
         )
     pattern = _pattern_of(curves)
     if pattern.by_age and ends[1] == AS_LINF:
-        oldest = max(curve.fit.model.cells.points.age.max() for curve in curves)
+        oldest = max(curve.fit.ages.max() for curve in curves)
         problem = (
             f"With an A2 of 999, Stock Synthesis would end the spread of {pattern.error} at its "
             "own oldest age, which is not known here. Give a real age."
@@ -112,7 +112,7 @@ def _reference_ages(curves: Sequence[Growth]) -> Floats:
     """The youngest and oldest ages that the fits name, or else that they were fitted to."""
     models = [curve.fit.model for curve in curves]
     named = [p.label.age for model in models for p in model.derived if p.label.age is not None]
-    ages = named if len(set(named)) > 1 else np.concatenate([m.cells.points.age for m in models])
+    ages = named if len(set(named)) > 1 else np.concatenate([curve.fit.ages for curve in curves])
     return np.array([min(ages), max(ages)])
 
 
@@ -133,7 +133,7 @@ def _parameters(
     curve: Growth, pattern: Pattern, ends: Floats, to_cm: float, warnings: list[str]
 ) -> dict[str, float]:
     """Read off the fit's predictions, so that any model whose mean is von Bertalanffy's will do."""
-    sampled = curve.fit.model.cells.points.age
+    sampled = curve.fit.ages
     grid = np.linspace(sampled.min(), sampled.max(), 41)
     is_curve = curve.years is None and curve.fit.model.options.needs().response == "length"
     mean, sd = curve.moments(curve.points(grid)) if is_curve else (grid * np.nan, grid)
@@ -171,9 +171,12 @@ def _parameters(
 
 def _other_spread_warning(curve: Growth, pattern: Pattern, ends: Floats, worst: float) -> str:
     message = (
-        f"Between A1 and A2 Stock Synthesis will use SDs up to {worst:.0%} from those of "
+        f"At the sampled ages Stock Synthesis will use SDs up to {worst:.0%} from those of "
         f"{curve.title}."
     )
+    needs = curve.fit.model.options.needs()
+    if needs.tags or needs.follows_fish:
+        return f"{message} None of its patterns is that of fish with their own Linf."
     if curve.fit.model.options.model != "vb":
         return f"{message} The model vb with error: linear-cv matches it exactly."
     entry = f"models.{curve.fit.name}"
