@@ -138,7 +138,7 @@ def _margin(best: Fit, ranked: Sequence[Fit]) -> str:
 
 
 def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
-    """The parameters that hold for all years, and then the first that changes by year."""
+    """The main parameters that hold for all years, and then the first that changes by year."""
     data_unit = result.data["units"].get(fit.model.options.needs().response)
 
     def unit_of(name: str) -> str:
@@ -154,8 +154,13 @@ def _headlines(result: Result, fit: Fit) -> Iterator[Headline]:
             for row in summary.RowsByFit(result.posterior).of(fit)
         }
         rows = [row | drawn.get(summary.label_of(row), {}) for row in rows]
+    incidental = {each.label.parameter for each in fit.model.parameters if each.incidental}
     for row in rows:
-        if row["status"] != "derived" and row["year"] is None:
+        if (
+            row["status"] != "derived"
+            and row["year"] is None
+            and row["parameter"] not in incidental
+        ):
             spread = span(row[f"{prefix}lower"], row[f"{prefix}upper"]) or row["status"].replace(
                 "_", " "
             )
