@@ -134,3 +134,73 @@ def test_a_problem_in_the_tag_file_names_its_own_keys_and_rows(plain, tmp_path):
 def test_keys_for_tags_are_not_ignored_on_aged_fish(spec, message):
     with pytest.raises(vbfit.InputError, match=message):
         vbfit.fit(spec, example("vb"))
+
+
+def test_a_code_for_a_blank_liberty_is_dropped(tags, plain):
+    coded = lengths(tags).assign(days=tags.days.mask(tags.index < 4, 9999))
+    result = vbfit.fit(FABENS, coded)
+    assert loglik(result) == pytest.approx(loglik(vbfit.fit(FABENS, plain[4:])))
+    assert "4 rows dropped: a code for a blank days" in result.warnings[0]
+
+
+def test_the_last_day_of_a_trial_is_no_code(tags):
+    days = np.resize([14, 28, 56, 98], len(tags))
+    assert vbfit.check(FABENS, lengths(tags).assign(days=days)).fits.n.item() == len(tags)
+
+
+def test_a_date_that_stands_for_a_blank_is_flagged(tags):
+    least_grown = (tags.recapture_length - tags.release_length).nsmallest(2).index
+    released = tags.released.mask(tags.index.isin(least_grown), pd.Timestamp("1970-01-01"))
+    dated = lengths(tags).assign(release_date=released, recapture_date=tags.recaptured)
+    (warning,) = [w for w in vbfit.fit(FABENS, dated).warnings if "far longer than the rest" in w]
+    again = vbfit.fit(FABENS, dated, overrides=overrides_of(remedies(warning)[0]))
+    assert again.comparison.n.item() == len(tags) - 2
+
+
+def test_a_fish_that_grew_through_a_long_liberty_is_no_outlier(plain):
+    veteran = {"release_length": [25], "recapture_length": [60], "liberty": [15]}
+    assert not vbfit.fit(FABENS, pd.concat([plain, pd.DataFrame(veteran)])).warnings
+
+
+def test_columns_of_units_are_read(plain, tmp_path):
+    assert_read_as(plain.assign(liberty=12 * plain.liberty, liberty_unit="months"), plain, tmp_path)
+    with pytest.raises(vbfit.InputError, match="lengths are in cm, mm"):
+        vbfit.fit(FABENS, plain.assign(length_unit=np.resize(["cm", "cm", "mm"], len(plain))))
+    with pytest.raises(vbfit.InputError, match="Convert one"):
+        vbfit.fit(FABENS, plain.assign(release_length_unit="cm", recapture_length_unit="mm"))
+
+
+@pytest.mark.parametrize("factor", [2.54, 10])
+def test_recaptures_in_a_smaller_unit_are_refused(plain, factor):
+    with pytest.raises(vbfit.InputError, match="in two units"):
+        vbfit.fit(FABENS, plain.assign(recapture_length=factor * plain.recapture_length))
+
+
+def test_smolts_may_come_back_several_times_as_long():
+    design = {"n": 200, "release_length": {"min": 12, "max": 20}, "liberty": {"min": 1, "max": 3}}
+    truth = {"Linf": 110, "K": 0.6, "sigma": 4}
+    salmon = example("fabens", parameters=truth, design={"tags": design})
+    assert not vbfit.check(FABENS, salmon).warnings
+
+
+def test_years_of_two_digits_run_on_through_the_sixties(tags, plain, tmp_path):
+    earlier = pd.Timestamp("2001-01-01") - pd.Timestamp("1967-01-01")
+    dates = {
+        role: (dates - earlier).dt.strftime("%d-%b-%y")
+        for role, dates in [("release_date", tags.released), ("recapture_date", tags.recaptured)]
+    }
+    assert_read_as(lengths(tags).assign(**dates), plain, tmp_path)
+
+
+def test_where_takes_a_range_of_release_dates(tags, plain, tmp_path):
+    dated = lengths(tags).assign(release_date=tags.released, recapture_date=tags.recaptured)
+    where = {"release_date": {"min": "2001-03-01"}}
+    assert_read_as(dated, plain[tags.released >= "2001-03-01"], tmp_path, where=where)
+
+
+def test_tags_with_a_column_of_ages_are_offered_as_tags(plain):
+    with_ages = plain.assign(age=plain.recapture_length / 10)
+    with pytest.raises(vbfit.InputError, match="ages with no length") as error:
+        fit_one(with_ages, "vb")
+    again = vbfit.fit({"model": "vb"}, with_ages, overrides=overrides_of(remedies(error.value)[0]))
+    assert loglik(again) == pytest.approx(loglik(fit_one(plain, "vb")))

@@ -112,6 +112,14 @@ class Columns:
                 f"{self.source} holds tags and no ages, and this needs ages. If a column does "
                 "hold them, name it under data.columns."
             )
+        if role == "length" and (recaptured := self.candidates("recapture_length")):
+            readings = {
+                "to fit the tags, without the ages": setting("data.columns.age", None),
+                "if the ages are those at recapture": setting("data.columns.length", recaptured[0]),
+            }
+            return InputError(
+                offer(f"{self.source} holds tags, and ages with no length.", readings)
+            )
         if role == "age" and self.candidates("length"):
             problem = f"{self.source} has lengths but no ages among {among}. {NO_AGES}"
         for header, why, _ in self.choices[role].passed_over[:MOST_GUESSES]:

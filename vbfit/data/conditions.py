@@ -4,12 +4,13 @@ import datetime
 
 import numpy as np
 
-from vbfit.arrays import Bools, Ints
-from vbfit.data.dates import EPOCH
+from vbfit.arrays import Bools, Floats, Ints
+from vbfit.data.dates import EPOCH, parse_dates
 from vbfit.data.numerals import number_in
 from vbfit.data.observations import UNASSIGNED
 from vbfit.data.options import Condition, DateRange, Range, Value
 from vbfit.data.parsed import ParsedTable
+from vbfit.data.roles.tag_names import TAG_DATES
 from vbfit.data.values import as_text, label_key
 from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting
@@ -35,13 +36,28 @@ def passing(dataset: ParsedTable, names: list[str]) -> Ints:
     return np.flatnonzero(~np.logical_or.reduce([excluded, *undecided.values()]))
 
 
-def _tested(dataset: ParsedTable, header: str, condition: Condition) -> tuple[Bools, Bools]:
+def would_exclude(dataset: ParsedTable, name: str, condition: Condition) -> bool:
+    """Whether a condition that the spec does not set on this table could be, and would matter."""
+    try:
+        passes, blank = _tested(dataset, dataset.columns.find(name, "data.where"), condition, False)
+    except InputError:
+        return False
+    return bool(passes.any() and (~passes & ~blank).any())
+
+
+def _tested(
+    dataset: ParsedTable, header: str, condition: Condition, is_stated: bool = True
+) -> tuple[Bools, Bools]:
     """Which rows pass, and which are blank, so that they cannot be tested."""
     if isinstance(condition, tuple):
-        return _among(dataset, header, condition)
+        return _among(dataset, header, condition, is_stated)
     is_date = dataset.meaning(header) == "date"
     if is_date and isinstance(condition, Range):
         raise InputError(f"data.where: '{header}' holds dates. Write its range like 2005-01-31.")
+    if isinstance(condition, DateRange) and dataset.meaning(header) in TAG_DATES:
+        options = dataset.options
+        days = parse_dates(dataset.table.frame[header], options.missing, options.date_order).values
+        return _within(days, condition)
     if isinstance(condition, DateRange) and not is_date:
         raise InputError(
             offer(
@@ -49,9 +65,12 @@ def _tested(dataset: ParsedTable, header: str, condition: Condition) -> tuple[Bo
                 setting("data.columns.date", header),
             )
         )
+    return _within(dataset.values(header), condition)
+
+
+def _within(values: Floats, condition: Range | DateRange) -> tuple[Bools, Bools]:
     low = -np.inf if condition.min is None else _as_number(condition.min)
     high = np.inf if condition.max is None else _as_number(condition.max)
-    values = dataset.values(header)
     return (values >= low) & (values <= high), np.isnan(values)
 
 
@@ -59,7 +78,9 @@ def _as_number(end: float | datetime.date) -> float:
     return (end - EPOCH).days if isinstance(end, datetime.date) else end
 
 
-def _among(dataset: ParsedTable, header: str, values: tuple[Value, ...]) -> tuple[Bools, Bools]:
+def _among(
+    dataset: ParsedTable, header: str, values: tuple[Value, ...], is_stated: bool
+) -> tuple[Bools, Bools]:
     labels = dataset.labels(header)
     synonyms = dataset.table.synonyms.get(header, {})
     numbers = {value for value in values if not isinstance(value, str | bool)}
@@ -67,7 +88,8 @@ def _among(dataset: ParsedTable, header: str, values: tuple[Value, ...]) -> tupl
     wanted |= {level for level in labels.levels if number_in(level) in numbers}
     present = {label_key(level) for level in labels.levels}
     words = [value for value in values if isinstance(value, str)]
-    if absent := [word for word in words if label_key(synonyms.get(word, word)) not in present]:
+    absent = [word for word in words if label_key(synonyms.get(word, word)) not in present]
+    if absent and is_stated:
         dataset.warn(f"data.where asks for {listing(absent)}, which '{header}' never holds.")
     passes = labels.among(wanted)
     return passes, labels.among({UNASSIGNED}) & ~passes

@@ -17,7 +17,7 @@ ORDER_WORDS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 ORDERS = tuple(ORDER_WORDS)
 MONTHS = "january february march april may june july august september october november december"
 MIDDLE_OF_A_MONTH = 15
-LAST_YEAR_OF_THIS_CENTURY = 68
+LAST_YEAR_OF_THIS_CENTURY = 49
 _TIME = re.compile(r"[t ]+\d{1,2}:\d\d.*")
 _NOISE = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bof\b")
 

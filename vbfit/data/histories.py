@@ -12,20 +12,19 @@ from vbfit.data.mixing import check_mixing
 from vbfit.data.observations import Histories, Needs, Observations, Points
 from vbfit.data.pooling import Owners
 from vbfit.data.recaptures import (
-    LENGTHS,
     first_releases,
     identities,
     recaptures_of,
     repeats,
     with_counts,
 )
+from vbfit.data.roles.tag_names import TAG_LENGTHS
 from vbfit.data.selection import NO_ROWS, NoUsableRows, Selection, group_codes, select_each
+from vbfit.data.two_files import require_one_unit, warn_of_other_labels, warn_of_unfiltered
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, counted
 from vbfit.remedies import offer, setting
 
-# The large fish of two samples of one stock never differ by this factor, as units do.
-OTHER_UNIT = 5.0
 # More of the rows than this share an ID and an age only if the IDs start again.
 MOST_TIES = 0.1
 
@@ -76,13 +75,19 @@ def select_histories(
     if tags:
         with tags.own_keys():
             tagged = _tagged(tags, needs, tag_strata)
-        _require_one_unit(dataset, tags, aged, tagged)
+        lengths = (np.concatenate([each.length for each in source]) for source in (aged, tagged))
+        require_one_unit(dataset, tags, *lengths)
+    if tags and tags is not dataset:
+        warn_of_unfiltered(dataset, tags)
+        if uses_ages:
+            warn_of_unfiltered(tags, dataset)
+            warn_of_other_labels(dataset, tags, needs)
     return list(map(_joined, aged, tagged, [needs] * len(strata)))
 
 
 def apart(dataset: Dataset, strata: Sequence[Ints]) -> tuple[list[Ints], list[Ints]]:
     """In one file of both kinds, a row with a length at release or at recapture is a tag."""
-    first, last = (dataset.values(dataset.columns.only(role)) for role in LENGTHS)
+    first, last = (dataset.values(dataset.columns.only(role)) for role in TAG_LENGTHS)
     is_tag = ~(np.isnan(first) & np.isnan(last))
     return [rows[~is_tag[rows]] for rows in strata], [rows[is_tag[rows]] for rows in strata]
 
@@ -170,24 +175,6 @@ def _require_one_group(dataset: Dataset, found: Measured) -> None:
             f"{dataset.table.place(found.rows[row])}: fish {found.name[row]} is "
             f"{found.group[row]} here and {found.group[first[fish[row]]]} before. Give each fish "
             "one group."
-        )
-
-
-def _require_one_unit(
-    dataset: Dataset, tags: Dataset, aged: Sequence[Measured], tagged: Sequence[Measured]
-) -> None:
-    lengths = [np.concatenate([each.length for each in source]) for source in (aged, tagged)]
-    if not all(map(len, lengths)):
-        return
-    units = [dataset.unit("length"), tags.unit("length")]
-    large = [np.quantile(each, 0.95) for each in lengths]
-    if (all(units) and units[0] != units[1]) or max(large) > OTHER_UNIT * min(large):
-        sizes = [
-            f"{size:.3g} {unit or ''}".strip() for size, unit in zip(large, units, strict=True)
-        ]
-        raise InputError(
-            f"The large fish measure {sizes[0]} in {dataset.table.source} and {sizes[1]} in "
-            f"{tags.table.source}. Convert the lengths of one file to the unit of the other."
         )
 
 

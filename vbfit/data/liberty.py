@@ -10,11 +10,11 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import EPOCH, parse_dates
 from vbfit.data.options import UNITS_PER_YEAR
+from vbfit.data.roles.tag_names import TAG_DATES
 from vbfit.data.values import parse_numbers
 from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
-DATES = ("release_date", "recapture_date")
 DAYS_A_YEAR = UNITS_PER_YEAR["day"]
 # Spreadsheets count days from 1900, so any date of theirs is above this.
 LAST_DECIMAL_YEAR = 3000
@@ -35,7 +35,7 @@ class Times(NamedTuple):
 
 
 def has_times(dataset: Dataset) -> bool:
-    return dataset.has("liberty") or all(map(dataset.has, DATES))
+    return dataset.has("liberty") or all(map(dataset.has, TAG_DATES))
 
 
 def times_of(dataset: Dataset, rows: Ints, needs_dates: bool) -> Times:
@@ -69,7 +69,7 @@ def times_of(dataset: Dataset, rows: Ints, needs_dates: bool) -> Times:
 def _dates(dataset: Dataset, rows: Ints) -> list[Floats]:
     """Both columns are read together, so that day and month have one order in both."""
     options = dataset.options
-    roles = list(filter(dataset.has, DATES))
+    roles = list(filter(dataset.has, TAG_DATES))
     if not roles:
         raise InputError(
             f"A season needs the dates of release, and {dataset.table.source} has none. Name "
@@ -95,18 +95,18 @@ def _dates(dataset: Dataset, rows: Ints) -> list[Floats]:
     for role in roles:
         dataset.columns.for_role(role)
     found = dict(zip(roles, np.split(years, len(roles)), strict=True))
-    return [found.get(role, np.full(len(rows), np.nan)) for role in DATES]
+    return [found.get(role, np.full(len(rows), np.nan)) for role in TAG_DATES]
 
 
 def _check_dates(dataset: Dataset, released: Floats, between: Floats) -> None:
     known = np.isfinite(between)
     if not known.any():
         return
-    if np.quantile(between[known], 0.9) > RARE_LIBERTY:
+    if np.quantile(np.abs(between[known]), 0.9) > RARE_LIBERTY:
         raise InputError(
             f"By the dates in {dataset.table.source}, fish were at liberty for up to "
-            f"{between[known].max():.0f} years. Give calendar dates with their century, decimal "
-            "years, or a column of days at liberty."
+            f"{np.abs(between[known]).max():.0f} years. Give calendar dates with their century, "
+            "decimal years, or a column of days at liberty."
         )
     if not (released[known] % 1).any() and not (between[known] % 1).any():
         dataset.warn(

@@ -58,14 +58,18 @@ def check_mixing(dataset: Dataset, needs: Needs, strata: Sequence[Ints]) -> None
         _warn_of_sexes_spelt_twice(dataset, needs)
 
 
+def is_initial_of(initial: str, word: str) -> bool:
+    return word.isalpha() and len(word) > 1 and label_key(initial) == label_key(word)[0]
+
+
 def _warn_of_sexes_spelt_twice(dataset: Dataset, needs: Needs) -> None:
     """F beside Female, as when the files of two surveys are joined."""
     header = dataset.columns.candidates("sex")[0]
     labels = dataset.labels(header).levels
     kept = dataset.labels_by_use(header, dataset.rows)
     is_split = "sex" in map(dataset.meaning, filter(None, [*dataset.by, needs.group]))
-    for initial, word in permutations(filter(str.isalpha, labels), 2):
-        if label_key(initial) != label_key(word)[0]:
+    for initial, word in permutations(labels, 2):
+        if not is_initial_of(initial, word):
             continue
         if (initial in kept) != (word in kept) or (is_split and word in kept):
             dataset.warn(

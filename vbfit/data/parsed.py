@@ -18,6 +18,7 @@ from vbfit.data.roles.headers import (
     unit_in_cell,
     unit_named,
 )
+from vbfit.data.roles.tag_names import TAG_LENGTHS
 from vbfit.data.table import Table
 from vbfit.data.values import Labels, Numbers, as_text, parse_labels, parse_numbers
 from vbfit.errors import InputError, counted, listing
@@ -79,29 +80,30 @@ class ParsedTable:
 
     def _unit_of_tags(self) -> tuple[str, str | None]:
         """A header that names it, if one does, and the unit of both lengths."""
-        roles = ("release_length", "recapture_length")
-        headers = {unit_named(h, role): h for role in roles for h in self.columns.candidates(role)}
-        named = [(header, unit) for unit, header in headers.items() if unit]
-        if len(named) > 1:
-            each = listing(f"'{header}' is in {unit}" for header, unit in named)
-            raise InputError(f"{each}. Convert one, so that they can be subtracted.")
-        return named[0] if named else ("", None)
+        candidates = self.columns.candidates
+        return _only_unit(
+            {unit_named(h, role): h for role in TAG_LENGTHS for h in candidates(role)}
+        )
 
     def _unit_in_rows(self, role: str) -> str | None:
         """The unit that a column such as `age_unit` gives for the rows in use."""
-        if role not in ("age", "length") or not self.has(role):
+        roles = [role, *TAG_LENGTHS] if role == "length" and self.has_tags else [role]
+        if role not in ("age", "length", "liberty") or not any(map(self.has, roles)):
             return None
-        header = next((h for h in self.table.headers if gives_units_of(h, role)), None)
-        if header is None:
-            return None
+        headers = [next((h for h in self.table.headers if gives_units_of(h, r)), "") for r in roles]
+        found = {self._unit_in_column(header, role): header for header in filter(None, headers)}
+        return _only_unit(found)[1]
+
+    def _unit_in_column(self, header: str, role: str) -> str | None:
         label_of_unit = {
             unit: label
             for label in self.labels_by_use(header, self._rows_asked_for())
             if (unit := unit_in_cell(label, role))
         }
         if len(label_of_unit) > 1:
+            plural = "times" if role == "liberty" else f"{role}s"
             commonest, label = next(iter(label_of_unit.items()))
-            problem = f"By '{header}', the {role}s are in {listing(label_of_unit)}. Convert them."
+            problem = f"By '{header}', the {plural} are in {listing(label_of_unit)}. Convert them."
             remedies = {
                 f"to fit only those in {label}": setting(f"data.where.{header}", label),
                 f"if all are now in {label}": setting(f"data.{role}_unit", commonest),
@@ -205,6 +207,14 @@ class ParsedTable:
         suffix = "+" if header in columns.candidates("age") else ""
         decimal = options.decimal or self.table.decimal
         return parse_numbers(frame[header], options.missing, decimal, suffix)
+
+
+def _only_unit(header_of_unit: Mapping[str | None, str]) -> tuple[str, str | None]:
+    named = [(header, unit) for unit, header in header_of_unit.items() if unit]
+    if len(named) > 1:
+        each = listing(f"'{header}' is in {unit}" for header, unit in named)
+        raise InputError(f"{each}. Convert one, so that they can be subtracted.")
+    return named[0] if named else ("", None)
 
 
 def rows_like_this(number: int) -> str:

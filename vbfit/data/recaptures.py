@@ -10,20 +10,20 @@ from vbfit.data.dataset import Dataset
 from vbfit.data.liberty import times_of
 from vbfit.data.observations import UNASSIGNED
 from vbfit.data.pooling import Owners
-from vbfit.data.selection import usable
+from vbfit.data.roles.tag_names import TAG_LENGTHS
+from vbfit.data.selection import usable, without_blank_codes
+from vbfit.data.tag_suspects import (
+    gross_changes,
+    refuse_exchanged,
+    refuse_two_units,
+    stray_liberties,
+)
 from vbfit.errors import InputError, counted
 from vbfit.remedies import offer, setting
 
-LENGTHS = ("release_length", "recapture_length")
 LONGEST_LIBERTY = 90
-# No error of measurement makes a fish so much smaller, and no fish is so much larger than the
-# large ones, or than itself a month before.
-LEAST_SHARE_LEFT = 0.7
-FAR_ABOVE_THE_LARGE = 2.0
-MOST_IN_A_MONTH = 2.0
-# Of the fish that changed, more than this share shrank only if the columns are exchanged.
-MOST_SHRUNK = 0.75
-FEWEST_TO_JUDGE = 10
+# Many fish of a trial may be measured on its 98th day, so only larger codes stand for a blank.
+LEAST_CODE = 999
 SAME_DAY = 1e-3
 
 
@@ -41,12 +41,17 @@ class Recaptures(NamedTuple):
 
 
 def recaptures_of(dataset: Dataset, rows: Ints, owners: Owners, needs_dates: bool) -> Recaptures:
-    headers = [dataset.columns.for_role(role) for role in LENGTHS]
+    headers = [dataset.columns.for_role(role) for role in TAG_LENGTHS]
     for header in headers:
         rows = usable(dataset, "length", header, rows, owners)
+    if dataset.has("liberty"):
+        header = dataset.columns.for_role("liberty")
+        stated = np.nan_to_num(dataset.numbers(header, rows))
+        if stated.max(initial=0) >= LEAST_CODE:
+            rows = without_blank_codes(dataset, header, rows, stated, owners)
     first, last = (dataset.numbers(header, rows).astype(float) for header in headers)
     found = Recaptures(rows, first, last, *times_of(dataset, rows, needs_dates))
-    _refuse_exchanged(headers, last - first)
+    refuse_exchanged(headers, last - first)
 
     def without(unusable: Bools, reason: str, remedy: str = "") -> Recaptures:
         dataset.without(found.rows, unusable, reason, remedy)
@@ -61,38 +66,20 @@ def recaptures_of(dataset: Dataset, rows: Ints, owners: Owners, needs_dates: boo
         found = without(np.isnan(found.released), "no date, in fits with a season")
     if dataset.has("id"):
         found = without(repeats(dataset, found.rows, *found[1:4]), "repeats a row of the same ID")
-    reason = "a change in length beyond any growth or error of measurement"
-    if dataset.options.outliers == "drop":
-        return without(_is_gross(found), reason)
-    dataset.ledger.add(
-        found.rows[_is_gross(found)],
-        f"kept: {reason}; data.outliers: drop would drop it",
-        setting("data.outliers", "drop"),
-    )
+    refuse_two_units(dataset, headers, *found[1:4])
+    suspects = {
+        "a change in length beyond any growth or error of measurement": gross_changes,
+        "at liberty far longer than the rest, with no more growth": stray_liberties,
+    }
+    for reason, find in suspects.items():
+        if dataset.options.outliers == "drop":
+            found = without(find(*found[1:4]), reason)
+        else:
+            kept = f"kept: {reason}; data.outliers: drop would drop it"
+            dataset.ledger.add(
+                found.rows[find(*found[1:4])], kept, setting("data.outliers", "drop")
+            )
     return found
-
-
-def _refuse_exchanged(headers: list[str], growth: Floats) -> None:
-    changed = np.count_nonzero(growth)
-    if changed >= FEWEST_TO_JUDGE and (shrunk := (growth < 0).sum()) > MOST_SHRUNK * changed:
-        flags = map(setting, (f"data.columns.{role}" for role in LENGTHS), reversed(headers))
-        problem = (
-            f"From '{headers[0]}' to '{headers[1]}', {shrunk:,} of {len(growth):,} fish shrank. "
-            "Check that both are in one unit."
-        )
-        raise InputError(offer(problem, {"if they are the other way round": " ".join(flags)}))
-
-
-def _is_gross(found: Recaptures) -> Bools:
-    if not len(found.rows):
-        return np.zeros(0, dtype=bool)
-    ratio = found.recapture_length / found.release_length
-    large = np.quantile(found.recapture_length, 0.95, method="lower")
-    return np.asarray(
-        (ratio < LEAST_SHARE_LEFT)
-        | (found.recapture_length > FAR_ABOVE_THE_LARGE * large) & (ratio > FAR_ABOVE_THE_LARGE)
-        | (ratio > MOST_IN_A_MONTH) & (found.liberty < 1 / 12)
-    )
 
 
 def identities(dataset: Dataset, rows: Ints) -> tuple[Ints, np.ndarray]:

@@ -187,13 +187,16 @@ def _with_cpue(dataset: Dataset, weight: Floats, count_header: str | None, rows:
 
 def usable(dataset: Dataset, role: str, header: str, rows: Ints, owners: Owners) -> Ints:
     rows = _in_range(dataset, role, header, rows)
-    if (
-        role not in ("age", "length", "mass")
-        or dataset.options.blank_codes == "keep"
-        or not len(rows)
-    ):
+    if role not in ("age", "length", "mass"):
         return rows
-    values = dataset.numbers(header, rows)
+    return without_blank_codes(dataset, header, rows, dataset.numbers(header, rows), owners)
+
+
+def without_blank_codes(
+    dataset: Dataset, header: str, rows: Ints, values: Floats, owners: Owners
+) -> Ints:
+    if dataset.options.blank_codes == "keep" or not len(rows):
+        return rows
     stratum = owners.of_rows(rows)
     coded = blank_codes(values) if stratum is None else blank_codes_by(stratum, values)
     if coded is None:

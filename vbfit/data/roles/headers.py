@@ -206,13 +206,20 @@ def unit_named(header: str, role: str) -> str | None:
 
 
 def gives_units_of(header: str, role: str) -> bool:
-    """Whether a header is like `age_unit` or `Units of length`."""
+    """Whether a header is like `age_unit`, `Units of length` or `release_length_unit`."""
+    if not says(header, names.UNIT_WORDS):
+        return False
+    if role in TAG_ROLES:
+        claim = tag_claim(
+            "".join(w for w in words_of(header) if w not in word_set(names.UNIT_WORDS))
+        )
+        return bool(claim and claim[0] == role)
     words = set(words_of(header)) - _LINKING
-    return len(words) == 2 and bool(words & _OWN[role]) and says(header, names.UNIT_WORDS)
+    return len(words) == 2 and bool(words & _OWN[role])
 
 
 def unit_in_cell(text: str, role: str) -> str | None:
-    return _UNIT_OF_WORD[role].get(plain(text))
+    return _UNIT_OF_WORD["age" if role == "liberty" else role].get(plain(text))
 
 
 def may_name_a_unit(header: str) -> bool:

@@ -6,7 +6,7 @@ from itertools import product
 from vbfit.data.roles.names import UNITS, Rank
 
 TAG_ROLES = ("release_length", "recapture_length", "liberty", "release_date", "recapture_date")
-TAG_NUMBERS = TAG_ROLES[:3]
+TAG_LENGTHS, TAG_NUMBERS, TAG_DATES = TAG_ROLES[:2], TAG_ROLES[:3], TAG_ROLES[3:]
 
 OCCASIONS = {
     "release": "release released rel tag tagged tagging mark marked marking initial init first "
@@ -69,7 +69,7 @@ def tag_claim(name: str) -> tuple[str, Rank, str | None] | None:
     claims = _claims()
     if name in claims:
         return claims[name]
-    for kind, roles in (("length", TAG_ROLES[:2]), ("age", ("liberty",))):
+    for kind, roles in (("length", TAG_LENGTHS), ("age", ("liberty",))):
         for unit, text in UNITS[kind].items():
             for word in filter(name.endswith, text.split()):
                 stem = name.removesuffix(word)

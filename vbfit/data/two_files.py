@@ -1,0 +1,68 @@
+"""Whether a file of aged fish and a file of tags describe one stock, in one unit."""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.conditions import would_exclude
+from vbfit.data.dataset import Dataset
+from vbfit.data.mixing import is_initial_of
+from vbfit.data.observations import Needs
+from vbfit.data.values import label_key
+from vbfit.errors import InputError, listing
+from vbfit.remedies import offer, setting
+
+# The large fish of two samples of one stock never differ by this factor, as units do.
+OTHER_UNIT = 5.0
+
+
+def require_one_unit(ages: Dataset, tags: Dataset, aged: Floats, tagged: Floats) -> None:
+    if not len(aged) or not len(tagged):
+        return
+    units = [ages.unit("length"), tags.unit("length")]
+    large = [np.quantile(each, 0.95) for each in (aged, tagged)]
+    if (all(units) and units[0] != units[1]) or max(large) > OTHER_UNIT * min(large):
+        sizes = [
+            f"{size:.3g} {unit or ''}".strip() for size, unit in zip(large, units, strict=True)
+        ]
+        raise InputError(
+            f"The large fish measure {sizes[0]} in {ages.table.source} and {sizes[1]} in "
+            f"{tags.table.source}. Convert the lengths of one file to the unit of the other."
+        )
+
+
+def warn_of_unfiltered(filtered: Dataset, other: Dataset) -> None:
+    """Each `where` applies to its own file, which is easy to forget."""
+    stated = set(map(other.meaning, other.options.where))
+    written = filtered.options.model_dump(mode="json")["where"]
+    for name, condition in filtered.options.where.items():
+        if other.meaning(name) not in stated and would_exclude(other, name, condition):
+            problem = (
+                f"`{filtered.section}` keeps some rows by {name}, but only of its own file. "
+                f"Those of {other.table.source} were fitted whatever their {name}."
+            )
+            remedy = setting(f"{other.section}.where.{name}", written[name])
+            other.warn(offer(problem, {"to keep the same there": remedy}))
+
+
+def warn_of_other_labels(ages: Dataset, tags: Dataset, needs: Needs) -> None:
+    aged, tagged = (_labels(file, "species") for file in (ages, tags))
+    if aged and tagged and {*map(label_key, aged)}.isdisjoint(map(label_key, tagged)):
+        ages.warn(
+            f"The species is {listing(aged)} in {ages.table.source} and {listing(tagged)} in "
+            f"{tags.table.source}. Check the files, and if it is one species, spell it alike."
+        )
+    if "sex" not in map(ages.meaning, filter(None, [*ages.by, needs.group])):
+        return
+    aged, tagged = (_labels(file, "sex") for file in (ages, tags))
+    for one in aged:
+        for other in tagged:
+            if is_initial_of(one, other) or is_initial_of(other, one):
+                ages.warn(
+                    f"{ages.table.source} has {one} and {tags.table.source} has {other}, which are "
+                    "taken as different. If they are the same, spell them alike."
+                )
+
+
+def _labels(file: Dataset, role: str) -> list[str]:
+    headers = file.columns.candidates(role)
+    return list(file.labels_by_use(headers[0], file.rows)) if headers else []
