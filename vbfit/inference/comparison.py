@@ -57,6 +57,10 @@ def aic(fit: Fit) -> float:
 
 def fullest(fits: Sequence[Fit]) -> Fit | None:
     """Of rival fits with a test of lack of fit, the one with the most parameters."""
+    if any(fit.layout.options.follows_individuals for fit in fits):
+        return (
+            None  # It explains the very likeness of lengths that inflates the others' dispersion.
+        )
     tested = [fit for fit in fits if fit.estimate.lack_of_fit]
     return max(tested, key=lambda fit: (fit.estimate.k, -aic(fit)), default=None)
 

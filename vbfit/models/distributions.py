@@ -1,11 +1,13 @@
 """The normal and the lognormal distribution, each given by its own mean and SD."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from vbfit.arrays import Floats
+
+HALVINGS = 14
 
 
 def normal_log_density(value: Floats, mean: Floats, sd: Floats) -> Floats:
@@ -21,6 +23,21 @@ def normal_cdf(value: Floats, mean: Floats, sd: Floats) -> Floats:
 def normal_deviates(probabilities: Sequence[float]) -> Floats:
     """As a column."""
     return np.array([[NormalDist().inv_cdf(probability)] for probability in probabilities])
+
+
+def quantiles_of(
+    cdf: Callable[[Floats], Floats], mean: Floats, sd: Floats, probabilities: Sequence[float]
+) -> Floats:
+    """Of any distribution, by halving. They and the values that `cdf` takes have a row for each."""
+    p = np.array(probabilities)[:, None]
+    # By Cantelli's inequality, the quantile is between these.
+    low, high = mean - sd * np.sqrt((1 - p) / p), mean + sd * np.sqrt(p / (1 - p))
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        is_past = cdf(middle) > p
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    below, above = cdf(low), cdf(high)
+    return low + (high - low) * (p - below) / (above - below)
 
 
 def _of_logarithm(mean: Floats | float, sd: Floats | float) -> tuple[Floats, Floats]:

@@ -73,6 +73,10 @@ class ModelOptions(Section):
         """For a model with a default that depends on the sizes of the tagged fish."""
         return self
 
+    def comparable_with(self, simulated: "ModelOptions") -> Self:
+        """With those defaults that give its parameters the meanings that they have there."""
+        return self
+
     def observed(self, sampling: SamplingOptions, ageing: AgeingOptions) -> Self:
         """With the spec's own `sampling` and `ageing`, which only some models can allow for."""
         if sampling or ageing:

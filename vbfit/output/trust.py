@@ -130,6 +130,8 @@ def _lack_of_fit(fits: Sequence[Fit]) -> list[str]:
     if others:
         rest = listing(f"{each.name} {its.dispersion:.3g}" for each, its in others)
         message += f" Other dispersions: {rest}."
+    if followed := [f.name for f in rivals(fit, fits) if f.layout.options.follows_individuals]:
+        return [f"{message} Differences among fish can cause that; see {listing(followed)}."]
     if fit.estimate.leads_with_clusters:
         return [f"{message} AIC overstates differences; compare by `qaic`."]
     return [

@@ -1,5 +1,6 @@
 """How much a fish of a given length grows in a given time."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +23,9 @@ EARLIEST, LATEST = -1.0, 20.0
 HALVINGS = 60
 # Each draw of a posterior has a search of its own.
 MOST_DRAWS = 1000
+# Between these quantiles of length at release, the tags show how fish of that length grow.
+USUAL_RELEASES = (0.02, 0.98)
+MOST_DIFFERENCE = 0.25
 
 
 @np.errstate(all="ignore")
@@ -67,7 +71,34 @@ def growth_from(
         "liberty": points.age,
         **{"growth": growth, "se": se, "lower": lower, "upper": upper, "sd": sd},
         **{"prediction_lower": least, "prediction_upper": most},
-    }
+    } | _of_those_tagged(fit, tagged, first)
+
+
+def _of_those_tagged(fit: Fit, recaptures: Points, first: Floats) -> dict[str, Floats]:
+    """Among fish tagged at much the same age, the long ones are those that grow faster."""
+    design = fit.model.cells.points
+    if fit.model.options.needs().tags != "lengths" or not design.is_tagged.any():
+        return {}
+    assert design.histories is not None
+    released = design.histories.release_length[design.is_tagged]
+    shortest, longest = np.quantile(released, USUAL_RELEASES)
+    growth = fit.model.moments(fit.estimate.theta[None], recaptures)[0][0] - first
+    return {"growth_if_tagged": np.where((first >= shortest) & (first <= longest), growth, np.nan)}
+
+
+def warnings_of_growth(fit: Fit, found: Mapping[str, Any]) -> list[str]:
+    if "growth_if_tagged" not in found:
+        return []
+    tagged = found["growth_if_tagged"]
+    apart = np.nan_to_num(np.abs(found["growth"] - tagged)) > MOST_DIFFERENCE * np.abs(tagged)
+    if not apart.any():
+        return []
+    row = apart.argmax()
+    return [
+        f"In {fit.title}, `growth` is along the mean curve: {found['growth'][row]:.3g} from "
+        f"{found['length'][row]:g}. Fish differ so much that those tagged at that length grow "
+        f"{tagged[row]:.3g}. For fish like them, quote `growth_if_tagged`, or fit francis."
+    ]
 
 
 def _along_curve(model: Model, theta: Floats, points: Points, first: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from vbfit.arrays import Ints
 from vbfit.data.clustering import Structure
+from vbfit.data.dataset import Dataset
 from vbfit.data.selection import Selection, select
 from vbfit.errors import InputError, counted, listing
 from vbfit.inference.hindcast import RECENT_MEAN, RECENT_YEARS, AgeClasses, Forecast, Peel
@@ -21,6 +22,7 @@ from vbfit.runs.fit import DEFAULT_SEED, carry_out
 from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
 from vbfit.runs.tasks import FitTask, PeelTask
 from vbfit.spec.loading import SpecLike
+from vbfit.spec.sections import Spec
 
 
 def hindcast(
@@ -63,6 +65,7 @@ def hindcast(
     if any(options.fit_name.startswith(RECENT_MEAN) for options in checked.fits()):
         raise InputError(f"A hindcast has its own '{RECENT_MEAN}'. Give that fit another name.")
     dataset, executor = open_dataset(checked, data), executor or Executor()
+    _refuse_increments(checked, dataset)
     years = dataset.columns.for_role("year")
     plan = Plan(checked, dataset, checked.seed or DEFAULT_SEED, required=[years])
     subjects = [
@@ -90,6 +93,15 @@ def hindcast(
         hindcast_summary=partial(hindcast_tables.summary, found, checked.hindcast.horizon),
     )
     return result
+
+
+def _refuse_increments(spec: Spec, dataset: Dataset) -> None:
+    only_tags = dataset.tags is dataset and not dataset.has("age")
+    if names := [f.fit_name for f in spec.fits() if only_tags or f.needs().tags == "increments"]:
+        raise InputError(
+            f"A hindcast scores mean size at known ages, which tags alone do not give. Leave out "
+            f"{listing(names)}, and hindcast a model of aged fish."
+        )
 
 
 class Subject(NamedTuple):

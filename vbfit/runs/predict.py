@@ -20,7 +20,7 @@ from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
 from vbfit.output.sampled import with_draws
 from vbfit.remedies import offer, setting
-from vbfit.runs.growing import growth_from
+from vbfit.runs.growing import growth_from, warnings_of_growth
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
 from vbfit.spec.loading import load_spec
 
@@ -100,6 +100,7 @@ def predict(
             first.require_ages()
         if at_lengths is not None and times is not None:
             found = [growth_from(first, places, at_lengths, times, predictor.confidence)]
+            warnings += warnings_of_growth(first, found[0])
         elif at_ages is None:
             assert at_lengths is not None
             found = list(_ages_at(predictor, places, at_lengths))

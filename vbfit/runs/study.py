@@ -78,6 +78,8 @@ def study(
     limits.REPLICATE_VALUES.enforce(10 * sum(each.study.replicates for each in specs))
     matrices = chain(*map(matrices_of, specs))
     saved = Checkpoint(checkpoint, checked, "study", *CovariateSource(checked).digests(), *matrices)
+    # A wrong scenario is refused now, not after those before it.
+    specs = [StudyTask(each, saved.seed, i, range(1)).settled() for i, each in enumerate(specs)]
     groups = [
         [
             StudyTask(
@@ -87,8 +89,6 @@ def study(
         ]
         for index, each in enumerate(specs)
     ]
-    for group in groups:
-        group[0].population(0)  # A wrong scenario is refused now, not after those before it.
     finished = iter(saved.complete(list(chain(*groups)), executor or Executor(), "Study"))
 
     blocks: list[Block] = []
@@ -133,15 +133,26 @@ class StudyTask:
         design = random_stream(self.seed, "design", self.scenario, number)
         return Population.stated(self.spec, design, random_stream(self.seed, "truth"))
 
+    def survey(self, population: Population, number: int) -> dict[str, Any]:
+        assert self.spec.simulate is not None
+        rng = random_stream(self.seed, "study", self.scenario, number)
+        return population.survey(self.spec.simulate, rng)
+
+    def settled(self) -> Spec:
+        """With any default that depends on the data taken from the first replicate, for all."""
+        population = self.population(0)
+        models = [each.comparable_with(population.model.options) for each in self.spec.models]
+        if population.fish.is_tagged.any():
+            lengths = self.survey(population, 0)["release_length"]
+            models = [each.with_release_lengths(lengths[np.isfinite(lengths)]) for each in models]
+        return self.spec.model_copy(update={"models": tuple(models)})
+
     def __call__(self) -> list[Batch]:
         spec = self.spec
         planned: list[tuple[FitTask | Failure, Population, int]] = []
-        assert spec.simulate is not None
         for number in self.numbers:
             population = self.population(number)
-            columns = population.survey(
-                spec.simulate, random_stream(self.seed, "study", self.scenario, number)
-            )
+            columns = self.survey(population, number)
             dataset = dataset_of(table_from_frame(as_file(columns, spec)), spec)
             planned += [(task, population, number) for task in Plan(spec, dataset, self.seed).tasks]
         together = batched([task for task, _, _ in planned if isinstance(task, FitTask)])

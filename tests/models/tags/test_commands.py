@@ -36,6 +36,68 @@ def test_two_files_fit_as_one_does_and_keep_their_results(mixed, two_files, tmp_
     assert vbfit.check(two_files).fits.n.item() == 520
 
 
+@pytest.mark.parametrize("section", ["data", "tags"])
+def test_a_filter_on_one_file_is_offered_for_the_other(mixed, two_files, section):
+    spec = two_files | {section: {"path": two_files[section], "where": {"sex": "F"}}}
+    (warning,) = [w for w in vbfit.check(spec).warnings if "only of its own file" in w]
+    again = vbfit.fit(spec, overrides=overrides_of(remedies(warning)[0]))
+    females = vbfit.fit(spec_of("integrated"), mixed.query("sex == 'F'"))
+    assert loglik(again) == pytest.approx(loglik(females))
+    assert not any("its own file" in w for w in again.warnings)
+
+
+def test_labels_are_compared_across_the_files(two_files):
+    ages, tags = (pd.read_csv(two_files[key]) for key in ("data", "tags"))
+    ages.assign(species="snapper").to_csv(two_files["data"], index=False)
+    words = tags.sex.map({"F": "Female", "M": "Male"})
+    tags.assign(species="grouper", sex=words).to_csv(two_files["tags"], index=False)
+    warnings = " ".join(vbfit.check(two_files | {"by": "sex"}).warnings)
+    assert "is snapper in ages.csv and grouper in tags.csv" in warnings
+    assert "has F and tags.csv has Female" in warnings
+
+
+def test_own_rates_skew_the_lengths_at_an_age():
+    skewed = BLOCKS["own K"]["parameters"] | {"K_sdlog": 0.5, "Linf_K_cor": -0.9}
+    fixed = {name: {"fixed": value} for name, value in skewed.items() if name != "sigma"}
+    result = vbfit.fit(spec_of("own K", parameters=fixed), simulated("own K", parameters=skewed))
+    z, deviate, error = np.random.default_rng(1).standard_normal((3, 400_000))
+    asymptote = 64 + 5.5 * (-0.9 * z + np.sqrt(1 - 0.9**2) * deviate)
+    lengths = -asymptote * np.expm1(-0.27 * np.exp(0.5 * z) * 6.3) + value(result, "sigma") * error
+    levels = [0.025, 0.5, 0.975]
+    found = vbfit.predict(result, ages=[6], quantiles=levels).length
+    assert found.tolist() == pytest.approx(np.quantile(lengths, levels), abs=0.15)
+    density = vbfit.predict(result, ages=[6], lengths=[52]).density.item()
+    assert density == pytest.approx((np.abs(lengths - 52) < 0.5).mean(), rel=0.02)
+
+
+def test_followed_fish_do_not_borrow_the_dispersion_of_a_plain_curve():
+    models = ["vb", {"name": "own", "model": "vb", "random": ["Linf"]}]
+    assert vbfit.fit({"models": models}, simulated("own Linf")).comparison.qaic.isna().all()
+
+
+def test_the_growth_of_tagged_fish_is_given_beside_that_along_the_curve():
+    alike_in_age = BLOCKS["integrated"]["parameters"] | {"Linf_sd": 10, "release_age_sdlog": 0.08}
+    design = BLOCKS["integrated"]["design"] | {"tags": {"n": 600, "liberty": [2]}}
+    fish = simulated("integrated", parameters=alike_in_age, design=design)
+    found = vbfit.predict(vbfit.fit(spec_of("integrated"), fish), lengths=[41, 60], liberty=[2])
+    near = fish[(fish.release_length - 41).abs() < 2]
+    observed = (near.recapture_length - near.release_length).mean()
+    assert found.growth_if_tagged[0] == pytest.approx(observed, abs=1)
+    assert found.growth[0] < observed - 3 and pd.isna(found.growth_if_tagged[1])
+    assert "growth_if_tagged" in found.attrs["warnings"][0]
+
+
+def test_a_study_gives_francis_the_reference_lengths_of_the_truth():
+    spec = {"simulate": BLOCKS["francis"], "models": [{"model": "francis", "estimate": ["m", "p"]}]}
+    found = vbfit.study(spec, replicates=3, seed=1).study.set_index("parameter")
+    assert found.truth[["g_alpha", "g_beta"]].tolist() == [10, 5]
+
+
+def test_a_hindcast_says_why_tags_will_not_do():
+    with pytest.raises(vbfit.InputError, match="tags alone do not give"):
+        vbfit.hindcast({"model": "fabens"}, simulated("fabens"))
+
+
 def test_a_file_with_both_is_fitted_by_its_ages_unless_the_spec_has_tags(mixed):
     result = fit_one(mixed, "vb")
     assert result.comparison.n.item() == 120

@@ -13,12 +13,12 @@ from vbfit.inference.posterior.loo import evenly
 from vbfit.inference.prediction import Predictor, Spread
 from vbfit.inference.uncertainty.estimate import Intervals
 from vbfit.inference.uncertainty.tails import tails
+from vbfit.models.distributions import quantiles_of
 
 DRAWS_FOR_MEANS = 10_000
 # A new fish's distribution is a smooth average, which settles with fewer.
 DRAWS_FOR_FISH = 4000
 POINTS_AT_ONCE = 20
-HALVINGS = 14
 
 
 def predictor_of(fit: Fit, confidence: float) -> Predictor:
@@ -41,17 +41,11 @@ def mixed_quantiles(
 ) -> Floats:
     """Of the average of the draws' distributions, shaped (probabilities, points)."""
     mean, sd = means.mean(axis=0), mixed_sd(means, sds)
-    found = []
-    for p in probabilities:
-        # By Cantelli's inequality, the quantile of any distribution is between these.
-        low, high = mean - sd * np.sqrt((1 - p) / p), mean + sd * np.sqrt(p / (1 - p))
-        for _ in range(HALVINGS):
-            middle = (low + high) / 2
-            is_past = cdf(middle).mean(axis=0) > p
-            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-        below, above = cdf(low).mean(axis=0), cdf(high).mean(axis=0)
-        found.append(low + (high - low) * (p - below) / (above - below))
-    return np.array(found)
+
+    def averaged(values: Floats) -> Floats:
+        return np.array([cdf(each).mean(axis=0) for each in values])
+
+    return quantiles_of(averaged, mean, sd, probabilities)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from vbfit.models.tags.grouped import GroupedModel
 from vbfit.models.tags.individuals import Individuals
 from vbfit.models.tags.individuals_term import FishTerm, individuals_search
 from vbfit.models.tags.options import FabensOptions, FrancisOptions
+from vbfit.models.tags.own_rates import individuals_model
 from vbfit.remedies import offer, setting
 
 UNITS = {"Linf": "{unit}", "K": "per year"}
@@ -86,7 +87,7 @@ def _refuse_residuals(model: Individuals, theta: Floats, fish: Observations) -> 
 
 INDIVIDUALS = replace(
     DECLARED["vb"],
-    model=Individuals,
+    model=individuals_model,
     terms=lambda model, observations: [FishTerm(model, observations)],
     search=individuals_search,
     remarks=Remarks(remarks.individuals_notes, remarks.individuals_warnings, advice=remarks.advice),

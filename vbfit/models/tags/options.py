@@ -86,6 +86,11 @@ class FrancisOptions(FabensOptions):
         ends = (small, large) if small < large else (rounded(0.9 * small), rounded(1.1 * large))
         return self.model_copy(update={"reference_lengths": ends})
 
+    def comparable_with(self, simulated: ModelOptions) -> Self:
+        if self.reference_lengths or not isinstance(simulated, FrancisOptions):
+            return self
+        return self.model_copy(update={"reference_lengths": simulated.reference_lengths})
+
     def further_glossary(self) -> dict[str, str]:
         lengths = zip(("g_alpha", "g_beta"), self.reference_lengths or (), strict=False)
         return {name: f"a year's growth from length {length:g}" for name, length in lengths}
