@@ -96,7 +96,7 @@ class Predictor:
             variance += weight * (sd**2 + (centre - mean.estimate) ** 2)
         margins = np.nan_to_num(np.array([mean.lower, mean.upper]) - mean.estimate)
         limits = mean.estimate + np.copysign(np.hypot(offsets, margins), offsets)
-        lower, upper = np.where(np.isfinite(variance), limits, np.nan)
+        lower, upper = np.where(np.isnan(variance), np.nan, limits)
         return Spread(np.sqrt(variance), lower, upper)
 
     def densities(self, points: Points, values: Floats) -> Floats:

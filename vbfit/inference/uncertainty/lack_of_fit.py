@@ -65,7 +65,9 @@ def lack_of_fit(
     number = np.bincount(stratum[examples])
     df = number - _ranks(slopes)
     is_filled = np.bincount(stratum, cells.n) >= LEAST_FISH_PER_CELL * number
-    usable = (df >= 1) & is_filled & np.isfinite(statistic)
+    usable = (
+        (df >= 1) & is_filled & np.isfinite(statistic + np.bincount(stratum[examples], variance))
+    )
     tests = map(LackOfFit, statistic.tolist(), df.tolist())
     return [test if is_usable else None for test, is_usable in zip(tests, usable, strict=True)]
 

@@ -29,7 +29,7 @@ def matrix(
         for curve in curves
     ]
     moments = [curve.moments(points) for curve, points in zip(curves, where, strict=True)]
-    known = np.isfinite(np.hstack(moments)).all(axis=0)
+    known = ~np.isnan(np.hstack(moments)).any(axis=0)
     if not known.any():
         raise InputError("The fit has no lengths at these ages and years. Choose others.")
     if not known.all():
@@ -47,13 +47,15 @@ def matrix(
     for curve, points, (mean, sd) in zip(curves, where, moments, strict=True):
         with np.errstate(all="ignore"):
             inner = curve.fit.model.cdf(curve.fit.estimate.theta[None], points, edges[1:, None])
-        below = np.vstack([np.zeros(len(mean)), inner, np.ones(len(mean))]) + 0 * (mean + sd)
+        below = np.vstack([np.zeros(len(mean)), inner, np.ones(len(mean))])
+        below[:, np.isnan(mean + sd)] = np.nan
         shares = dict(zip((f"{edge:.10g}" for edge in edges), np.diff(below, axis=0), strict=True))
         blocks.append(identity(curve.fit) | point_columns(points) | shares)
     return frame(blocks[0], blocks)
 
 
 def _usual_edges(mean: Floats, sd: Floats) -> Floats:
+    sd = np.where(np.isinf(sd), mean / REACH_IN_SDS, sd)  # A heavy tail may have no variance.
     low, high = max((mean - REACH_IN_SDS * sd).min(), 0), (mean + REACH_IN_SDS * sd).max()
     rough = (high - low) / USUAL_BINS
     widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])

@@ -41,6 +41,12 @@ class Growth(NamedTuple):
         )
         return points.like(self.fit.model.cells.points)
 
+    def too_heavy_tailed(self, what: str) -> InputError:
+        return InputError(
+            f"The lengths of {self.title} have tails too heavy to give {what}. Correct or drop the "
+            "wild lengths, or fit another `error`."
+        )
+
     def moments(self, points: Points) -> tuple[Floats, Floats]:
         """NaN where the data do not determine them."""
         return self.fit.mean_at(points, 0.95).estimate, self.fit.sd_at(points)

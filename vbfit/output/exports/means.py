@@ -29,6 +29,8 @@ def mean_table(
     points = curve.points(ages, years if by_year else None)
     values, sd = curve.moments(points)
     if mass_from is not None:
+        if np.isinf(sd).any():
+            raise curve.too_heavy_tailed("a mean mass")
         values = _mean_mass(curve, points, *mass_from) + 0 * (values + sd)
     if (wrong := np.flatnonzero(~(values > 0))).size:
         year = f" in {years[wrong[0] // len(ages)]:.0f}" if by_year else ""

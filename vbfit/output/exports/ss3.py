@@ -159,7 +159,9 @@ def _parameters(
             )
         )
     spread = pattern.of(lengths * to_cm, curve.moments(curve.points(ends))[1] * to_cm)
-    if not np.isfinite(spread).all():
+    if np.isinf(spread).any():
+        raise curve.too_heavy_tailed("an SD")
+    if np.isnan(spread).any():
         raise InputError(
             f"{curve.title} has no spread of length at age {ends[0]:g}. Choose a later A1."
         )
