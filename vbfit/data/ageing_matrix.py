@@ -10,6 +10,7 @@ from vbfit.data.options import DataOptions
 from vbfit.data.parsed import ParsedTable
 from vbfit.data.reading.files import read_each
 from vbfit.data.refusals import LARGEST, refuse, require_whole
+from vbfit.data.roles.headers import says
 from vbfit.errors import InputError
 
 # R puts an X before a header that is a number.
@@ -31,6 +32,8 @@ def _matrix(options: DataOptions) -> Matrix:
     if len(table.headers) < 2 or table.frame.empty or _READ_AGE.fullmatch(table.headers[0]):
         raise InputError(f"{table.source} is not laid out as a matrix. {LAYOUT}")
     first, *others = table.headers
+    if says(first, "read reads reader observed") and not says(first, "true"):
+        raise InputError(f"The rows of {table.source} are headed '{first}'. {LAYOUT}")
     reads = []
     for header in others:
         if not (found := _READ_AGE.fullmatch(header.strip())):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.dataset import KEEPING_A_PLUS_GROUP, Dataset
-from vbfit.data.observations import NO_READ, Circumstances, Needs
+from vbfit.data.dataset import Dataset
+from vbfit.data.observations import NO_READ, OR_OLDER, Circumstances, Needs
 from vbfit.data.observing import OLDEST_TRUE_AGE, SamplingOptions, SizeLimit
 from vbfit.data.placeholders import blank_codes
 from vbfit.data.refusals import refuse, require_whole
@@ -39,7 +39,8 @@ def with_reads(dataset: Dataset, headers: list[str], rows: Ints) -> Ints:
     if dataset.options.plus_group != "drop":
         return rows
     reason = "a read in a plus group, which is only a least age"
-    return dataset.without(rows, dataset.in_plus_group(headers)[rows], reason, KEEPING_A_PLUS_GROUP)
+    is_plus = dataset.in_plus_group(headers)[rows]
+    return dataset.without(rows, is_plus, reason, dataset.keeping_a_plus_group())
 
 
 def _reads(dataset: Dataset, headers: list[str], rows: Ints) -> Floats:
@@ -106,6 +107,11 @@ def circumstances_of(
     age = reads[:, 0]
     if not ageing.has_error:
         return age, Circumstances(least, most, is_plus, reads[:, :0])
-    age = np.where(is_plus, np.nanmin(reads, axis=1), np.floor(np.nanmean(reads, axis=1) + 0.5))
-    reads = np.where(np.isnan(reads) | is_plus[:, None], NO_READ, reads)
+    age = np.floor(np.nanmean(reads, axis=1) + 0.5)
+    if is_plus.any():
+        age = np.where(is_plus, np.nanmax(reads, axis=1), age)
+        # A column of flags speaks of the fish, and so not of a read below the plus group.
+        is_marked = np.array([dataset.in_plus_group([header])[rows] for header in age_headers]).T
+        reads += OR_OLDER * (is_marked & (reads >= age[is_plus].min()))
+    reads = np.where(np.isnan(reads), NO_READ, reads)
     return age, Circumstances(least, most, is_plus, np.sort(reads, axis=1))

@@ -1,6 +1,6 @@
 """The data of a run: the rows that `where` keeps, their strata, and the ledger of the rest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
@@ -23,12 +23,6 @@ from vbfit.errors import InputError, counted, listing
 from vbfit.remedies import Remedies, offer, setting, under
 
 Stratum = dict[str, str]
-KEEPING_A_PLUS_GROUP = {
-    "as if all were of that age": setting("data.plus_group", "keep"),
-    "as at least that old, in a curve, with your stock's mortality and greatest age": " ".join(
-        [setting("data.plus_group", "censor"), setting("ageing.plus", {"Z": 0.2, "max_age": 100})]
-    ),
-}
 
 
 class Dataset(ParsedTable):
@@ -53,6 +47,8 @@ class Dataset(ParsedTable):
         self.weights = weights
         self.by = by
         self.ledger = Ledger(table)
+        self.places_of: Callable[[str], list[str | None]] = lambda section: [section]
+        """Where the spec would take a key of `sampling` or `ageing`, for remedies."""
         if table.catches and not (weights.cpue or weights.column):
             self.warn(
                 offer(
@@ -170,8 +166,16 @@ class Dataset(ParsedTable):
         is_plus = self._in_plus_group([self.columns.for_role("age")])
         if is_plus is not None and self.options.plus_group == "drop":
             reason = "a plus group, which has only a least age; data.plus_group: keep would fit it"
-            rows = self.without(rows, is_plus[rows], reason, KEEPING_A_PLUS_GROUP)
+            rows = self.without(rows, is_plus[rows], reason, self.keeping_a_plus_group())
         return rows
+
+    def keeping_a_plus_group(self) -> dict[str, str]:
+        remedies = {"as if all were of that age": setting("data.plus_group", "keep")}
+        if all(places := self.places_of("ageing")):
+            flags = [setting(f"{place}.plus", {"Z": 0.2, "max_age": 100}) for place in places]
+            when = "as at least that old, in a curve, with your stock's mortality and greatest age"
+            remedies[when] = " ".join([setting("data.plus_group", "censor"), *flags])
+        return remedies
 
     def _rows_asked_for(self) -> Ints:
         return passing(self, [name for name in self.options.where if self.columns.has(name)])

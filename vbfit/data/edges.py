@@ -1,4 +1,4 @@
-"""Noticing a minimum size: lengths that pile up against a sharp lower edge.
+"""Noticing a minimum size that the spec lacks: lengths that pile up against a sharp lower edge.
 
 In a natural tail, fish thin out towards the smallest by a factor of about e in each SD/z, where
 z is how many SDs out the smallest lies. So k of them come within d SDs of it with a chance of
@@ -12,6 +12,8 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows, greatest_by, neighbouring_classes
 from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Cells, Needs, Observations
+from vbfit.data.observing import SamplingOptions
+from vbfit.data.options import OTHER_UNIT
 from vbfit.data.pooling import stratum_of_rows
 from vbfit.remedies import offer, setting
 
@@ -24,12 +26,13 @@ STEEPER = 1.3
 # Below a natural edge about one fish is missing. The youngest age alone may have any shape.
 MISSING_IN_ALL = 8
 MISSING_AT_OTHER_AGES = 2
+NEAR_THE_SMALLEST = 0.9
 
 
 def warn_of_size_limit(dataset: Dataset, needs: Needs, observations: Observations) -> None:
-    is_stated = needs.sampling and (needs.sampling.min_length or needs.sampling.selectivity)
-    is_explained = is_stated or needs.skewed
-    if needs.response != "length" or needs.year or is_explained or observations.are_means:
+    if needs.response != "length" or needs.year or needs.skewed or observations.are_means:
+        return
+    if needs.sampling and _explains_the_smallest(needs.sampling, observations):
         return
     edges = sharp_edges(observations)
     if not len(edges):
@@ -41,8 +44,31 @@ def warn_of_size_limit(dataset: Dataset, needs: Needs, observations: Observation
         f"The lengths pile up against a sharp lower edge, at {where}. If smaller fish could not be "
         "caught or kept, the young look too large, and K is biased low."
     )
-    remedy = setting("sampling.min_length", float(edges.min()))
-    dataset.warn(offer(problem, {"if that is the size limit": remedy}))
+    places = filter(None, dataset.places_of("sampling"))
+    remedy = " ".join(setting(f"{place}.min_length", float(edges.min())) for place in places)
+    dataset.warn(offer(problem, {"if that is the size limit": remedy}) if remedy else problem)
+
+
+def _explains_the_smallest(sampling: SamplingOptions, observations: Observations) -> bool:
+    how, gear = observations.points.circumstances, sampling.selectivity
+    assert how is not None
+    reach = max(how.least.max(), gear.l95 if gear else 0)
+    return bool(reach >= NEAR_THE_SMALLEST * observations.value.min())
+
+
+def warn_of_other_unit(dataset: Dataset, sampling: SamplingOptions, fish: Observations) -> None:
+    """Such a key changes nothing, or the wrong thing, and the fit looks corrected."""
+    how, gear = fish.points.circumstances, sampling.selectivity
+    assert how is not None
+    stated = {"min_length": how.least.max(), "max_length": how.most.min()}
+    stated |= {"selectivity.l50": gear.l50} if gear else {}
+    shortest, longest = fish.value.min(), fish.value.max()
+    for key, length in stated.items():
+        if np.isfinite(length) and not shortest / OTHER_UNIT < length < OTHER_UNIT * longest:
+            dataset.warn(
+                f"sampling.{key} is {length:g}, far from any of the lengths, which run from "
+                f"{shortest:g} to {longest:g}. Give it in their unit, or leave it out."
+            )
 
 
 @np.errstate(all="ignore")

@@ -25,6 +25,8 @@ from vbfit.data.observing import AgeingOptions, SamplingOptions
 
 UNASSIGNED = ""
 NO_READ = -1.0
+OR_OLDER = 0.5
+"""Reads are whole, so this fraction can mark one of a plus group: 8.5 stands for 8+."""
 ROWS_PER_FISH_KEPT = 50
 
 T = TypeVar("T")

@@ -1,7 +1,7 @@
 """The `sampling` and `ageing` sections of a spec: how the fish were caught, and how aged."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -163,6 +163,11 @@ class AgeingOptions(_Hashed):
         "for each read age. A stored fit holds the numbers themselves.",
     )
     ages: TrueAges | None = Field(None, description="The possible true ages.")
+    shares: Literal["gamma", "free"] | None = Field(
+        None,
+        description="The sample's share at each true age: a smooth `gamma`, which is the default, "
+        "or `free`, for strong year classes.",
+    )
     plus: PlusGroup | None = Field(None, description="For `data.plus_group: censor`.")
 
     @model_validator(mode="after")
@@ -180,7 +185,7 @@ class AgeingOptions(_Hashed):
 
     @property
     def has_error(self) -> bool:
-        return bool(self.reads or self.cv or self.matrix or self.ages)
+        return bool(self.reads or self.cv or self.matrix or self.ages or self.shares)
 
     @property
     def estimates_cv(self) -> bool:

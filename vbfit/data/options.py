@@ -23,6 +23,8 @@ Role = Literal[
 ]  # fmt: skip
 Value = bool | int | float | str
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+# The nearest of those, inches and cm, differ by a little more than this.
+OTHER_UNIT = 2.3
 UNITS_PER_YEAR = {"year": 1.0, "quarter": 4.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25}
 
 

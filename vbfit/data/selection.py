@@ -10,7 +10,7 @@ from vbfit.data.circumstances import circumstances_of, read_headers, with_reads,
 from vbfit.data.columns import DATE_OF_PARTS, NO_AGES
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
-from vbfit.data.edges import warn_of_size_limit
+from vbfit.data.edges import warn_of_other_unit, warn_of_size_limit
 from vbfit.data.mixing import check_mixing
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
 from vbfit.data.options import UNITS_PER_YEAR
@@ -88,6 +88,8 @@ def select_each(
             rows, pool, scales = _assembled(dataset, needs, headers, kept, owners)
     except NoUsableRows as error:
         return [error] * len(strata)
+    if needs.sampling:
+        warn_of_other_unit(dataset, needs.sampling, pool)
     warn_of_size_limit(dataset, needs, pool)
     selections = list(map(Selection, separated(pool, len(strata)), owners.divide(rows), scales))
     filled = [(each.rows, each.observations) for each in selections if len(each.rows)]

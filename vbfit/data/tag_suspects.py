@@ -4,7 +4,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.data.dataset import Dataset
-from vbfit.data.options import MILLIMETRES
+from vbfit.data.options import MILLIMETRES, OTHER_UNIT
 from vbfit.data.roles.tag_names import TAG_LENGTHS
 from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
@@ -12,8 +12,6 @@ from vbfit.remedies import offer, setting
 FEWEST_TO_JUDGE = 10
 # Of the fish that changed, more than this share shrank only if the columns are exchanged.
 MOST_SHRUNK = 0.75
-# The nearest units, inches and cm, differ by a little more than this.
-OTHER_UNIT = 2.3
 # Under von Bertalanffy's law, two fish draw together in length. They never part by this factor.
 MOST_PARTING = 1.2
 # No error of measurement makes a fish so much smaller, and no fish is so much larger than the

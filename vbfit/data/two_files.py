@@ -12,7 +12,7 @@ from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting
 
 # The large fish of two samples of one stock never differ by this factor, as units do.
-OTHER_UNIT = 5.0
+MOST_APART = 5.0
 
 
 def require_one_unit(ages: Dataset, tags: Dataset, aged: Floats, tagged: Floats) -> None:
@@ -20,7 +20,7 @@ def require_one_unit(ages: Dataset, tags: Dataset, aged: Floats, tagged: Floats)
         return
     units = [ages.unit("length"), tags.unit("length")]
     large = [np.quantile(each, 0.95) for each in (aged, tagged)]
-    if (all(units) and units[0] != units[1]) or max(large) > OTHER_UNIT * min(large):
+    if (all(units) and units[0] != units[1]) or max(large) > MOST_APART * min(large):
         sizes = [
             f"{size:.3g} {unit or ''}".strip() for size, unit in zip(large, units, strict=True)
         ]

@@ -84,6 +84,13 @@ class ModelOptions(Section):
             raise key_error(key, cannot_allow_for(key, self.fit_name))
         return self
 
+    def place_of(self, section: str, is_shared: bool = False) -> str | None:
+        """Where a key of `sampling` or `ageing` would reach this fit, if it can take one.
+
+        `is_shared` says that every fit can, so that the key may stand at the top of the spec.
+        """
+        return None
+
     def with_response(self, available: Response) -> Self:
         """For a model that fits whichever of length and mass the data have."""
         return self

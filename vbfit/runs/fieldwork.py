@@ -10,7 +10,7 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct_rows
 from vbfit.data.ageing_matrix import read_matrix
-from vbfit.data.observations import NO_READ, Circumstances, Points
+from vbfit.data.observations import NO_READ, OR_OLDER, Circumstances, Points
 from vbfit.data.observing import LimitByFish, Matrix, PlusGroup, SamplingOptions, sd_of_a_read
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, suggestion
@@ -53,22 +53,22 @@ def in_plus_group(fish: Points, plus: PlusGroup, rng: Generator) -> tuple[Points
     return replace(fish, age=fish.age + is_plus * years_on), {"age": fish.age, "plus": is_plus}
 
 
-def with_reads(columns: Columns, readers: Readers, rng: Generator) -> Columns:
-    """The age becomes the first read. The time of year is known, and so is a plus group."""
-    age = columns["age"]
+def with_reads(columns: Columns, age: Floats, readers: Readers, rng: Generator) -> Columns:
+    """The true `age` gives way to its first read. The time of year is known."""
+    plus_age = np.floor(columns["age"].max()) if readers.plus else np.inf
     true = np.floor(age)[:, None]
     shape = (len(age), len(readers.reads) or 1)
     if readers.matrix:
         stated = readers.matrix
-        reads = _by_matrix(
-            true, read_matrix(stated) if isinstance(stated, str) else stated, shape, rng
-        )
+        matrix = read_matrix(stated) if isinstance(stated, str) else stated
+        reads = _by_matrix(true.clip(max=max(plus_age, *matrix.ages)), matrix, shape, rng)
     else:
         assert readers.cv is not None
         reads = np.floor(rng.normal(true, sd_of_a_read(true, readers.cv), shape) + 0.5).clip(0)
-    if "plus" in columns:
-        reads = np.where(columns["plus"][:, None], true, reads)
-    return columns | {"age": reads[:, 0] + age % 1, "reads": reads}
+    if readers.plus:
+        columns = columns | {"plus": reads[:, 0] >= plus_age}
+        reads = np.where(reads >= plus_age, plus_age + OR_OLDER, reads)
+    return columns | {"age": np.floor(reads[:, 0]) + age % 1, "reads": reads}
 
 
 def _by_matrix(true: Floats, matrix: Matrix, shape: tuple[int, int], rng: Generator) -> Floats:

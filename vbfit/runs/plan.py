@@ -90,7 +90,8 @@ def _with_ages(table: Table, spec: Spec) -> Dataset:
         # With no agreed age, a fit that takes ages as exact has the first read.
         columns = spec.data.columns | {"age": dataset.columns.find(reads[0][0], "ageing.reads")}
         options = spec.data.model_copy(update={"columns": columns})
-        return Dataset(table, options, spec.weights, spec.by)
+        dataset = Dataset(table, options, spec.weights, spec.by)
+    dataset.places_of = spec.places_of
     return dataset
 
 

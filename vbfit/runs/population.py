@@ -121,7 +121,7 @@ class Population:
         if fish.group is not None:
             columns[needs.group] = np.array(fish.groups, dtype=object)[fish.group]
         if ageing and (ageing.cv or ageing.matrix):
-            columns = fieldwork.with_reads(columns, ageing, rng)
+            columns = fieldwork.with_reads(columns, fish.age, ageing, rng)
         return fieldwork.sampled(columns, needs.response, options.sampling, rng)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from vbfit.arrays import Bools, Floats
 from vbfit.data.circumstances import WHOLE_YEARS
+from vbfit.data.observations import OR_OLDER
 from vbfit.data.observing import LimitByFish
 from vbfit.data.options import UNITS_PER_YEAR, Condition, DataOptions
 from vbfit.data.roles.headers import plain, unit_named
@@ -33,7 +34,13 @@ def as_file(columns: dict[str, Any], spec: Spec) -> pd.DataFrame:
         age = np.floor(age)
     per_year = UNITS_PER_YEAR[data.age_unit or "year"]
     ages = {"age": age} | _by_reader(age, reads, spec)
-    written = {header: _as_written(each * per_year, is_plus) for header, each in ages.items()}
+    written = {}
+    for header, each in ages.items():
+        is_open = is_plus
+        if reads is not None and each is not age:
+            is_open = each % 1 == OR_OLDER if (reads % 1 == OR_OLDER).any() else None
+            each = np.floor(each)
+        written[header] = _as_written(each * per_year, is_open)
     frame = _with_limits(pd.DataFrame(columns | written | more), spec)
     if data.columns.get("age") in ages.keys() - {"age"}:
         del frame["age"]
@@ -73,8 +80,7 @@ def _by_reader(age: Floats, reads: Floats | None, spec: Spec) -> dict[str, Float
     drawn = spec.simulate and spec.simulate.ageing
     sections = [drawn, *(options.needs().ageing for options in spec.fits())]
     known = age[:, None] if reads is None else reads
-    first = np.where(np.isnan(known[:, 0]), age, known[:, 0])
-    columns = [first, *known.T[1:]]
+    columns = list(known.T)
     by_header: dict[str, Floats] = {}
     for names in sorted((each.reads for each in sections if each), key=len, reverse=True):
         for place, name in enumerate(names):

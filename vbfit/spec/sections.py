@@ -170,6 +170,12 @@ class Spec(Section):
         sections = [self.ageing, *of_models, self.simulate and self.simulate.ageing]
         return [each.matrix for each in sections if each and isinstance(each.matrix, str)]
 
+    def places_of(self, section: str) -> list[str | None]:
+        """Where a key of `sampling` or `ageing` must go, with None for fits that take none."""
+        fits = self.fits()
+        is_shared = all(each.place_of(section) for each in fits)
+        return list(dict.fromkeys(each.place_of(section, is_shared) for each in fits)) or [section]
+
     def fits(self) -> list[ModelOptions]:
         """Each knows the key of its entry: by name where that is plain, or else by position."""
         names = [options.fit_name for options in self.models]

@@ -62,13 +62,12 @@ def spec_of(keys, model="vb", **more):
 def written_out(fish, p, error):
     """Everything's log-likelihood, a fish at a time, with the catch integrated on a grid."""
     reads = fish[READS].apply(lambda column: pd.to_numeric(column.str.rstrip("+"))).to_numpy(float)
-    is_plus = fish.one.str.endswith("+").to_numpy()
-    true = np.arange(np.nanmin(reads[~is_plus]), np.nanmax(reads[~is_plus]) + 1)
-    shares = np.diff(stats.gamma(p["age_shape"], scale=p["age_scale"]).cdf([true, true + 1]).T)[
-        :, 0
-    ]
-    older = np.arange(8, PLUS["max_age"] + 1)
-    survivors = np.exp(-PLUS["Z"] * older)
+    is_plus = fish[READS].eq("8+").fillna(False).to_numpy(bool)
+    true = np.arange(np.nanmin(reads), PLUS["max_age"] + 1)
+    young = np.diff(stats.gamma(p["age_shape"], scale=p["age_scale"]).cdf(true[true <= 8]))
+    survivors = np.exp(-PLUS["Z"] * true[true >= 8])
+    plus = p["plus_share"]
+    shares = np.append((1 - plus) * young / young.sum(), plus * survivors / survivors.sum())
     grid = np.linspace(*LIMITS.values(), 2001)[:, None]
 
     def caught(sex, age):
@@ -86,12 +85,12 @@ def written_out(fish, p, error):
         return selected(fish.length.to_numpy()[:, None]) / simpson(selected(grid), x=grid, axis=0)
 
     reader = stats.norm(true, p["cv_age"] * np.maximum(true, 1))
-    upper, lower = reads[..., None] + 0.5, np.where(reads == 0, -np.inf, reads - 0.5)[..., None]
+    upper = np.where(is_plus, np.inf, reads + 0.5)[..., None]
+    lower = np.where(reads == 0, -np.inf, reads - 0.5)[..., None]
     of_reads = np.nanprod(reader.cdf(upper) - reader.cdf(lower), axis=1)
     total = 0
     for sex, share in MIXTURE["proportions"].items():
-        as_read = (caught(sex, true) * of_reads) @ shares / shares.sum()
-        density = np.where(is_plus, caught(sex, older) @ survivors / survivors.sum(), as_read)
+        density = (caught(sex, true) * of_reads) @ shares
         total += density * np.where(fish.sex.isin(["F", "M"]), fish.sex == sex, share)
     return np.log(total).sum()
 
@@ -209,6 +208,50 @@ def test_a_fish_on_a_limit_stays_and_one_beyond_it_is_flagged(fish):
     assert "below sampling.min_length" in result.flagged.reason.item()
 
 
+def test_a_t_with_no_variance_has_limits_and_a_key_but_no_dispersion(fish):
+    result = vbfit.fit(spec_of({"error": "student-t", "parameters": {"df": {"fixed": 2}}}), fish)
+    assert result.comparison.dispersion.isna().all()
+    found = vbfit.predict(result, ages=[5]).iloc[0]
+    reach = stats.t(2).ppf(0.975) * value(result, "sigma")
+    assert found.prediction_upper - found["mean"] == pytest.approx(reach, rel=0.05)
+    key = vbfit.export(result, "alk", ages=[5]).text.splitlines()[1]
+    assert sum(map(float, key.split(",")[4:])) == pytest.approx(1)
+    with pytest.raises(vbfit.InputError, match="tails too heavy"):
+        vbfit.export(result, "ss3", length_unit="cm")
+
+
+@pytest.mark.parametrize(
+    "sampling",
+    [{"min_length": 2.4}, {"max_length": 640}, {"selectivity": {"l50": 260, "l95": 340}}],
+)
+def test_a_limit_or_a_gear_in_another_unit_is_pointed_out(fish, sampling):
+    warnings = vbfit.check(spec_of({"sampling": sampling}), fish).warnings
+    assert any("far from any of the lengths" in each for each in warnings)
+
+
+@pytest.mark.parametrize(
+    "own", [{}, {"sampling": {"max_length": 90}}, {"sampling": {"min_length": 4}}]
+)
+def test_the_remedy_for_an_edge_reaches_each_fit_that_can_take_it(own):
+    design = {"age": {"min": 1, "max": 8}, "per_cell": 100}
+    truth = TRUTH | {"Linf": 60, "sigma": 6}
+    legal = example("vb", parameters=truth, design=design).query("length > 42")
+    legal = legal.assign(mass=legal.length**3 / 100)
+    spec = {"models": [{"model": "vb", **own}, {"name": "mass", "model": "vb", "response": "mass"}]}
+    (warning,) = [each for each in vbfit.check(spec, legal).warnings if "lower edge" in each]
+    again = vbfit.check(spec, legal, overrides=overrides_of(remedies(warning)[0]))
+    assert not any("lower edge" in each for each in again.warnings)
+
+
+def test_censoring_is_offered_where_the_reads_are_named_and_only_to_curves(fish):
+    spec = {"models": [{"model": "vb", "ageing": {"reads": READS}}]}
+    warning = next(line for line in vbfit.check(spec, fish).warnings if "plus group" in line)
+    censored = vbfit.check(spec, fish, overrides=overrides_of(remedies(warning)[1]))
+    assert censored.fits.n.item() == len(fish)
+    warnings = vbfit.check({"models": ["vb", "doleans"]}, fish).warnings
+    assert "censor" not in next(line for line in warnings if "plus group" in line)
+
+
 def test_a_dropped_plus_group_is_offered_censoring(fish):
     warning = next(line for line in fit_one(fish, "vb").warnings if "plus group" in line)
     censored = vbfit.fit({"model": "vb"}, fish, overrides=overrides_of(remedies(warning)[1]))
@@ -251,6 +294,7 @@ def test_bad_keys_get_a_reason(fish, keys, message):
         ("age,1,2\n1,1,x\n2,0,1", "'x' is not a number. Correct it.$"),
         ("age,1,old\n1,1,0\n2,0,1", "'old', which is no age"),
         ("age\n1\n2", "not laid out as a matrix"),
+        ("read_age,1,2\n1,1,0\n2,0,1", "headed 'read_age'"),
         ("age,1,2\n1,1,0\n2,0,1", "has no column for that"),
     ],
 )

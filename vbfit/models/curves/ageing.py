@@ -1,29 +1,34 @@
-"""Ageing error: how likely each true age is, and each read of it (Cope and Punt 2007).
+"""Ageing error: how likely each read of each true age is (Cope and Punt 2007).
 
-    π(a) ∝ G(a + 1) - G(a),  G the gamma distribution function
     P(r|a) = Φ((r + ½ - a)/s) - Φ((r - ½ - a)/s),  s = cv·max(a, 1)
 
+A read such as 8+ takes all the chances from 8 up.
 Tables are shaped (batch, true ages), or (batch, read ages, true ages).
 """
 
 import numpy as np
 
-from vbfit.arrays import Floats
-from vbfit.data.observations import NO_READ, Cells
+from vbfit.arrays import Bools, Floats
+from vbfit.data.observations import NO_READ, OR_OLDER, Cells
 from vbfit.data.observing import AgeingOptions, Matrix, TrueAges, sd_of_a_read
 from vbfit.errors import InputError, listing
+from vbfit.models.curves.age_shares import AgeShares
 from vbfit.models.curves.standard import log_normal_between
 from vbfit.parameters import Label, Parameter
 
 LEAST_CV = 1e-3
-TINY = 1e-300
 
 
 def log_read_chances(reads: Floats, ages: Floats, cv: Floats) -> Floats:
     """`cv` is shaped (batch, 1, 1). A read of 0 takes all that lies below it."""
     sd = sd_of_a_read(ages, cv)
-    below = np.where(reads > 0, reads - 0.5, -np.inf)[:, None]
-    return log_normal_between((below - ages) / sd, (reads[:, None] + 0.5 - ages) / sd)
+    below = np.where(reads >= 1, np.floor(reads) - 0.5, -np.inf)[:, None]
+    above = np.where(is_open(reads), np.inf, reads + 0.5)[:, None]
+    return log_normal_between((below - ages) / sd, (above - ages) / sd)
+
+
+def is_open(reads: Floats) -> Bools:
+    return np.asarray(reads % 1 == OR_OLDER)
 
 
 class Ageing:
@@ -32,93 +37,96 @@ class Ageing:
         circumstances = cells.points.circumstances
         assert circumstances is not None
         reads = circumstances.reads
-        self.reads = np.unique(reads[reads != NO_READ])
+        is_read = reads != NO_READ
+        self.reads, which = np.unique(reads[is_read], return_inverse=True)
         """The ages that were read."""
-        if not len(self.reads):
+        each = (cells.n / is_read.sum(axis=1).clip(1))[:, None] * is_read
+        self.fish = np.bincount(which, each[is_read])
+        """How many fish were read as each. A fish is shared among its reads."""
+        self.plus_age = float(np.floor(self.reads[is_open(self.reads)].min(initial=np.inf)))
+        if self.reads[0] >= self.plus_age:
             raise InputError("Every fish is in the plus group. Fit younger ones too.")
         self.ages = self._true_ages()
-        self._of_matrix = None
         if isinstance(options.matrix, Matrix):
-            self._of_matrix = self._from_matrix(options.matrix)
+            self._require_columns(options.matrix)
         if options.estimates_cv and not ((reads != NO_READ).sum(axis=1) > 1).any():
             raise InputError(
                 f"No fish has two reads in {listing(options.reads)}, so their error cannot be "
                 "estimated. State it as ageing.cv or ageing.matrix."
             )
-        self.parameters = self._declared(reads, cells.n)
+        self._shares = AgeShares(options, self.ages, self.plus_age, self.reads, self.fish)
+        self.parameters = self._estimated_cv(reads, cells.n) | self._shares.parameters
         """With their starting values."""
 
     def _true_ages(self) -> Floats:
         stated = self._options.ages or TrueAges()
         first = self.reads[0] if stated.min is None else stated.min
         last = self.reads[-1] if stated.max is None else stated.max
+        if self._options.plus and np.isfinite(self.plus_age):
+            last = min(self._options.plus.max_age, stated.max or np.inf)
+            if last < (oldest := self.reads[is_open(self.reads)][-1] // 1):
+                raise InputError(
+                    f"The greatest true age is {last:g}, below the plus group's own age of "
+                    f"{oldest:g}. Give the greatest age of the stock as ageing.plus.max_age."
+                )
         ages = np.arange(first, last + 1.0)
         if isinstance(matrix := self._options.matrix, Matrix):
-            lacking = np.setdiff1d(ages, matrix.ages)
+            # The matrix's last row serves for the older ages of a plus group.
+            is_served = ages > max(matrix.ages) if self.plus_age <= max(matrix.ages) else ages < 0
+            lacking = np.setdiff1d(ages[~is_served], matrix.ages)
             # Reads may fall outside the matrix's true ages, but stated ages may not.
             beyond = (lacking < min(matrix.ages)) & (stated.min is None)
-            beyond |= (lacking > max(matrix.ages)) & (stated.max is None)
+            beyond |= (lacking > max(matrix.ages)) & (stated.max is None) & np.isinf(self.plus_age)
             if not beyond.all():
                 raise InputError(
                     f"ageing.matrix has no row for the true age {_listed(lacking[~beyond])}. "
                     "Add it, or narrow ageing.ages."
                 )
             ages = np.setdiff1d(ages, lacking)
-        if len(ages) < 2:
+        if (ages < self.plus_age).sum() < 2:
             raise InputError(
-                f"The reads run from {self.reads[0]:g} to {self.reads[-1]:g}, which leaves fewer "
-                "than two possible true ages. Widen ageing.ages."
+                f"The reads run from {self.reads[0]:g} to {self.reads[-1] // 1:g}, which leaves "
+                "fewer than two possible true ages. Widen ageing.ages."
             )
         return ages
 
-    @np.errstate(divide="ignore")
-    def _from_matrix(self, matrix: Matrix) -> Floats:
-        if len(lacking := np.setdiff1d(self.reads, matrix.reads)):
+    def _require_columns(self, matrix: Matrix) -> None:
+        if len(lacking := np.setdiff1d(np.floor(self.reads), matrix.reads)):
             raise InputError(
                 f"Some fish were read as {_listed(lacking)}, and ageing.matrix has no column for "
                 "that. Add it, or leave those fish out with data.where."
             )
+
+    @np.errstate(divide="ignore")
+    def _from_matrix(self, matrix: Matrix, reads: Floats) -> Floats:
         chances = np.array(matrix.rows)
         chances /= chances.sum(axis=1, keepdims=True)
-        rows = [matrix.ages.index(age) for age in self.ages.astype(int).tolist()]
-        columns = [matrix.reads.index(age) for age in self.reads.astype(int).tolist()]
-        return np.log(chances[np.ix_(rows, columns)].T)[None]
+        ages = np.minimum(self.ages, max(matrix.ages)).astype(int)
+        rows = chances[[matrix.ages.index(age) for age in ages.tolist()]]
+        column = reads[:, None]
+        counts = (column == matrix.reads) | is_open(column) & (np.floor(column) <= matrix.reads)
+        return np.log(counts @ rows.T)[None]
 
-    def _declared(self, reads: Floats, fish: Floats) -> dict[Parameter, float]:
-        """The gamma starts from the reads' moments, and the CV from their disagreement."""
-        weight = (reads != NO_READ) * fish[:, None]
-        mean = np.average(reads + 0.5, weights=weight)
-        variance = np.average((reads + 0.5 - mean) ** 2, weights=weight) + 0.1
-        oldest = self.ages[-1]
-        shape = Parameter(Label("age_shape"), 1.0, 0.02, 1000.0, incidental=True)
-        scale = Parameter(Label("age_scale"), 1.0, 0.01, 100 * oldest, incidental=True)
-        declared = {shape: float(mean**2 / variance), scale: float(variance / mean)}
+    def _estimated_cv(self, reads: Floats, fish: Floats) -> dict[Parameter, float]:
+        """It starts from the readers' disagreement."""
         if not self._options.estimates_cv:
-            return declared
-        last, before = reads[:, -1], reads[:, -2]
+            return {}
+        last, before = np.floor(reads[:, -1]), np.floor(reads[:, -2])
         apart = (last - before) / np.maximum((last + before) / 2, 1)
         cv = np.sqrt(np.average(apart**2, weights=fish * (before != NO_READ)) / 2)
-        return {Parameter(Label("cv_age"), 0.01, LEAST_CV, 2.0): max(cv, 0.02)} | declared
+        return {Parameter(Label("cv_age"), 0.01, LEAST_CV, 2.0): max(cv, 0.02)}
 
     def log_shares(self, own: Floats) -> Floats:
         """ln π. `own` holds this class's parameters."""
-        from scipy.special import gammainc, gammaincc
+        return self._shares.logs(own[:, -len(self._shares.parameters) :])
 
-        shape = own[:, -2:-1]
-        edges = np.array([self.ages, self.ages + 1])[:, None] / own[:, -1:]
-        below = gammainc(shape, edges)
-        above = gammaincc(shape, edges)
-        shares = np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1]).clip(TINY)
-        return np.log(shares / shares.sum(axis=1, keepdims=True))
-
-    def log_reads(self, own: Floats) -> Floats:
+    def log_reads(self, own: Floats, reads: Floats) -> Floats:
         """ln P(r|a), with one row for the whole batch if the error is stated."""
-        if self._of_matrix is not None:
-            return self._of_matrix
-        cv = (
-            own[:, :1, None] if self._options.estimates_cv else np.full((1, 1, 1), self._options.cv)
-        )
-        return log_read_chances(self.reads, self.ages, cv)
+        options = self._options
+        if isinstance(options.matrix, Matrix):
+            return self._from_matrix(options.matrix, reads)
+        cv = own[:, :1, None] if options.estimates_cv else np.full((1, 1, 1), options.cv)
+        return log_read_chances(reads, self.ages, cv)
 
 
 def _listed(ages: Floats) -> str:

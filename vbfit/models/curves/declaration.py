@@ -35,6 +35,8 @@ COMMON_GLOSSARY = {
     "sigma_old": "with `linear-sd` and its kin: the SD from the last reference age on",
     "df": "with `student-t`: the degrees of freedom; `sigma` is then a scale, below the SD",
     "cv_age": "with `ageing`: the CV of one read of an age",
+    "age_share": "with `ageing.shares: free`: the fish of a true age, per fish of the most read",
+    "plus_share": "with ageing error and a plus group: the share of the sample truly that old",
     "age_shape": "with `ageing`: the shape of the gamma distribution of true ages in the sample",
     "age_scale": "with `ageing`: the scale of that distribution, in years",
 }

@@ -96,8 +96,9 @@ class Mixture:
         whole = np.floor(age)
         is_read = (how.reads != NO_READ).any(axis=1)
         sizes = np.where(is_read, len(ageing.ages) if ageing else 1, 1)
+        is_plus = how.is_plus & ~is_read
         if plus:
-            sizes = np.where(how.is_plus, plus.max_age + 1 - whole, sizes).astype(np.intp)
+            sizes = np.where(is_plus, plus.max_age + 1 - whole, sizes).astype(np.intp)
             if sizes.min() < 1:
                 raise InputError(
                     f"ageing.plus.max_age is {plus.max_age}, below the plus group's own age of "
@@ -107,9 +108,9 @@ class Mixture:
         years_on = number.astype(float)
         log_share = np.zeros(len(owner))
         if plus:
-            survivors = np.exp(-plus.Z * number * how.is_plus[owner])
+            survivors = np.exp(-plus.Z * number * is_plus[owner])
             shares = survivors / np.bincount(owner, survivors)[owner]
-            log_share = np.where(how.is_plus[owner], np.log(shares), 0)
+            log_share = np.where(is_plus[owner], np.log(shares), 0)
         true_age = np.where(is_read[owner], number, -1)
         if ageing:
             years_on = np.where(true_age < 0, years_on, ageing.ages[true_age] - whole[owner])
@@ -122,7 +123,7 @@ class Mixture:
         own = theta[:, self._observing.of_ageing]
         is_read = self._true_age >= 0
         total = self._log_share + np.where(is_read, ageing.log_shares(own)[:, self._true_age], 0)
-        table = ageing.log_reads(own)
+        table = ageing.log_reads(own, ageing.reads)
         for reads in self._reads.T:
             chances = table[:, np.searchsorted(ageing.reads, reads), self._true_age]
             total += np.where(reads != NO_READ, chances, 0)
@@ -132,7 +133,7 @@ class Mixture:
         possible = np.logical_or.reduceat(self.log_weights(theta)[0] > -np.inf, self.first)
         if not possible.all():
             reads = self._reads[self.first[~possible][0]]
-            shown = listing(f"{read:g}" for read in reads[reads != NO_READ])
+            shown = listing(f"{read // 1:g}" for read in reads[reads != NO_READ])
             raise InputError(
                 f"By ageing.matrix, no possible true age could be read as {shown}, as some fish "
                 "were. Give such reads a small chance, widen ageing.ages, or correct the reads."

@@ -234,6 +234,12 @@ class CurveOptions(ModelOptions):
         options._inherited = frozenset(inherited)
         return options
 
+    def place_of(self, section: str, is_shared: bool = False) -> str | None:
+        if self.follows_individuals or (section == "sampling" and self.response != "length"):
+            return None
+        is_on_top = section in self._inherited or (is_shared and getattr(self, section) is None)
+        return section if is_on_top else f"{self.place}.{section}"
+
     def _learn(self, known: Known) -> None:
         self._stand_ins = known.stand_ins
         try:

@@ -11,6 +11,7 @@ from vbfit.errors import listing
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing, free_parameters
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.names import POWER
+from vbfit.models.curves.read_checks import read_warnings
 from vbfit.models.curves.unassigned import sharing_warnings
 from vbfit.models.family import Suggestion
 from vbfit.parameters import Label, rounded
@@ -122,4 +123,4 @@ def _early_growth_advice(model: CurveModel, labels: Sequence[Label]) -> str:
 def warnings(
     model: CurveModel, theta: Floats, own: Callable[[CurveModel, Floats], list[str]]
 ) -> list[str]:
-    return own(model, theta) + sharing_warnings(model, theta)
+    return own(model, theta) + sharing_warnings(model, theta) + read_warnings(model, theta)

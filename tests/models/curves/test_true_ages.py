@@ -1,0 +1,94 @@
+"""Ageing error where the true ages are uneven, lumped or cut off. The fish are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import vbfit
+from tests.support import overrides_of, remedies, row
+
+AGES = np.arange(1, 21)
+SMOOTH = np.exp(-0.25 * AGES)
+ONCE = {"cv": 0.12}
+CENSORED = {"plus_group": "censor"}
+PLUS = {"plus": {"Z": 0.25, "max_age": 20}}
+
+
+def read_once(shares, number=2500):
+    rng = np.random.default_rng(1)
+    true = rng.choice(AGES, number, p=shares / shares.sum())
+    length = -600 * np.expm1(-0.2 * (true + 0.5)) * rng.normal(1, 0.08, number)
+    age = rng.normal(true, 0.12 * true).round().astype(int)
+    return pd.DataFrame({"age": age, "length": length.round(-1)})
+
+
+def lumped(fish):
+    return fish.assign(age=fish.age.astype(str).mask(fish.age >= 8, "8+"))
+
+
+def spec_of(ageing, **data):
+    return {"data": data, "ageing": ageing, "model": {"model": "vb", "error": "cv"}}
+
+
+def errors_from_truth(result):
+    found = row(result, "K")
+    return abs(found.estimate - 0.2) / found.se
+
+
+def test_ages_that_thin_out_evenly_need_no_warning():
+    result = vbfit.fit(spec_of(ONCE), read_once(SMOOTH))
+    assert errors_from_truth(result) < 2 and not result.warnings
+
+
+def test_strong_year_classes_are_noticed_and_free_shares_remove_their_bias():
+    fish = read_once(SMOOTH * np.where(np.isin(AGES, [3, 9]), 10, 1))
+    smooth = vbfit.fit(spec_of(ONCE), fish)
+    (warning,) = [each for each in smooth.warnings if "year classes" in each]
+    free = vbfit.fit(spec_of(ONCE), fish, overrides=overrides_of(remedies(warning)[0]))
+    assert errors_from_truth(free) < 2 < errors_from_truth(smooth)
+    assert free.converged and not free.warnings
+    share = row(free, "age_share", age=9)
+    assert share.lower < np.exp(-0.25 * 6) < share.upper
+
+
+def test_a_read_of_the_plus_group_may_be_of_a_younger_fish():
+    result = vbfit.fit(spec_of(ONCE | PLUS, **CENSORED), lumped(read_once(SMOOTH)))
+    assert errors_from_truth(result) < 2 and not result.warnings
+    share = row(result, "plus_share")
+    assert share.lower < SMOOTH[7:].sum() / SMOOTH.sum() < share.upper
+
+
+def test_a_matrix_takes_a_plus_group_as_its_cv_does():
+    true, reads = AGES[:14, None], np.arange(25)
+    chances = np.diff(stats.norm(true, 0.12 * true).cdf(reads + 0.5), prepend=0)
+    matrix = {"ages": AGES[:14].tolist(), "reads": reads.tolist(), "rows": chances.tolist()}
+    fish = lumped(read_once(SMOOTH, 400))
+    by_cv, by_matrix = (
+        vbfit.fit(spec_of(each | PLUS, **CENSORED), fish).fits[0].loglik
+        for each in (ONCE, {"matrix": matrix})
+    )
+    assert by_matrix == pytest.approx(by_cv, abs=0.01)
+
+
+def test_leaving_out_the_old_reads_is_warned_of():
+    result = vbfit.fit(spec_of(ONCE), lumped(read_once(SMOOTH)))
+    assert any("No fish was read as over 7" in each for each in result.warnings)
+
+
+def test_reads_beyond_the_possible_true_ages_are_warned_of():
+    result = vbfit.fit(spec_of(ONCE | {"ages": {"max": 8}}), read_once(SMOOTH))
+    assert any("allows no true age over 8" in each for each in result.warnings)
+
+
+def test_simulated_readers_lump_what_they_read_and_a_fit_keeps_each_read():
+    ageing = {"reads": ["one", "two"], "plus": {"Z": 0.3, "max_age": 12}}
+    truth = {"Linf": 600, "K": 0.2, "t0": -0.5, "sigma": 20}
+    design = {"age": {"min": 1, "max": 6}, "per_cell": 40}
+    block = {"model": "vb", "parameters": truth, "design": design, "ageing": ageing | ONCE}
+    fish = vbfit.simulate({"simulate": block}, seed=1)
+    assert set(fish.one) == {"1", "2", "3", "4", "5", "6+"}
+    assert ((fish.one == "6+") & (fish.two == "5")).any()
+    again = vbfit.simulate(vbfit.fit(spec_of(ageing, **CENSORED), fish), seed=2)
+    pairs = [sorted(map(sorted, each[["one", "two"]].to_numpy())) for each in (fish, again)]
+    assert pairs[0] == pairs[1]

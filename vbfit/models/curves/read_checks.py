@@ -1,0 +1,97 @@
+"""Whether the reads are as a fit with ageing error expects. If not, it misjudges the true ages."""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import OR_OLDER, Points
+from vbfit.models.curves.ageing import Ageing
+from vbfit.models.curves.model import CurveModel
+from vbfit.models.curves.observed import ObservedCurve
+from vbfit.remedies import offer, setting
+
+# Counts differ beyond chance if they are this many SDs apart, and clearly if by this factor too.
+BEYOND_CHANCE = 3.5
+CLEARLY = 1.5
+FEWEST_IN_A_CLASS = 5
+# The shares at age matter if better ones would move the fish's expected sizes by this many SDs.
+MOST_SHIFT = 0.07
+
+
+@np.errstate(all="ignore")
+def read_warnings(model: CurveModel, theta: Floats) -> list[str]:
+    if not isinstance(model, ObservedCurve) or (ageing := model.observing.ageing) is None:
+        return []
+    own = theta[None, model.observing.of_ageing]
+    # The last class takes all the older reads: those of a plus group, or those beyond any made.
+    last = min(ageing.plus_age, ageing.reads[-1] + 1)
+    classes = np.append(np.arange(last), last + OR_OLDER)
+    chances = np.exp(ageing.log_reads(own, classes) + ageing.log_shares(own)[:, None])[0]
+    expected = ageing.fish.sum() * chances.sum(axis=1)
+    observed = np.bincount(ageing.reads.clip(max=last).astype(int), ageing.fish, len(classes))
+    if problem := _beyond_true_ages(ageing, observed, expected):
+        return [problem]
+    is_free = bool(model.options.ageing and model.options.ageing.shares == "free")
+    freeing = setting(f"{model.options.place_of('ageing')}.shares", "free")
+    if problem := _cut_off(ageing, expected):
+        return [problem if is_free else offer(problem, {"if none were left out": freeing})]
+    groups = model.cells.points.named_groups[:1]
+    first_group = np.zeros(len(ageing.ages), dtype=np.intp) if groups else None
+    (mean,), (sd,) = model.moments(theta[None], Points(ageing.ages, None, first_group, groups))
+    if not (_differ(observed, expected) and _shift(mean, sd, chances, observed) > MOST_SHIFT):
+        return []
+    if is_free:
+        return ["The reads are more uneven from age to age than so large an ageing error allows."]
+    problem = (
+        "The numbers read at each age do not follow a gamma distribution, as when some year "
+        "classes are strong. The fit then misjudges the true ages, which biases Linf and K."
+    )
+    return [offer(problem, {"for a share of its own at each age": freeing})]
+
+
+def _beyond_true_ages(ageing: Ageing, observed: Floats, expected: Floats) -> str | None:
+    youngest, oldest = int(ageing.ages[0]), int(ageing.ages[-1])
+    tails = {f"over {oldest}": slice(oldest + 1, None), f"under {youngest}": slice(youngest)}
+    for words, tail in tails.items():
+        found, due = observed[tail].sum(), expected[tail].sum()
+        if found - CLEARLY * due > BEYOND_CHANCE * np.sqrt(due + 1):
+            return (
+                f"{found:,.0f} fish were read as {words}, where the fit expects {due:,.0f}, "
+                f"since it allows no true age {words}. That biases the curve. Widen ageing.ages, "
+                "or give ageing.matrix more rows."
+            )
+    return None
+
+
+def _cut_off(ageing: Ageing, expected: Floats) -> str | None:
+    youngest, oldest = int(ageing.reads[0]), int(ageing.reads[-1])
+    tails = {f"under {youngest}": expected[:youngest].sum()}
+    if np.isinf(ageing.plus_age):
+        tails[f"over {oldest}"] = expected[-1]
+    for words, due in tails.items():
+        if due > BEYOND_CHANCE**2:
+            return (
+                f"No fish was read as {words}, where the fit expects {due:,.0f}, so it misjudges "
+                "the true ages and biases the curve. If fish were left out by their age, keep "
+                "them, and censor any plus group."
+            )
+    return None
+
+
+def _differ(observed: Floats, expected: Floats) -> bool:
+    """By Pearson's X², whose mean is the number of classes and whose variance is twice that."""
+    tested = expected >= FEWEST_IN_A_CLASS
+    excess = ((observed - expected) ** 2 / expected - 1)[tested].sum()
+    return bool(excess > CLEARLY * BEYOND_CHANCE * np.sqrt(2 * tested.sum()))
+
+
+def _shift(mean: Floats, sd: Floats, chances: Floats, observed: Floats) -> float:
+    """How far the mean size at a read would move, were the shares those that the reads imply.
+
+    `chances` has that of each read and true age together. The answer is a root mean square, in SDs.
+    """
+    chances, observed = chances[observed > 0], observed[observed > 0]
+    implied = observed @ (chances / chances.sum(axis=1, keepdims=True))
+    revised = chances * np.nan_to_num(implied / chances.sum(axis=0))
+    before, after = (each / each.sum(axis=1, keepdims=True) for each in (chances, revised))
+    shifts = (after - before) @ np.nan_to_num(mean) / (before @ np.nan_to_num(sd))
+    return float(np.sqrt(np.average(shifts**2, weights=observed)))
