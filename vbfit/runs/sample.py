@@ -131,10 +131,17 @@ def _refusal(fit: Fit, observations: Observations) -> str:
             f"{fit.title} was not sampled. Its likelihood is maximised over {fit.model.profiled:,} "
             "further parameters, whose doubt a posterior would leave out. Integrate over them."
         )
+    options = fit.model.options
+    if (ageing := options.needs().ageing) and ageing.shares == "free":
+        problem = (
+            f"{fit.title} was not sampled. Free shares at age lie against their bounds, where the "
+            "chains hardly move. vbfit bootstrap allows for them."
+        )
+        gamma = setting(f"{options.place_of('ageing')}.shares", "gamma")
+        return offer(problem, {"to sample with smooth shares": gamma})
     if not fit.approximate:
         return ""
     problem = f"{fit.title} was not sampled. Sharing fish among groups gives no true likelihood."
-    options = fit.model.options
     if not hasattr(fit.model, "curve"):
         return problem
     return offer(problem, {"for one": options.setting("groups.unassigned", "mixture")})

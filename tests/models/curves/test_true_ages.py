@@ -52,6 +52,12 @@ def test_strong_year_classes_are_noticed_and_free_shares_remove_their_bias():
     assert share.lower < np.exp(-0.25 * 6) < share.upper
 
 
+def test_free_shares_are_not_sampled():
+    with pytest.raises(vbfit.InputError, match="bootstrap allows for them") as error:
+        vbfit.sample(spec_of(ONCE | {"shares": "free"}), read_once(SMOOTH, 200))
+    assert remedies(error.value) == [["--set", "ageing.shares=gamma"]]
+
+
 def test_a_read_of_the_plus_group_may_be_of_a_younger_fish():
     result = vbfit.fit(spec_of(ONCE | PLUS, **CENSORED), lumped(read_once(SMOOTH)))
     assert errors_from_truth(result) < 2 and not result.warnings
