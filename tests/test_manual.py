@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -14,6 +15,7 @@ import pytest
 from scipy.optimize import minimize
 
 import vbfit
+from tests.commands import invoke
 from tests.support import ROOT, fit_one, loglik, row, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,15 +36,20 @@ def commands(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
-def test_the_commands_shown_run(page, tmp_path):
+def test_the_commands_shown_run(page, tmp_path, monkeypatch):
+    """In this process, which is far quicker, unless they need a shell."""
     if page.name != "README.md":
         vbfit.examples(tmp_path)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = ["bash", "-e", "-o", "pipefail", "-c", "\n".join(commands(page))]
-    done = subprocess.run(
-        script, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    for line in " && ".join(each.partition(" #")[0] for each in commands(page)).split(" && "):
+        program, *arguments = shlex.split(line)
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        elif re.search(r"[|<>$*]", line):
+            subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
+        else:
+            invoke(*arguments)
 
 
 def test_the_readme_shows_a_shipped_spec_and_its_real_output(tmp_path):
@@ -113,7 +120,7 @@ def test_the_recipe_for_a_model_gives_all_that_it_promises(tmp_path):
 
 @pytest.mark.parametrize("spec", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.stem)
 def test_every_shipped_spec_converges_and_reports(spec, tmp_path):
-    run("fit", spec, "--out", "out", "--report", cwd=tmp_path)
+    invoke("fit", spec, "--out", tmp_path / "out", "--report")
     assert len(list((tmp_path / "out/figures").glob("*.png"))) >= 3
 
 
