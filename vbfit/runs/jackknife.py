@@ -57,6 +57,7 @@ def jackknife(
     unit = checked.jackknife.unit or JOINED.join(checked.clusters or ())
     follows_fish = not dataset.has("age") or any(f.needs().has_histories for f in checked.fits())
     has_years = not follows_fish and len(set(dataset.year_range() or ())) > 1
+    has_years &= "year" not in map(dataset.meaning, checked.by)
     unit = unit or ("year" if has_years else ROW)
     executor = executor or Executor()
     run = Resampling("jackknife", checked, dataset, unit, fit, executor, checkpoint)

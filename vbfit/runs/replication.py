@@ -75,8 +75,13 @@ class Resampling:
             for fit, _ in chosen
             if fit.converged and fit.has_priors
         ]
-        self.fits = [self._prepared(fit, rows, spec) for fit, rows in chosen if fit.converged]
-        self._mostly_converged = True
+        prepared = [(fit, self._prepared(fit, rows, spec)) for fit, rows in chosen if fit.converged]
+        self.fits = [each for _, each in prepared if each]
+        lone = [f"{fit.title} has only one {unit}" for fit, each in prepared if not each]
+        if lone and not self.fits:
+            raise InputError(f"{lone[0]}. Choose another --unit.")
+        self.warnings += [f"{problem}, and was not resampled." for problem in lone]
+        self._mostly_converged = not lone
 
     def _unit_columns(self) -> list[str]:
         unit = self._unit
@@ -87,14 +92,15 @@ class Resampling:
         require_columns(self._dataset, names, "unit")
         return names
 
-    def _prepared(self, fit: Fit, selection: Selection, spec: Spec) -> Resampled:
+    def _prepared(self, fit: Fit, selection: Selection, spec: Spec) -> Resampled | None:
+        """None if it has a single unit."""
         observations = selection.observations
         cluster = None
         names = np.empty(0)
         if self._columns:
             names, cluster = clusters_across(self._dataset, self._columns, "unit", selection)
             if len(names) < 2:
-                raise InputError(f"{fit.title} has only one {self._unit}. Choose another --unit.")
+                return None
         elif observations.points.histories:
             names, cluster = fish_of(selection)
         units, went = Units.of(observations, cluster, whole_rows=fit.rows_are_means)
