@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import vbfit
+from tests.support import assert_same_estimates, example, fit_one, overrides_of, remedies
 
 TABLES = ("parameters", "comparison", "tests", "predictions", "optima")
 ONE_CORE = vbfit.Executor(jobs=1)
@@ -111,3 +112,49 @@ def test_strata_fitted_side_by_side_are_stored_and_predict(tmp_path):
     result = vbfit.fit({"model": "vb", "by": "area"}, survey(6), executor=ONE_CORE)
     stored = vbfit.load(result.write(tmp_path / "out"))
     pd.testing.assert_frame_equal(vbfit.predict(stored, ages=[3]), vbfit.predict(result, ages=[3]))
+
+
+def two_strata(**frames):
+    return pd.concat([frame.assign(area=name) for name, frame in frames.items()], ignore_index=True)
+
+
+@pytest.fixture(scope="module")
+def large():
+    truth = {"Linf": 60, "K": 0.3, "t0": -0.5, "sigma": 5}
+    fish = example("vb", parameters=truth, design={"age": {"min": 1, "max": 10}, "per_cell": 150})
+    return fish[["age", "length"]]
+
+
+def test_means_among_tallies_are_told_from_them(large):
+    tally = large.round().value_counts().reset_index()
+    means = large.groupby("age").length.agg(length="mean", count="size").reset_index()
+    both = two_strata(north=tally, south=means)
+    asked_for = fit_one(both, "vb", {"data": {"where": {"area": "south"}}})
+    assert_same_estimates(asked_for, fit_one(means, "vb"))
+    warnings = fit_one(both, "vb", {"by": "area"}).warnings
+    assert any("in area south they look like means" in each for each in warnings)
+    assert not fit_one(two_strata(north=tally, south=tally), "vb", {"by": "area"}).warnings
+
+
+def test_a_stratum_with_a_limit_of_its_own_is_named_and_offered_it(large):
+    both = two_strata(north=large.query("length > 25"), south=large.query("length > 42"))
+    spec = {"model": "vb", "by": "area", "sampling": {"min_length": 25}}
+    (warning,) = [each for each in vbfit.fit(spec, both).warnings if "lower edge" in each]
+    assert "in area south." in warning
+    again = vbfit.fit(spec, both, overrides=overrides_of(remedies(warning)[0]))
+    assert again.comparison.n.sum() == len(both)
+    assert not any("lower edge" in each for each in again.warnings)
+
+
+def test_a_stratum_with_one_year_does_not_stop_the_jackknife_of_the_others(large):
+    years = 2000 + np.arange(len(large)) % 3
+    both = two_strata(north=large.assign(year=years), south=large.assign(year=2000))
+    result = vbfit.jackknife({"model": "vb", "by": "area"}, both)
+    assert set(result.jackknife_summary.by_area) == {"north"} and not result.converged
+    assert any("south) has only one year" in each for each in result.warnings)
+
+
+def test_strata_that_are_years_are_jackknifed_by_row(large):
+    fish = large.round().assign(year=2000 + np.arange(len(large)) % 2)
+    result = vbfit.jackknife({"model": "vb", "by": "year"}, fish)
+    assert result.analyses["jackknife"].settings["unit"] == "row"

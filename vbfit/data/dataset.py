@@ -208,6 +208,14 @@ class Dataset(ParsedTable):
             self.ledger.add(rows[(reasons == reason).to_numpy()], f"{verdict}: {reason}")
         return rows[reasons.isna().to_numpy()] if kind == UNUSABLE else rows
 
+    def stratum_names(self, rows: Ints) -> list[str]:
+        """Of the stratum of each of these rows, such as `area north`."""
+        columns = {name: self.labels(self.columns.find(name, "by")) for name in self.by}
+        return [
+            " ".join(f"{name} {each.levels[each.codes[row]]}" for name, each in columns.items())
+            for row in rows
+        ]
+
     def strata(self, required: Sequence[str] = ()) -> list[tuple[Stratum, Ints]]:
         """Each combination of the `by` columns, with its rows that have every `required` label."""
         rows = self.rows

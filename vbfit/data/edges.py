@@ -6,15 +6,18 @@ about (1 - exp(-z·d))^k. A limit also shows in a second way, by cutting several
 """
 
 import math
+from decimal import ROUND_FLOOR, Context
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows, greatest_by, neighbouring_classes
 from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Cells, Needs, Observations
-from vbfit.data.observing import SamplingOptions
+from vbfit.data.observing import LimitByFish, SamplingOptions
 from vbfit.data.options import OTHER_UNIT
 from vbfit.data.pooling import stratum_of_rows
+from vbfit.errors import listing
 from vbfit.remedies import offer, setting
 
 CLASS_FISH = 30
@@ -26,54 +29,105 @@ STEEPER = 1.3
 # Below a natural edge about one fish is missing. The youngest age alone may have any shape.
 MISSING_IN_ALL = 8
 MISSING_AT_OTHER_AGES = 2
-NEAR_THE_SMALLEST = 0.9
+# A limit explains an edge if it is at least this share of it.
+NEAR = 0.9
+MOST_IN_A_REMEDY = 20
 
 
-def warn_of_size_limit(dataset: Dataset, needs: Needs, observations: Observations) -> None:
-    if needs.response != "length" or needs.year or needs.skewed or observations.are_means:
+class Reach(NamedTuple):
+    """For each stratum: one of its rows, its extreme lengths, and its tightest limits."""
+
+    example: Ints
+    shortest: Floats
+    longest: Floats
+    least: Floats
+    most: Floats
+
+    @classmethod
+    def of(cls, rows: Ints, fish: Observations) -> Self:
+        stratum, points = stratum_of_rows(fish), fish.points
+        number = stratum.max() + 1
+        example = np.zeros(number, dtype=np.intp)
+        example[stratum] = rows
+        shortest, longest = (s * greatest_by(stratum, s * fish.value, number) for s in (-1, 1))
+        least, most = np.full(number, -np.inf), np.full(number, np.inf)
+        if how := points.circumstances:
+            least = greatest_by(points.stratum_numbers, how.least, number)
+            most = -greatest_by(points.stratum_numbers, -how.most, number)
+        return cls(example, shortest, longest, least, most)
+
+    def within(self, dataset: Dataset, chosen: Bools) -> str:
+        return f" in {listing(dataset.stratum_names(self.example[chosen]))}" if dataset.by else ""
+
+
+def warn_of_size_limit(dataset: Dataset, needs: Needs, rows: Ints, fish: Observations) -> None:
+    if needs.response != "length" or needs.year or needs.skewed or fish.are_means:
         return
-    if needs.sampling and _explains_the_smallest(needs.sampling, observations):
+    is_sharp = has_sharp_edge(fish)
+    if not is_sharp.any():
         return
-    edges = sharp_edges(observations)
-    if not len(edges):
+    reach = Reach.of(rows, fish)
+    gear = needs.sampling and needs.sampling.selectivity
+    is_sharp &= np.maximum(reach.least, gear.l95 if gear else 0) < NEAR * reach.shortest
+    if not is_sharp.any():
         return
-    where = f"{edges[0]:g}"
-    if observations.points.stratum is not None:
-        where = f"about {np.median(edges):g} in {len(edges):,} of the strata"
+    edges = reach.shortest[is_sharp]
+    where = f"{edges[0]:g}" if len(edges) == 1 else f"about {np.median(edges):g}"
     problem = (
-        f"The lengths pile up against a sharp lower edge, at {where}. If smaller fish could not be "
-        "caught or kept, the young look too large, and K is biased low."
+        f"The lengths pile up against a sharp lower edge, at {where}"
+        f"{reach.within(dataset, is_sharp)}. If smaller fish could not be caught or kept, the "
+        "young look too large, and K is biased low."
     )
-    places = filter(None, dataset.places_of("sampling"))
-    remedy = " ".join(setting(f"{place}.min_length", float(edges.min())) for place in places)
+    limit = _likely_limit(dataset, needs, reach, is_sharp)
+    places = filter(None, dataset.places_of("sampling") if limit else ())
+    remedy = " ".join(setting(f"{place}.min_length", limit) for place in places)
     dataset.warn(offer(problem, {"if that is the size limit": remedy}) if remedy else problem)
 
 
-def _explains_the_smallest(sampling: SamplingOptions, observations: Observations) -> bool:
-    how, gear = observations.points.circumstances, sampling.selectivity
-    assert how is not None
-    reach = max(how.least.max(), gear.l95 if gear else 0)
-    return bool(reach >= NEAR_THE_SMALLEST * observations.value.min())
+def _likely_limit(dataset: Dataset, needs: Needs, reach: Reach, is_sharp: Bools) -> object:
+    """One for all the strata, or one for each; or None, if neither would leave the rest alone."""
+    if reach.shortest.min() >= NEAR * reach.shortest[is_sharp].max():
+        return _rounded_down(reach.shortest.min())
+    stated = needs.sampling and needs.sampling.min_length
+    if len(dataset.by) != 1 or (isinstance(stated, LimitByFish) and stated.by != dataset.by[0]):
+        return None
+    labels = dataset.labels(dataset.columns.find(dataset.by[0], "by"))
+    limits = np.where(is_sharp, reach.shortest, reach.least)
+    values = {
+        labels.levels[labels.codes[row]]: _rounded_down(limit)
+        for row, limit in zip(reach.example, limits, strict=True)
+        if limit > 0
+    }
+    return {"by": dataset.by[0], "values": values} if len(values) <= MOST_IN_A_REMEDY else None
 
 
-def warn_of_other_unit(dataset: Dataset, sampling: SamplingOptions, fish: Observations) -> None:
+def _rounded_down(length: float) -> float:
+    """To six figures, so that the smallest fish stays."""
+    return float(Context(6, ROUND_FLOOR).create_decimal(str(length)))
+
+
+def warn_of_other_unit(
+    dataset: Dataset, sampling: SamplingOptions, rows: Ints, fish: Observations
+) -> None:
     """Such a key changes nothing, or the wrong thing, and the fit looks corrected."""
-    how, gear = fish.points.circumstances, sampling.selectivity
-    assert how is not None
-    stated = {"min_length": how.least.max(), "max_length": how.most.min()}
-    stated |= {"selectivity.l50": gear.l50} if gear else {}
-    shortest, longest = fish.value.min(), fish.value.max()
+    reach = Reach.of(rows, fish)
+    stated = {"min_length": reach.least, "max_length": reach.most}
+    if sampling.selectivity:
+        stated["selectivity.l50"] = np.full(len(reach.least), sampling.selectivity.l50)
     for key, length in stated.items():
-        if np.isfinite(length) and not shortest / OTHER_UNIT < length < OTHER_UNIT * longest:
+        is_far = (length < reach.shortest / OTHER_UNIT) | (length > OTHER_UNIT * reach.longest)
+        is_far &= np.isfinite(length) & np.isfinite(reach.shortest)
+        if is_far.any():
             dataset.warn(
-                f"sampling.{key} is {length:g}, far from any of the lengths, which run from "
-                f"{shortest:g} to {longest:g}. Give it in their unit, or leave it out."
+                f"sampling.{key} is {length[is_far][0]:g}, far from any of the lengths"
+                f"{reach.within(dataset, is_far)}, which run from {reach.shortest[is_far].min():g} "
+                f"to {reach.longest[is_far].max():g}. Give it in their unit, or leave it out."
             )
 
 
 @np.errstate(all="ignore")
-def sharp_edges(observations: Observations) -> Floats:
-    """The smallest length of each stratum that has too many fish close to it."""
+def has_sharp_edge(observations: Observations) -> Bools:
+    """For each stratum, whether too many fish are close to the smallest."""
     value = observations.value
     fish, sd = _spread_near(observations)
     if observations.points.stratum is None:
@@ -95,7 +149,7 @@ def sharp_edges(observations: Observations) -> Floats:
         close = np.bincount(stratum, observations.count[rows] * (above <= reach * sd[stratum]))
         is_sharp |= (-np.expm1(-z * (reach + gap / sd))) ** (close - 1) < CHANCE
     is_sharp |= _cuts_several_ages(observations.cells, (smallest - gap / 2).clip(0))
-    return smallest[is_sharp & (fish >= CLASS_FISH)]
+    return np.asarray(is_sharp & (fish >= CLASS_FISH))
 
 
 def _cuts_several_ages(cells: Cells, edge: Floats) -> Bools:

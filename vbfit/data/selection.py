@@ -89,8 +89,8 @@ def select_each(
     except NoUsableRows as error:
         return [error] * len(strata)
     if needs.sampling:
-        warn_of_other_unit(dataset, needs.sampling, pool)
-    warn_of_size_limit(dataset, needs, pool)
+        warn_of_other_unit(dataset, needs.sampling, rows, pool)
+    warn_of_size_limit(dataset, needs, rows, pool)
     selections = list(map(Selection, separated(pool, len(strata)), owners.divide(rows), scales))
     filled = [(each.rows, each.observations) for each in selections if len(each.rows)]
     warn_of_sampling(dataset, needs, [rows for rows, _ in filled])

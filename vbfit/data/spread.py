@@ -1,22 +1,26 @@
 """Rows that are means: the fish behind each, and their spread if the table gives it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from vbfit.arrays import Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints, divided
+from vbfit.data.dataset import Dataset
 from vbfit.data.observations import Observations
 from vbfit.data.options import MILLIMETRES
-from vbfit.data.parsed import ParsedTable
+from vbfit.data.pooling import stratum_of_rows
 from vbfit.data.refusals import LARGEST, refuse
-from vbfit.data.roles.means import why_means
+from vbfit.data.roles.means import MANY_AT_A_WHOLE_AGE, MOST_MEANS_AT_AN_AGE, why_means
 from vbfit.data.table import CLASS_WIDTH
-from vbfit.errors import InputError
+from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting
+
+FEWEST_TO_JUDGE = 4
 
 
 def with_spread(
-    dataset: ParsedTable, rows: Ints, observations: Observations, response: str
+    dataset: Dataset, rows: Ints, observations: Observations, response: str
 ) -> Observations:
     """The observations, given an SD or taken as bare means where the table calls for it."""
     role = next((role for role in ("sd", "se") if dataset.has(role)), None)
@@ -31,7 +35,7 @@ def with_spread(
     # Beside lengths, an SD is theirs, and shows only that the masses are means too.
     if role and (response == "length" or not dataset.has("length")):
         return replace(observations, sd=_sd(dataset, role, rows, observations.count))
-    if not role and not _are_means(dataset, response):
+    if not role and not _are_means(dataset, rows, observations, response):
         return observations
     if observations.weight is not None:
         raise InputError(
@@ -46,7 +50,7 @@ def with_spread(
     return replace(observations, count=np.ones(len(rows)), averaged=observations.count)
 
 
-def _sd(dataset: ParsedTable, role: str, rows: Ints, count: Floats) -> Floats:
+def _sd(dataset: Dataset, role: str, rows: Ints, count: Floats) -> Floats:
     header = dataset.columns.for_role(role)
     given = np.where(count == 1, 0.0, dataset.numbers(header, rows))
     remedy = offer(
@@ -61,13 +65,28 @@ def _sd(dataset: ParsedTable, role: str, rows: Ints, count: Floats) -> Floats:
     return sd * MILLIMETRES[own] / MILLIMETRES[wanted] if own and wanted else sd
 
 
-def _are_means(dataset: ParsedTable, response: str) -> bool:
+def _are_means(dataset: Dataset, rows: Ints, observations: Observations, response: str) -> bool:
+    """By the whole file, unless the rows in use clearly show otherwise."""
     if not dataset.has("count") or CLASS_WIDTH in dataset.table.frame:
         return False
     if dataset.options.rows:
         return dataset.options.rows == "means"
     count = dataset.columns.for_role("count")
-    why = why_means(dataset.columns.sample, count, "length" if dataset.has("length") else "mass")
+    judge = partial(
+        why_means, count_header=count, size="length" if dataset.has("length") else "mass"
+    )
+    sample = dataset.columns.sample
+    why = judge(sample)
+    if dataset.by or dataset.options.where:
+        stratum = stratum_of_rows(observations)
+        members = divided(rows, stratum, stratum.max() + 1)
+        suspects = np.flatnonzero(_unlike(observations, are_means=bool(why)))
+        alone = {number: judge(sample.of_rows(members[number])) for number in suspects}
+        dissent = [number for number, own in alone.items() if bool(own) != bool(why)]
+        if len(dissent) == np.count_nonzero(np.bincount(stratum)):
+            why = alone[dissent[0]]
+        elif dissent:
+            _warn_of_both(dataset, np.array([members[each][0] for each in dissent]), bool(why))
     if why:
         dataset.note(
             offer(
@@ -79,3 +98,21 @@ def _are_means(dataset: ParsedTable, response: str) -> bool:
             )
         )
     return why is not None
+
+
+def _unlike(observations: Observations, are_means: bool) -> Bools:
+    """A quick look at each stratum: means have few rows at an age, and many fish in each."""
+    stratum = stratum_of_rows(observations)
+    rows = np.bincount(stratum)
+    has_few = rows <= MOST_MEANS_AT_AN_AGE * np.bincount(observations.points.stratum_numbers)
+    is_full = np.bincount(stratum, observations.count) >= MANY_AT_A_WHOLE_AGE * rows
+    return np.asarray((rows >= FEWEST_TO_JUDGE) & (~has_few if are_means else has_few & is_full))
+
+
+def _warn_of_both(dataset: Dataset, examples: Ints, are_means: bool) -> None:
+    read, seen = ("means", "tallies of fish") if are_means else ("tallies of fish", "means")
+    dataset.warn(
+        f"The rows were read as {read}, but in {listing(dataset.stratum_names(examples))} they "
+        f"look like {seen}. If they are, the errors there are wrong: fit them apart, with "
+        "data.where. If not, state data.rows."
+    )

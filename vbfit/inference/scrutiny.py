@@ -14,7 +14,7 @@ from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p, lack_of_fit
 from vbfit.inference.uncertainty.lopsided import Fitted, better_limits
 from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.family import Fitting
-from vbfit.parameters import Parameter
+from vbfit.parameters import Bounds, Parameter
 from vbfit.search.plans import Direct
 
 MOST_PROFILED = 16
@@ -85,17 +85,22 @@ def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) 
     one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)
     fitted = Fitted(*(np.array([each]) for each in one))
     limits = better_limits(search.last_stage(objective, estimate.theta), fitted, confidence)
-    warnings = limit_warnings(model.parameters, fitted, limits, confidence)[0]
+    warnings = limit_warnings(model.parameters, model.bounds, fitted, limits, confidence)[0]
     return [PREFER_POSTERIOR] if warnings and objective.penalties else warnings
 
 
 def limit_warnings(
-    parameters: Sequence[Parameter], fitted: Fitted, limits: Floats, confidence: float
+    parameters: Sequence[Parameter],
+    bounds: Bounds,
+    fitted: Fitted,
+    limits: Floats,
+    confidence: float,
 ) -> list[list[str]]:
     """For each stratum, the profile's limits beside the symmetric ones, if those mislead."""
     warnings: list[list[str]] = [[] for _ in limits]
     found = ~np.isnan(limits[..., 0])
     is_small = fitted.is_small
+    lower, upper = (np.broadcast_to(each, found.shape) for each in bounds.limits(parameters))
     for row in np.flatnonzero(found.any(axis=1)):
         problem = (
             f"The profile likelihood is lopsided, so the symmetric {confidence:.0%} intervals "
@@ -112,7 +117,7 @@ def limit_warnings(
         for place in np.flatnonzero(found[row]).tolist():
             parameter = parameters[place]
             symmetric = fitted.theta[row, place] + margins[place] * np.array([-1, 1])
-            symmetric = symmetric.clip(parameter.lower, parameter.upper)
+            symmetric = symmetric.clip(lower[row, place], upper[row, place])
             intervals.append(
                 f"{parameter.label} {_span(limits[row, place])}, not {_span(symmetric)}"
             )

@@ -130,7 +130,7 @@ def _described(
         covariance,
         fitted.freedom.tolist(),
         distance.tolist(),
-        limit_warnings(layout.parameters, fitted, limits, confidence),
+        limit_warnings(layout.parameters, bounds, fitted, limits, confidence),
         _lack_of_fit(strata, members, mean, sd, slopes, years),
         strict=True,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from vbfit.data.clusters import repeated_fish
 from vbfit.data.dataset import Dataset
-from vbfit.data.edges import sharp_edges
+from vbfit.data.edges import has_sharp_edge
 from vbfit.data.histories import select_histories
 from vbfit.data.mixing import is_chosen, unsexed_young
 from vbfit.data.observations import Cells, Needs
@@ -202,10 +202,10 @@ def _with_size_limits(dataset: Dataset, response: str) -> list[Suggestion]:
         reason = "CHECK: if these columns hold each fish's size limits, allow for them."
         return [Suggestion(entry | {"sampling": named}, reason)]
     fish = select(dataset, Needs(), dataset.rows).observations
-    if fish.are_means or not len(edges := sharp_edges(fish)):
+    if fish.are_means or not has_sharp_edge(fish).any():
         return []
     reason = "CHECK: the lengths have a sharp lower edge. If that is a size limit, allow for it."
-    return [Suggestion(entry | {"sampling": {"min_length": float(edges[0])}}, reason)]
+    return [Suggestion(entry | {"sampling": {"min_length": float(fish.value.min())}}, reason)]
 
 
 def _grouping(dataset: Dataset) -> dict[str, Any] | None:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Floats, Ints
 from vbfit.data.values import Numbers, distinct_texts, parse_numbers
 
 MOST_ROWS = 20_000
@@ -27,6 +27,13 @@ class Sample:
     def frame(self) -> pd.DataFrame:
         """Columns of text are slow to thin, and most tables are judged by their numbers alone."""
         return self._whole.iloc[self._rows]
+
+    def of_rows(self, rows: Ints) -> "Sample":
+        """Of these rows of the whole table."""
+        thinned = self._whole.iloc[rows[:: 1 + len(rows) // MOST_ROWS]]
+        part = Sample(thinned, self._missing, self._decimal)
+        part.chosen = self.chosen
+        return part
 
     def parsed(self, header: str) -> Numbers:
         if header not in self._numbers:
