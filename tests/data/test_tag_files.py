@@ -146,6 +146,8 @@ def test_a_code_for_a_blank_liberty_is_dropped(tags, plain):
 def test_the_last_day_of_a_trial_is_no_code(tags):
     days = np.resize([14, 28, 56, 98], len(tags))
     assert vbfit.check(FABENS, lengths(tags).assign(days=days)).fits.n.item() == len(tags)
+    days[0] = 999
+    assert vbfit.check(FABENS, lengths(tags).assign(days=days)).fits.n.item() == len(tags) - 1
 
 
 def test_a_date_that_stands_for_a_blank_is_flagged(tags):

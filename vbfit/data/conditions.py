@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import pandas as pd
 
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.dates import EPOCH, parse_dates
@@ -36,13 +37,13 @@ def passing(dataset: ParsedTable, names: list[str]) -> Ints:
     return np.flatnonzero(~np.logical_or.reduce([excluded, *undecided.values()]))
 
 
-def would_exclude(dataset: ParsedTable, name: str, condition: Condition) -> bool:
-    """Whether a condition that the spec does not set on this table could be, and would matter."""
+def tried(dataset: ParsedTable, name: str, condition: Condition) -> tuple[int, int]:
+    """How many rows a condition would keep and leave out, were it set on this table."""
     try:
         passes, blank = _tested(dataset, dataset.columns.find(name, "data.where"), condition, False)
     except InputError:
-        return False
-    return bool(passes.any() and (~passes & ~blank).any())
+        return 0, 0
+    return int(passes.sum()), int((~passes & ~blank).sum())
 
 
 def _tested(
@@ -55,9 +56,7 @@ def _tested(
     if is_date and isinstance(condition, Range):
         raise InputError(f"data.where: '{header}' holds dates. Write its range like 2005-01-31.")
     if isinstance(condition, DateRange) and dataset.meaning(header) in TAG_DATES:
-        options = dataset.options
-        days = parse_dates(dataset.table.frame[header], options.missing, options.date_order).values
-        return _within(days, condition)
+        return _within(_tag_days(dataset, header), condition)
     if isinstance(condition, DateRange) and not is_date:
         raise InputError(
             offer(
@@ -66,6 +65,14 @@ def _tested(
             )
         )
     return _within(dataset.values(header), condition)
+
+
+def _tag_days(dataset: ParsedTable, header: str) -> Floats:
+    """The other column of dates may be the one to show the order of day and month."""
+    frame, options = dataset.table.frame, dataset.options
+    others = [each for role in TAG_DATES for each in dataset.columns.candidates(role)]
+    texts = pd.concat([frame[each].astype(object) for each in (header, *others)]).rename(header)
+    return parse_dates(texts, options.missing, options.date_order).values[: len(frame)]
 
 
 def _within(values: Floats, condition: Range | DateRange) -> tuple[Bools, Bools]:

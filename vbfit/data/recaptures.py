@@ -47,8 +47,7 @@ def recaptures_of(dataset: Dataset, rows: Ints, owners: Owners, needs_dates: boo
     if dataset.has("liberty"):
         header = dataset.columns.for_role("liberty")
         stated = np.nan_to_num(dataset.numbers(header, rows))
-        if stated.max(initial=0) >= LEAST_CODE:
-            rows = without_blank_codes(dataset, header, rows, stated, owners)
+        rows = without_blank_codes(dataset, header, rows, stated, owners, LEAST_CODE)
     first, last = (dataset.numbers(header, rows).astype(float) for header in headers)
     found = Recaptures(rows, first, last, *times_of(dataset, rows, needs_dates))
     refuse_exchanged(headers, last - first)

@@ -195,7 +195,7 @@ def usable(dataset: Dataset, role: str, header: str, rows: Ints, owners: Owners)
 
 
 def without_blank_codes(
-    dataset: Dataset, header: str, rows: Ints, values: Floats, owners: Owners
+    dataset: Dataset, header: str, rows: Ints, values: Floats, owners: Owners, least: float = 0
 ) -> Ints:
     if dataset.options.blank_codes == "keep" or not len(rows):
         return rows
@@ -204,7 +204,9 @@ def without_blank_codes(
     if coded is None:
         return rows
     reason = f"a code for a blank {header}, far beyond every other; data.blank_codes: keep fits it"
-    return dataset.without(rows, coded, reason, setting("data.blank_codes", "keep"))
+    return dataset.without(
+        rows, coded & (values >= least), reason, setting("data.blank_codes", "keep")
+    )
 
 
 def _in_range(dataset: Dataset, role: str, header: str, rows: Ints) -> Ints:

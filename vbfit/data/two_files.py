@@ -3,7 +3,7 @@
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.conditions import would_exclude
+from vbfit.data.conditions import tried
 from vbfit.data.dataset import Dataset
 from vbfit.data.mixing import is_initial_of
 from vbfit.data.observations import Needs
@@ -35,13 +35,17 @@ def warn_of_unfiltered(filtered: Dataset, other: Dataset) -> None:
     stated = set(map(other.meaning, other.options.where))
     written = filtered.options.model_dump(mode="json")["where"]
     for name, condition in filtered.options.where.items():
-        if other.meaning(name) not in stated and would_exclude(other, name, condition):
+        kept, left_out = tried(other, name, condition)
+        if left_out and other.meaning(name) not in stated:
             problem = (
                 f"`{filtered.section}` keeps some rows by {name}, but only of its own file. "
                 f"Those of {other.table.source} were fitted whatever their {name}."
             )
             remedy = setting(f"{other.section}.where.{name}", written[name])
-            other.warn(offer(problem, {"to keep the same there": remedy}))
+            if kept:
+                other.warn(offer(problem, {"to keep the same there": remedy}))
+            else:
+                other.warn(f"{problem} None meets that condition, so check how it is spelt there.")
 
 
 def warn_of_other_labels(ages: Dataset, tags: Dataset, needs: Needs) -> None:
@@ -51,9 +55,12 @@ def warn_of_other_labels(ages: Dataset, tags: Dataset, needs: Needs) -> None:
             f"The species is {listing(aged)} in {ages.table.source} and {listing(tagged)} in "
             f"{tags.table.source}. Check the files, and if it is one species, spell it alike."
         )
+    aged, tagged = (_labels(file, "sex") for file in (ages, tags))
+    initials = [{label_key(label)[:1] for label in labels} for labels in (aged, tagged)]
+    if initials in ([{"f"}, {"m"}], [{"m"}, {"f"}]):
+        ages.warn(f"The aged fish are all {aged[0]} and the tagged all {tagged[0]}. Check `where`.")
     if "sex" not in map(ages.meaning, filter(None, [*ages.by, needs.group])):
         return
-    aged, tagged = (_labels(file, "sex") for file in (ages, tags))
     for one in aged:
         for other in tagged:
             if is_initial_of(one, other) or is_initial_of(other, one):

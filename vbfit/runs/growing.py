@@ -82,7 +82,12 @@ def _of_those_tagged(fit: Fit, recaptures: Points, first: Floats) -> dict[str, F
     assert design.histories is not None
     released = design.histories.release_length[design.is_tagged]
     shortest, longest = np.quantile(released, USUAL_RELEASES)
-    growth = fit.model.moments(fit.estimate.theta[None], recaptures)[0][0] - first
+    # Part of a long fish's measured length is error, so its growth is from what it likely was.
+    before, after = (
+        fit.model.moments(fit.estimate.theta[None], replace(recaptures, age=time))[0][0]
+        for time in (0 * recaptures.age, recaptures.age)
+    )
+    growth = after - before
     return {"growth_if_tagged": np.where((first >= shortest) & (first <= longest), growth, np.nan)}
 
 
@@ -90,7 +95,7 @@ def warnings_of_growth(fit: Fit, found: Mapping[str, Any]) -> list[str]:
     if "growth_if_tagged" not in found:
         return []
     tagged = found["growth_if_tagged"]
-    apart = np.nan_to_num(np.abs(found["growth"] - tagged)) > MOST_DIFFERENCE * np.abs(tagged)
+    apart = np.abs(found["growth"] - tagged) > MOST_DIFFERENCE * np.abs(tagged)
     if not apart.any():
         return []
     row = apart.argmax()

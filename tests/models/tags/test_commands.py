@@ -54,6 +54,10 @@ def test_labels_are_compared_across_the_files(two_files):
     warnings = " ".join(vbfit.check(two_files | {"by": "sex"}).warnings)
     assert "is snapper in ages.csv and grouper in tags.csv" in warnings
     assert "has F and tags.csv has Female" in warnings
+    females = {"data.where.sex": "F"}
+    assert "how it is spelt" in " ".join(vbfit.check(two_files, overrides=females).warnings)
+    males = females | {"tags.where.sex": "Male"}
+    assert "tagged all Male" in " ".join(vbfit.check(two_files, overrides=males).warnings)
 
 
 def test_own_rates_skew_the_lengths_at_an_age():
@@ -77,9 +81,12 @@ def test_followed_fish_do_not_borrow_the_dispersion_of_a_plain_curve():
 
 def test_the_growth_of_tagged_fish_is_given_beside_that_along_the_curve():
     alike_in_age = BLOCKS["integrated"]["parameters"] | {"Linf_sd": 10, "release_age_sdlog": 0.08}
+    alike_in_age["sigma_tag"] = 0.5  # So that the measured increments are close to the true.
     design = BLOCKS["integrated"]["design"] | {"tags": {"n": 600, "liberty": [2]}}
     fish = simulated("integrated", parameters=alike_in_age, design=design)
-    found = vbfit.predict(vbfit.fit(spec_of("integrated"), fish), lengths=[41, 60], liberty=[2])
+    result = vbfit.fit(spec_of("integrated"), fish)
+    assert vbfit.predict(result, lengths=[41], liberty=[0]).growth_if_tagged.item() == 0
+    found = vbfit.predict(result, lengths=[41, 60], liberty=[2])
     near = fish[(fish.release_length - 41).abs() < 2]
     observed = (near.recapture_length - near.release_length).mean()
     assert found.growth_if_tagged[0] == pytest.approx(observed, abs=1)

@@ -49,7 +49,9 @@ def matrix(
             inner = curve.fit.model.cdf(curve.fit.estimate.theta[None], points, edges[1:, None])
         below = np.vstack([np.zeros(len(mean)), inner, np.ones(len(mean))])
         below[:, np.isnan(mean + sd)] = np.nan
-        shares = dict(zip((f"{edge:.10g}" for edge in edges), np.diff(below, axis=0), strict=True))
+        shares = dict(
+            zip((f"{edge:.10g}" for edge in edges), np.diff(below, axis=0).clip(0), strict=True)
+        )
         blocks.append(identity(curve.fit) | point_columns(points) | shares)
     return frame(blocks[0], blocks)
 
