@@ -61,6 +61,8 @@ class Parameter(NamedTuple):
     """Whether it describes the logarithm of size, and so not what its name does elsewhere."""
     incidental: bool = False
     """Whether it only shapes the noise, so that no warning is due if the data say little of it."""
+    is_shape: bool = False
+    """Whether it is a share or a shape: positive and no part of the mean, and yet no spread."""
 
     @property
     def labels(self) -> tuple[Label, ...]:

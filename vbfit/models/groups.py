@@ -12,6 +12,7 @@ from vbfit.models.options import ModelOptions
 from vbfit.options import Names, Section, key_error
 from vbfit.spellings import as_meant
 
+AGES = "ages"
 COMPARE = ("compare",)
 Options = TypeVar("Options", bound=ModelOptions)
 
@@ -25,7 +26,9 @@ class CurveGroups(Section):
         description="The curve's parameters that all groups share; `compare` fits every pattern.",
     )
     separate: Names = Field(
-        (), description="The error's parameters that differ by group; they are shared otherwise."
+        (),
+        description="The error's parameters that differ by group; they are shared otherwise. With "
+        "ageing error, `ages` gives each group its own shares at age.",
     )
     unassigned: Literal["drop", "share", "mixture"] = Field(
         "drop",

@@ -141,7 +141,10 @@ def _spreads(fit: Fit) -> Bools:
     model = fit.model
     slopes = np.nan_to_num(model.mean_jacobian(fit.estimate.theta, model.cells.points))
     own = [
-        fit.loglik is not None and each.lower > 0 and (each.on_log_scale or not slope.any())
+        fit.loglik is not None
+        and each.lower > 0
+        and (each.on_log_scale or not slope.any())
+        and not each.is_shape
         for each, slope in zip(model.parameters, slopes.T, strict=True)
     ]
     return np.array(own + [False] * len(model.derived))

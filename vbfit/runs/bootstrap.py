@@ -149,6 +149,12 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
         raise InputError(offer(problem, replacing("--method parametric")))
     if options.method != "case":
         limits.SIMULATED_ROWS.enforce(rows.count.sum())
+        if (ageing := each.fit.model.options.needs().ageing) and ageing.has_error:
+            problem = (
+                f"{title}: a {options.method} bootstrap keeps each fish's reads, so its errors for "
+                "cv_age and the shares at age are far too small."
+            )
+            return [offer(problem, replacing("--method case"))]
     if options.unit in (None, ROW):
         return []
     sizes = [unit.max() + 1 for _, unit in units.strata]

@@ -106,15 +106,19 @@ def test_all_the_keys_combine_as_the_formula_says(fish, error):
 
 
 @pytest.mark.parametrize("error", ["normal", "linear-cv", "lognormal-age", "student-t"])
-@pytest.mark.parametrize("name", ["limits", "gear", "everything"])
+@pytest.mark.parametrize("name", ["limits", "gear", "everything", "own ages"])
 def test_gradients_match_finite_differences(fish, name, error):
-    spec = load_spec(spec_of(EACH[name] | {"error": error}))
+    free = {"reads": READS, "plus": PLUS, "shares": "free"}
+    own_ages = {"ageing": free, "groups": MIXTURE | {"separate": ["ages"]}}
+    spec = load_spec(spec_of(EACH.get(name, own_ages) | {"error": error}))
     (task,) = Plan(spec, open_dataset(spec, fish), 0).tasks
     laid = laid_out(task.options, task.observations)
     near = {"Linf": 58, "K": 0.3, "t0": -0.8, "df": 5, "age_shape": 3, "age_scale": 2}
     spread = 3.5 if error in ("normal", "student-t") else 0.09
     names = [parameter.label.parameter for parameter in laid.model.parameters]
-    theta = np.array([(near | {"cv_age": 0.1}).get(each, spread) for each in names])
+    theta = np.array(
+        [(near | {"cv_age": 0.1, "plus_share": 0.2}).get(each, spread) for each in names]
+    )
     theta *= np.linspace(0.97, 1.03, len(theta))
     with np.errstate(all="ignore"):
         numeric = central_differences(lambda t: laid.objective.value(t)[:, None], theta, abs(theta))
@@ -276,6 +280,7 @@ def test_a_dropped_plus_group_is_offered_censoring(fish):
         ({"ageing": {"cv": 0.1, "matrix": "a.csv"}}, "Keep one"),
         ({"ageing": {"plus": {"Z": 0.2, "max_age": 5}}}, "below the plus group's own age"),
         ({"groups": MIXTURE | {"proportions": {"F": 0.5, "X": 0.5}}}, "Give a share for each"),
+        ({"groups": {"by": "sex", "separate": ["ages"]}}, "for a fit with ageing error"),
         ({"response": "mass", "sampling": LIMITS}, "limits and selectivity are of length"),
     ],
 )

@@ -52,6 +52,32 @@ def test_strong_year_classes_are_noticed_and_free_shares_remove_their_bias():
     assert share.lower < np.exp(-0.25 * 6) < share.upper
 
 
+def test_sexes_that_differ_only_in_their_ages_do_not_seem_to_grow_differently():
+    females, males = read_once(SMOOTH), read_once(SMOOTH**3, 2499)
+    fish = pd.concat([females.assign(sex="F"), males.assign(sex="M")])
+    model = {"model": "vb", "error": "cv", "groups": {"by": "sex"}}
+    spec = {"ageing": ONCE | {"ages": {"min": 1}}, "models": [model]}
+    (warning,) = [each for each in vbfit.fit(spec, fish).warnings if "groups differ" in each]
+    own = vbfit.fit(spec, fish, overrides=overrides_of(remedies(warning)[0]))
+    assert not own.warnings
+    for sex in "FM":
+        assert abs(row(own, "K", group=sex).estimate - 0.2) < 2 * row(own, "K", group=sex).se
+    model["groups"]["separate"] = ["ages", "cv"]
+    apart = vbfit.fit(spec_of(ONCE | {"ages": {"min": 1, "max": 30}}) | {"by": "sex"}, fish)
+    together = vbfit.fit(spec, fish, overrides={"ageing.ages.max": 30})
+    assert together.fits[0].loglik == pytest.approx(apart.comparison.loglik.sum(), abs=1e-3)
+
+
+def test_a_bootstrap_takes_no_share_for_a_spread_and_says_when_it_keeps_the_reads():
+    spec, fish = spec_of(ONCE | PLUS, **CENSORED), lumped(read_once(SMOOTH, 150))
+    drawn = vbfit.bootstrap(spec, fish, replicates=20, seed=1)
+    shares = drawn.bootstrap.query("parameter == 'plus_share'").estimate
+    found = row(drawn, "plus_share", "bootstrap_summary")
+    assert shares.min() <= found.lower < found.upper <= shares.max()
+    simulated = vbfit.bootstrap(spec, fish, replicates=2, method="parametric", seed=1)
+    assert any("keeps each fish's reads" in each for each in simulated.warnings)
+
+
 def test_free_shares_are_not_sampled():
     with pytest.raises(vbfit.InputError, match="bootstrap allows for them") as error:
         vbfit.sample(spec_of(ONCE | {"shares": "free"}), read_once(SMOOTH, 200))

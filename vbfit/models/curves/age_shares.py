@@ -4,6 +4,8 @@ Below any plus group it is G(a + 1) - G(a), with G the gamma distribution functi
 A plus group has a share of its own, within which ages thin out as exp(-Z·a).
 """
 
+from functools import partial
+
 import numpy as np
 
 from vbfit.arrays import Floats
@@ -12,7 +14,8 @@ from vbfit.parameters import Label, Parameter
 
 TINY = 1e-300
 LEAST_SHARE = 1e-6
-PLUS_SHARE = Parameter(Label("plus_share"), 0.1, LEAST_SHARE, 1 - LEAST_SHARE, incidental=True)
+_of_ages = partial(Parameter, incidental=True, is_shape=True)
+PLUS_SHARE = _of_ages(Label("plus_share"), 0.1, LEAST_SHARE, 1 - LEAST_SHARE)
 
 
 class AgeShares:
@@ -36,8 +39,8 @@ class AgeShares:
     def _gamma(self, reads: Floats, fish: Floats) -> dict[Parameter, float]:
         mean = np.average(reads + 0.5, weights=fish)
         variance = np.average((reads + 0.5 - mean) ** 2, weights=fish) + 0.1
-        shape = Parameter(Label("age_shape"), 1.0, 0.02, 1000.0, incidental=True)
-        scale = Parameter(Label("age_scale"), 1.0, 0.01, 100 * self._young[-1], incidental=True)
+        shape = _of_ages(Label("age_shape"), 1.0, 0.02, 1000.0)
+        scale = _of_ages(Label("age_scale"), 1.0, 0.01, 100 * self._young[-1])
         return {shape: float(mean**2 / variance), scale: float(variance / mean)}
 
     def _free(self, reads: Floats, fish: Floats) -> dict[Parameter, float]:
@@ -45,7 +48,7 @@ class AgeShares:
         as_read = 0.5 + (self._young[:, None] == reads) @ fish
         self._commonest = int(as_read.argmax())
         return {
-            Parameter(Label("age_share", age=age), 0.1, LEAST_SHARE, incidental=True): start
+            _of_ages(Label("age_share", age=age), 0.1, LEAST_SHARE): start
             for age, start in zip(self._young.tolist(), as_read / as_read.max(), strict=True)
             if age != self._young[self._commonest]
         }

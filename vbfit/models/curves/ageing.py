@@ -41,7 +41,10 @@ class Ageing:
         self.reads, which = np.unique(reads[is_read], return_inverse=True)
         """The ages that were read."""
         each = (cells.n / is_read.sum(axis=1).clip(1))[:, None] * is_read
-        self.fish = np.bincount(which, each[is_read])
+        group = (cells.points.group_numbers[:, None] + 0 * is_read)[is_read]
+        self.fish_by_group = np.zeros((group.max(initial=0) + 1, len(self.reads)))
+        np.add.at(self.fish_by_group, (group, which), each[is_read])
+        self.fish = self.fish_by_group.sum(axis=0)
         """How many fish were read as each. A fish is shared among its reads."""
         self.plus_age = float(np.floor(self.reads[is_open(self.reads)].min(initial=np.inf)))
         if self.reads[0] >= self.plus_age:
@@ -54,8 +57,8 @@ class Ageing:
                 f"No fish has two reads in {listing(options.reads)}, so their error cannot be "
                 "estimated. State it as ageing.cv or ageing.matrix."
             )
-        self._shares = AgeShares(options, self.ages, self.plus_age, self.reads, self.fish)
-        self.parameters = self._estimated_cv(reads, cells.n) | self._shares.parameters
+        self.shares = AgeShares(options, self.ages, self.plus_age, self.reads, self.fish)
+        self.parameters = self._estimated_cv(reads, cells.n) | self.shares.parameters
         """With their starting values."""
 
     def _true_ages(self) -> Floats:
@@ -117,8 +120,10 @@ class Ageing:
         return {Parameter(Label("cv_age"), 0.01, LEAST_CV, 2.0): max(cv, 0.02)}
 
     def log_shares(self, own: Floats) -> Floats:
-        """ln π. `own` holds this class's parameters."""
-        return self._shares.logs(own[:, -len(self._shares.parameters) :])
+        """ln π. `own` holds this class's parameters along its last axis."""
+        of_shares = own[..., -len(self.shares.parameters) :]
+        logs = self.shares.logs(of_shares.reshape(-1, of_shares.shape[-1]))
+        return logs.reshape(*own.shape[:-1], -1)
 
     def log_reads(self, own: Floats, reads: Floats) -> Floats:
         """ln P(r|a), with one row for the whole batch if the error is stated."""

@@ -28,7 +28,7 @@ class Observing(NamedTuple):
     df: Ints | None
     """Where each group's degrees of freedom are in `theta`."""
     of_ageing: Ints
-    """Where the parameters of `ageing` are."""
+    """For each group, where the parameters of `ageing` are."""
 
 
 def spread_out(sizes: Ints) -> tuple[Ints, Ints]:
@@ -59,7 +59,7 @@ class Mixture:
         self._gear = observing.gear if points.circumstances else None
         how = points.circumstances or _unhindered(len(points))
         point, group, share = self._by_group(points)
-        part, years_on, self._true_age, of_age = self._by_age(points.age[point], how.take(point))
+        part, years_on, self.true_age, of_age = self._by_age(points.age[point], how.take(point))
         self.point = point[part]
         """The point of each component."""
         self.first = np.searchsorted(self.point, np.arange(len(points)))
@@ -67,7 +67,7 @@ class Mixture:
         self._reads = how.reads[self.point]
 
         # Components with the same group and age share a slot, and with limits too, a place.
-        group = group[part]
+        self.group = group = group[part]
         age = points.age[self.point] + years_on
         examples, self.slot = distinct_rows([group, age])
         self.age = age[examples]
@@ -121,11 +121,16 @@ class Mixture:
         if (ageing := self._observing.ageing) is None or not self._reads.size:
             return self._log_share[None]
         own = theta[:, self._observing.of_ageing]
-        is_read = self._true_age >= 0
-        total = self._log_share + np.where(is_read, ageing.log_shares(own)[:, self._true_age], 0)
+        of_age = ageing.log_shares(own)[:, self.group, self.true_age]
+        of_reads = self.log_reads(ageing, own[:, 0])
+        return self._log_share + np.where(self.true_age >= 0, of_age, 0) + of_reads
+
+    def log_reads(self, ageing: Ageing, own: Floats) -> Floats:
+        """Batch: the chance of each component's reads, from the parameters of `ageing`."""
         table = ageing.log_reads(own, ageing.reads)
+        total = np.zeros((len(table), len(self.point)))
         for reads in self._reads.T:
-            chances = table[:, np.searchsorted(ageing.reads, reads), self._true_age]
+            chances = table[:, np.searchsorted(ageing.reads, reads), self.true_age]
             total += np.where(reads != NO_READ, chances, 0)
         return total
 

@@ -7,13 +7,15 @@ score is the mean of its components' scores, weighted by how likely each makes t
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints, central_differences
+from vbfit.arrays import Bools, Floats, Ints, central_differences, sum_by
 from vbfit.data.observations import UNASSIGNED, Observations, Points
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.term import Curvature
+from vbfit.models.curves.ageing import Ageing
 from vbfit.models.curves.catch import Catch
 from vbfit.models.curves.mixture import Mixture, log_sums, spread_out
 from vbfit.models.curves.observed import ObservedCurve
@@ -117,22 +119,30 @@ class _Fish:
             of_pair = df[mixture.group_of_place[self._place]]
             for place in np.unique(df):
                 scores[:, place] = self._by_fish(_weighted(shares, by_df[0]) * (of_pair == place))
-        for place, slope in zip(model.observing.of_ageing, self._of_weights(theta), strict=True):
-            scores[:, place] = self._by_fish(_weighted(shares, slope[:, self.component]))
+        if ageing := model.observing.ageing:
+            self._add_ageing_scores(scores, ageing, theta, shares)
         return log_density, scores
 
-    def _of_weights(self, theta: Floats) -> Floats:
-        """The slopes of the components' log weights, in each parameter of the ageing."""
-        places = self._model.observing.of_ageing
-        if not len(places):
-            return np.empty(0)
-
-        def log_weights(own: Floats) -> Floats:
-            whole = np.zeros((len(own), theta.shape[1]))
-            whole[:, places] = own
-            return self._mixture.log_weights(whole)
-
-        return np.moveaxis(central_differences(log_weights, theta[:, places], np.zeros(1)), -1, 0)
+    def _add_ageing_scores(
+        self, scores: Floats, ageing: Ageing, theta: Floats, shares: Floats
+    ) -> None:
+        """The slopes of ln π are taken at each true age, and then weighted by each fish's ages."""
+        mixture = self._mixture
+        of_ageing = self._model.observing.of_ageing
+        number = len(ageing.shares.parameters)
+        if of_ageing.shape[1] > number:
+            cv = of_ageing[0, :1]
+            of_reads = partial(mixture.log_reads, ageing)
+            slope = central_differences(of_reads, theta[:, cv], np.zeros(1))[..., 0]
+            scores[:, cv[0]] = self._by_fish(_weighted(shares, slope[:, self.component]))
+        age = mixture.true_age[self.component]
+        shape = (len(theta), len(self._first), len(ageing.ages))
+        for group, places in enumerate(of_ageing[:, -number:]):
+            own = (mixture.group[self.component] == group) & (age >= 0)
+            code = self._fish[own] * shape[2] + age[own]
+            at_age = sum_by(code, np.nan_to_num(shares[:, own]), shape[1] * shape[2])
+            slopes = central_differences(ageing.shares.logs, theta[:, places], np.zeros(1))
+            scores[:, places] += (at_age.reshape(shape) @ slopes).mT
 
     def _by_fish(self, of_pairs: Floats) -> Floats:
         if len(self._first) == len(self._fish):

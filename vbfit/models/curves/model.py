@@ -19,6 +19,7 @@ from vbfit.models.curves.kernel import Curve, Extent
 from vbfit.models.curves.names import POWER
 from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.patterns import ERRORS
+from vbfit.models.groups import AGES
 from vbfit.models.model import Model, Recasting
 from vbfit.models.options import SIMULATE
 from vbfit.parameters import Bounds, Label, Parameter, Setting, Stated, matches, split_selector
@@ -90,6 +91,8 @@ class CurveModel(Model):
         self.separate = set()
         if groups:
             self.separate = (set(self.names) - set(groups.shared)) | set(groups.separate)
+        if AGES in self.separate:
+            self.separate |= self.names_of_age_shares()
         parameters: list[Parameter] = []
         columns = []
         of_error = self.error.declare()
@@ -131,6 +134,12 @@ class CurveModel(Model):
         return [
             each._replace(lower=0.0, upper=1 - 1e-9) if each.period else each for each in declared
         ]
+
+    def names_of_age_shares(self) -> set[str]:
+        raise InputError(
+            "groups.separate has `ages`, which is for a fit with ageing error. Add `ageing`, or "
+            "leave it out."
+        )
 
     def _for_groups(self, each: Parameter, separate: bool) -> list[Parameter]:
         groups = self.groups if separate else [None]

@@ -9,6 +9,7 @@ from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.names import POWER
 from vbfit.models.curves.patterns import WITHIN
 from vbfit.models.curves.scatter import PerAge
+from vbfit.models.groups import AGES
 from vbfit.models.model import Model
 from vbfit.parameters import matches
 
@@ -25,7 +26,8 @@ def nests_in(model: CurveModel, other: Model, within: Sequence[str]) -> bool:
 
 def _how_observed(model: CurveModel) -> tuple[object, ...]:
     needs = model.options.needs()
-    return needs.sampling, needs.ageing
+    # Otherwise a test of growth would also test whether the groups' ages differ.
+    return needs.sampling, needs.ageing, AGES in model.separate
 
 
 def _error_nests(model: CurveModel, other: CurveModel) -> bool:

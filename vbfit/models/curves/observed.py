@@ -23,7 +23,7 @@ from vbfit.models.curves.options import CurveOptions
 from vbfit.models.curves.slots import slot_moments
 from vbfit.parameters import Label, Parameter, matches
 
-DF = Parameter(Label("df"), 1.0, 2.0, 200.0, incidental=True)
+DF = Parameter(Label("df"), 1.0, 2.0, 200.0, incidental=True, is_shape=True)
 STARTING_DF = 8.0
 # A quantile is sought within this many spreads of the components, in so many halvings.
 REACH = 60.0
@@ -48,6 +48,11 @@ class ObservedCurve(CurveModel):
         df = {DF: STARTING_DF} if self.options.error == "student-t" else {}
         return df | (self._ageing.parameters if self._ageing else {})
 
+    def names_of_age_shares(self) -> set[str]:
+        if not self._ageing:
+            return super().names_of_age_shares()
+        return {each.label.parameter for each in self._ageing.shares.parameters}
+
     @cached_property
     def observing(self) -> Observing:
         options = self.options
@@ -58,7 +63,7 @@ class ObservedCurve(CurveModel):
             options.ageing.plus if options.ageing else None,
             self._ageing,
             self.index[:, self.of_error.stop] if matches("df", self.parameters) else None,
-            np.arange(len(self.parameters) - of_ageing, len(self.parameters)),
+            self.index[:, self.index.shape[1] - of_ageing :],
         )
 
     def _proportions(self) -> Floats:

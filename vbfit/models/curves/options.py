@@ -19,7 +19,7 @@ from vbfit.data.observations import Needs
 from vbfit.data.observing import AgeingOptions, SamplingOptions
 from vbfit.errors import InputError, listing
 from vbfit.models.curves.names import AS_MASS, POWER, STAND_INS
-from vbfit.models.groups import COMPARE, CurveGroups, each_sharing
+from vbfit.models.groups import AGES, COMPARE, CurveGroups, each_sharing
 from vbfit.models.options import ModelOptions
 from vbfit.options import as_list, key_error
 from vbfit.parameters import Setting, split_selector
@@ -137,7 +137,10 @@ class CurveOptions(ModelOptions):
                 raise key_error("parameters", f"{problem} Keep one of them.")
         if self.groups:
             among_fish = AMONG_FISH if self.model == "vb" else ()
-            self.groups.require_among(self.curve_parameters, self.error_parameters + among_fish)
+            ages = () if self.follows_individuals else (AGES,)
+            self.groups.require_among(
+                self.curve_parameters, (*self.error_parameters, *among_fish, *ages)
+            )
         self._require_lengths(self.sampling)
         self._require_plain_vb()
         return self

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Floats, sum_by
 from vbfit.data.observations import OR_OLDER, Points
 from vbfit.models.curves.ageing import Ageing
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.observed import ObservedCurve
+from vbfit.models.groups import AGES
 from vbfit.remedies import offer, setting
 
 # Counts differ beyond chance if they are this many SDs apart, and clearly if by this factor too.
@@ -14,30 +15,40 @@ BEYOND_CHANCE = 3.5
 CLEARLY = 1.5
 FEWEST_IN_A_CLASS = 5
 # The shares at age matter if better ones would move the fish's expected sizes by this many SDs.
-MOST_SHIFT = 0.07
+MOST_SHIFT = 0.04
 
 
 @np.errstate(all="ignore")
 def read_warnings(model: CurveModel, theta: Floats) -> list[str]:
     if not isinstance(model, ObservedCurve) or (ageing := model.observing.ageing) is None:
         return []
-    own = theta[None, model.observing.of_ageing]
+    own = theta[model.observing.of_ageing]
     # The last class takes all the older reads: those of a plus group, or those beyond any made.
     last = min(ageing.plus_age, ageing.reads[-1] + 1)
     classes = np.append(np.arange(last), last + OR_OLDER)
-    chances = np.exp(ageing.log_reads(own, classes) + ageing.log_shares(own)[:, None])[0]
+    named = [model.cells.points.groups.index(each) for each in model.cells.points.named_groups]
+    by_group = sum_by(ageing.reads.clip(max=last).astype(int), ageing.fish_by_group, len(classes))
+    observed, by_group = by_group.sum(axis=0), by_group[named or [0]]
+    shares = np.average(np.exp(ageing.log_shares(own)), axis=0, weights=by_group.sum(axis=1))
+    chances = np.exp(ageing.log_reads(own[:1], classes)[0]) * shares
     expected = ageing.fish.sum() * chances.sum(axis=1)
-    observed = np.bincount(ageing.reads.clip(max=last).astype(int), ageing.fish, len(classes))
     if problem := _beyond_true_ages(ageing, observed, expected):
         return [problem]
     is_free = bool(model.options.ageing and model.options.ageing.shares == "free")
     freeing = setting(f"{model.options.place_of('ageing')}.shares", "free")
-    if problem := _cut_off(ageing, expected):
-        return [problem if is_free else offer(problem, {"if none were left out": freeing})]
     groups = model.cells.points.named_groups[:1]
     first_group = np.zeros(len(ageing.ages), dtype=np.intp) if groups else None
     (mean,), (sd,) = model.moments(theta[None], Points(ageing.ages, None, first_group, groups))
-    if not (_differ(observed, expected) and _shift(mean, sd, chances, observed) > MOST_SHIFT):
+
+    def misleads(found: Floats, due: Floats) -> bool:
+        return _differ(found, due) and _shift(mean, sd, chances, found) > MOST_SHIFT
+
+    if_alike = np.outer(by_group.sum(axis=1), by_group.sum(axis=0)) / by_group.sum()
+    if AGES not in model.separate and any(map(misleads, by_group, if_alike)):
+        return [_groups_differ(model)]
+    if problem := _cut_off(ageing, expected):
+        return [problem if is_free else offer(problem, {"if none were left out": freeing})]
+    if not misleads(observed, expected):
         return []
     if is_free:
         return ["The reads are more uneven from age to age than so large an ageing error allows."]
@@ -46,6 +57,16 @@ def read_warnings(model: CurveModel, theta: Floats) -> list[str]:
         "classes are strong. The fit then misjudges the true ages, which biases Linf and K."
     )
     return [offer(problem, {"for a share of its own at each age": freeing})]
+
+
+def _groups_differ(model: CurveModel) -> str:
+    assert model.options.groups is not None
+    problem = (
+        "The groups differ in their ages, and the fit gives them the same shares at age. It then "
+        "misjudges their true ages, and may find a difference in growth that is not there."
+    )
+    remedy = model.options.setting("groups.separate", [*model.options.groups.separate, AGES])
+    return offer(problem, {"for shares of their own": remedy})
 
 
 def _beyond_true_ages(ageing: Ageing, observed: Floats, expected: Floats) -> str | None:

@@ -130,7 +130,7 @@ class PerAge(Error):
         points = cells.points
         groups = self._options.groups
         counts = [cells.n]
-        if groups and groups.separate:
+        if groups and "sigma" in groups.separate:
             named = map(points.groups.index, points.named_groups)
             counts = [np.where(points.group == code, cells.n, 0) for code in named]
         return [sum_by(self._age_of_cell, count, len(self._ages)) for count in counts]
