@@ -50,7 +50,7 @@ def bench_many_tags(folder):
             lambda data=data, name=name: vbfit.fit(spec_of(name), data) for data in (large, small)
         ]
         with one_core():
-            times = in_turn(*fits, repeats=1, warm_up=False)
+            times = in_turn(*fits, repeats=3, warm_up=False)
         yield Figure(f"{name}, 100,000 tags / 10,000", *times, 13)
 
 

@@ -76,7 +76,9 @@ def _dates(dataset: Dataset, rows: Ints) -> list[Floats]:
             "their column under data.columns.release_date, or estimate no season."
         )
     headers = [dataset.columns.only(role) for role in roles]
-    texts = pd.concat([dataset.table.frame[header].iloc[rows].astype(object) for header in headers])
+    columns = [dataset.table.frame[header].iloc[rows] for header in headers]
+    are_numbers = all(each.dtype == float for each in columns)
+    texts = pd.concat(columns if are_numbers else [each.astype(object) for each in columns])
     texts.name = "' and '".join(headers)
     years, unreadable = parse_numbers(
         texts, options.missing, options.decimal or dataset.table.decimal

@@ -113,19 +113,20 @@ def parse_labels(column: pd.Series, missing: tuple[str, ...]) -> Labels:
     uses: Counter[str] = Counter()
     for text, number in zip(texts, np.bincount(codes, minlength=len(texts)), strict=True):
         uses[text] += number
+    key_of = {text: label_key(text) for text in uses}
     spelling = {UNASSIGNED: UNASSIGNED}
     for text in sorted(uses, key=lambda text: (-uses[text], text)):
-        spelling.setdefault(label_key(text), text)
-    levels = sorted(spelling.values(), key=_numbers_first)
-    position = {label_key(level): index for index, level in enumerate(levels)}
-    merged = sorted(text for text in uses if spelling[label_key(text)] != text)
+        spelling.setdefault(key_of[text], text)
+    keys = sorted(spelling, key=lambda key: (*_numbers_first(spelling[key]), key))
+    position = {key: index for index, key in enumerate(keys)}
+    merged = sorted(text for text in uses if spelling[key_of[text]] != text)
     return Labels(
-        np.array([position[label_key(text)] for text in texts])[codes],
-        tuple(levels),
-        tuple(f"'{text}' as '{spelling[label_key(text)]}'" for text in merged),
+        np.array([position[key_of[text]] for text in texts])[codes],
+        tuple(spelling[key] for key in keys),
+        tuple(f"'{text}' as '{spelling[key_of[text]]}'" for text in merged),
     )
 
 
-def _numbers_first(label: str) -> tuple[bool, float, str]:
+def _numbers_first(label: str) -> tuple[bool, float]:
     number = number_in(label)
-    return number is None, number or 0.0, label_key(label)
+    return number is None, number or 0.0

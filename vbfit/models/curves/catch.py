@@ -31,7 +31,9 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 def log_selected(gear: Selectivity | None, length: Floats) -> Floats:
     if gear is None:
         return np.zeros(length.shape)
-    return -np.logaddexp(0, (gear.l50 - length) / gear.width)
+    log_odds = (length - gear.l50) / gear.width
+    # This is -logaddexp(0, -log_odds), which NumPy does not vectorise.
+    return np.minimum(log_odds, 0) - np.log1p(np.exp(-np.abs(log_odds)))
 
 
 @dataclass(frozen=True)
