@@ -74,7 +74,8 @@ def test_the_whole_sparse_survey_marks_what_it_cannot_know():
 
 
 def test_a_thin_stratum_does_not_stop_the_others():
-    result = fit_one(real("plaice_bts.csv"), "cohort", {"by": "sex"}, **YEARLY)
+    spec = {"by": "sex", "data": {"where": {"year": {"min": 2010}}}}
+    result = fit_one(real("plaice_bts.csv"), "cohort", spec, **YEARLY)
     assert dict(result.comparison[["by_sex", "converged"]].values) == {
         "F": True,
         "M": True,
