@@ -18,37 +18,54 @@ FEWEST_IN_A_CLASS = 5
 MOST_SHIFT = 0.04
 
 
+class Tally:
+    """The fish at each read, as found and as the fit expects them."""
+
+    def __init__(self, model: ObservedCurve, ageing: Ageing, theta: Floats) -> None:
+        points = model.cells.points
+        # The last class takes all the older reads: those of a plus group, or those beyond any made.
+        last = min(ageing.plus_age, ageing.reads[-1] + 1)
+        classes = np.append(np.arange(last), last + OR_OLDER)
+        counts = sum_by(ageing.reads.clip(max=last).astype(int), ageing.fish_by_group, len(classes))
+        self.observed = counts.sum(axis=0)
+        self._by_group = counts[[*map(points.groups.index, points.named_groups)] or [0]]
+
+        own = theta[model.observing.of_ageing]
+        shares = np.average(np.exp(ageing.log_shares(own)), 0, self._by_group.sum(axis=1))
+        self._chances = np.exp(ageing.log_reads(own[:1], classes)[0]) * shares
+        self.expected = self.observed.sum() * self._chances.sum(axis=1)
+
+        groups = points.named_groups[:1]
+        first_group = np.zeros(len(ageing.ages), dtype=np.intp) if groups else None
+        at_true_ages = Points(ageing.ages, None, first_group, groups)
+        (self._mean,), (self._sd,) = model.moments(theta[None], at_true_ages)
+
+    def misleads(self, found: Floats, due: Floats) -> bool:
+        if not _differ(found, due):
+            return False
+        return _shift(self._mean, self._sd, self._chances, found) > MOST_SHIFT
+
+    def groups_differ(self) -> bool:
+        counts = self._by_group
+        if_alike = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+        return any(map(self.misleads, counts, if_alike))
+
+
 @np.errstate(all="ignore")
 def read_warnings(model: CurveModel, theta: Floats) -> list[str]:
+    """Only the first fault that is found, since it distorts the signs of the others."""
     if not isinstance(model, ObservedCurve) or (ageing := model.observing.ageing) is None:
         return []
-    own = theta[model.observing.of_ageing]
-    # The last class takes all the older reads: those of a plus group, or those beyond any made.
-    last = min(ageing.plus_age, ageing.reads[-1] + 1)
-    classes = np.append(np.arange(last), last + OR_OLDER)
-    named = [model.cells.points.groups.index(each) for each in model.cells.points.named_groups]
-    by_group = sum_by(ageing.reads.clip(max=last).astype(int), ageing.fish_by_group, len(classes))
-    observed, by_group = by_group.sum(axis=0), by_group[named or [0]]
-    shares = np.average(np.exp(ageing.log_shares(own)), axis=0, weights=by_group.sum(axis=1))
-    chances = np.exp(ageing.log_reads(own[:1], classes)[0]) * shares
-    expected = ageing.fish.sum() * chances.sum(axis=1)
-    if problem := _beyond_true_ages(ageing, observed, expected):
+    tally = Tally(model, ageing, theta)
+    if problem := _beyond_true_ages(ageing, tally.observed, tally.expected):
         return [problem]
+    if AGES not in model.separate and tally.groups_differ():
+        return [_groups_differ(model)]
     is_free = bool(model.options.ageing and model.options.ageing.shares == "free")
     freeing = setting(f"{model.options.place_of('ageing')}.shares", "free")
-    groups = model.cells.points.named_groups[:1]
-    first_group = np.zeros(len(ageing.ages), dtype=np.intp) if groups else None
-    (mean,), (sd,) = model.moments(theta[None], Points(ageing.ages, None, first_group, groups))
-
-    def misleads(found: Floats, due: Floats) -> bool:
-        return _differ(found, due) and _shift(mean, sd, chances, found) > MOST_SHIFT
-
-    if_alike = np.outer(by_group.sum(axis=1), by_group.sum(axis=0)) / by_group.sum()
-    if AGES not in model.separate and any(map(misleads, by_group, if_alike)):
-        return [_groups_differ(model)]
-    if problem := _cut_off(ageing, expected):
+    if problem := _cut_off(ageing, tally.expected):
         return [problem if is_free else offer(problem, {"if none were left out": freeing})]
-    if not misleads(observed, expected):
+    if not tally.misleads(tally.observed, tally.expected):
         return []
     if is_free:
         return ["The reads are more uneven from age to age than so large an ageing error allows."]
