@@ -58,6 +58,10 @@ def check_mixing(dataset: Dataset, needs: Needs, strata: Sequence[Ints]) -> None
         _warn_of_sexes_spelt_twice(dataset, needs)
 
 
+def is_split_by_sex(dataset: Dataset, needs: Needs) -> bool:
+    return "sex" in map(dataset.meaning, filter(None, [*dataset.by, needs.group]))
+
+
 def is_initial_of(initial: str, word: str) -> bool:
     return word.isalpha() and len(word) > 1 and label_key(initial) == label_key(word)[0]
 
@@ -67,7 +71,7 @@ def _warn_of_sexes_spelt_twice(dataset: Dataset, needs: Needs) -> None:
     header = dataset.columns.candidates("sex")[0]
     labels = dataset.labels(header).levels
     kept = dataset.labels_by_use(header, dataset.rows)
-    is_split = "sex" in map(dataset.meaning, filter(None, [*dataset.by, needs.group]))
+    is_split = is_split_by_sex(dataset, needs)
     for initial, word in permutations(labels, 2):
         if not is_initial_of(initial, word):
             continue

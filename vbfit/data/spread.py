@@ -77,10 +77,10 @@ def _are_means(dataset: Dataset, rows: Ints, observations: Observations, respons
     )
     sample = dataset.columns.sample
     why = judge(sample)
-    if dataset.by or dataset.options.where:
+    is_part = dataset.by or dataset.options.where
+    if is_part and len(suspects := np.flatnonzero(_unlike(observations, are_means=bool(why)))):
         stratum = stratum_of_rows(observations)
         members = divided(rows, stratum, stratum.max() + 1)
-        suspects = np.flatnonzero(_unlike(observations, are_means=bool(why)))
         alone = {number: judge(sample.of_rows(members[number])) for number in suspects}
         dissent = [number for number, own in alone.items() if bool(own) != bool(why)]
         if len(dissent) == np.count_nonzero(np.bincount(stratum)):

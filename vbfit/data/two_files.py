@@ -5,7 +5,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.conditions import tried
 from vbfit.data.dataset import Dataset
-from vbfit.data.mixing import is_initial_of
+from vbfit.data.mixing import is_initial_of, is_split_by_sex
 from vbfit.data.observations import Needs
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, listing
@@ -59,7 +59,7 @@ def warn_of_other_labels(ages: Dataset, tags: Dataset, needs: Needs) -> None:
     initials = [{label_key(label)[:1] for label in labels} for labels in (aged, tagged)]
     if initials in ([{"f"}, {"m"}], [{"m"}, {"f"}]):
         ages.warn(f"The aged fish are all {aged[0]} and the tagged all {tagged[0]}. Check `where`.")
-    if "sex" not in map(ages.meaning, filter(None, [*ages.by, needs.group])):
+    if not is_split_by_sex(ages, needs):
         return
     for one in aged:
         for other in tagged:

@@ -57,10 +57,9 @@ def aic(fit: Fit) -> float:
 
 def fullest(fits: Sequence[Fit]) -> Fit | None:
     """Of rival fits with a test of lack of fit, the one with the most parameters."""
+    # A fit of followed fish explains the very likeness that inflates the others' dispersion.
     if any(fit.layout.options.follows_individuals for fit in fits):
-        return (
-            None  # It explains the very likeness of lengths that inflates the others' dispersion.
-        )
+        return None
     tested = [fit for fit in fits if fit.estimate.lack_of_fit]
     return max(tested, key=lambda fit: (fit.estimate.k, -aic(fit)), default=None)
 

@@ -65,9 +65,8 @@ def lack_of_fit(
     number = np.bincount(stratum[examples])
     df = number - _ranks(slopes)
     is_filled = np.bincount(stratum, cells.n) >= LEAST_FISH_PER_CELL * number
-    usable = (
-        (df >= 1) & is_filled & np.isfinite(statistic + np.bincount(stratum[examples], variance))
-    )
+    has_variance = np.isfinite(np.bincount(stratum[examples], variance))
+    usable = (df >= 1) & is_filled & has_variance & np.isfinite(statistic)
     tests = map(LackOfFit, statistic.tolist(), df.tolist())
     return [test if is_usable else None for test, is_usable in zip(tests, usable, strict=True)]
 

@@ -43,21 +43,22 @@ class Ageing:
         each = (cells.n / is_read.sum(axis=1).clip(1))[:, None] * is_read
         group = (cells.points.group_numbers[:, None] + 0 * is_read)[is_read]
         self.fish_by_group = np.zeros((group.max(initial=0) + 1, len(self.reads)))
-        np.add.at(self.fish_by_group, (group, which), each[is_read])
-        self.fish = self.fish_by_group.sum(axis=0)
         """How many fish were read as each. A fish is shared among its reads."""
+        np.add.at(self.fish_by_group, (group, which), each[is_read])
         self.plus_age = float(np.floor(self.reads[is_open(self.reads)].min(initial=np.inf)))
         if self.reads[0] >= self.plus_age:
             raise InputError("Every fish is in the plus group. Fit younger ones too.")
         self.ages = self._true_ages()
         if isinstance(options.matrix, Matrix):
             self._require_columns(options.matrix)
-        if options.estimates_cv and not ((reads != NO_READ).sum(axis=1) > 1).any():
+            self._rows_of_matrix = _rows_for(self.ages, options.matrix)
+        if options.estimates_cv and not (is_read.sum(axis=1) > 1).any():
             raise InputError(
                 f"No fish has two reads in {listing(options.reads)}, so their error cannot be "
                 "estimated. State it as ageing.cv or ageing.matrix."
             )
-        self.shares = AgeShares(options, self.ages, self.plus_age, self.reads, self.fish)
+        fish = self.fish_by_group.sum(axis=0)
+        self.shares = AgeShares(options, self.ages, self.plus_age, self.reads, fish)
         self.parameters = self._estimated_cv(reads, cells.n) | self.shares.parameters
         """With their starting values."""
 
@@ -75,7 +76,7 @@ class Ageing:
         ages = np.arange(first, last + 1.0)
         if isinstance(matrix := self._options.matrix, Matrix):
             # The matrix's last row serves for the older ages of a plus group.
-            is_served = ages > max(matrix.ages) if self.plus_age <= max(matrix.ages) else ages < 0
+            is_served = (ages > max(matrix.ages)) & (self.plus_age <= max(matrix.ages))
             lacking = np.setdiff1d(ages[~is_served], matrix.ages)
             # Reads may fall outside the matrix's true ages, but stated ages may not.
             beyond = (lacking < min(matrix.ages)) & (stated.min is None)
@@ -102,13 +103,9 @@ class Ageing:
 
     @np.errstate(divide="ignore")
     def _from_matrix(self, matrix: Matrix, reads: Floats) -> Floats:
-        chances = np.array(matrix.rows)
-        chances /= chances.sum(axis=1, keepdims=True)
-        ages = np.minimum(self.ages, max(matrix.ages)).astype(int)
-        rows = chances[[matrix.ages.index(age) for age in ages.tolist()]]
         column = reads[:, None]
         counts = (column == matrix.reads) | is_open(column) & (np.floor(column) <= matrix.reads)
-        return np.log(counts @ rows.T)[None]
+        return np.log(counts @ self._rows_of_matrix.T)[None]
 
     def _estimated_cv(self, reads: Floats, fish: Floats) -> dict[Parameter, float]:
         """It starts from the readers' disagreement."""
@@ -132,6 +129,13 @@ class Ageing:
             return self._from_matrix(options.matrix, reads)
         cv = own[:, :1, None] if options.estimates_cv else np.full((1, 1, 1), options.cv)
         return log_read_chances(reads, self.ages, cv)
+
+
+def _rows_for(ages: Floats, matrix: Matrix) -> Floats:
+    chances = np.array(matrix.rows)
+    chances /= chances.sum(axis=1, keepdims=True)
+    served_by = np.minimum(ages, max(matrix.ages)).astype(int)
+    return chances[[matrix.ages.index(age) for age in served_by.tolist()]]
 
 
 def _listed(ages: Floats) -> str:

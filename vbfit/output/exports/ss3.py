@@ -176,8 +176,7 @@ def _other_spread_warning(curve: Growth, pattern: Pattern, ends: Floats, worst: 
         f"At the sampled ages Stock Synthesis will use SDs up to {worst:.0%} from those of "
         f"{curve.title}."
     )
-    needs = curve.fit.model.options.needs()
-    if needs.tags or needs.follows_fish:
+    if curve.fit.model.options.needs().has_histories:
         return f"{message} None of its patterns is that of fish with their own Linf."
     if curve.fit.model.options.model != "vb":
         return f"{message} The model vb with error: linear-cv matches it exactly."
