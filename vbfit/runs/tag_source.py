@@ -18,7 +18,13 @@ ONLY_FOR_TAGS = ("min_liberty", "liberty_unit")
 
 
 def _stated(options: DataOptions) -> dict[str, object]:
-    return {key: getattr(options, key) for key in options.model_dump(exclude_defaults=True)}
+    fields = type(options).model_fields
+    return {
+        key: value
+        for key, value in options
+        if key in options.model_fields_set
+        and value != fields[key].get_default(call_default_factory=True)
+    }
 
 
 def options_of_one_file(spec: Spec) -> DataOptions:

@@ -25,6 +25,7 @@ class Claim(NamedTuple):
     unit: str | None = None
 
 
+@lru_cache(maxsize=4096)
 def plain(header: str) -> str:
     """A header's letters and digits alone.
 
@@ -34,6 +35,7 @@ def plain(header: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header).casefold())
 
 
+@lru_cache(maxsize=4096)
 def word_set(text: str) -> frozenset[str]:
     return frozenset(map(plain, text.split()))
 

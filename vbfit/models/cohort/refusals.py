@@ -10,7 +10,8 @@ from vbfit.remedies import offer, setting
 
 
 def require_cohorts(points: Points, options: CohortOptions) -> None:
-    if problem := obstacle(Points(points.age, points.year).distinct()[0]):
+    pooled = Points(points.age, points.year).distinct()[0] if points.groups else points
+    if problem := obstacle(pooled):
         if options.place == SIMULATE:
             raise InputError(f"{problem} They come from simulate.design.")
         raise InputError(offer(problem, {"or fit a curve": options.replacing("vb")}))
