@@ -42,6 +42,16 @@ def year_effects(rng, clusters):
     return fish.assign(length=fish.length + curve(fish.age, linf[year], k[year]) - curve(fish.age))
 
 
+def cohorts(rng, linf_by_year, each=20):
+    """Fish of ages 1 to 8 from 1990 on, whose cohorts keep what each year's Linf gave them."""
+    means = [curve(np.arange(1, 9))]
+    for linf in linf_by_year:
+        means.append(np.append(curve(1), linf - (linf - means[-1][:-1]) * np.exp(-TRUTH["K"])))
+    year, age = np.indices(np.shape(means)).reshape(2, -1).repeat(each, axis=1)
+    length = np.ravel(means).repeat(each) * rng.normal(1, 0.06, len(age))
+    return pd.DataFrame({"year": 1990 + year, "age": 1 + age, "length": length})
+
+
 def haul_effects(rng, clusters):
     """Hauls differ in their number of fish, in their ages, and in size at age."""
     haul = np.repeat(np.arange(clusters), rng.integers(5, 45, clusters))

@@ -6,7 +6,7 @@ from scipy.stats import chi2
 
 import vbfit
 from tests.support import assert_same_estimates, example, fit_one, loglik, row, value
-from vbfit.inference.uncertainty.tails import chi_squared_tail
+from vbfit.tails import chi_squared_tail
 
 SMALL = {"year": {"min": 2000, "max": 2002}, "age": {"min": 1, "max": 3}, "per_cell": 40}
 TRUTH = {"K": 0.4, "Linf": 400, "Linf_var": 8000, "entry_mean": 150, "entry_var": 200}

@@ -11,7 +11,7 @@ from tests.support import example, expanded, fit_one, overrides_of, real, remedi
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations, Points
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p
-from vbfit.inference.uncertainty.tails import critical_value, f_tail
+from vbfit.tails import critical_value, f_tail
 
 YEARS = designs.year_effects(np.random.default_rng(1), 15)
 HAULS = designs.haul_effects(np.random.default_rng(2), 40)
@@ -119,6 +119,20 @@ def test_unstated_clusters_leave_se_alone_and_lead_the_display(tmp_path):
     assert "se by haul" in shown and wider in shown
     first_screen = (tmp_path / "results/fish/report.html").read_text("utf-8").split("<h2>")[0]
     assert wider in first_screen and "nls" in first_screen
+
+
+def test_runs_of_years_are_warned_of_and_stored(tmp_path):
+    assert not [each for each in fit_one(YEARS, "vb").warnings if "successive" in each]
+    fish = designs.cohorts(np.random.default_rng(1), np.linspace(540, 440, 25))
+    result = fit_one(fish, "vb")
+    assert warning(result, "successive years").startswith("vb:")
+    assert vbfit.load(result.write(tmp_path)).warnings == result.warnings
+
+
+def test_a_bootstrap_of_fish_says_that_it_leaves_out_the_stated_clusters():
+    spec = {"model": "vb", "cluster": "year"}
+    assert warning(vbfit.bootstrap(spec, YEARS, replicates=20, unit="row"), "leave out `cluster`")
+    assert "leave out `cluster`" not in str(vbfit.bootstrap(spec, YEARS, replicates=20).warnings)
 
 
 def test_independent_fish_raise_no_alarm():

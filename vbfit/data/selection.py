@@ -13,6 +13,7 @@ from vbfit.data.dates import since_birthday
 from vbfit.data.edges import warn_of_other_unit, warn_of_size_limit
 from vbfit.data.mixing import check_mixing
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
+from vbfit.data.odd_years import warn_of_changed_unit, warn_of_stray_years
 from vbfit.data.options import UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
 from vbfit.data.placeholders import blank_codes, blank_codes_by, probably_unread
@@ -91,6 +92,9 @@ def select_each(
     if needs.sampling:
         warn_of_other_unit(dataset, needs.sampling, rows, pool)
     warn_of_size_limit(dataset, needs, rows, pool)
+    warn_of_changed_unit(dataset, needs, rows, pool)
+    if needs.year:
+        warn_of_stray_years(dataset, pool)
     selections = list(map(Selection, separated(pool, len(strata)), owners.divide(rows), scales))
     filled = [(each.rows, each.observations) for each in selections if len(each.rows)]
     warn_of_sampling(dataset, needs, [rows for rows, _ in filled])

@@ -91,9 +91,8 @@ def _are_means(dataset: Dataset, rows: Ints, observations: Observations, respons
         dataset.note(
             offer(
                 f"The rows were read as mean {'masses' if response == 'mass' else 'lengths'}, "
-                f"because {why}. They are weighted by "
-                f"'{count}', and with no SD their errors come from their scatter about the curve. "
-                "If they are tallies of fish:",
+                f"because {why}. A curve weights them by '{count}', and with no SD takes its "
+                "errors from their scatter. If they are tallies of fish:",
                 setting("data.rows", "fish"),
             )
         )

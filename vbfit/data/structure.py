@@ -9,11 +9,11 @@ from vbfit.data.clustering import ENOUGH_CLUSTERS, Clustering, Structure
 from vbfit.data.clusters import clusters_of, repeated_fish
 from vbfit.data.dataset import Dataset
 from vbfit.data.observations import UNASSIGNED, Needs, Observations
+from vbfit.data.odd_years import years_in
 from vbfit.data.parsed import ParsedTable
 from vbfit.data.selection import NoUsableRows, Selection
 from vbfit.data.sources import clusters_across, fish_of
 from vbfit.data.unused import warn_of_repeated_fish
-from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
 # A column is no guide to the clusters if more of it than this is blank.
@@ -60,13 +60,9 @@ def _recaptured_again(
 def _years(dataset: ParsedTable, rows: Ints, observations: Observations) -> Clustering | None:
     if observations.points.year is not None:
         return Clustering("year", distinct(observations.points.year)[1], by_cell=True, is_year=True)
-    headers = dataset.columns.candidates("year")
-    if len(headers) != 1:
+    year = years_in(dataset)
+    if year is None:
         return None
-    try:
-        year = dataset.values(headers[0])
-    except InputError:
-        return None  # Dates that no fit needs may stay ambiguous.
     year = year if len(rows) == len(year) else year[rows]
     if year.dtype.kind == "f":
         if np.isnan(year).mean() > MOST_BLANK:

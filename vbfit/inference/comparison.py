@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.inference.fit import Fit
-from vbfit.inference.uncertainty.tails import chi_squared_tail, f_tail
 from vbfit.parameters import Setting
+from vbfit.tails import chi_squared_tail, f_tail
 
 # A fuller model can fall this far below a simpler one through tolerances alone.
 CONVERGENCE_SLACK = 1e-2

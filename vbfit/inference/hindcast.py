@@ -8,7 +8,7 @@ import numpy as np
 from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
 from vbfit.data.observations import Cells, Points
 from vbfit.inference.fit import Fit
-from vbfit.inference.uncertainty.tails import critical_value
+from vbfit.tails import critical_value
 
 RECENT_MEAN = "recent-mean"
 RECENT_YEARS = 3

@@ -11,9 +11,9 @@ from vbfit.data.observations import Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
 from vbfit.inference.uncertainty.estimate import Intervals
-from vbfit.inference.uncertainty.tails import critical_value, tails
 from vbfit.models.model import density
 from vbfit.remedies import offer, quoted
+from vbfit.tails import critical_value, tails
 
 SEARCH_POINTS = 1500
 ZOOM_POINTS = 40

@@ -12,10 +12,10 @@ from vbfit.inference.uncertainty.clustered import Clustered, Independent, cluste
 from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p, lack_of_fit
 from vbfit.inference.uncertainty.lopsided import Fitted, better_limits
-from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.family import Fitting
 from vbfit.parameters import Bounds, Parameter
 from vbfit.search.plans import Direct
+from vbfit.tails import critical_value
 
 MOST_PROFILED = 16
 PREFER_POSTERIOR = (

@@ -17,13 +17,13 @@ from vbfit.inference.scrutiny import limit_warnings
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate, Intervals
 from vbfit.inference.uncertainty.lack_of_fit import LackOfFit, lack_of_fit
 from vbfit.inference.uncertainty.lopsided import Fitted, better_limits
-from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.side_by_side import SideBySide
 from vbfit.search import linear
 from vbfit.search.minimise import OWN_STEPS
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.scoring import fisher_scoring, polish
 from vbfit.search.verdict import CONVERGED_DISTANCE, judge
+from vbfit.tails import critical_value
 
 
 class Searched(NamedTuple):

@@ -1,8 +1,8 @@
 """Remedies that fix a model's parameters, at values sized to its data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from vbfit.errors import InputError
+from vbfit.errors import InputError, listing
 from vbfit.models.model import Model
 from vbfit.parameters import Label, Parameter, rounded
 from vbfit.remedies import offer
@@ -21,6 +21,17 @@ def free_parameters(model: Model, *names: str) -> list[Parameter]:
         each
         for each, fixed in zip(model.parameters, model.bounds.fixed, strict=True)
         if each.label.parameter in names and not fixed
+    ]
+
+
+def across_gaps(unsampled: Iterable[int]) -> list[str]:
+    """The caveat of a yearly model whose years between two surveys share one environment."""
+    years = sorted(set(unsampled))
+    if not years:
+        return []
+    return [
+        f"There was no survey in {listing(years)}. Sizes there take growth as even from one "
+        "survey to the next, so their limits are too narrow. Those of state-space allow for it."
     ]
 
 

@@ -155,6 +155,7 @@ def _clustered_from_json(stored: dict[str, Any] | None, size: int) -> Clustered 
         (float(total), float(squares)),
         bool(stored["wider"]),
         bool(stored["stated"]),
+        float(stored.get("serial", 0)),
     )
 
 

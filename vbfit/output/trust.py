@@ -19,7 +19,7 @@ def trust_warnings(attempts: Sequence[Attempt], spec: Spec) -> list[str]:
     for fits in by_stratum(attempts):
         best = best_fit(fits)
         fits = [best, *(fit for fit in fits if fit is not best)]
-        found += [*_unstated_clusters(fits), *_stated_clusters(fits, spec)]
+        found += [*_unstated_clusters(fits), *_stated_clusters(fits, spec), *_runs_of_years(fits)]
         found += [*_lack_of_fit(fits), *_ranking(best, fits)]
     return found
 
@@ -85,7 +85,9 @@ def _unstated_clusters(fits: Sequence[Fit]) -> list[str]:
         f"{fit.estimate.covariance[place, place] ** 0.5:.3g}"
         for place in np.flatnonzero(ratios > 0)[:2].tolist()
     ]
-    wider_answers = "the stock's long-run growth" if errors.name == "year" else "the stock"
+    wider_answers = "the stock"
+    if errors.name == "year":
+        wider_answers += "'s long-run growth, unless one year affects the next"
     message = (
         f"{fit.title}: fish of one {errors.name} are alike. By {clusters_counted(errors)} the "
         f"standard errors are {'; '.join(figures)}. The wider ones describe {wider_answers}: they "
@@ -115,6 +117,20 @@ def _stated_clusters(fits: Sequence[Fit], spec: Spec) -> list[str]:
             f"themselves uncertain. {ENOUGH_CLUSTERS} clusters or more are needed to rely on them."
         )
     return found
+
+
+def _runs_of_years(fits: Sequence[Fit]) -> list[str]:
+    """The factor is that for the mean of a long series in which each year recalls the last."""
+    for fit in fits:
+        errors = fit.estimate.clustered
+        if errors and fit.estimate.leads_with_clusters and 0 < errors.serial < 1:
+            factor = np.sqrt((1 + errors.serial) / (1 - errors.serial))
+            return [
+                f"{fit.title}: successive years are alike too (correlation {errors.serial:.2f}), "
+                f"so for the long run even the errors by year may be {factor:.2g} times too "
+                "small. The model state-space allows for runs and trends of years."
+            ]
+    return []
 
 
 def _lack_of_fit(fits: Sequence[Fit]) -> list[str]:

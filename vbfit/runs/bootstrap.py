@@ -84,6 +84,13 @@ def bootstrap(
         options.replicates * sum(len(e.subject.theta) for e in run.fits)
     )
 
+    if checked.clusters and options.unit == ROW:
+        run.warnings += [
+            f"{each.fit.title}: this bootstrap takes fish as independent, so its intervals leave "
+            "out `cluster`. Quote those of parameters.csv."
+            for each in run.fits
+            if each.fit.estimate.uses_clusters
+        ]
     groups = []
     for each in run.fits:
         run.warnings += _checked(each, options)
@@ -162,6 +169,7 @@ def _checked(each: Resampled, options: BootstrapOptions) -> list[str]:
         problem = (
             f"{title} is resampled within years, and no year has more than one {options.unit}."
         )
+        problem += " To leave out whole years, use vbfit jackknife."
         raise InputError(offer(problem, replacing("--unit row")))
     if min(sizes) >= FEW_CLUSTERS:
         return []

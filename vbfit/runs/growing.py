@@ -14,9 +14,9 @@ from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
 from vbfit.inference.posterior.loo import evenly
 from vbfit.inference.posterior.prediction import credible, mixed_quantiles, mixed_sd
-from vbfit.inference.uncertainty.tails import critical_value, tails
 from vbfit.models.distributions import normal_cdf
 from vbfit.models.model import Model
+from vbfit.tails import critical_value, tails
 
 # The curve is searched for each length from before birth to well beyond the oldest fish.
 EARLIEST, LATEST = -1.0, 20.0

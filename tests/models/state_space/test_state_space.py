@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import vbfit
-from tests.support import example, fit_one, overrides_of, remedies, row
+from tests.support import assert_same_estimates, example, fit_one, overrides_of, remedies, row
 from vbfit.models.registry import family_of
 
 DESIGN = {"year": {"min": 2001, "max": 2020}, "age": {"min": 1, "max": 5}, "per_cell": 1}
@@ -43,6 +43,44 @@ def test_an_effect_is_recovered_and_stored_without_its_file(weather, tmp_path):
     again = vbfit.predict(folder, ages=[1, 2, 3, 4, 5], years=[2021, 2022, 2023])
     expected = result.forecast.query("fit == 'state-space'")["mean"]
     assert again["mean"].to_numpy() == pytest.approx(expected.to_numpy())
+
+
+@pytest.mark.parametrize(("year", "code"), [(2010, 99), (2021, -99.9), (1999, -999)])
+def test_a_code_in_a_covariate_is_warned_of(table, weather, tmp_path, year, code):
+    assert not vbfit.fit(spec_with(weather, tmp_path), table).warnings
+    weather.loc[weather.year == year, "temperature"] = code
+    spec = spec_with(weather, tmp_path)
+    (warning,) = [each for each in vbfit.fit(spec, table).warnings if f"{code} in {year}" in each]
+    blanked = overrides_of(remedies(warning)[0])
+    if year in table.year.to_numpy():
+        with pytest.raises(vbfit.InputError, match=f"no value for {year}"):
+            vbfit.fit(spec, table, overrides=blanked)
+    else:
+        assert not vbfit.fit(spec, table, overrides=blanked).warnings
+
+
+def test_a_code_beyond_the_forecast_is_warned_of_when_it_is_used(table, weather, tmp_path):
+    weather.loc[weather.year == 2023, "temperature"] = -999
+    result = vbfit.fit(spec_with(weather, tmp_path, forecast={"years": 1}), table)
+    assert not result.warnings
+    assert "-999 in 2023" in str(vbfit.predict(result, ages=[3], years=[2024]).attrs["warnings"])
+
+
+def test_one_young_fish_that_moves_the_year_of_entry_is_warned_of(table, weather, tmp_path):
+    spec = spec_with(weather, tmp_path, effects={"entry_mean": "temperature"})
+    stray = pd.concat([table, table.head(1).assign(age=0, length=90)], ignore_index=True)
+    (warning,) = [each for each in vbfit.fit(spec, stray).warnings if "only 1 of 20" in each]
+    mended = vbfit.fit(spec, stray, overrides=overrides_of(remedies(warning)[0]))
+    assert not mended.warnings
+    assert_same_estimates(mended, vbfit.fit(spec, table))
+
+
+def test_means_of_very_few_fish_are_warned_of(table):
+    means = table.assign(count=np.where(table.year == 2020, 1, 200))
+    (warning,) = fit_one(means, "state-space").warnings
+    assert "5 of the means" in warning
+    spec = {"model": "state-space"}
+    assert not vbfit.fit(spec, means, overrides=overrides_of(remedies(warning)[0])).warnings
 
 
 def test_the_test_of_an_effect_agrees_with_its_interval(table, weather, tmp_path):

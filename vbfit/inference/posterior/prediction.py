@@ -12,8 +12,8 @@ from vbfit.inference.fit import Fit
 from vbfit.inference.posterior.loo import evenly
 from vbfit.inference.prediction import Predictor, Spread
 from vbfit.inference.uncertainty.estimate import Intervals
-from vbfit.inference.uncertainty.tails import tails
 from vbfit.models.distributions import quantiles_of
+from vbfit.tails import tails
 
 DRAWS_FOR_MEANS = 10_000
 # A new fish's distribution is a smooth average, which settles with fewer.

@@ -7,9 +7,9 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.inference.fit import Fit, Rows, all_values
 from vbfit.inference.resample.summaries import deviations
-from vbfit.inference.uncertainty.tails import tails
 from vbfit.models.model import Model
 from vbfit.parameters import Label, periods
+from vbfit.tails import tails
 
 # A quantity whose draws differ by less than this share of its size differs only by rounding.
 CONSTANT = 1e-11

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.inference.uncertainty.tails import critical_value, tails
+from vbfit.tails import critical_value, tails
 
 FEWEST_REPLICATES = 2
 # Replicates that fall further are collapsing towards zero, and have no ratio to speak of.

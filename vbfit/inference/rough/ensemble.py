@@ -22,7 +22,6 @@ from vbfit.inference.rough.agreement import (
     onto_bounds,
 )
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
-from vbfit.inference.uncertainty.tails import tails
 from vbfit.likelihood.term import RoughTerm
 from vbfit.models.charts import Columns
 from vbfit.models.family import Fitting
@@ -32,6 +31,7 @@ from vbfit.remedies import offer
 from vbfit.search.minimise import minimise, polished, ranked, rough_search
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.verdict import CARRIED_ALONG, Verdict
+from vbfit.tails import tails
 
 FINALISTS = 6
 SECOND_CHANCES = 2

@@ -13,10 +13,10 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, sum_by
 from vbfit.data.clustering import Clustering
-from vbfit.inference.uncertainty.tails import chi_squared_tail
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.term import LikelihoodTerm, UnitShares
 from vbfit.search import linear
+from vbfit.tails import chi_squared_tail
 
 # A parameter belongs to a cluster if its variance would be this many times larger without it.
 BELONGS = 100.0
@@ -26,6 +26,8 @@ DAMPING = 1e-6
 WIDER = 1.3
 # ... and independent fish would make them so with less than this probability.
 CHANCE = 3e-3
+# Successive years are alike if their correlation is this many standard errors above none.
+SERIAL_ERRORS = 2.75
 # Clusters are stepped a few at a time, with about this many values, which fit in the cache.
 VALUES_AT_ONCE = 30_000
 
@@ -48,6 +50,8 @@ class Clustered:
     """Whether the errors are clearly wider than those of independent fish."""
     stated: bool
     """Whether the spec asked for it, so that it is what every interval uses."""
+    serial: float = 0.0
+    """Of years: the greatest clear correlation between one's pull on a parameter and the next's."""
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -123,7 +127,16 @@ def clustered(
         (float(effects.trace()), float((effects * effects.T).sum())),
         bool(ratio > WIDER**2 and p < CHANCE),
         stated,
+        _serial_correlation(steps[:, tested]) if clustering.is_year else 0.0,
     )
+
+
+def _serial_correlation(steps: Floats) -> float:
+    years = len(steps)
+    correlation = np.vecdot(steps[1:].T, steps[:-1].T) / np.vecdot(steps.T, steps.T)
+    # Centring makes independent years show a correlation of -1/n.
+    is_clear = (correlation + 1 / years) * np.sqrt(years) > SERIAL_ERRORS
+    return float(correlation[is_clear].max(initial=0))
 
 
 def _against_single_fish(

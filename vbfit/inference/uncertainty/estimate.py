@@ -9,9 +9,9 @@ import numpy as np
 from vbfit.arrays import Bools, Floats
 from vbfit.inference.uncertainty.clustered import Clustered
 from vbfit.inference.uncertainty.lack_of_fit import LackOfFit
-from vbfit.inference.uncertainty.tails import critical_value, tails
 from vbfit.models.charts import Columns
 from vbfit.search.verdict import moves_along
+from vbfit.tails import critical_value, tails
 
 
 class Intervals(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 from vbfit.arrays import Floats, Ints, distinct_rows, neighbouring_classes, sum_by
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Cells, Observations
-from vbfit.inference.uncertainty.tails import chi_squared_tail
 from vbfit.models.model import Model
 from vbfit.search import linear
+from vbfit.tails import chi_squared_tail
 
 # Lack of fit matters above this dispersion, if its p is below this.
 MATTERS = 1.5

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.search.plans import Stage
 from vbfit.search.scoring import fisher_scoring
+from vbfit.tails import critical_value
 
 FISH_PER_PARAMETER = 8
 # Well-determined parameters have profiles that are as good as parabolas.

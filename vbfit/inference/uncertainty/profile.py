@@ -6,12 +6,12 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.inference.uncertainty.estimate import Estimate
-from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.family import Fitting
 from vbfit.models.registry import set_up
 from vbfit.search.minimise import minimise, ranked
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.verdict import CONVERGED_DISTANCE, judge
+from vbfit.tails import critical_value
 
 # Distances are in signed root deviance, in which a profile is nearly a straight line.
 STRIDE = 0.35

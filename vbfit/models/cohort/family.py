@@ -48,7 +48,7 @@ COHORT = Family(
     terms=cohort_terms,
     search=cohort_search,
     remarks=Remarks(
-        remarks.notes, remarks.warnings, advice=remarks.advice, suggestions=remarks.suggestions
+        remarks.notes, remarks.warnings, remarks.caveats, remarks.advice, remarks.suggestions
     ),
     simulation=Simulation(simulation.stated_vector, simulation.follow),
     outputs=Outputs(charts, cells=Cohort.prediction_cells, forecast=forecast),

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells
-from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
+from vbfit.data.observations import Cells, Points
+from vbfit.models.advice import KNOWN_VALUE, across_gaps, fix_the_first, fixing
 from vbfit.models.cohort.model import Cohort
 from vbfit.models.cohort.options import CohortOptions
 from vbfit.models.cohort.refusals import keeping
@@ -71,6 +71,14 @@ def notes(model: Cohort) -> list[str]:
         "With length groups or shrink: false the likelihood has several local optima. The best "
         "one found is reported, and its standard errors hold the groups as they fell."
     ]
+
+
+def caveats(model: Cohort, theta: Floats, points: Points) -> list[str]:
+    if model.options.environment != "yearly" or points.year is None:
+        return []
+    lexis = model.lexis
+    is_unsampled = np.append(~lexis.in_sampled_year, False)
+    return across_gaps(points.year[is_unsampled[lexis.locate(points)]].tolist())
 
 
 def advice(model: Cohort, labels: Sequence[Label]) -> str:

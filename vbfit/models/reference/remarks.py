@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Floats, distinct
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import listing
-from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
+from vbfit.models.advice import KNOWN_VALUE, across_gaps, fix_the_first, fixing
 from vbfit.models.family import Suggestion
 from vbfit.models.reference import min_count
 from vbfit.models.reference.model import NO_K, ReferenceGrowth
 from vbfit.parameters import Label, rounded
 from vbfit.remedies import offer, setting
+from vbfit.tails import f_tail
 
 # A reference fish this many times lighter or heavier than any mean may be in the wrong unit.
 FAR_FROM_DATA = 3
+# Years matter if their F ratio is above this, and chance would make it so less often than this.
+YEARS_MATTER = 1.7
+CHANCE = 1e-3
 
 
 def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
@@ -71,6 +75,10 @@ def notes(model: ReferenceGrowth) -> list[str]:
 
 
 def warnings(model: ReferenceGrowth, theta: Floats) -> list[str]:
+    return _no_catabolism(model, theta) + _years_differ(model, theta)
+
+
+def _no_catabolism(model: ReferenceGrowth, theta: Floats) -> list[str]:
     if theta[-1] > NO_K or model.bounds.fixed[-1]:
         return []
     warning = (
@@ -81,7 +89,43 @@ def warnings(model: ReferenceGrowth, theta: Floats) -> list[str]:
     return [offer(warning, {KNOWN_VALUE: fixing(model, "K")})]
 
 
+def _years_differ(model: ReferenceGrowth, theta: Floats) -> list[str]:
+    """By an analysis of variance of the steps' residuals, which the errors take as independent."""
+    lattice = model.lattice
+    if model.options.environment == "yearly" or lattice.first_year is None:
+        return []
+    years, year = distinct(lattice.time[lattice.ends])
+    freedom = len(years) - 1, len(year) - len(years)
+    if min(freedom) < 2:
+        return []
+    residuals = model.residuals(theta[None])[0]
+    year_mean = (np.bincount(year, residuals) / np.bincount(year))[year]
+    between = ((year_mean - residuals.mean()) ** 2).sum() / freedom[0]
+    within = ((residuals - year_mean) ** 2).sum() / freedom[1]
+    if not between > YEARS_MATTER * within > 0 or f_tail(between / within, *freedom) > CHANCE:
+        return []
+    warning = (
+        f"Growth differs between the years (F {between / within:.3g} on {freedom[0]} and "
+        f"{freedom[1]} df), which a constant G_RF leaves out. For the stock's long-run growth, its "
+        "errors are too small, and a bootstrap's more so. Those of state-space allow for it."
+    )
+    return [offer(warning, {"for each year's own": model.options.setting("environment", "yearly")})]
+
+
 def caveats(model: ReferenceGrowth, theta: Floats, points: Points) -> list[str]:
+    return _unsurveyed(model, points) + _future(model, theta, points)
+
+
+def _unsurveyed(model: ReferenceGrowth, points: Points) -> list[str]:
+    lattice = model.lattice
+    if model.options.environment != "yearly" or points.year is None:
+        return []
+    first = lattice.first_year or 0
+    within_gaps = {first + time for each in lattice.environments for time in each.times[1:]}
+    return across_gaps(within_gaps & set(points.year.tolist()))
+
+
+def _future(model: ReferenceGrowth, theta: Floats, points: Points) -> list[str]:
     lattice = model.lattice
     forecast = model.options.forecast
     if points.year is None or lattice.first_year is None:

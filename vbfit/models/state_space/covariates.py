@@ -3,6 +3,7 @@
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
+from vbfit.data.placeholders import CODES
 from vbfit.errors import InputError, listing
 from vbfit.models.state_space.options import StateSpaceOptions
 from vbfit.remedies import offer
@@ -10,6 +11,9 @@ from vbfit.remedies import offer
 YEARS_AVERAGED = 3
 # Below this share of its size, the variation in a covariate is rounding.
 NO_VARIATION = 1e-9
+# A value is a stray if it is this many quartile ranges from the median of the distinct values.
+STRAY_RANGES = 20
+FEWEST_TO_JUDGE = 5
 
 
 class Covariate:
@@ -40,6 +44,17 @@ class Covariate:
 
     def unknown(self, years: Ints) -> list[int]:
         return [year for year in years.tolist() if year not in self._known]
+
+    def strays(self, years: Ints) -> dict[int, float]:
+        """Of these years, those whose value is a slip, or a code for a blank such as -999."""
+        used = {year: self._known[year] for year in years.tolist() if year in self._known}
+        levels = np.unique(list(used.values()))
+        if len(levels) < FEWEST_TO_JUDGE:
+            return {}
+        lower, median, upper = np.quantile(levels, [0.25, 0.5, 0.75], method="nearest")
+        is_stray = np.abs(levels - median) > STRAY_RANGES * (upper - lower)
+        is_stray[0] |= -levels[0] in CODES and levels[1] >= 0
+        return {year: value for year, value in used.items() if value in levels[is_stray]}
 
     def centred(self, years: Ints) -> Floats:
         held = np.where(years > self._last_year, self.recent, self.early)

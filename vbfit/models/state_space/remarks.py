@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Floats, Ints, distinct, divided
 from vbfit.data.observations import Cells, Points
 from vbfit.errors import InputError, listing
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
@@ -24,6 +24,11 @@ LONG_SURVEY = 15
 PLUS_RATIO = 1.25
 PLUS_ERRORS = 2.5
 PLUS_SHARE = 0.01
+# The youngest age is rare if it was sampled in less than this share of the surveys.
+RARE_AGE = 0.5
+# A mean is thin if it is of fewer fish than this, and than this share of its age's usual number.
+THIN_FISH = 5
+THIN_SHARE = 0.1
 
 
 def suggestions(cells: Cells, response: str, grouping: dict[str, Any] | None) -> list[Suggestion]:
@@ -69,13 +74,18 @@ def _held_covariates(model: StateSpace, last_year: int) -> list[str]:
 def caveats(model: Process, theta: Floats, points: Points) -> list[str]:
     if not isinstance(model, StateSpace) or points.year is None:
         return []
-    return _held_covariates(model, min(int(points.year.max()), model.grid.years[-1] + 100))
+    last_year = min(int(points.year.max()), model.grid.years[-1] + 100)
+    found = _held_covariates(model, last_year)
+    beyond_forecast = np.arange(_years_used(model)[-1] + 1, last_year + 1)
+    return found + _stray_covariates(model, beyond_forecast)
 
 
 def warnings(model: Process, theta: Floats) -> list[str]:
+    found = _thin_means(model)
     if not isinstance(model, StateSpace):
-        return []
-    found = _plus_group(model)
+        return found
+    found += _plus_group(model) + _rare_entry_age(model)
+    found += _stray_covariates(model, _years_used(model))
     if model.undetermined(theta[None]).any():
         found.append(
             f"Growth does not slow at these ages, so K is at its bound of {LEAST_K}, and K and "
@@ -83,6 +93,63 @@ def warnings(model: Process, theta: Floats) -> list[str]:
             "fitted and forecast sizes are sound."
         )
     return found
+
+
+def _years_used(model: StateSpace) -> Ints:
+    """From the birth of the oldest cohort to the end of the forecast."""
+    years, ages = model.grid
+    return np.arange(years[0] - np.ptp(ages), years[-1] + model.options.forecast.years + 1)
+
+
+def _stray_covariates(model: StateSpace, years: Ints) -> list[str]:
+    found = []
+    for name, covariate in model.covariates.items():
+        strays = covariate.strays(np.union1d(_years_used(model), years))
+        if strays := {year: value for year, value in strays.items() if year in years}:
+            problem = (
+                f"The covariate '{name}' is "
+                f"{listing(f'{value:g} in {year}' for year, value in strays.items())}, far from "
+                "every other year. Its effect, or any forecast from it, rests on that alone."
+            )
+            codes = setting("covariates.missing", sorted(set(strays.values())))
+            found.append(offer(problem, {"if it stands for a blank": codes}))
+    return found
+
+
+def _rare_entry_age(model: StateSpace) -> list[str]:
+    """An effect on entry acts in the year of the youngest age, however few fish have that age."""
+    if not model.options.effects.entry_mean:
+        return []
+    sampled = model.grid.filled(model.cells.points, model.cells.n) > 0
+    surveys = sampled.any(axis=1).sum()
+    is_usual = sampled.sum(axis=0) >= RARE_AGE * surveys
+    if is_usual[0] or not is_usual.any():
+        return []
+    ages = model.grid.ages
+    usual = int(ages[is_usual.argmax()])
+    problem = (
+        f"Cohorts enter at age {ages[0]}, which only {sampled[:, 0].sum()} of {surveys} surveys "
+        f"have. The effects on entry_mean are those of that age's year, and not of age {usual}'s."
+    )
+    remedy = setting("data.where.age", {"min": usual, "max": int(ages[-1])})
+    return [offer(problem, {f"to start at age {usual}": remedy})]
+
+
+def _thin_means(model: Process) -> list[str]:
+    """With no SD, a mean of one fish counts as much as one of hundreds."""
+    if model.has_fish:
+        return []
+    fish = model.cells.weight
+    ages, place = distinct(model.cells.points.age)
+    usual = np.array([np.median(each) for each in divided(fish, place, len(ages))])[place]
+    thin = np.count_nonzero((fish < THIN_FISH) & (fish < THIN_SHARE * usual))
+    if not thin:
+        return []
+    problem = (
+        f"{thin} of the means are of under {THIN_FISH} fish, far fewer than usual at their ages. "
+        "With no SD they count like the rest, and may mislead a forecast. Add a column of SDs."
+    )
+    return [offer(problem, {"or leave them out": setting("data.where.count", {"min": THIN_FISH})})]
 
 
 def _plus_group(model: Process) -> list[str]:

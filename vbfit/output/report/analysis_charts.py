@@ -10,7 +10,6 @@ import pandas as pd
 from vbfit.data.values import as_text
 from vbfit.inference.fit import Fit
 from vbfit.inference.resample.summaries import deviations
-from vbfit.inference.uncertainty.tails import critical_value
 from vbfit.models.charts import Layer, Panel
 from vbfit.output.frames import LABEL_COLUMNS
 from vbfit.output.report.growth_charts import panel_title
@@ -18,6 +17,7 @@ from vbfit.output.result import Result
 from vbfit.output.summary import RowsByFit, label_of
 from vbfit.output.tables import identity
 from vbfit.parameters import Label
+from vbfit.tails import critical_value
 
 MOST_PARAMETERS, MOST_TRACED, MOST_TRACES, HISTOGRAM_BINS = 5, 3, 80, 30
 

@@ -1,0 +1,69 @@
+"""Surveys with a mistyped year, a change of unit, a gap, or years that differ."""
+
+import re
+
+import numpy as np
+import pytest
+
+import vbfit
+from tests import designs
+from tests.support import assert_same_estimates, fit_one, overrides_of, remedies
+
+FISH = designs.cohorts(np.random.default_rng(1), np.full(11, 500))
+YEARLY = {"model": "cohort", "environment": "yearly"}
+REFERENCE = {"model": "reference-growth", "reference_length": 300}
+
+
+def converted(column, factor):
+    return column * np.where(FISH.year >= 1997, factor, 1)
+
+
+@pytest.mark.parametrize("model", ["vb", "state-space"])
+@pytest.mark.parametrize(("factor", "words"), [(0.1, "falls"), (2.54, "rises")])
+def test_a_change_of_unit_is_dated(model, factor, words):
+    result = fit_one(FISH.assign(length=converted(FISH.length, factor)), model)
+    (fold,) = re.findall(rf"In 1997, length {words} ([\d.]+)-fold", str(result.warnings))
+    assert float(fold) == pytest.approx(max(factor, 1 / factor), rel=0.03)
+
+
+def test_masses_may_double_but_not_turn_to_grams():
+    masses = FISH.assign(mass=(FISH.length / 300) ** 3).drop(columns="length")
+    for factor, is_warned in [(2.1, False), (1000, True)]:
+        result = fit_one(masses.assign(mass=converted(masses.mass, factor)), "state-space")
+        assert ("unit seems to change" in str(result.warnings)) == is_warned
+
+
+def test_strata_of_other_sizes_and_years_are_no_change_of_unit():
+    two = FISH.assign(length=converted(FISH.length, 3), area=converted(1, 2))
+    assert not fit_one(two, "vb", {"by": "area"}).warnings
+
+
+def test_a_mistyped_year_is_named_and_can_be_left_out():
+    slip = FISH.copy()
+    slip.loc[0, "year"] = 2052
+    spec = {"model": "state-space"}
+    (warning,) = [each for each in vbfit.fit(spec, slip).warnings if "year 2052" in each]
+    mended = vbfit.fit(spec, slip, overrides=overrides_of(remedies(warning)[0]))
+    assert_same_estimates(mended, vbfit.fit(spec, FISH[1:]))
+
+
+def test_a_whole_survey_after_a_long_gap_is_no_slip():
+    late = FISH.assign(year=FISH.year.replace(2001, 2015))
+    assert "far from the others" not in str(fit_one(late, "state-space").warnings)
+
+
+@pytest.mark.parametrize("entry", [YEARLY, REFERENCE | {"environment": "yearly"}])
+def test_predictions_within_a_gap_are_warned_of(entry):
+    result = vbfit.fit({"model": entry}, FISH.query("year not in (1994, 1995)"))
+    assert not vbfit.predict(result, ages=[5], years=[1993, 1996]).attrs["warnings"]
+    (warning,) = vbfit.predict(result, ages=[5], years=[1993, 1995]).attrs["warnings"]
+    assert "no survey in 1995." in warning
+
+
+def test_constant_reference_growth_warns_when_years_differ():
+    assert not vbfit.fit({"model": REFERENCE}, FISH).warnings
+    rng = np.random.default_rng(2)
+    varied = designs.cohorts(rng, rng.normal(500, 40, 11))
+    (warning,) = vbfit.fit({"model": REFERENCE}, varied).warnings
+    yearly = overrides_of(remedies(warning)[0])
+    assert not vbfit.fit({"model": REFERENCE}, varied, overrides=yearly).warnings
