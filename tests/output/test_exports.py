@@ -246,3 +246,81 @@ def test_wtatage_has_every_year_sex_and_fleet_in_kilograms(fish):
     assert "fleet -2" in warnings
     with pytest.raises(vbfit.InputError, match="share from 0 to 1"):
         vbfit.export(result, "wtatage", maturity=[0, 50, 100], **options)
+
+
+def with_masses(fish, condition=1):
+    noise = np.random.default_rng(1).lognormal(-0.005, 0.1, len(fish))
+    return fish.assign(year=2001, weight=condition * 2e-6 * fish.length**3.2 * noise)
+
+
+def last_row(made):
+    return np.array(made.text.splitlines()[-1].split(), float)
+
+
+@pytest.mark.parametrize(
+    ("every", "spoilt"), [(20, lambda grams: grams / 1000), (3, lambda grams: 9999.0)]
+)
+def test_masses_in_another_unit_or_coded_do_not_move_the_relation(fish, every, spoilt):
+    clean = with_masses(fish)
+    expected = vbfit.export(fit_one(clean, "vb"), "lowestoft", quantity="mass", years=[1, 2])
+    assert not expected.warnings
+    clean.loc[::every, "weight"] = spoilt(clean.weight[::every])
+    made = vbfit.export(fit_one(clean, "vb"), "lowestoft", quantity="mass", years=[1, 2])
+    assert last_row(made) == pytest.approx(last_row(expected), rel=0.02)
+    assert f"masses of {len(fish) // every} fish" in made.warnings[0]
+
+
+def test_each_group_has_its_own_relation_of_mass_to_length(fish, tmp_path):
+    data = with_masses(fish, np.where(fish.sex == "F", 1.15, 0.85))
+    folder = fit_one(data, "vb", error="cv", groups={"by": "sex"}).write(tmp_path)
+    for sex, own in data.groupby("sex"):
+        made = vbfit.export(folder, "lowestoft", quantity="mass", group=sex)
+        assert last_row(made).mean() == pytest.approx(own.weight.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("spec", "options"), [({"by": "Year"}, {}), ({}, {"groups": {"by": "Year"}})]
+)
+def test_curves_by_year_go_each_to_its_own_year(fish, spec, options):
+    result = fit_one(fish.assign(Year=2018 + np.arange(len(fish)) % 3), "vb", spec, **options)
+    relation = {"a": 1e-5, "b": 3}
+    lines = vbfit.export(result, "lowestoft", **relation).text.splitlines()
+    assert lines[2:5] == ["2018 2020", "1 9", "1"]
+    alone = vbfit.export(result, "lowestoft", group="2019", **relation).text.splitlines()
+    assert (alone[2], alone[-1]) == ("2019 2019", lines[-2])
+    rows = np.loadtxt(io.StringIO(vbfit.export(result, "wtatage", **relation).text), skiprows=1)
+    (masses,) = rows[(rows[:, 0] == 2019) & (rows[:, 5] == 0), 7:]
+    assert masses == pytest.approx(np.array(alone[-1].split(), float))
+    with pytest.raises(vbfit.InputError, match="no curve for 2021"):
+        vbfit.export(result, "wtatage", years=[2020, 2021], **relation)
+
+
+def test_a_table_away_from_the_season_of_sampling_offers_that_season(fish):
+    result = fit_one(fish.assign(age=fish.age + np.linspace(0.58, 0.62, len(fish)) % 1), "vb")
+    (warning,) = vbfit.export(result, "alk").warnings
+    assert warning.endswith("--ages 1.6:9.6")
+    assert not vbfit.export(result, "alk", ages=numbers(["1.6:9.6"], "--ages")).warnings
+
+
+def test_another_birthday_is_warned_of(fish):
+    spec = {"data": {"length_unit": "mm", "birthday": "07-01"}}
+    result = fit_one(fish.assign(date="2020-08-07"), "vb", spec, error="linear-cv")
+    (warning,) = vbfit.export(result, "ss3").warnings
+    assert "data.birthday, 07-01" in warning
+
+
+def test_labels_with_the_same_codes_are_told_apart_by_their_order(fish):
+    coded = fish.assign(sex=fish.sex.map({"F": 1, "M": 2}), area=1 + np.arange(len(fish)) % 2)
+    result = fit_one(coded, "vb", {"by": "area"}, groups={"by": "sex"})
+    made = vbfit.export(result, "lowestoft", group="2,1", years=[1, 2])
+    expected = result.predictions.query("by_area == '2' and group == '1'")["mean"]
+    assert last_row(made) == pytest.approx(expected.to_numpy())
+    warnings = vbfit.export(result, "wtatage", years=[1], a=1e-5, b=3).warnings
+    assert "Only the labels F, M, female and male are sexes" in warnings[0]
+
+
+def test_options_that_play_no_part_are_pointed_out(fish):
+    result = fit_one(fish, "vb")
+    made = vbfit.export(result, "alk", years=[1990], a=1, b=2, quantity="mass")
+    assert made.warnings == ["This export makes no use of --years, --quantity, --a, --b."]
+    assert "changes nothing" in vbfit.predict(result, ages=[1], years=[1990]).attrs["warnings"][0]

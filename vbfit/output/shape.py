@@ -59,11 +59,17 @@ class _Units(_Part):
     age: str | None
 
 
-class _LengthMass(_Part):
-    by: dict[str, str]
+class _Relation(_Part):
     a: float | None
     b: float | None
     n: float
+    sd: float = 0
+    wild: float = 0
+
+
+class _LengthMass(_Relation):
+    by: dict[str, str]
+    groups: dict[str, dict[str, _Relation | None]] = {}
 
 
 class _Data(_Part):

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from vbfit.data.length_mass import length_mass
+from vbfit.data.selection import Selection
 from vbfit.data.survey_warnings import season_of
 from vbfit.runs.plan import Plan
 from vbfit.runs.tasks import FitTask
@@ -45,14 +46,37 @@ class DataFacts(Mapping[str, Any]):
         return found
 
     def _length_mass(self) -> list[dict[str, Any]]:
-        plan = self._plan
-        strata = {tuple(plan.tasks[index].stratum.values()): index for index in plan.selections}
-        found = {
-            index: length_mass(plan.dataset, plan.selections[index].rows)
-            for index in strata.values()
-            if len(plan.selections[index].rows)
+        """For each stratum, and within it for the groups of each column that a fit has them by."""
+        dataset = self._plan.dataset
+        if not dataset.has("mass"):
+            return []
+        strata: dict[tuple[tuple[str, str], ...], dict[str | None, Selection]] = {}
+        for index, selection in self._plan.selections.items():
+            task = self._plan.tasks[index]
+            assert isinstance(task, FitTask)
+            if len(selection.rows):
+                by_column = strata.setdefault(tuple(task.stratum.items()), {})
+                by_column[task.options.needs().group] = selection
+        found = []
+        for stratum, by_column in strata.items():
+            widest = max((each.rows for each in by_column.values()), key=len)
+            if pooled := length_mass(dataset, widest):
+                groups = {
+                    column: self._by_group(column, selection)
+                    for column, selection in by_column.items()
+                    if column
+                }
+                found.append({"by": dict(stratum), **pooled, "groups": groups})
+        return found
+
+    def _by_group(self, column: str, selection: Selection) -> dict[str, Any]:
+        dataset = self._plan.dataset
+        labels = dataset.labels(dataset.columns.find(column, "groups.by"))
+        rows = selection.rows
+        return {
+            group: length_mass(dataset, rows[labels.among({group})[rows]])
+            for group in selection.observations.points.named_groups
         }
-        return [{"by": plan.tasks[index].stratum, **each} for index, each in found.items() if each]
 
     def __getitem__(self, key: str) -> Any:
         return self._facts[key]

@@ -1,17 +1,18 @@
 """A result in the format of an assessment model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
-from vbfit.errors import InputError, suggestion
+from vbfit.errors import InputError, listing, suggestion
 from vbfit.output.exports import age_length, lowestoft, ss3, ss3_ageing, wtatage
 from vbfit.output.exports.curves import Growth, growth_curves, whole_ages
-from vbfit.output.exports.means import mean_table
-from vbfit.output.exports.seasons import remark_on_seasons
+from vbfit.output.exports.masses import fitted_relation, mass_relation
+from vbfit.output.exports.means import MeanTable, mean_tables, years_fitted_apart
+from vbfit.output.exports.seasons import remark_on_seasons, remark_on_time_of_year, warn_of_birthday
 from vbfit.output.frames import csv_text
 from vbfit.output.result import Result
 from vbfit.output.text import spelt_out
@@ -79,9 +80,9 @@ def export(
     """
     to = to.removesuffix(".ss")
     units = ((length_unit, MILLIMETRES), (mass_unit, wtatage.KILOGRAMS))
-    for given, choices in ((to, FORMATS), (quantity, QUANTITIES), *units):
-        if given is not None and given not in choices:
-            raise InputError(f"Cannot export with '{given}'. {suggestion(given, choices)}")
+    for word, choices in ((to, FORMATS), (quantity, QUANTITIES), *units):
+        if word is not None and word not in choices:
+            raise InputError(f"Cannot export with '{word}'. {suggestion(word, choices)}")
     if to != "wtatage" and (mass_unit or maturity is not None or fleets != 1):
         raise InputError("--mass-unit, --maturity and --fleets are for --to wtatage alone.")
     if (to, quantity) == ("wtatage", "length"):
@@ -101,46 +102,76 @@ def export(
         )
     notes: list[str] = []
     warnings = choice_warnings(result, fit)
+    given = {"years": years, "bins": bins, "quantity": quantity, "a": a, "b": b}
+    if unused := [f"--{name}" for name in _unused(to, curves[0], given)]:
+        warnings.append(f"This export makes no use of {listing(unused)}.")
     if to == "ss3-ageing":
         text = ss3_ageing.definitions(curves, at_ages, notes, warnings)
         return Export(spelt_out(text), notes, warnings)
     length_unit, mass_unit = _unit(result, "length", length_unit), _unit(result, "mass", mass_unit)
     remark_on_seasons(curves, result.data, to == "ss3", notes, warnings)
     if to == "ss3":
+        warn_of_birthday(result.spec.data.birthday, warnings)
         text = ss3.growth_lines(curves, at_ages, length_unit, notes, warnings)
         if needs.ageing and needs.ageing.has_error:
             notes.append("These are true ages. --to ss3-ageing writes the error of the reads.")
         return Export(spelt_out(text), notes, warnings)
-    at_ages = whole_ages(curves) if at_ages is None else at_ages
+    if at_ages is None:
+        at_ages = whole_ages(curves)
+        remark_on_time_of_year(curves, at_ages, notes, warnings)
     if to == "alk":
         text = "".join(csv_text(age_length.matrix(curves, at_ages, in_years, edges, warnings)))
         return Export(text, notes, warnings)
 
+    quantity = quantity or ("mass" if to == "wtatage" or (a, b) != (None, None) else needs.response)
+    in_years = _all_years(result, curves) if in_years is None else in_years
+    tables = _tables(result, curves, at_ages, in_years, quantity, (a, b), notes, warnings)
+    if to == "wtatage":
+        stock = wtatage.Stock(mass_unit, maturity, fleets)
+        text = wtatage.file_text(tables, at_ages, in_years, stock, warnings)
+        notes.append("Every fleet and time of year has the same masses.")
+        return Export(spelt_out(text), notes, warnings + wtatage.reader_warnings(at_ages, stock))
+    text = lowestoft.table_text(tables, at_ages, in_years, quantity)
+    has_masses = fitted_relation(result.data, curves[0]) is not None
+    warnings += lowestoft.reader_warnings(curves[0], in_years, quantity, has_masses)
+    return Export(spelt_out(text), notes, warnings)
+
+
+def _unused(to: str, curve: Growth, given: Mapping[str, object]) -> list[str]:
+    used = set()
+    if to == "alk":
+        used = {"bins"} if curve.years is None else {"bins", "years"}
+    elif to in ("lowestoft", "wtatage"):
+        used = {"years", "quantity"}
+        if curve.fit.model.options.needs().response == "length" and given["quantity"] != "length":
+            used |= {"a", "b"}
+    if given["quantity"] == "length":
+        used.add("quantity")
+    return [name for name, value in given.items() if value is not None and name not in used]
+
+
+def _tables(
+    result: Result,
+    curves: Sequence[Growth],
+    ages: Floats,
+    years: Floats,
+    quantity: str,
+    stated: tuple[float | None, float | None],
+    notes: list[str],
+    warnings: list[str],
+) -> list[MeanTable]:
     response = curves[0].fit.model.options.needs().response
-    quantity = quantity or ("mass" if to == "wtatage" or (a, b) != (None, None) else response)
     if (quantity, response) == ("length", "mass"):
         raise InputError(f"{curves[0].title} is a model of mass, and has no lengths to export.")
     relations = [
-        None if quantity == response else _mass_relation(result, curve, a, b, notes)
+        None if quantity == response else mass_relation(result.data, curve, stated, notes, warnings)
         for curve in curves
     ]
-    notes = list(dict.fromkeys(notes))
-    in_years = _all_years(result, curves[0]) if in_years is None else in_years
-    if curves[0].years is not None and in_years.max() > curves[0].years[-1]:
+    notes[:] = dict.fromkeys(notes)
+    warnings[:] = dict.fromkeys(warnings)
+    if curves[0].years is not None and years.max() > curves[0].years[-1]:
         notes.append(f"The years after {curves[0].years[-1]} are forecasts.")
-    if to == "wtatage":
-        masses = [
-            mean_table(curve, at_ages, in_years, quantity, relation)
-            for curve, relation in zip(curves, relations, strict=True)
-        ]
-        stock = wtatage.Stock(mass_unit, maturity, fleets)
-        text = wtatage.file_text(curves, masses, at_ages, in_years, stock)
-        notes.append("Every fleet and time of year has the masses at the time of sampling.")
-        return Export(spelt_out(text), notes, warnings + wtatage.reader_warnings(at_ages, stock))
-    text = lowestoft.table_text(curves, at_ages, in_years, quantity, relations[0])
-    has_masses = any(each["by"] == curves[0].fit.stratum for each in result.data["length_mass"])
-    warnings += lowestoft.reader_warnings(curves[0], in_years, quantity, has_masses)
-    return Export(spelt_out(text), notes, warnings)
+    return mean_tables(curves, relations, ages, years, quantity)
 
 
 def _unit(result: Result, quantity: str, given: str | None) -> str | None:
@@ -152,8 +183,11 @@ def _unit(result: Result, quantity: str, given: str | None) -> str | None:
     return given or recorded
 
 
-def _all_years(result: Result, curve: Growth) -> Floats:
-    years = result.data["years"] if curve.years is None else curve.years
+def _all_years(result: Result, curves: Sequence[Growth]) -> Floats:
+    curve = curves[0]
+    years = years_fitted_apart(curves) or result.data["years"]
+    if curve.years is not None:
+        years = curve.years.tolist()
     if years is None:
         raise InputError(
             offer(
@@ -163,22 +197,3 @@ def _all_years(result: Result, curve: Growth) -> Floats:
         )
     ahead = curve.fit.family.outputs.years_ahead(curve.fit.model)
     return np.arange(years[0], years[-1] + ahead + 1.0)
-
-
-def _mass_relation(
-    result: Result, curve: Growth, a: float | None, b: float | None, notes: list[str]
-) -> tuple[float, float]:
-    if a is not None and b is not None and a > 0 and b > 0:
-        return a, b
-    fitted = [each for each in result.data["length_mass"] if each["by"] == curve.fit.stratum]
-    if (a, b) != (None, None) or not fitted:
-        raise InputError(
-            "Masses need positive --a and --b, for mass = a·length^b with lengths in the data's "
-            "unit; or neither, and data with a mass column to fit them to."
-        )
-    notes.append(
-        "Fitted mass = {a:.5g}·length^{b:.5g} to {n:,} fish, in the data's units.".format(
-            **fitted[0]
-        )
-    )
-    return fitted[0]["a"], fitted[0]["b"]

@@ -96,6 +96,8 @@ def predict(
         first = predictor.fits[0]
         identity = tables.identity(first) | ({"fit": "average"} if average else {})
         places = predictor.places(None if years is None else list(years))
+        if years is not None and places.year is None:
+            warnings.append(f"{first.name} has no years, so --years changes nothing.")
         if times is None:
             first.require_ages()
         if at_lengths is not None and times is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.data.observations import Points
+from vbfit.data.roles.headers import claim_of
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, suggestion
 from vbfit.inference.fit import Fit
@@ -29,6 +30,16 @@ class Growth(NamedTuple):
     def years(self) -> Floats | None:
         years = self.fit.model.cells.points.year
         return None if years is None else np.unique(years)
+
+    @property
+    def year_among_labels(self) -> int | None:
+        """Which of its labels is a year, if it was fitted to one year's fish."""
+        columns = [*self.fit.stratum, self.fit.layout.options.needs().group or ""]
+        for place, label in enumerate(self.labels):
+            claim = claim_of(columns[place])
+            if claim and claim.role == "year" and label.isdecimal():
+                return place
+        return None
 
     def points(self, ages: Floats, years: Floats | None = None) -> Points:
         """Every age in every year, for a model that has years."""
@@ -59,7 +70,10 @@ def growth_curves(fits: Sequence[Fit], label: str | None) -> list[Growth]:
         for fit in fits
         for group in fit.model.cells.points.named_groups or (None,)
     ]
-    for part in filter(None, map(label_key, (label or "").split(","))):
+    parts = list(filter(None, map(label_key, (label or "").split(","))))
+    # Two columns may have the same codes, and then only their order tells which is meant.
+    curves = [curve for curve in curves if list(map(label_key, curve.labels)) == parts] or curves
+    for part in parts:
         known = [each for curve in curves for each in curve.labels]
         curves = [curve for curve in curves if part in map(label_key, curve.labels)]
         if not curves:

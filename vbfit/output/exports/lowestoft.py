@@ -7,7 +7,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
-from vbfit.output.exports.means import mean_table
+from vbfit.output.exports.means import MeanTable
 from vbfit.remedies import offer, quoted, replacing
 
 STOCK_WEIGHTS = "1 4"
@@ -16,28 +16,21 @@ FOR_ALL_YEARS = 2
 MOST_OFFERED = 8
 
 
-def table_text(
-    curves: Sequence[Growth],
-    ages: Floats,
-    years: Floats,
-    quantity: str,
-    mass_from: tuple[float, float] | None,
-) -> str:
-    if len(curves) > 1:
-        labels = [",".join(curve.labels) for curve in curves]
+def table_text(tables: Sequence[MeanTable], ages: Floats, years: Floats, quantity: str) -> str:
+    if len(tables) > 1:
+        labels = [",".join(table.labels) for table in tables]
         choices = {f"for {label}": f"--group {quoted(label)}" for label in labels[:MOST_OFFERED]}
         raise InputError(
             offer(f"A Lowestoft table holds one curve, and there are {listing(labels)}.", choices)
         )
-    (curve,) = curves
-    values = mean_table(curve, ages, years, quantity, mass_from)
+    (table,) = tables
     lines = [
-        f"Mean {quantity} at age from vbfit: {curve.title}",
+        f"Mean {quantity} at age from vbfit: {table.title}",
         STOCK_WEIGHTS,
         f"{years[0]:.0f} {years[-1]:.0f}",
         f"{np.floor(ages[0]):.0f} {np.floor(ages[-1]):.0f}",
-        str(FOR_ALL_YEARS if curve.years is None else BY_YEAR),
-        *(" ".join(map(repr, row)) for row in values.tolist()),
+        str(BY_YEAR if table.by_year else FOR_ALL_YEARS),
+        *(" ".join(map(repr, row)) for row in table.values.tolist()),
     ]
     return "\n".join(lines) + "\n"
 

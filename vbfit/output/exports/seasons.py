@@ -3,12 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from vbfit.arrays import Floats
 from vbfit.data.survey_warnings import ADD_TIME_OF_YEAR, Season, pooled_quarters_warning
 from vbfit.errors import listing
 from vbfit.output.exports.curves import Growth
 from vbfit.remedies import offer
 
 REAL_AGE = "Stock Synthesis takes real ages, counted from 1 January"
+# Fish were caught in one season if their times of year, as directions, have a mean this long.
+ONE_SEASON = 0.9
+SAME_SEASON = 1 / 12
 
 
 def remark_on_seasons(
@@ -35,6 +41,35 @@ def remark_on_seasons(
             )
     notes[:] = dict.fromkeys(notes)
     warnings[:] = dict.fromkeys(warnings)
+
+
+def warn_of_birthday(birthday: str | None, warnings: list[str]) -> None:
+    if birthday not in (None, "01-01"):
+        warnings.append(
+            f"{REAL_AGE}, and these count from data.birthday, {birthday}. So each exported length "
+            "is that of a fish which is older, by its count, by the time between the two."
+        )
+
+
+def remark_on_time_of_year(
+    curves: Sequence[Growth], ages: Floats, notes: list[str], warnings: list[str]
+) -> None:
+    """Decimal ages make a table of the sizes on a birthday, which no survey need have seen."""
+    sampled = np.concatenate([curve.fit.ages for curve in curves])
+    direction = np.exp(2j * np.pi * (sampled - ages[0])).mean()
+    lag = np.angle(direction) / (2 * np.pi)
+    if abs(direction) > ONE_SEASON and abs(lag) < SAME_SEASON:
+        notes.append("These are the sizes at the time of sampling.")
+        return
+    message = f"These are the sizes at exact ages {ages[0]:g} to {ages[-1]:g}"
+    if abs(direction) <= ONE_SEASON:
+        notes.append(f"{message}, whenever the fish were caught.")
+        return
+    usual = ages[0] + lag
+    first = round(usual + round(sampled.min() - usual), 2)
+    span = f"--ages {first:g}:{first + round(sampled.max() - first):g}"
+    problem = f"{message}, and the fish were caught at another time of year."
+    warnings.append(offer(problem, {"for the sizes then, in place of any --ages": span}))
 
 
 def _season(curve: Growth, facts: Mapping[str, Any]) -> Season:

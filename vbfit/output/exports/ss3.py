@@ -1,7 +1,7 @@
 """The growth lines of a Stock Synthesis control file."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from vbfit.arrays import Floats
 from vbfit.data.options import MILLIMETRES
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
+from vbfit.output.exports.means import MeanTable
 from vbfit.remedies import offer, replacing, setting
+
+Labelled = TypeVar("Labelled", Growth, MeanTable)
 
 AS_LINF = 999
 FEMALE = {"f", "female", "females"}
@@ -93,18 +96,14 @@ def growth_lines(
         f"GrowthModel 1; CV_Growth_Pattern {pattern.number}",
         COLUMNS,
     ]
-    placed = [(f"{sex}_GP_{number}", curve) for sex, number, curve in in_control_file_order(curves)]
-    if any(not suffix.endswith("_GP_1") for suffix, _ in placed):
-        names = listing(f"{' '.join(curve.labels)} as {suffix}" for suffix, curve in placed)
-        warnings.append(f"Exported {names}. Only the labels F, M, female and male are sexes.")
-    for suffix, curve in placed:
+    for sex, number, curve in in_control_file_order(curves, warnings):
         lines.append(f"# {curve.title}")
         to_cm = MILLIMETRES[length_unit] / 10
         for name, value in _parameters(curve, pattern, ends, to_cm, warnings).items():
             lowest = value / 4
             highest = value * 4
             fields = f"{lowest:.4g} {highest:.4g} {value:.8g} {value:.8g} 99 0 {PHASES[name]}"
-            lines.append(f"{fields} 0 0 0 0 0 0 0 # {name}_{suffix}")
+            lines.append(f"{fields} 0 0 0 0 0 0 0 # {name}_{sex}_GP_{number}")
     return "\n".join(lines) + "\n"
 
 
@@ -116,7 +115,9 @@ def _reference_ages(curves: Sequence[Growth]) -> Floats:
     return np.array([min(ages), max(ages)])
 
 
-def in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, int, Growth]]:
+def in_control_file_order(
+    curves: Sequence[Labelled], warnings: list[str]
+) -> list[tuple[str, int, Labelled]]:
     """Females before males, and a growth pattern for each combination of the other labels."""
     patterns: dict[tuple[str, ...], int] = {}
     placed = []
@@ -125,7 +126,11 @@ def in_control_file_order(curves: Sequence[Growth]) -> list[tuple[str, int, Grow
         others = tuple(label for label in labels if label not in FEMALE | MALE)
         pattern = patterns.setdefault(others, len(patterns) + 1)
         placed.append(("Mal" if MALE & set(labels) else "Fem", pattern, curve))
-    return sorted(placed, key=lambda p: p[:2])
+    placed.sort(key=lambda each: each[:2])
+    if len(patterns) > 1:
+        names = listing(f"{' '.join(c.labels)} as {sex}_GP_{number}" for sex, number, c in placed)
+        warnings.append(f"Exported {names}. Only the labels F, M, female and male are sexes.")
+    return placed
 
 
 @np.errstate(all="ignore")

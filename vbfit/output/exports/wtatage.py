@@ -7,7 +7,7 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.errors import InputError, counted
-from vbfit.output.exports.curves import Growth
+from vbfit.output.exports.means import MeanTable
 from vbfit.output.exports.ss3 import in_control_file_order
 from vbfit.remedies import offer, replacing
 
@@ -28,9 +28,8 @@ class Stock(NamedTuple):
 
 
 def file_text(
-    curves: Sequence[Growth], masses: Sequence[Floats], ages: Floats, years: Floats, stock: Stock
+    tables: Sequence[MeanTable], ages: Floats, years: Floats, stock: Stock, warnings: list[str]
 ) -> str:
-    """`masses` has a table for each curve, with a row for each year or one for all."""
     if not 1 <= stock.fleets <= MOST_FLEETS:
         raise InputError(f"--fleets is the number of fleets and surveys, from 1 to {MOST_FLEETS}.")
     youngest, oldest = int(ages[0]), int(ages[-1])
@@ -42,12 +41,11 @@ def file_text(
         f"{oldest} # maxage",
         "#Yr Seas Sex Bio_Pattern BirthSeas Fleet " + " ".join(map(str, range(oldest + 1))),
     ]
-    for sex, pattern, curve in in_control_file_order(curves):
-        table = next(own for each, own in zip(curves, masses, strict=True) if each is curve)
-        table = np.broadcast_to(table, (len(years), len(ages))) * to_kilograms
+    for sex, pattern, masses in in_control_file_order(tables, warnings):
+        table = np.broadcast_to(masses.values, (len(years), len(ages))) * to_kilograms
         # Length is taken to rise evenly from nothing, a year before age 0.
         young = table[:, :1] * (np.arange(1, youngest + 1) / (youngest + 1)) ** 3
-        lines.append(f"# {curve.title}")
+        lines.append(f"# {masses.title}")
         for fleet, share in shares.items():
             for year, row in zip(years, np.hstack([young, table]) * share, strict=True):
                 place = f"{year:.0f} 1 {2 if sex == 'Mal' else 1} {pattern} 1 {fleet}"

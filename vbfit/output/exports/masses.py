@@ -1,0 +1,59 @@
+"""Which relation of mass to length an export uses, and what must be said of it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from vbfit.errors import InputError
+from vbfit.output.exports.curves import Growth
+
+# More wild masses than this share are no slips of the keys.
+MANY_WILD = 0.01
+# The logarithm of mass at a length has an SD of about 0.1 to 0.2 in real stocks.
+WIDE_SD = 0.4
+
+
+def fitted_relation(facts: Mapping[str, Any], curve: Growth) -> dict[str, Any] | None:
+    """That of the curve's group if it has enough masses, or else that of its stratum."""
+    for pooled in facts["length_mass"]:
+        if pooled["by"] == curve.fit.stratum:
+            groups = pooled.get("groups", {}).get(curve.fit.layout.options.needs().group, {})
+            own = groups.get(curve.group)
+            return dict(own, group=curve.group) if own else dict(pooled)
+    return None
+
+
+def mass_relation(
+    facts: Mapping[str, Any],
+    curve: Growth,
+    stated: tuple[float | None, float | None],
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[float, float]:
+    """The a and b of mass = a·length^b."""
+    a, b = stated
+    if a is not None and b is not None and a > 0 and b > 0:
+        return a, b
+    fitted = fitted_relation(facts, curve)
+    if stated != (None, None) or fitted is None:
+        raise InputError(
+            "Masses need positive --a and --b, for mass = a·length^b with lengths in the data's "
+            "unit; or neither, and data with a mass column to fit them to."
+        )
+    relation = "mass = {a:.5g}·length^{b:.5g}".format(**fitted)
+    whose = f" of {fitted.get('group', 'all the groups together')}" if curve.group else ""
+    notes.append(f"Fitted {relation} to {fitted['n']:,} fish{whose}, in the data's units.")
+    wild = fitted.get("wild", 0)
+    if wild > MANY_WILD * fitted["n"]:
+        warnings.append(
+            f"{relation} leaves out the masses of {wild:,} fish, which are far "
+            "from it. They may be codes for a blank, or in another unit. Check that the export is "
+            "in the unit that you meant."
+        )
+    elif wild:
+        notes.append(f"It leaves out the masses of {wild:,} more, which are far from it.")
+    if fitted.get("sd", 0) > WIDE_SD:
+        warnings.append(
+            f"The masses scatter about {relation} far more than those of one stock do (SD of the "
+            f"logarithm {fitted['sd']:.2g}). Check their units, or give --a and --b."
+        )
+    return fitted["a"], fitted["b"]
