@@ -93,6 +93,7 @@ def test_a_parameter_that_runs_away_is_reported():
         (lambda age, Lmax, half: (Lmax * age)[:2], r"returned the shape \(2,\)"),
         (lambda age, Lmax, half: None, "returned NoneType"),
         (lambda age, Lmax, half: Lmax * math.exp(age), "raised TypeError"),
+        (lambda age, Lmax, half: Lmax + half * (age - age.mean()), "gives a length that depends"),
     ],
 )
 def test_a_faulty_function_is_named(function, message):
@@ -112,6 +113,23 @@ def test_a_faulty_function_is_named(function, message):
 def test_a_faulty_declaration_is_refused_at_once(hints, message):
     with pytest.raises(vbfit.InputError, match=message):
         declared(**hints)
+
+
+def test_a_wrong_derivative_is_refused():
+    def careless(age, Lmax, half):
+        return slopes(age, Lmax, half) | {"half": -age / (half + age) ** 2}
+
+    with pytest.raises(vbfit.InputError, match="careless gives a derivative in half"):
+        fit_one(FISH, declared(derivatives=careless))
+
+
+def test_a_function_may_change_its_arguments():
+    def in_place(age, Lmax, half):
+        age /= half + age
+        Lmax *= age
+        return Lmax
+
+    assert_same_estimates(fit_one(FISH, declared(in_place)), fit_one(FISH, declared()))
 
 
 def test_the_name_of_one_of_vbfits_own_is_refused():

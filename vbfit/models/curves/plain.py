@@ -17,6 +17,7 @@ Guess = Mapping[str, float]
 Start = Guess | Callable[[Floats, Floats], Guess | Sequence[Guess]]
 # The cloud of starts lies within about this factor of the stated one.
 CLOUD_FACTOR = 3.0
+DERIVATIVE_TOLERANCE = 1e-3
 CLOUD_POINTS = 400
 # A search that goes beyond so many times the data's own sizes has found no finite optimum.
 PLAUSIBLE_LENGTHS = 10.0
@@ -65,6 +66,8 @@ class PlainCurve(Curve):
         self._start = self._starts[0]
         self._parameters = [self._parameter(name) for name in formula.names]
         self._takes_batches = self._agrees_in_batches()
+        self._require_each_age_alone()
+        self._require_true_derivatives()
 
     def _parameter(self, name: str) -> Parameter:
         hints = self._hints
@@ -95,17 +98,58 @@ class PlainCurve(Curve):
         """For a number or a column in each parameter."""
         formula = self.formula
         shape = np.broadcast_shapes(age.shape, *(values.shape for values in p.values()))
-        arguments = formula.arguments(p, self.extent.reference_ages)
-        found = formula.call(formula.function, age, **arguments)
+        found = self._called(formula.function, p, age)
         return formula.lengths(formula.function, found, shape)
+
+    def _called(self, function: Callable[..., Any], p: Values, age: Floats) -> Any:
+        """With copies, since a line such as `age -= t0` would change the data."""
+        own = {name: values.copy() for name, values in p.items()}
+        arguments = self.formula.arguments(own, self.extent.reference_ages)
+        return self.formula.call(function, age.copy(), **arguments)
+
+    def _trial(self) -> tuple[Values, Floats]:
+        """Some parameters and ages to try the curve at."""
+        factors = np.array([[1.0], [1.1], [0.8]])
+        batch = {name: value * factors for name, value in self._start.items()}
+        return batch, np.linspace(self.extent.youngest, self.extent.oldest, 5)
+
+    @np.errstate(all="ignore")
+    def _require_each_age_alone(self) -> None:
+        """Predictions are made at other ages than the fit's."""
+        batch, age = self._trial()
+        among_all = self.length(batch, age)[:, 1:3]
+        if not np.allclose(self.length(batch, age[1:3]), among_all, rtol=1e-3, equal_nan=True):
+            raise self.formula.fault(
+                self.formula.function,
+                "gives a length that depends on which other ages it is given",
+                "Use a number in place of their mean, least or greatest.",
+            )
+
+    @np.errstate(all="ignore")
+    def _require_true_derivatives(self) -> None:
+        """A search can survive a wrong one, but a standard error cannot."""
+        derivatives = self._hints.derivatives
+        if not (derivatives and self._takes_batches):
+            return
+        batch, age = self._trial()
+        length, stated = self.linearised(batch, age)
+        for each, (name, slope) in zip(
+            self._parameters, self._slopes(batch, age).items(), strict=True
+        ):
+            noise = DERIVATIVE_TOLERANCE * (np.abs(slope) + 1e-3 * np.abs(length) / each.scale)
+            is_inside = (batch[name] >= each.lower) & (batch[name] <= each.upper)
+            # One age alone may lie on a corner.
+            if (((np.abs(stated[name] - slope) > noise) & is_inside).sum(axis=1) > 1).any():
+                raise self.formula.fault(
+                    derivatives,
+                    f"gives a derivative in {name} that is not the curve's",
+                    "Correct it, or leave out `derivatives`.",
+                )
 
     @np.errstate(all="ignore")
     def _agrees_in_batches(self) -> bool:
         """Most functions take a column for each parameter as well as a number, and far faster."""
-        age = np.linspace(self.extent.youngest, self.extent.oldest, 5)
-        batch = {
-            name: value * np.array([[1.0], [1.1], [0.8]]) for name, value in self._start.items()
-        }
+        batch, age = self._trial()
         one_by_one = self._row_by_row(batch, age)
         with suppress(InputError):
             return np.allclose(self._evaluated(batch, age), one_by_one, rtol=1e-10, equal_nan=True)
@@ -123,6 +167,9 @@ class PlainCurve(Curve):
         length = self.length(p, age)
         if self._hints.derivatives and self._takes_batches:
             return length, self._stated_slopes(self._hints.derivatives, p, age, length.shape)
+        return length, self._slopes(p, age)
+
+    def _slopes(self, p: Values, age: Floats) -> Values:
         slopes = {}
         for each in self._parameters:
             name = each.label.parameter
@@ -131,13 +178,13 @@ class PlainCurve(Curve):
             below = np.maximum(p[name] - step, each.lower)
             rise = self.length(p | {name: above}, age) - self.length(p | {name: below}, age)
             slopes[name] = rise / (above - below)
-        return length, slopes
+        return slopes
 
     def _stated_slopes(
         self, derivatives: Callable[..., Any], p: Values, age: Floats, shape: tuple[int, ...]
     ) -> Values:
         formula = self.formula
-        found = formula.call(derivatives, age, **formula.arguments(p, self.extent.reference_ages))
+        found = self._called(derivatives, p, age)
         try:
             return {name: np.broadcast_to(found[name], shape) for name in formula.names}
         except (KeyError, TypeError, ValueError, IndexError):

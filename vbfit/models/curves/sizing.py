@@ -41,8 +41,8 @@ def sized(formula: Formula, hints: Hints) -> tuple[Formula, Hints]:
     factors = [name for name in formula.names if is_proportional_to([name])]
     if not factors:
         raise InputError(
-            f"The curve '{formula.curve}' cannot be scaled to a mass. In vbfit.curve, give the "
-            "unit 'length' to each of its parameters that is one."
+            f"The curve '{formula.curve}' cannot be scaled to a mass. Write it so that doubling "
+            "one parameter, or all that have the unit 'length', doubles every length."
         )
     old, older = trial.length(start, GREAT_AGES)[0]
     if not (0 < older < np.inf and np.isclose(old, older, rtol=1e-6, atol=0)):
