@@ -61,6 +61,8 @@ class Needs(NamedTuple):
     """Whether it needs the time of year at which each tagged fish was released."""
     skewed: bool = False
     """Whether the model itself can give the lengths at an age a sharp lower edge."""
+    from_january: bool = False
+    """Whether it reports dates, which are right only if ages count from 1 January."""
 
     @property
     def has_histories(self) -> bool:

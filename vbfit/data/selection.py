@@ -92,6 +92,11 @@ def select_each(
     if needs.sampling:
         warn_of_other_unit(dataset, needs.sampling, rows, pool)
     warn_of_size_limit(dataset, needs, rows, pool)
+    if needs.from_january and (birthday := dataset.options.birthday) not in (None, "01-01"):
+        dataset.warn(
+            f"season_start and season_end are days from data.birthday, {birthday}, and not from "
+            "1 January."
+        )
     warn_of_changed_unit(dataset, needs, rows, pool)
     if needs.year:
         warn_of_stray_years(dataset, pool)

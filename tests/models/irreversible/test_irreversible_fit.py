@@ -37,6 +37,7 @@ def windows_of(data, spec=None, **options):
 
 def assert_recovered(result, truth):
     assert result.converged, result.warnings
+    assert "misses the windows" not in str(result.warnings)
     for name, true in truth.items():
         found = row(result, name)
         assert found.status == "estimated" and abs(found.estimate - true) < 3.5 * found.se, name
@@ -114,6 +115,13 @@ def test_table_1_is_recovered_even_if_the_season_spans_the_new_year(shift):
     assert value(result, "season_length") == pytest.approx(75.1, abs=20)
 
 
+def test_dates_that_count_from_another_birthday_are_warned_of():
+    data = survey(TRUTH, [1, 2, 3, 4], 40).assign(date="2020-08-07")
+    spec = {"data": {"birthday": "04-01"}}
+    result = fit_one(data, "irreversible", spec, season=True, parameters=held(FROME))
+    assert "days from data.birthday, 04-01" in str(result.warnings)
+
+
 def test_table_3_is_recovered_with_the_correlations_of_figure_7(tmp_path):
     result = fit_one(survey(GERMAN_BIGHT, np.arange(1, 6.1, 0.25), 200), "irreversible", refits=60)
     assert_recovered(result, GERMAN_BIGHT)
@@ -174,6 +182,7 @@ def test_salmon_parr_match_the_reference():
     data = pd.read_csv(real("salmon_parr.csv")).eval("age = age * 365 / 365.25")
     steady = fit_one(data, "irreversible", refits=20)
     assert steady.fits[0].objective == pytest.approx(2.86, rel=0.03)
+    assert "objective is 2.9," in str(steady.warnings) and "season=true" in str(steady.warnings)
     result = fit_one(data, "irreversible", FEW_STARTS, season=True, refits=50)
     assert result.converged and (result.tables["windows"].status == "used").sum() == 20
     assert result.fits[0].objective == pytest.approx(1.52, rel=0.03)

@@ -25,7 +25,7 @@ from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
 from vbfit.likelihood.term import RoughTerm
 from vbfit.models.charts import Columns
 from vbfit.models.family import Fitting
-from vbfit.models.registry import set_up
+from vbfit.models.registry import family_for, set_up
 from vbfit.parameters import periods
 from vbfit.remedies import offer
 from vbfit.search.minimise import minimise, polished, ranked, rough_search
@@ -122,7 +122,7 @@ def ensemble_estimate(
         refits = _refits(fitting, theta, ends[:MOST_CANDIDATES], options, rng)
         draws = refits.draws
         undetermined, weak = _poorly_determined(fitting, theta, equals, draws)
-        messages = _warnings(fitting, refits, undetermined, weak)
+        messages = _warnings(fitting, theta, undetermined, weak)
         tables = _tables(fitting, refits)
     sound = bool(verdict.converged) and not undetermined.any()
     return Estimate(
@@ -238,7 +238,7 @@ def _poorly_determined(
     return undetermined, (width > WEAK) & ~undetermined
 
 
-def _warnings(fitting: Fitting, refits: Refits, undetermined: Bools, weak: Bools) -> list[str]:
+def _warnings(fitting: Fitting, theta: Floats, undetermined: Bools, weak: Bools) -> list[str]:
     model = fitting.model
     warnings = []
     if labels := labels_of(model, undetermined):
@@ -251,13 +251,7 @@ def _warnings(fitting: Fitting, refits: Refits, undetermined: Bools, weak: Bools
         warnings.append(
             f"The data say little about {listing(labels)}: the refits range widely.{remedy}"
         )
-    if len(refits.draws) > refits.kept.sum():
-        warnings.append(
-            f"{refits.kept.sum()} of {len(refits.kept)} refits came within {KEPT_WITHIN:.0%} of "
-            "the best objective, too few for intervals, which therefore use them all. That is "
-            "usual when a model fits to within the sampling error."
-        )
-    return warnings
+    return warnings + family_for(model.options).remarks.warnings(model, theta)
 
 
 def _tables(fitting: Fitting, refits: Refits) -> dict[str, Columns]:

@@ -67,7 +67,7 @@ IRREVERSIBLE = Family(
     model=Irreversible,
     terms=irreversible_terms,
     search=irreversible_search,
-    remarks=Remarks(remarks.notes, advice=remarks.advice),
+    remarks=Remarks(remarks.notes, remarks.warnings, advice=remarks.advice),
     simulation=Simulation(_stated_vector, Irreversible.follow),
     outputs=Outputs(charts, tables.of_fit),
 )

@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Points
 from vbfit.errors import counted
 from vbfit.models.advice import KNOWN_VALUE, fixing, free_parameters, too_few
 from vbfit.models.irreversible.model import Irreversible
-from vbfit.models.irreversible.windows import NO_SPREAD, TOO_FEW, TOO_YOUNG, Windows
+from vbfit.models.irreversible.windows import NO_SPREAD, TOO_FEW, TOO_YOUNG, YEAR, Windows
 from vbfit.parameters import Label, rounded
 from vbfit.remedies import offer
 
 # With this share of its variance due to age, a window's CV is 15% too high.
 MUCH_FROM_AGE = 0.25
+# Three times what sampling error alone gives.
+POOR_OBJECTIVE = 0.6
 TIMES_FOR_A_SEASON = 4
 LEAST_MIN_COUNT = 5
 NARROWER = (1 / 2, 1 / 4, 1 / 10)
@@ -114,6 +120,27 @@ def notes(model: Irreversible) -> list[str]:
     if _blurred(model, windows):
         found.append(_blur_note(model))
     return found
+
+
+def warnings(model: Irreversible, theta: Floats) -> list[str]:
+    """A stored fit has no resamples, and has had its say."""
+    if model.resamples is None:
+        return []
+    used = model.windows.used
+    seen = model.windows.seen
+    mean, sd = (each[0] for each in model.moments(theta[None], Points(seen.age[used] / YEAR)))
+    misses = np.abs([mean - seen.mean[used], sd / mean - seen.cv[used]])
+    objective = np.mean(misses / (model.resamples.upper - model.resamples.lower))
+    if not objective > POOR_OBJECTIVE:
+        return []
+    problem = (
+        f"The fit misses the windows by far more than sampling explains: its objective is "
+        f"{objective:.2g}, where about 0.2 is expected. So its intervals are too narrow. "
+        "windows.csv shows where."
+    )
+    if model.options.season or model.windows.times_of_year < TIMES_FOR_A_SEASON:
+        return [problem]
+    return [offer(problem, {"if growth is seasonal": model.options.setting("season", True)})]
 
 
 def advice(model: Irreversible, labels: Sequence[Label]) -> str:
