@@ -92,6 +92,7 @@ def _unjoined(word: str) -> list[str]:
     return [word]
 
 
+@lru_cache(maxsize=4096)
 def says(header: str, words: str) -> bool:
     """Whether a header has one of these words."""
     return not word_set(words).isdisjoint(words_of(header))

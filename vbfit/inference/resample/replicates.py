@@ -17,7 +17,7 @@ from vbfit.models.registry import family_for, set_up
 from vbfit.parameters import Bounds, Label, matches
 from vbfit.search.minimise import minimise
 from vbfit.search.options import OptimiserOptions
-from vbfit.search.verdict import judge, moves_along
+from vbfit.search.verdict import Verdict, judge, moves_along
 
 
 class Batch(NamedTuple):
@@ -124,7 +124,14 @@ class Refitter:
                 warm = self._matched_by_label(fitting, rng)
             else:
                 warm = cast(Translatable, model).translated(self._model, head_start)
-            return Refitter(model, warm, self._options)._solved(fitting, np.array([number]), rng)
+            refitter = Refitter(model, warm, self._options)
+            if head_start is not None:
+                # A head start is usually the optimum already.
+                theta = model.bounds.clip(warm[None])
+                verdict = judge(fitting.objective, fitting.search, theta)
+                if verdict.distance[0] < self._options.tolerance:
+                    return refitter._batch(theta, verdict, np.array([number]))
+            return refitter._solved(fitting, np.array([number]), rng)
         except InputError:
             return Batch.failed("", number)
 
@@ -142,7 +149,7 @@ class Refitter:
         return minimise(fitting.objective, fitting.search, starts, self._options, rng)
 
     def _solved(self, fitting: Fitting, numbers: Ints, rng: np.random.Generator) -> Batch:
-        model, _, objective, search = fitting
+        _, _, objective, search = fitting
         if objective.is_smooth:
             theta = self._minimum(fitting, len(numbers), rng)
             verdict = judge(objective, search, theta)
@@ -150,6 +157,10 @@ class Refitter:
             theta, verdict = refit_by_agreement(
                 fitting, self._theta, len(numbers), self._options, rng
             )
+        return self._batch(theta, verdict, numbers)
+
+    def _batch(self, theta: Floats, verdict: Verdict, numbers: Ints) -> Batch:
+        model = self._model
         values = all_values(model, theta)
         ridges = verdict.ridge + verdict.runaway * model.bounds.scale
         for member in np.flatnonzero(ridges.any(axis=1) & verdict.converged):

@@ -124,7 +124,7 @@ class Moments:
         self._both = both
 
     @cached_property
-    def _by_k(self) -> Floats:
+    def _step_by_k(self) -> Floats:
         """K changes each step's gain, and how much is left of the moment before the step."""
         kernel = self._kernel
         k = self._k
@@ -133,17 +133,23 @@ class Moments:
         of_decay = np.array([-r, -2 * r**2]).T
         change = of_gain[..., None] * self._sources
         change[..., 1:] += of_decay[..., None] * self._both[..., :-1]
-        return kernel.along_cohorts(change * kernel.moved, self._decay)
+        change *= kernel.moved
+        return change
 
-    def _passed_back(self, of_cells: Floats) -> Floats:
-        """J·x, for every parameter but K."""
+    @cached_property
+    def _by_k(self) -> Floats:
+        return self._kernel.along_cohorts(self._step_by_k, self._decay)
+
+    def _passed_back(self, of_cells: Floats) -> tuple[Floats, Floats]:
+        """J·x, for the other parameters and for K."""
         kernel = self._kernel
-        taken_in = self._gain * kernel.along_cohorts(of_cells, self._decay.mT)
-        return _sum_by(kernel.source, taken_in, kernel.half)
+        onwards = kernel.along_cohorts(of_cells, self._decay.mT)
+        of_k = np.vecdot(onwards, self._step_by_k).sum(axis=1)
+        return _sum_by(kernel.source, self._gain * onwards, kernel.half), of_k
 
     def gradient(self, slopes: Floats) -> Floats:
         """Of a sum over cells, from its slope in each mean and variance."""
-        return joined(self._passed_back(slopes), np.einsum("bmc,bmc->b", slopes, self._by_k))
+        return joined(*self._passed_back(slopes))
 
     def information(self, weights: Floats) -> Information:
         """J·diag(weights)·Jᵀ. Two parameters meet only where one cohort takes in both."""
@@ -160,13 +166,11 @@ class Moments:
         own = _sum_by(kernel.source, self._gain * onwards, kernel.half)
         among = blocks[:, :, :environments] + blocks[:, :, :environments].mT
         np.einsum("...ii->...i", among)[...] += own[..., :environments]
-        weighted = weights * self._by_k
         return Information(
             among,
             blocks[:, :, environments:],
             own[..., environments:],
-            self._passed_back(weighted),
-            np.einsum("bmc,bmc->b", weighted, self._by_k),
+            *self._passed_back(weights * self._by_k),
         )
 
     def _jacobian(self, moment: int, cells: Ints, k_is_first: bool) -> Floats:
