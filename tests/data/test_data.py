@@ -1,10 +1,12 @@
 """Column roles, filters, strata, and the rows that cannot be used."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import vbfit
 from tests.support import assert_same_estimates, example, fit_one
+from vbfit.data.values import parse_labels
 
 
 def test_usual_names_are_recognised_and_reported(survey):
@@ -139,3 +141,9 @@ def test_a_unit_that_contradicts_its_header_is_refused_before_anything_is_writte
     frame = survey.rename(columns={"length": "length_mm"})
     with pytest.raises(vbfit.InputError, match="length_unit is cm, but 'length_mm' is in mm"):
         vbfit.fit({"model": "vb", "data": {"length_unit": "cm"}}, frame)
+
+
+def test_whole_numbers_are_the_same_labels_as_their_text():
+    column = pd.Series([10, -3, 2, 10, 0, 10**12])
+    quick, usual = (parse_labels(each, ()) for each in (column, column.astype(str)))
+    assert (quick.levels, quick.codes.tolist()) == (usual.levels, usual.codes.tolist())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vbfit.arrays import Bools, Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints, distinct
 from vbfit.data.numerals import marks_shown, number_in
 from vbfit.data.observations import UNASSIGNED
 
@@ -81,14 +81,20 @@ def plus_group(column: pd.Series) -> Bools | None:
     return (marked & (ages > youngest_plain))[codes]
 
 
+def _plain_integers(column: pd.Series, missing: tuple[str, ...]) -> Ints | None:
+    """The column's values, if they are integers of which none can be a blank."""
+    if column.dtype != np.int64 or missing:
+        return None
+    whole = np.ascontiguousarray(column.to_numpy())
+    return whole if whole.min(initial=0) > MISSING_CODE else None
+
+
 def parse_numbers(
     column: pd.Series, missing: tuple[str, ...], decimal: str | None, suffix: str = ""
 ) -> Numbers:
     """`suffix` may follow any number, as + may follow an age."""
-    if column.dtype == np.int64 and not missing:
-        whole = np.ascontiguousarray(column.to_numpy())
-        if whole.min(initial=0) > MISSING_CODE:
-            return Numbers(whole)
+    if (whole := _plain_integers(column, missing)) is not None:
+        return Numbers(whole)
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
         infinite = np.isinf(values)
@@ -109,6 +115,10 @@ def parse_numbers(
 
 
 def parse_labels(column: pd.Series, missing: tuple[str, ...]) -> Labels:
+    if (whole := _plain_integers(column, missing)) is not None:
+        # Each has one spelling, and a file of tags may have a hundred thousand.
+        numbers, places = distinct(whole)
+        return Labels(places, (*map(str, numbers.tolist()), UNASSIGNED))
     codes, texts = distinct_texts(column, missing)
     uses: Counter[str] = Counter()
     for text, number in zip(texts, np.bincount(codes, minlength=len(texts)), strict=True):

@@ -16,9 +16,6 @@ LogDensity = Callable[[Floats, Points, Floats], Floats]
 Scores = Callable[[Floats, Points, Floats], tuple[Floats, Floats]]
 """The same, and its derivatives, shaped (batch, parameters, fish)."""
 
-# A batch is split when it holds more densities than this, so as to stay in the cache.
-MOST_DENSITIES = 60_000
-
 
 class DensityTerm(LikelihoodTerm):
     """-Σ w·ln f(value | point), summed over the distinct pairs of point and value.
@@ -26,6 +23,9 @@ class DensityTerm(LikelihoodTerm):
     Without `scores` the derivatives are central differences. The products of the scores stand in
     for the information (Berndt et al. 1974), which seldom has a closed form.
     """
+
+    at_once = 60_000
+    """A batch is split when it holds more densities than this, so as to stay in the cache."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class DensityTerm(LikelihoodTerm):
         return DensityTerm(observations, self.bounds, self._log_density, self._exact_scores)
 
     def _parts(self, theta: Floats) -> list[Floats]:
-        size = max(MOST_DENSITIES // self.work, 1)
+        size = max(self.at_once // self.work, 1)
         return np.split(theta, range(size, len(theta), size))
 
     def _densities(self, theta: Floats) -> Floats:

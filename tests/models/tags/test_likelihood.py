@@ -8,9 +8,10 @@ from scipy.stats import multivariate_normal, norm
 
 import vbfit
 from tests.models.tags.designs import BLOCKS, simulated, spec_of
-from tests.support import fit_one, loglik, value
+from tests.support import assert_same_estimates, fit_one, loglik, value
 from vbfit.arrays import central_differences
 from vbfit.models.registry import laid_out
+from vbfit.models.tags.francis import FrancisTerm
 from vbfit.runs.plan import Plan, open_dataset
 from vbfit.spec.loading import load_spec
 
@@ -141,3 +142,10 @@ def test_a_search_that_starts_on_some_of_the_fish_ends_where_one_on_all_does(mon
     monkeypatch.setattr("vbfit.models.tags.individuals_term.ENOUGH_TO_SEARCH", 50)
     on_some = vbfit.fit(spec_of("integrated"), fish)
     assert on_some.converged and loglik(on_some) == pytest.approx(loglik(on_all), abs=1e-7)
+
+
+def test_tags_taken_a_few_at_a_time_give_the_same_fit(monkeypatch):
+    tags = simulated("francis")
+    whole = vbfit.fit(spec_of("francis"), tags)
+    monkeypatch.setattr(FrancisTerm, "at_once", len(tags) // 3)
+    assert_same_estimates(vbfit.fit(spec_of("francis"), tags), whole)

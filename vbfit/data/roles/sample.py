@@ -9,6 +9,7 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.values import Numbers, distinct_texts, parse_numbers
 
 MOST_ROWS = 20_000
+FIRST_ROWS = 20
 FEWEST_PAIRS = 3
 
 
@@ -48,6 +49,11 @@ class Sample:
 
     def of_role(self, role: str) -> Floats | None:
         return self.numbers(self.chosen[role]) if role in self.chosen else None
+
+    def is_blank(self, header: str) -> bool:
+        """The first few rows usually tell."""
+        parts = (self._whole[header].iloc[:FIRST_ROWS], self._whole[header].iloc[self._rows])
+        return not any(any(distinct_texts(part, self._missing)[1]) for part in parts)
 
     def texts(self, header: str) -> np.ndarray:
         """In lower case, and empty where the entry is blank."""

@@ -42,7 +42,7 @@ class Sign(NamedTuple):
 
 
 def is_empty(sample: Sample, header: str) -> bool:
-    return not sample.texts(header).any()
+    return sample.is_blank(header)
 
 
 def holds_no_numbers(sample: Sample, header: str) -> bool:

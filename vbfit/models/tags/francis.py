@@ -7,6 +7,8 @@ g is the line through the yearly growths g_alpha and g_beta, and c = 1 - exp(-K)
 falls. This is Fabens's μ, written so that it holds where growth does not slow and Linf is infinite.
 """
 
+from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from vbfit.data.observations import Observations, Points
 from vbfit.errors import InputError
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.objective import Objective
+from vbfit.likelihood.term import Derivatives
 from vbfit.models import distributions
 from vbfit.models.tags.grouped import Values, declared, deviation, histories_of
 from vbfit.models.tags.increments import IncrementModel, guesses_by_group
@@ -114,13 +117,21 @@ class Francis(IncrementModel):
             found[:, place] = (strengths == 0).all(axis=1) & ~self.bounds.fixed[place]
         return found
 
-    def _season(self, p: Values, points: Points) -> tuple[Floats, Floats]:
-        """φ(t2) - φ(t1) for u = 1, and its slope in w. With no date, the year's average."""
+    def waves(self, points: Points) -> Floats | None:
+        """φ(t2) - φ(t1) for u = 1, at w = 0 and at w = ¼. With no date, the year's average."""
         if "u" not in self.index:
+            return None
+        middle = TURN * (histories_of(points).released + points.age / 2)
+        reach = 2 * np.sin(np.pi * points.age) / TURN
+        return np.nan_to_num(reach * np.array([np.cos(middle), np.sin(middle)]))
+
+    def _season(self, p: Values, waves: Floats | None) -> tuple[Floats, Floats]:
+        """The same at any w, and its slope in w."""
+        if waves is None:
             return p["u"], p["u"]
-        middle = TURN * (histories_of(points).released + points.age / 2 - p["w"])
-        reach = 2 * np.sin(np.pi * points.age)
-        return np.nan_to_num(reach * np.cos(middle) / TURN), reach * np.sin(middle)
+        cosine = np.cos(TURN * p["w"])
+        sine = np.sin(TURN * p["w"])
+        return cosine * waves[0] + sine * waves[1], TURN * (cosine * waves[1] - sine * waves[0])
 
     def _growth(self, p: Values, points: Points, season: Floats) -> Growth:
         slope = self._slope(p)
@@ -132,7 +143,7 @@ class Francis(IncrementModel):
     def tagged_growth(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
         """Without `m`, which is an error of measurement."""
         p = self.values(theta, points)
-        mean = self._growth(p, points, self._season(p, points)[0]).mean
+        mean = self._growth(p, points, self._season(p, self.waves(points))[0]).mean
         return mean, np.sqrt((p["nu"] * mean) ** 2 + p["s"] ** 2)
 
     def increments(self, theta: Floats, points: Points) -> tuple[Floats, Floats]:
@@ -149,11 +160,11 @@ class Francis(IncrementModel):
         normal = super().log_density(theta, points, values)
         return self._with_outliers(normal, self.values(theta, points))
 
-    def slopes(self, theta: Floats, points: Points, values: Floats) -> Slopes:
-        """Batch."""
+    def slopes(self, theta: Floats, points: Points, values: Floats, waves: Floats | None) -> Slopes:
+        """Batch. The `waves` of these points are slow to work out, and never change."""
         p = self.values(theta, points)
         first = histories_of(points).release_length
-        season, season_by_w = self._season(p, points)
+        season, season_by_w = self._season(p, waves)
         yearly, slope, time, years_worth = self._growth(p, points, season)
         mean = yearly * years_worth
         sd = np.sqrt((p["nu"] * mean) ** 2 + p["s"] ** 2)
@@ -196,19 +207,48 @@ class Francis(IncrementModel):
 class FrancisTerm(DensityTerm):
     """With the normal part's expected information, which halves the steps of a search."""
 
+    at_once = 10_000
+
     def __init__(self, model: Francis, observations: Observations) -> None:
         super().__init__(observations, model.bounds, model.log_density)
         self.model = model
+        self._waves = model.waves(self._points)
+
+    @cached_property
+    def _portions(self) -> list["FrancisTerm"]:
+        """The tags are independent, so they can be taken as many at a time as fit in the cache."""
+        portions = []
+        for first in range(0, self.work, self.at_once):
+            tags = slice(first, first + self.at_once)
+            portion = copy(self)
+            portion._points = self._points.take(tags)
+            portion._values = self._values[tags]
+            portion._weight = self._weight[tags]
+            portion._waves = self.model.waves(portion._points)
+            portion.work = len(portion._values)
+            portions.append(portion)
+        return portions
+
+    def gradients(self, theta: Floats) -> Floats:
+        if self.work <= self.at_once:
+            return super().gradients(theta)
+        return np.sum([each.gradients(theta) for each in self._portions], axis=0)
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        if self.work <= self.at_once:
+            return super().derivatives(theta)
+        parts = zip(*(each.derivatives(theta) for each in self._portions), strict=True)
+        return Derivatives(*(np.sum(each, axis=0) for each in parts))
 
     def resampled(self, rng: np.random.Generator, members: int) -> "FrancisTerm":
         return FrancisTerm(self.model, self.observations.resampled(rng))
 
     def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
-        found = self.model.slopes(theta, self._points, self._values)
+        found = self.model.slopes(theta, self._points, self._values, self._waves)
         return found.log_density, found.scores
 
     def _with_roots(self, theta: Floats) -> tuple[Floats, Floats, list[Floats]]:
-        found = self.model.slopes(theta, self._points, self._values)
+        found = self.model.slopes(theta, self._points, self._values, self._waves)
         return found.log_density, found.scores, found.roots
 
 
