@@ -1,6 +1,7 @@
 """Testing rows against the conditions of `where`."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,17 @@ def _among(
     synonyms = dataset.table.synonyms.get(header, {})
     numbers = {value for value in values if not isinstance(value, str | bool)}
     wanted = {synonyms.get(as_text(value), as_text(value)) for value in values}
-    wanted |= {level for level in labels.levels if number_in(level) in numbers}
+    as_numbers = [level for level in labels.levels if number_in(level) in numbers]
+    wanted |= set(as_numbers)
+    for level in as_numbers if is_stated else ():
+        # ICES has both subarea 27.1 and subarea 27.10.
+        if re.fullmatch(r"\d+\.\d*[1-9]", level) and f"{level}0" in as_numbers:
+            problem = f"In data.where, the number {level} keeps both {level} and {level}0."
+            remedies = {
+                f"for {each} alone": setting(f"data.where.{header}", each)
+                for each in (level, f"{level}0")
+            }
+            dataset.warn(offer(problem, remedies))
     present = {label_key(level) for level in labels.levels}
     words = [value for value in values if isinstance(value, str)]
     absent = [word for word in words if label_key(synonyms.get(word, word)) not in present]

@@ -18,7 +18,7 @@ ORDERS = tuple(ORDER_WORDS)
 MONTHS = "january february march april may june july august september october november december"
 MIDDLE_OF_A_MONTH = 15
 LAST_YEAR_OF_THIS_CENTURY = 49
-_TIME = re.compile(r"[t ]+\d{1,2}:\d\d.*")
+_TIME = re.compile(r"([t ]+|(?<=[a-z]\d{4}):)\d{1,2}:\d\d.*")
 _NOISE = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bof\b")
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from vbfit.arrays import Floats, Ints
 from vbfit.data.columns import COHORT_OF_AGE, DATE_OF_PARTS, YEAR_OF_DATE, Columns
+from vbfit.data.date_checks import doubts_of_reading
 from vbfit.data.dates import calendar_year, dates_of_parts, last_birthday, parse_dates
 from vbfit.data.numerals import is_ambiguous
 from vbfit.data.options import UNITS_PER_YEAR, DataOptions
@@ -172,6 +173,12 @@ class ParsedTable:
                     },
                 )
             )
+        if len(texts) > MOST_SPELLINGS and 2 * len(rows) > len(self.table.frame):
+            form = "2005-01-31" if kind == "date" else "12.5, or the middle of a class"
+            return InputError(
+                f"{subject} is not a {kind}{others}. Write each like {form}, or name another "
+                "column under data.columns."
+            )
         return InputError(
             offer(
                 f"{subject} is not a {kind}{others}. Correct it, or list it in data.missing:",
@@ -191,6 +198,21 @@ class ParsedTable:
             return calendar_year(last_birthday(days, self.options.birthday)) - np.floor(age)
         return self.values(self.columns.only("year")) - np.floor(age)
 
+    def _dates(self, header: str, years_only: bool) -> Numbers:
+        frame = self.table.frame
+        options = self.options
+        found = parse_dates(frame[header], options.missing, options.date_order, years_only)
+        years = found.values if years_only else calendar_year(found.values)
+        is_used = years_only or options.birthday or any(map(self._is_date, options.where))
+        for doubt in (
+            doubts_of_reading(frame, header, years, options, years_only) if is_used else ()
+        ):
+            self.warn(doubt)
+        return found
+
+    def _is_date(self, name: str) -> bool:
+        return self.meaning(name) == "date"
+
     def _parse(self, header: str) -> Numbers:
         frame = self.table.frame
         options = self.options
@@ -202,8 +224,7 @@ class ParsedTable:
             year = self.values(columns.only("year"))
             return dates_of_parts(year, self.labels(columns.only("month")), day)
         if header == YEAR_OF_DATE or header in columns.candidates("date"):
-            dates = frame[columns.only("date")]
-            return parse_dates(dates, options.missing, options.date_order, header == YEAR_OF_DATE)
+            return self._dates(columns.only("date"), years_only=header == YEAR_OF_DATE)
         suffix = "+" if header in columns.candidates("age") else ""
         decimal = options.decimal or self.table.decimal
         return parse_numbers(frame[header], options.missing, decimal, suffix)

@@ -9,11 +9,12 @@ from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.circumstances import circumstances_of, read_headers, with_reads, within_limits
 from vbfit.data.columns import DATE_OF_PARTS, NO_AGES
 from vbfit.data.dataset import Dataset
+from vbfit.data.date_checks import against_years
 from vbfit.data.dates import since_birthday
 from vbfit.data.edges import warn_of_other_unit, warn_of_size_limit
 from vbfit.data.mixing import check_mixing
 from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
-from vbfit.data.odd_years import warn_of_changed_unit, warn_of_stray_years
+from vbfit.data.odd_years import warn_of_changed_unit, warn_of_stray_years, years_in
 from vbfit.data.options import UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
 from vbfit.data.placeholders import blank_codes, blank_codes_by, probably_unread
@@ -262,8 +263,16 @@ def _ages(dataset: Dataset, header: str, rows: Ints, values: dict[str, Floats]) 
         require_whole(dataset, header, rows, age, remedy)
         if not dataset.has("day") and dataset.columns.used["date"] == DATE_OF_PARTS:
             dataset.note("No column gives the day, so each date is the middle of its month.")
+        _warn_of_other_years(dataset, rows, values["date"])
         age = age + since_birthday(values["date"], birthday)
     return age
+
+
+def _warn_of_other_years(dataset: Dataset, rows: Ints, days: Floats) -> None:
+    if (year := years_in(dataset)) is not None:
+        header = dataset.columns.used["date"]
+        for warning in against_years(header, days, year[rows], dataset.has("month")):
+            dataset.warn(warning)
 
 
 def _check_years(dataset: Dataset, header: str, rows: Ints) -> None:

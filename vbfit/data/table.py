@@ -13,7 +13,7 @@ import pandas as pd
 from vbfit import limits
 from vbfit.arrays import Bools, Ints
 from vbfit.data.options import FileOptions
-from vbfit.data.roles.headers import claim_of, plain, recognise, told_apart
+from vbfit.data.roles.headers import claim_of, other_measures, plain, recognise, told_apart
 from vbfit.errors import InputError, listing
 
 # Columns that vbfit adds, named so as to meet no header of the user's.
@@ -80,8 +80,14 @@ class Table:
         if len(tables) == 1:
             return tables[0]
         filled = [table for table in tables if len(table.frame)] or tables[:1]
-        frames = [
-            table.frame.rename(columns=_matching(table, filled[0], stated)) for table in filled
+        names = [_matching(table, filled[0], stated) for table in filled]
+        frames = [t.frame.rename(columns=own) for t, own in zip(filled, names, strict=True)]
+        unlike = [
+            f"'{own}' of {table.source} is pooled with '{first}' of {filled[0].source}, which is "
+            "another measure of length. Convert one, or fit the files apart."
+            for table, renamed in zip(filled, names, strict=True)
+            for own, first in renamed.items()
+            if other_measures(own, first)
         ]
         sources = list(dict.fromkeys(table.source for table in tables))
         if len(sources) > 1:
@@ -103,7 +109,7 @@ class Table:
             listing(sources, most=3),
             digest,
             notes=[note for table in tables for note in table.notes],
-            warnings=[warning for table in tables for warning in table.warnings],
+            warnings=[warning for table in tables for warning in table.warnings] + unlike,
             decimal=marks.pop() if len(marks) == 1 else None,
             units=filled[0].units,
             synonyms=synonyms,
@@ -118,8 +124,8 @@ def _unit(table: Table, header: str, role: str, stated: FileOptions | None) -> s
 
 def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[str, str]:
     """The first file's header for each of this one's, having checked that they can be stacked."""
-    ours = _by_role(table)
-    theirs = _by_role(first)
+    ours = _by_role(table, stated)
+    theirs = _by_role(first, stated)
     for role in ("age", "length", "count"):
         if (role in ours) != (role in theirs):
             has, lacks = (table, first) if role in ours else (first, table)
@@ -146,15 +152,18 @@ def _matching(table: Table, first: Table, stated: FileOptions | None) -> dict[st
     return names
 
 
-def _by_role(table: Table) -> dict[str, str]:
-    """The one header that claims each role most strongly."""
+def _by_role(table: Table, stated: FileOptions | None) -> dict[str, str]:
+    """The one header that claims each role most strongly, or the spec's if several do."""
     claims = {h: claim for h in table.headers if recognise(h)[0] and (claim := claim_of(h))}
+    named = {str(role): name for role, name in stated.columns.items()} if stated else {}
     best = {}
     for role in {claim.role for claim in claims.values()}:
         ranks = {header: claim.rank for header, claim in claims.items() if claim.role == role}
         highest = [header for header in ranks if ranks[header] == max(ranks.values())]
         if len(highest) == 1:
             best[role] = highest[0]
+        elif named.get(role) in highest:
+            best[role] = str(named[role])
     return best
 
 

@@ -16,6 +16,7 @@ from vbfit.errors import InputError
 from vbfit.remedies import offer, setting
 
 OLDEST_FISH = 250
+OLDEST_ANIMAL = 600
 # Dates matter if they span this much of the year, as an SD...
 LEAST_SEASON_SD = 0.1
 # ... and size follows them by this many standard errors.
@@ -103,5 +104,11 @@ def _time_of_year(dataset: Dataset, header: str, rows: Ints, observations: Obser
 
 
 def _ages_too_great(dataset: Dataset, age: Floats) -> None:
-    if age.max() > OLDEST_FISH and np.quantile(age, 0.9) > OLDEST_FISH and not (age % 1).any():
-        dataset.warn(offer(f"Ages of up to {age.max():g} were read as years.", age_units()))
+    if age.max() <= OLDEST_FISH:
+        return
+    problem = f"Ages of up to {age.max():g} were read as years."
+    usual_oldest = np.quantile(age, 0.9)
+    if usual_oldest > OLDEST_FISH and not (age % 1).any():
+        dataset.warn(offer(problem, age_units()))
+    elif usual_oldest > OLDEST_ANIMAL:
+        dataset.warn(offer(problem, {"if they are in days": setting("data.age_unit", "day")}))

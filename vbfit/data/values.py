@@ -97,6 +97,10 @@ def parse_numbers(
         return Numbers(whole)
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
+        if column.dtype.kind == "f" and column.dtype.itemsize == 4:
+            # Through text, so that a 32-bit 21.3 does not become 21.299999237.
+            levels, codes = np.unique(values.astype(np.float32), return_inverse=True)
+            values = levels.astype(str).astype(float)[codes]
         infinite = np.isinf(values)
     else:
         codes, texts = distinct_texts(column, missing)

@@ -15,9 +15,9 @@ _R_PLUS = re.compile(r"X\d+\.")
 _ROMAN = re.compile(r"\b(?=[IVX])(X{0,2})(IX|IV|V?I{0,3})\b")
 _ROMAN_UNITS = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
-_RANGE = re.compile(
-    r"[\[(\]]\s*([\d.]+)\s*[,;]\s*([\d.]+)\s*[\])\[]|([\d.,]+)\s*(?:[-–—_]\s*<?|to)\s*([\d.,]+)"
-)
+# R's cut() writes 1050 as 1.05e+03.
+_EDGE = r"\s*([\d.]+(?:e\+\d\d)?)\s*"
+_RANGE = re.compile(rf"[\[(\]]{_EDGE}[,;]{_EDGE}[\])\[]|([\d.,]+)\s*(?:[-–—_]\s*<?|to)\s*([\d.,]+)")
 
 
 def is_total(label: str) -> bool:

@@ -8,15 +8,16 @@ import pandas as pd
 
 from vbfit.arrays import Bools
 from vbfit.data.numerals import looks_numeric
-from vbfit.data.roles.headers import as_written, plain, recognise, word_set
+from vbfit.data.roles.headers import as_written, other_measures, plain, recognise, word_set
 from vbfit.data.roles.names import STATISTIC_WORDS, SUMMARY_WORDS
 from vbfit.data.table import UNUSABLE, Table
 from vbfit.data.values import parse_numbers, texts_of
-from vbfit.errors import listing
+from vbfit.errors import InputError, listing
 
 UNNAMED = "unnamed column "
 MOST_SUMMARY_ROWS = 12
 FEWEST_TO_AVERAGE = 8
+MOST_ROWS_AT_AN_AGE = 3
 _WORDS = re.compile(r"[^\W\d]{3}")
 _SUMMARIES = word_set(SUMMARY_WORDS)
 _STATISTICS = word_set(STATISTIC_WORDS)
@@ -45,12 +46,26 @@ def _cut_side_notes(table: Table) -> None:
         if not header.startswith(UNNAMED) or filled[gap] or len(roles) < 2:
             continue
         if 0 < 2 * max(filled[gap:]) <= max(filled[:gap]):
+            if _holds_fish(table.frame[headers[gap:]]):
+                table.warnings.append(
+                    f"A second table of fish stands beside the first in {table.source}, and was "
+                    "left out. To fit it too, move it under the first, with a column to label each."
+                )
             kept = table.frame.drop(columns=headers[gap:])
             written = [as_written(each) for each in headers[:gap]]
             unique = {h: w for h, w in zip(headers, written, strict=False) if written.count(w) == 1}
             table.frame = kept.rename(columns=unique)
             table.notes.append(f"Skipped the notes beside the table in {table.source}.")
             return
+
+
+def _holds_fish(block: pd.DataFrame) -> bool:
+    """A summary has each age once, or once for each sex."""
+    header_of = {recognise(header)[0]: header for header in block}
+    if "age" not in header_of or not header_of.keys() & {"length", "mass"}:
+        return False
+    ages = [age for age in texts_of(block[header_of["age"]]) if age]
+    return len(ages) > MOST_ROWS_AT_AN_AGE * len(set(ages))
 
 
 def _drop_summaries(table: Table, numeric: Sequence[str]) -> None:
@@ -117,12 +132,38 @@ def _drop_lines_of_text(table: Table, numeric: Sequence[str]) -> None:
     cells = np.column_stack([texts_of(frame[header].iloc[odd]) for header in headers])
     as_read = frame[headers].iloc[odd].astype(object)
     written = (as_read.notna() & (as_read != "")).sum(axis=1).to_numpy()
-    repeated = (cells == np.array([*map(as_written, headers)], dtype=object)).sum(axis=1) > 1
+    repeated = _repeat_the_header(cells, headers)
+    for row, names in zip(odd[repeated], cells[repeated], strict=True):
+        _require_same_columns(table, row, names)
     remark = (written == 1) & [bool(_WORDS.search(cell)) for cell in cells[:, 0]]
     table.mark(UNUSABLE, "a line of text, not of data", np.isin(np.arange(len(frame)), odd[remark]))
     units = _with_units(headers, cells[0]) if odd[0] == 0 else {}
     gone = odd[(written == 0) | repeated | ((odd == 0) & bool(units))]
     table.frame = frame.drop(frame.index[gone]).rename(columns=units)
+
+
+def _repeat_the_header(cells: np.ndarray, headers: Sequence[str]) -> Bools:
+    """Numbers alone are weak evidence: in an age-length key, 2 fish may stand under age 2."""
+    same = cells == np.array([*map(as_written, headers)], dtype=object)
+    has_a_word = (same & [not looks_numeric(header) for header in headers]).any(axis=1)
+    is_whole = (same | [header.startswith(UNNAMED) for header in headers] & (cells == "")).all(
+        axis=1
+    )
+    return np.asarray((same.sum(axis=1) > 1) & (has_a_word | is_whole))
+
+
+def _require_same_columns(table: Table, row: int, names: Sequence[str]) -> None:
+    """Two exports that were pasted together need not have their columns in one order."""
+    headers = list(map(as_written, table.headers))
+    for header, name in zip(headers, names, strict=True):
+        if not name or plain(name) == plain(header):
+            continue
+        has_moved = plain(name) in map(plain, headers)
+        if has_moved or recognise(name) != recognise(header) or other_measures(name, header):
+            raise InputError(
+                f"{table.place(row)}: a second header has '{name}' where the first has "
+                f"'{header}'. Make the columns alike, or list two files in data.path."
+            )
 
 
 def _with_units(headers: Sequence[str], first_row: np.ndarray) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from vbfit.data.roles.headers import claim_in_tags, claim_of, says
 from vbfit.data.roles.names import CAPTURE_WORDS, USUAL_NAMES, Rank
 from vbfit.data.roles.sample import Sample
-from vbfit.data.roles.signs import SIGNS, Then, is_copy, is_rounded
+from vbfit.data.roles.signs import SIGNS, Then, is_copy, is_like_a_tally, is_rounded
 from vbfit.data.roles.tag_names import TAG_ROLES
 
 ROLES = (*USUAL_NAMES, *TAG_ROLES)
@@ -20,6 +20,7 @@ ROLES = (*USUAL_NAMES, *TAG_ROLES)
 INDISPENSABLE = ("age", "length", "mass", "year", "date")
 # Two columns for one of these, such as a code and a name, say the same thing.
 LABELS = ("species", "sex", "haul", "id", "quarter", "month", "day", "plus")
+MOST_UNCLAIMED = 10
 FRACTION = "it is the same age with its fraction"
 
 
@@ -54,6 +55,13 @@ def choose_roles(
             choices[role] = _choose(role, ranks, sample)
         if choices[role].headers:
             sample.chosen[role] = choices[role].headers[0]
+    if "count" not in stated and not choices["count"].headers:
+        unclaimed = [header for header in headers if not claim_of(header)][:MOST_UNCLAIMED]
+        choices["count"].passed_over += [
+            PassedOver(header, "its name is unknown, but its values are like a tally's", Then.WARN)
+            for header in unclaimed
+            if is_like_a_tally(sample, header)
+        ]
     return choices
 
 

@@ -225,6 +225,19 @@ def unit_in_cell(text: str, role: str) -> str | None:
     return _UNIT_OF_WORD["age" if role == "liberty" else role].get(plain(text))
 
 
+def other_measures(header: str, other: str) -> bool:
+    """Whether two headers name different ways to measure a length.
+
+    >>> other_measures("TL_mm", "Standard length"), other_measures("TL", "length")
+    (True, False)
+    """
+    named = [
+        {measure for measure, words in names.MEASURES.items() if says(each, words)}
+        for each in (header, other)
+    ]
+    return all(named) and named[0] != named[1]
+
+
 def may_name_a_unit(header: str) -> bool:
     """Whether it has brackets round a word that vbfit does not know."""
     bracketed = re.search(r"[(\[].*", as_written(header))

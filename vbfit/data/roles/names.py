@@ -86,7 +86,8 @@ COUNTED_WORDS = "fish ind indiv individuals specimens aged measured sampled caug
 POSSIBLE_NAMES = {
     "length": "l",
     "count": "no nr num nb nombre numero qty quantity total individuals samples catchnumber "
-    "lengthcount " + " ".join(map("".join, product(COUNTING_WORDS.split(), COUNTED_WORDS.split()))),
+    "lengthcount tally nos numlen numatlen fishn nbindividus countoffish countoffishid countofid "
+    + " ".join(map("".join, product(COUNTING_WORDS.split(), COUNTED_WORDS.split()))),
     "species": "genus common",
     "id": "tag",
 }
@@ -123,6 +124,13 @@ OTHER_THING_WORDS = {
     "inc gain radius maturity mat birth hatch log ln range freq frequency weight release "
     "recapture pred predicted fitted residual",
     "species": "group val validity type count number weight target prey host comment confidence",
+}
+# Lengths of one fish that differ, and so must not be pooled.
+MEASURES = {
+    "total": "tl stl total totallength tlen totlen ltot",
+    "fork": "fl fork forklength flen forklen",
+    "standard": "sl standard standardlength",
+    "precaudal": "pcl precaudal",
 }
 LINKING_WORDS = "in of at the en de du la a w"
 AGREED_WORDS = "agreed agree consensus final best resolved accepted official definitive finale"

@@ -50,10 +50,9 @@ class Sample:
     def of_role(self, role: str) -> Floats | None:
         return self.numbers(self.chosen[role]) if role in self.chosen else None
 
-    def is_blank(self, header: str) -> bool:
-        """The first few rows usually tell."""
-        parts = (self._whole[header].iloc[:FIRST_ROWS], self._whole[header].iloc[self._rows])
-        return not any(any(distinct_texts(part, self._missing)[1]) for part in parts)
+    def first_texts(self, header: str) -> list[str]:
+        """The spellings in the first few rows, which often spare a look at the rest."""
+        return distinct_texts(self._whole[header].iloc[:FIRST_ROWS], self._missing)[1]
 
     def texts(self, header: str) -> np.ndarray:
         """In lower case, and empty where the entry is blank."""

@@ -15,6 +15,10 @@ from vbfit.data.roles.names import Rank
 from vbfit.data.roles.sample import Sample, rank_correlation
 
 LEAST_CORRELATION = 0.3
+# A column of unknown name is like a tally only with this many rows, different values and peak.
+FEWEST_UNNAMED = 30
+FEWEST_DIFFERENT_COUNTS = 5
+CLEAR_PEAK = 0.4
 FEWEST_TO_JUDGE = 15
 FEWEST_IN_A_SERIES = 4
 FEWEST_SHUFFLED = 8
@@ -42,7 +46,7 @@ class Sign(NamedTuple):
 
 
 def is_empty(sample: Sample, header: str) -> bool:
-    return sample.is_blank(header)
+    return not (any(sample.first_texts(header)) or sample.texts(header).any())
 
 
 def holds_no_numbers(sample: Sample, header: str) -> bool:
@@ -100,7 +104,7 @@ def _starts_again(sample: Sample, header: str) -> bool:
     )
 
 
-def _peaks_at_typical_lengths(sample: Sample, count: Floats) -> bool:
+def _peaks_at_typical_lengths(sample: Sample, count: Floats, least: float = 0) -> bool:
     age = sample.of_role("age")
     length = sample.of_role("length")
     if age is None or length is None:
@@ -113,7 +117,7 @@ def _peaks_at_typical_lengths(sample: Sample, count: Floats) -> bool:
     typical_count = fish / np.bincount(cell)
     distance = np.abs(length - (sum_by(cell, count * length, len(ages)) / fish)[cell])
     # Chance alone gives a correlation of about one over the root of the number of rows.
-    needed = min(0.5, 3.5 / np.sqrt(max(len(count), 1)))
+    needed = np.clip(3.5 / np.sqrt(max(len(count), 1)), least, 0.5)
     return rank_correlation(count / typical_count[cell], distance) <= -needed
 
 
@@ -139,6 +143,20 @@ def is_unlike_a_tally(sample: Sample, header: str) -> bool:
         return True
     peaks = _peaks_at_typical_lengths(sample, sample.numbers(header))
     return not (peaks or _counts_means(sample, header))
+
+
+def is_like_a_tally(sample: Sample, header: str) -> bool:
+    """For a column whose name says nothing, so the values must be plain beyond doubt."""
+    age = sample.of_role("age")
+    if age is None or "length" not in sample.chosen or len(age) < FEWEST_UNNAMED:
+        return False
+    if not all(text.isdecimal() for text in sample.first_texts(header) if text):
+        return False
+    values = sample.numbers(header)
+    if not (np.isfinite(values).all() and values.min() <= 1 < values.max()) or (values % 1).any():
+        return False
+    is_varied = len(np.unique(values)) >= FEWEST_DIFFERENT_COUNTS
+    return is_varied and _peaks_at_typical_lengths(sample, values, least=CLEAR_PEAK)
 
 
 def has_no_count(sample: Sample, header: str) -> bool:
