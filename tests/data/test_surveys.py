@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import vbfit
+from tests import designs
 from tests.support import assert_same_estimates, example, fit_one, real, row, run, value
 from vbfit.runs.plan import Plan, open_dataset
 from vbfit.spec.loading import load_spec
@@ -243,3 +244,25 @@ def test_a_stratum_is_weighted_as_it_would_be_alone(tmp_path, catch_has_it):
     alone = fit_one(aged, "vb", raised | {"data": {"where": {"part": "b"}}})
     together = fit_one(aged, "vb", raised | {"by": "part"})
     assert value(together, "Linf", by_part="b") == pytest.approx(value(alone, "Linf"))
+
+
+def test_groups_can_be_raised_each_to_its_own_catch(tmp_path):
+    rng = np.random.default_rng(1)
+    areas = [designs.ordinary(rng, 4000).assign(area=name) for name in ("north", "south")]
+    areas[1]["length"] *= 0.7
+    stock = pd.concat(areas).query("length > 0").eval("length = length // 10 * 10")
+    catch = stock.groupby(["area", "length"]).size().rename("cpue")
+    catch.to_csv(tmp_path / "areas.csv")
+    catch.groupby("length").sum().to_csv(tmp_path / "all.csv")
+    aged = stock.groupby(["area", "length"]).head(8)
+    grouped = {"groups": {"by": "area", "separate": ["sigma"]}}
+
+    def weights(name, **keys):
+        return {"weights": {"cpue": {"path": tmp_path / name, **keys}}}
+
+    together = fit_one(aged, "vb", weights("areas.csv", by="area"), **grouped)
+    apart = fit_one(aged, "vb", weights("areas.csv") | {"by": "area"})
+    expected = value(apart, "Linf", by_area="south")
+    assert value(together, "Linf", group="south") == pytest.approx(expected, rel=1e-5)
+    assert "One set of CPUE" not in str(together.warnings)
+    assert "One set of CPUE" in str(fit_one(aged, "vb", weights("all.csv"), **grouped).warnings)

@@ -1,11 +1,13 @@
 """Sampling weights from catch per unit effort, for surveys that age a quota of each class."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
+from vbfit.data.columns import Columns
 from vbfit.data.conditions import passing
 from vbfit.data.options import MILLIMETRES, CpueOptions, DataOptions
 from vbfit.data.parsed import ParsedTable
@@ -29,6 +31,10 @@ class CpueWeights(NamedTuple):
     weight: Floats
     """For each row of the table, and NaN where there is no CPUE."""
     digest: str
+    keys: list[str]
+    """What the catches were matched to the fish on."""
+    columns: Columns
+    """Those of the catches."""
 
 
 def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]) -> CpueWeights:
@@ -50,6 +56,10 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
     survey, kept, shared = _filtered(dataset, effort, options)
     if catches and LEFT_OUT in catches.hauls:
         kept = _valid_hauls(dataset, catches.hauls, kept)
+    for name in options.by:
+        dataset.columns.find(name, "weights.cpue.by")
+        survey.columns.find(dataset.meaning(name), "weights.cpue.by")
+    by = (*by, *options.by)
     names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in by)])
     own_keys = [name for name in names if name not in MEASURED and survey.columns.has(name)]
     keyed = _keyed(survey, own_keys, kept)
@@ -90,7 +100,25 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
     weight = np.full(len(dataset.table.frame), np.nan)
     weight[rows] = fish.join(by_class, on=[*keys, CLASS])["weight"]
     _report(dataset, options, width, cpue, aged)
-    return CpueWeights(weight, source.digest())
+    return CpueWeights(weight, source.digest(), keys, survey.columns)
+
+
+def warn_of_one_key(
+    dataset: ParsedTable, cpue: CpueWeights, stated: Sequence[str], group: str
+) -> None:
+    """Sexes share a quota, but areas have one each, and their catches differ."""
+    name = dataset.meaning(group)
+    if name in (*cpue.keys, *MEASURED, "sex"):
+        return
+    problem = (
+        f"One set of CPUE weights serves every {group}. If each had its own quota of aged fish, "
+        "their curves are biased."
+    )
+    if cpue.columns.has(name):
+        remedy = setting("weights.cpue.by", [*stated, group])
+        dataset.warn(offer(problem, {"to raise each to its own catch": remedy}))
+    else:
+        dataset.warn(f"{problem} Then give the CPUE for each, and name it in weights.cpue.by.")
 
 
 def _valid_hauls(dataset: ParsedTable, hauls: pd.DataFrame, rows: Ints) -> Ints:
@@ -163,7 +191,7 @@ def _from_table(
         if wrong.any():
             raise InputError(
                 f"{survey.table.place(rows[wrong.argmax()])} {fault}. Correct it, or if the CPUE "
-                "is split by another column, name that in `by` or data.where."
+                "is split by another column, name that in `by`, weights.cpue.by or data.where."
             )
     return catch
 

@@ -200,6 +200,10 @@ class CpueOptions(FileOptions):
     width: PositiveFloat | None = Field(
         None, description="The width of a length class. The default is the CPUE's own."
     )
+    by: Names = Field(
+        (),
+        description="Further columns, such as the area of `groups`, within which fish are raised.",
+    )
     key: Literal["yearly", "pooled"] = Field(
         "yearly",
         description="`pooled` makes one age-length key from the aged fish of all years, for a "

@@ -8,6 +8,7 @@ import numpy as np
 from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.circumstances import circumstances_of, read_headers, with_reads, within_limits
 from vbfit.data.columns import DATE_OF_PARTS, NO_AGES
+from vbfit.data.cpue import warn_of_one_key
 from vbfit.data.dataset import Dataset
 from vbfit.data.date_checks import against_years
 from vbfit.data.dates import since_birthday
@@ -81,6 +82,8 @@ def select_each(
     check_mixing(dataset, needs, owners.divide(rows))
     if dataset.cpue:
         rows = _with_cpue(dataset, dataset.cpue.weight, headers.get("count"), rows)
+    if needs.group and dataset.cpue and dataset.weights.cpue:
+        warn_of_one_key(dataset, dataset.cpue, dataset.weights.cpue.by, needs.group)
     if needs.year and dataset.weights.cpue and dataset.weights.cpue.key == "pooled":
         warn_of_pooled_key(dataset)
     try:
