@@ -200,6 +200,64 @@ def test_a_test_between_hauls_keeps_its_level():
     assert allowing <= 5 and ignoring >= 12
 
 
+BY_SEX = [
+    {"name": "same", "model": "vb", "groups": {"by": "sex", "shared": ["Linf", "K", "t0"]}},
+    {"name": "apart", "model": "vb", "groups": {"by": "sex"}},
+]
+
+
+def test_a_small_sample_gets_the_f_test_of_extra_sums_of_squares():
+    age = np.tile(np.arange(1, 8), 2)
+    noise = np.random.default_rng(1).normal(0, 8, 14) + np.repeat([0, 13], 7)
+    fish = pd.DataFrame({"age": age, "length": designs.curve(age) + noise})
+    result = vbfit.fit({"models": BY_SEX}, fish.assign(sex=np.repeat(["F", "M"], 7)))
+    same, apart = (each.estimate.theta[-1] ** 2 for each in result.fits)
+    expected = stats.f.sf((same - apart) / 3 / (apart / 8), 3, 8)
+    assert result.tests.small_sample_p.item() == pytest.approx(expected, rel=1e-5)
+    assert f"{expected:.2g}, not" in warning(result, "small_sample_p")
+
+
+def test_a_test_under_weights_keeps_its_level():
+    found = []
+    for rng in map(np.random.default_rng, range(60)):
+        fish = designs.ordinary(rng, 400).assign(sex=["F", "M"] * 200, w=rng.uniform(size=400) ** 5)
+        found.append(vbfit.fit({"models": BY_SEX, "weights": {"column": "w"}}, fish).tests)
+    tests = pd.concat(found)
+    # Kish's design effect for these weights is 36/11.
+    assert tests.design_effect.mean() == pytest.approx(36 / 11, rel=0.15)
+    assert (tests.p < 0.05).sum() <= 7
+
+
+def test_a_group_of_one_haul_is_warned_of():
+    fish = HAULS.assign(area=np.where(HAULS.haul == HAULS.haul.mode()[0], "north", "south"))
+    result = fit_one(fish, "vb", {"cluster": "haul"}, groups={"by": "area", "shared": ["K", "t0"]})
+    assert "Linf[north]" in warning(result, "only one haul")
+
+
+def test_the_profile_of_a_small_sample_is_widened_to_the_t_interval_of_a_linear_parameter():
+    fish = designs.ordinary(np.random.default_rng(1), 6)
+    entry = {"model": "vb", "parameters": {"K": {"fixed": 0.3}, "t0": {"fixed": -0.3}}}
+    result = vbfit.profile({"model": entry}, fish, parameter="Linf")
+    linf = row(result, "Linf")
+    assert warning(result, "By F").endswith(f"{linf.lower:.4g} to {linf.upper:.4g}.")
+
+
+def test_an_asymptote_in_another_unit_is_named():
+    result = fit_one(YEARS, "vb", parameters={"Linf": {"fixed": 50}})
+    assert warning(result, "holds Linf to 50")
+
+
+def test_a_mixture_of_uneven_groups_is_offered_their_shares():
+    fish = designs.ordinary(np.random.default_rng(1), 1000)
+    is_male = np.arange(1000) % 5 == 0
+    fish.loc[is_male, "length"] *= 0.85
+    fish["sex"] = np.where(np.arange(1000) < 500, np.where(is_male, "M", "F"), "")
+    spec = {"model": {"model": "vb", "groups": {"by": "sex", "unassigned": "mixture"}}}
+    (remedy,) = remedies(warning(vbfit.fit(spec, fish), "equally common"))
+    assert list(overrides_of(remedy).values()) == [{"F": 0.8, "M": 0.2}]
+    assert not vbfit.fit(spec, fish, overrides=overrides_of(remedy)).warnings
+
+
 def test_a_test_does_not_change_with_the_unit_of_the_weights():
     spec = {"models": ["vb", "richards"], "weights": {"column": "w", "normalise": False}}
     w = np.random.default_rng(1).uniform(1, 3, len(YEARS))

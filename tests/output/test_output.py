@@ -15,7 +15,7 @@ COLUMNS = {
     "cluster cluster_se cluster_lower cluster_upper",
     "comparison": "fit model n k loglik aic aicc bic delta_aic aic_weight objective converged "
     "seconds approximate sample dispersion lack_of_fit_p qaic",
-    "tests": "simpler fuller statistic df p approximate design_effect",
+    "tests": "simpler fuller statistic df p approximate design_effect small_sample_p",
     "predictions": "fit group year age n observed_mean observed_sd mean sd lower upper",
     "flagged": "line reason year age length",
 }

@@ -13,6 +13,8 @@ from vbfit.tails import chi_squared_tail, f_tail
 
 # A fuller model can fall this far below a simpler one through tolerances alone.
 CONVERGENCE_SLACK = 1e-2
+# The exponential of more than this would overflow.
+LARGEST_RATIO = 600
 
 
 class Criteria(NamedTuple):
@@ -24,7 +26,7 @@ class Criteria(NamedTuple):
 
 
 class DesignEffect(NamedTuple):
-    """What clusters do to a likelihood ratio, to second order (Rao and Scott 1981)."""
+    """What clusters or weights do to a likelihood ratio, to second order (Rao and Scott 1981)."""
 
     mean: float
     """How many times larger they make it."""
@@ -38,7 +40,7 @@ class RatioTest(NamedTuple):
     statistic: float
     df: int
     design_effect: DesignEffect | None = None
-    """With `cluster`. The statistic is then the likelihood ratio over its mean."""
+    """With `cluster` or weights. The statistic is then the likelihood ratio over its mean."""
 
     @property
     def p(self) -> float | None:
@@ -48,7 +50,18 @@ class RatioTest(NamedTuple):
         if self.design_effect is None:
             return chi_squared_tail(self.statistic, self.df)
         freedom = self.fuller.estimate.interval_freedom
+        freedom = self.fuller.n if math.isinf(freedom) else freedom
         return f_tail(self.statistic / self.df, self.design_effect.df, freedom)
+
+    @property
+    def small_sample_p(self) -> float | None:
+        """By the F test of extra sums of squares, for curves of independent fish or means."""
+        fuller = self.fuller
+        left = min(fuller.estimate.degrees_of_freedom, fuller.n - fuller.estimate.k + 1)
+        is_plain = not (fuller.approximate or fuller.of_cell_means or self.design_effect)
+        if not (is_plain and left > 0 and 0 <= self.statistic < LARGEST_RATIO * fuller.n):
+            return None
+        return f_tail(math.expm1(self.statistic / fuller.n) * left / self.df, self.df, left)
 
 
 def aic(fit: Fit) -> float:
@@ -156,12 +169,15 @@ def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
 
 def _design_effect(simpler: Fit, fuller: Fit, df: int) -> DesignEffect | None:
     fewer, more = simpler.estimate.clustered, fuller.estimate.clustered
-    if not (fewer and more and more.stated):
+    before, after = simpler.estimate.design_effects, fuller.estimate.design_effects
+    if fewer and more and more.stated:
+        if more.local.any():
+            return DesignEffect(more.dispersion, df)
+        before, after = fewer.design_effects, more.design_effects
+    if before is None or after is None:
         return None
-    if more.local.any():
-        return DesignEffect(more.dispersion, df)
-    total = max(more.design_effects[0] - fewer.design_effects[0], df)
-    squares = more.design_effects[1] - fewer.design_effects[1]
+    total = max(after[0] - before[0], df)
+    squares = after[1] - before[1]
     return DesignEffect(total / df, max(total**2 / max(squares, total**2 / df), 1.0))
 
 

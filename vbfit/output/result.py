@@ -30,7 +30,7 @@ from vbfit.output.folder import RESULT_FILE, Folder
 from vbfit.output.succession import Succession
 from vbfit.output.tables import made
 from vbfit.output.text import escaped_json
-from vbfit.output.trust import trust_warnings
+from vbfit.output.trust import small_sample_warnings, trust_warnings
 from vbfit.output.writing import STANDARD_INPUT, Writer
 from vbfit.remedies import offer, setting
 from vbfit.spec.sections import Spec
@@ -167,6 +167,8 @@ class Result:
                 found.append(f"{fit.title} could not be fitted. {fit.reason}")
             elif isinstance(fit, Fit):
                 found += [f"{fit.title}: {text}" for text in fit.estimate.diagnosis.messages]
+        tests = ratio_tests(made(self.fits))
+        found += small_sample_warnings(tests, self.spec.confidence)
         starts = min(max(MANY_STARTS, 4 * (self.spec.optimiser.starts or 0)), MOST_STARTS)
         found += [
             offer(
@@ -174,7 +176,7 @@ class Result:
                 "it is at a local optimum. Search from more starts:",
                 setting("optimiser.starts", starts),
             )
-            for test in ratio_tests(made(self.fits))
+            for test in tests
             if test.statistic < 0
         ]
         return found + [text for analysis in self.analyses.values() for text in analysis.warnings]

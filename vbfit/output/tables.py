@@ -31,7 +31,16 @@ COMPARISON = (
     *("fit", "model", "n", "k", "loglik", *Criteria._fields, "objective", "converged", "seconds"),
     *("approximate", "sample", "dispersion", "lack_of_fit_p", "qaic"),
 )
-TESTS = ("simpler", "fuller", "statistic", "df", "p", "approximate", "design_effect")
+TESTS = (
+    "simpler",
+    "fuller",
+    "statistic",
+    "df",
+    "p",
+    "approximate",
+    "design_effect",
+    "small_sample_p",
+)
 PREDICTIONS = (
     *("fit", "group", "year", "age", "n", "observed_mean", "observed_sd"),
     *("mean", "sd", "lower", "upper"),
@@ -123,6 +132,7 @@ def tests(attempts: Sequence[Attempt]) -> pd.DataFrame:
             "p": test.p,
             "approximate": test.simpler.approximate or test.fuller.approximate,
             "design_effect": test.design_effect and test.design_effect.mean,
+            "small_sample_p": test.small_sample_p,
         }
         for test in ratio_tests(made(attempts))
     ]

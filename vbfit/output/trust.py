@@ -6,12 +6,16 @@ import numpy as np
 
 from vbfit.data.clustering import ENOUGH_CLUSTERS
 from vbfit.errors import listing
-from vbfit.inference.comparison import aic, best_fit, overdispersion, qaic, rivals
+from vbfit.inference.comparison import RatioTest, aic, best_fit, overdispersion, qaic, rivals
+from vbfit.inference.diagnosis import labels_of
 from vbfit.inference.fit import Attempt, Fit
 from vbfit.inference.uncertainty.clustered import Clustered
 from vbfit.output.tables import by_stratum, made
 from vbfit.remedies import offer, setting
 from vbfit.spec.sections import Spec
+
+# Below this, nobody minds how small a p is.
+SETTLED_P = 1e-3
 
 
 def trust_warnings(attempts: Sequence[Attempt], spec: Spec) -> list[str]:
@@ -20,8 +24,25 @@ def trust_warnings(attempts: Sequence[Attempt], spec: Spec) -> list[str]:
         best = best_fit(fits)
         fits = [best, *(fit for fit in fits if fit is not best)]
         found += [*_unstated_clusters(fits), *_stated_clusters(fits, spec), *_runs_of_years(fits)]
+        found += _within_one_cluster(fits)
         found += [*_lack_of_fit(fits), *_ranking(best, fits)]
     return found
+
+
+def small_sample_warnings(tests: Sequence[RatioTest], confidence: float) -> list[str]:
+    """χ² finds differences too readily in a small sample, such as a table of means."""
+    doubtful = [
+        f"{test.simpler.title} against {test.fuller.name} {better:.2g}, not {test.p:.2g}"
+        for test in tests
+        if test.p is not None and (better := test.small_sample_p)
+        if test.p < 1 - confidence and better > max(2 * test.p, SETTLED_P)
+    ]
+    if not doubtful:
+        return []
+    return [
+        "With so few observations, the p of χ² is too small. Quote `small_sample_p` of tests.csv, "
+        f"from the F test: {listing(doubtful, most=3)}."
+    ]
 
 
 def trust_notes(attempts: Sequence[Attempt]) -> list[str]:
@@ -117,6 +138,21 @@ def _stated_clusters(fits: Sequence[Fit], spec: Spec) -> list[str]:
             f"themselves uncertain. {ENOUGH_CLUSTERS} clusters or more are needed to rely on them."
         )
     return found
+
+
+def _within_one_cluster(fits: Sequence[Fit]) -> list[str]:
+    """The dispersion is of years and ages, so it shows nothing of how hauls differ."""
+    for fit in fits:
+        errors = fit.estimate.clustered
+        if not (errors and errors.name != "year" and fit.estimate.leads_with_clusters):
+            continue
+        if labels := labels_of(fit.model, errors.local):
+            return [
+                f"{fit.title}: only one {errors.name} bears on {listing(labels, most=4)}, which "
+                f"cannot be told from that {errors.name}'s own luck. Their intervals are too "
+                "narrow, and tests of them find differences too readily."
+            ]
+    return []
 
 
 def _runs_of_years(fits: Sequence[Fit]) -> list[str]:

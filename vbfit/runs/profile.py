@@ -1,5 +1,6 @@
 """Profile-likelihood intervals for chosen parameters."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,8 +29,10 @@ from vbfit.runs.plan import DataLike, Plan, open_dataset, resolve
 from vbfit.runs.tasks import FitTask, random_stream
 from vbfit.spec.loading import SpecLike
 from vbfit.spec.sections import Spec
+from vbfit.tails import critical_value
 
 POINTS = ("fit", *LABEL_COLUMNS, "value", "loglik", "delta_loglik", "converged")
+CLEARLY_WIDER = 1.1
 SUMMARY = ("fit", *LABEL_COLUMNS, "estimate", "lower", "upper", "lower_open", "upper_open")
 
 
@@ -44,9 +47,32 @@ class ProfileTask:
     def __call__(self) -> Profile:
         fitting = set_up(self.fit.model, self.observations)
         rng = random_stream(self.seed, "profile")
-        return profile_one(
-            fitting, self.fit.estimate, self.index, self.spec.confidence, self.spec.optimiser, rng
+        at_level = partial(
+            profile_one,
+            fitting,
+            self.fit.estimate,
+            self.index,
+            options=self.spec.optimiser,
+            rng=rng,
         )
+        found = at_level(self.spec.confidence)
+        if level := _level_for_small_sample(self.fit, self.spec.confidence):
+            return found._replace(widened=at_level(level)[1:3])
+        return found
+
+
+def _level_for_small_sample(fit: Fit, confidence: float) -> float | None:
+    """The level of χ² that has the threshold of F, if that is clearly further out."""
+    has_one_variance = math.isfinite(fit.estimate.degrees_of_freedom)
+    left = fit.estimate.degrees_of_freedom if has_one_variance else fit.n - fit.estimate.k
+    if left <= 0 or fit.estimate.uses_clusters or fit.of_cell_means or fit.has_priors:
+        return None
+    # With one variance the threshold is exact. Otherwise it is the wider one of the fit's warning.
+    ratio = critical_value(confidence, left) ** 2 / left
+    deviance = fit.n * (math.log1p(ratio) if has_one_variance else ratio)
+    if math.sqrt(deviance) < CLEARLY_WIDER * critical_value(confidence):
+        return None
+    return min(math.erf(math.sqrt(deviance / 2)), 1 - 1e-12)
 
 
 def profile(
@@ -209,6 +235,14 @@ def _warnings(task: ProfileTask, found: Profile) -> list[str]:
         side for side, limit in (("below", found.lower), ("above", found.upper)) if limit is None
     ]:
         warnings.append(f"{subject} is open {' and '.join(sides)}: the data set no limit there.")
+    if found.widened:
+        limits = (
+            "open" if each is None else f"{each - _turns(task):.4g}" for each in found.widened
+        )
+        warnings.append(
+            f"{subject} is too narrow with only {task.fit.n} observations. By F in place of χ², "
+            f"its limits are {' to '.join(limits)}."
+        )
     best = min(found.points, key=lambda point: point.rise)
     if best.rise < -CONVERGENCE_SLACK:
         options = task.fit.model.options

@@ -93,7 +93,6 @@ def test_a_parameter_that_runs_away_is_reported():
         (lambda age, Lmax, half: (Lmax * age)[:2], r"returned the shape \(2,\)"),
         (lambda age, Lmax, half: None, "returned NoneType"),
         (lambda age, Lmax, half: Lmax * math.exp(age), "raised TypeError"),
-        (lambda age, Lmax, half: Lmax + half * (age - age.mean()), "gives a length that depends"),
     ],
 )
 def test_a_faulty_function_is_named(function, message):
@@ -121,6 +120,12 @@ def test_a_wrong_derivative_is_refused():
 
     with pytest.raises(vbfit.InputError, match="careless gives a derivative in half"):
         fit_one(FISH, declared(derivatives=careless))
+
+
+def test_a_length_that_depends_on_the_other_ages_is_warned_of():
+    result = fit_one(FISH, declared(lambda age, Lmax, half: Lmax + half * 9 * (age - age.mean())))
+    assert "depends on which other ages" in str(result.warnings)
+    assert "depends on which other ages" in str(vbfit.predict(result, ages=1).attrs["warnings"])
 
 
 def test_a_function_may_change_its_arguments():

@@ -63,6 +63,8 @@ class Estimate:
     """Tables about the search or the refits, for the output folder."""
     lack_of_fit: LackOfFit | None = None
     clustered: Clustered | None = None
+    design_effects: tuple[float, float] | None = None
+    """Those of sampling weights. They are not stored, as only the table of tests needs them."""
 
     @property
     def uses_clusters(self) -> bool:

@@ -41,6 +41,8 @@ class Profile(NamedTuple):
     lower: float | None
     """None where the interval is open."""
     upper: float | None
+    widened: tuple[float | None, float | None] | None = None
+    """The limits that allow for a small sample, if they are clearly wider."""
 
 
 @np.errstate(all="ignore")

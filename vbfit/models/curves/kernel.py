@@ -100,6 +100,8 @@ class Curve(ABC):
     anchored: tuple[str, ...] = ()
     """The parameters that `through` finds, from the lengths at as many ages."""
     has_corner = False
+    reads_other_ages = False
+    """Whether a user's function gives a length that depends on the other ages that it is given."""
     has_one_nonlinear_parameter = False
     """If so, the grid shows every optimum of a plain fit, and no other starts are needed."""
     takes_strata = False

@@ -35,6 +35,7 @@ class Mass(Curve):
         self._names = [each.label.parameter for each in self._inner.declare()]
         self.seasonal = self._inner.seasonal
         self.has_corner = self._inner.has_corner
+        self.reads_other_ages = self._inner.reads_other_ages
 
     def _mass(self, length: Floats | float, power: Floats | float) -> Floats:
         """Before a curve leaves the age axis, mass is zero."""

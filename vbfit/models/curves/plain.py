@@ -66,7 +66,7 @@ class PlainCurve(Curve):
         self._start = self._starts[0]
         self._parameters = [self._parameter(name) for name in formula.names]
         self._takes_batches = self._agrees_in_batches()
-        self._require_each_age_alone()
+        self.reads_other_ages = self._reads_other_ages()
         self._require_true_derivatives()
 
     def _parameter(self, name: str) -> Parameter:
@@ -114,16 +114,11 @@ class PlainCurve(Curve):
         return batch, np.linspace(self.extent.youngest, self.extent.oldest, 5)
 
     @np.errstate(all="ignore")
-    def _require_each_age_alone(self) -> None:
-        """Predictions are made at other ages than the fit's."""
+    def _reads_other_ages(self) -> bool:
+        """Beyond the rounding of a curve that is integrated over a grid of ages."""
         batch, age = self._trial()
         among_all = self.length(batch, age)[:, 1:3]
-        if not np.allclose(self.length(batch, age[1:3]), among_all, rtol=1e-3, equal_nan=True):
-            raise self.formula.fault(
-                self.formula.function,
-                "gives a length that depends on which other ages it is given",
-                "Use a number in place of their mean, least or greatest.",
-            )
+        return not np.allclose(self.length(batch, age[1:3]), among_all, rtol=0.02, equal_nan=True)
 
     @np.errstate(all="ignore")
     def _require_true_derivatives(self) -> None:

@@ -14,11 +14,13 @@ from vbfit.models.curves.names import POWER
 from vbfit.models.curves.read_checks import read_warnings
 from vbfit.models.curves.unassigned import sharing_warnings
 from vbfit.models.family import Suggestion
-from vbfit.parameters import Label, rounded
+from vbfit.parameters import Label, matches, rounded
 from vbfit.remedies import offer
 
 # The mean resultant of the times of year: 1 if all are alike, and 0 if they are spread evenly.
 ALL_YEAR_ROUND = 0.6
+# An asymptote below this share of the mean size was meant for another unit.
+FAR_BELOW = 0.75
 SIZES = {"length": "lengths", "mass": "masses"}
 
 
@@ -123,4 +125,24 @@ def _early_growth_advice(model: CurveModel, labels: Sequence[Label]) -> str:
 def warnings(
     model: CurveModel, theta: Floats, own: Callable[[CurveModel, Floats], list[str]]
 ) -> list[str]:
-    return own(model, theta) + sharing_warnings(model, theta) + read_warnings(model, theta)
+    found = own(model, theta) + sharing_warnings(model, theta) + read_warnings(model, theta)
+    if model.curve.reads_other_ages:
+        found.append(
+            "Its function gives a length that depends on which other ages it is given, so its "
+            "predictions are wrong. Use a number in place of their mean, least or greatest."
+        )
+    return found + _asymptote_held_low(model)
+
+
+def _asymptote_held_low(model: CurveModel) -> list[str]:
+    name = model.options.called("Linf")
+    if not any(selector.startswith(name) for selector in model.options.parameters):
+        return []
+    most = model.bounds.upper[matches(name, model.parameters)].max(initial=0)
+    mean = np.average(model.cells.mean, weights=model.cells.n)
+    if not 0 < most < FAR_BELOW * mean:
+        return []
+    return [
+        f"The spec holds {name} to {most:g} at most, but the mean {model.options.response} is "
+        f"{mean:.4g}. Check that it is in the data's unit."
+    ]

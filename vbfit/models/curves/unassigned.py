@@ -11,15 +11,20 @@ from vbfit.remedies import offer
 
 # A bias of this many standard errors takes a 95% interval's coverage below 90%.
 HARMFUL_PULL = 0.7
+# Groups are uneven if a share is this far from an equal one, and this many standard errors.
+UNEVEN = 0.1
+CLEAR_ERRORS = 3
 
 
 @np.errstate(all="ignore")
 def sharing_warnings(model: CurveModel, theta: Floats) -> list[str]:
     points = model.cells.points
     groups = model.options.groups
-    if groups is None or groups.unassigned != "share":
+    if groups is None or UNASSIGNED not in points.groups:
         return []
-    if UNASSIGNED not in points.groups or not (pull := _pull(model, theta)) > HARMFUL_PULL:
+    if groups.unassigned == "mixture" and not groups.proportions:
+        return _uneven_mixture(model, theta)
+    if groups.unassigned != "share" or not (pull := _pull(model, theta)) > HARMFUL_PULL:
         return []
     shared = model.cells.n[points.group == points.groups.index(UNASSIGNED)].sum()
     problem = (
@@ -28,6 +33,27 @@ def sharing_warnings(model: CurveModel, theta: Floats) -> list[str]:
         "Sharing suits only the young. Adults need a mixture of the groups:"
     )
     return [offer(problem, model.options.setting("groups.unassigned", "mixture"))]
+
+
+def _uneven_mixture(model: CurveModel, theta: Floats) -> list[str]:
+    points = model.cells.points
+    fish = np.bincount(points.group_numbers, model.cells.weight)
+    known = {name: fish[points.groups.index(name)] for name in points.named_groups}
+    total = sum(known.values())
+    shares = np.array(list(known.values())) / total
+    departure = np.abs(shares - 1 / len(shares)).max()
+    if departure < max(UNEVEN, CLEAR_ERRORS / 2 / np.sqrt(total)):
+        return []
+    if not _pull(model, theta) > HARMFUL_PULL:
+        return []
+    percent = np.diff(np.round(100 * np.cumsum(shares)), prepend=0)
+    problem = (
+        "The mixture takes the groups to be equally common among the fish in none, but of the "
+        f"others {shares.max():.0%} are {[*known][shares.argmax()]}. That biases the curves."
+    )
+    stated = dict(zip(known, (percent if percent.all() else 100 * shares) / 100, strict=True))
+    remedy = model.options.setting("groups.proportions", stated)
+    return [offer(problem, {"if they are like the others, or else state your own": remedy})]
 
 
 def _pull(model: CurveModel, theta: Floats) -> float:
