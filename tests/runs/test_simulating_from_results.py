@@ -19,3 +19,13 @@ def test_a_result_is_refitted_to_what_was_changed(tmp_path, overrides):
         vbfit.simulate(tmp_path, overrides=overrides, seed=1),
         vbfit.simulate(SPEC, overrides=overrides, seed=1),
     )
+
+
+def test_a_stated_truth_takes_the_place_of_the_stored_fit(tmp_path):
+    vbfit.fit(SPEC).write(tmp_path)
+    truth = {"Linf": 1000, "K": 0.3, "t0": 0, "sigma": 5}
+    block = {"model": "vb", "parameters": truth, "design": {"n": 20, "age": {"min": 1, "max": 3}}}
+    pd.testing.assert_frame_equal(
+        vbfit.simulate(tmp_path, overrides={"simulate": block}, seed=1),
+        vbfit.simulate({"simulate": block}, seed=1),
+    )

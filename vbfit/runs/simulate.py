@@ -61,8 +61,11 @@ def simulate(
     spec = resolve(given, data, overrides, seed=seed)
     options = spec.simulate or SimulateOptions()
     seed = chosen_seed(spec)
-    is_stated = options.model is not None and result is None
-    if result is not None and (data is not None or _fitting_keys(spec) != _fitting_keys(given)):
+    is_restated = result is not None and _truth(options) != _truth(result.spec.simulate)
+    is_stated = options.model is not None and (result is None or is_restated)
+    if result is not None and (
+        is_stated or data is not None or _fitting_keys(spec) != _fitting_keys(given)
+    ):
         result = None
     if is_stated:
         population = Population.stated(
@@ -88,6 +91,10 @@ def simulate(
         "warnings": result.warnings + choice_warnings(result, fit) if result else [],
     }
     return frame
+
+
+def _truth(options: SimulateOptions | None) -> object:
+    return options and (options.model, options.parameters)
 
 
 def _fitting_keys(spec: Spec) -> dict[str, Any]:
