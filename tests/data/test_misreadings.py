@@ -44,6 +44,7 @@ def test_the_stated_length_is_taken_from_a_file_that_has_two(tmp_path):
     ("second", "is_alike"),
     [
         ("year,age,length_mm,weight,remark", True),
+        ("year,age,length,weight (g),note", True),
         ("year,age,weight,length_mm,note", False),
         ("year,age,length_cm,weight,note", False),
     ],
@@ -106,7 +107,7 @@ def test_a_date_of_ageing_is_noticed_and_can_give_way_to_the_month():
     parts = FISH.assign(year=DAYS.year, month=DAYS.month, day=DAYS.day)
     fish = parts.assign(Date="2024-02-01")
     (remedy,) = remedies(warning(vbfit.fit(BIRTHDAY, fish), "not within a year"))
-    for overrides in (overrides_of(remedy), {"data.columns.month": "month"}):
+    for overrides in (overrides_of(remedy), {"data.columns.day": "day"}):
         result = vbfit.fit(BIRTHDAY, fish, overrides=overrides)
         assert_same_estimates(result, vbfit.fit(BIRTHDAY, parts))
 

@@ -53,9 +53,9 @@ class Columns:
         """Likewise, the headers of `ageing.reads`."""
         if self._lacks("year") and self.candidates("date"):
             self._work_out("year", YEAR_OF_DATE)
-        # With a birthday, a spec that names the month or refuses the dates asks for the parts.
+        # With a birthday, a spec that names the day or refuses the dates asks for the parts.
         stated = self._stated
-        prefers_parts = not stated.get("date") and ("date" in stated or stated.get("month"))
+        prefers_parts = not stated.get("date") and ("date" in stated or stated.get("day"))
         has_parts = self.candidates("month") and self.candidates("year") not in ([], [YEAR_OF_DATE])
         if has_parts and (self._lacks("date") or (options.birthday and prefers_parts)):
             self._work_out("date", DATE_OF_PARTS)

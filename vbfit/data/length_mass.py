@@ -8,7 +8,7 @@ from vbfit.data.dataset import Dataset
 FEWEST_FISH = 10
 # A mass is wild if it is this many SDs from the relation, and this far in its logarithm.
 WILD_RESIDUAL = 5.0
-LEAST_WILD = 0.25
+LEAST_WILD = 0.6
 MOST_ROUNDS = 6
 ROWS_FOR_A_START = 20_000
 SD_PER_SHORTEST_HALF = 1 / 1.349
@@ -17,7 +17,8 @@ SD_PER_SHORTEST_HALF = 1 / 1.349
 def length_mass(dataset: Dataset, rows: Ints) -> dict[str, float] | None:
     """By regression on logarithms, with `a` corrected to give the mean mass, not the median.
 
-    `n` fish were fitted, with the residual SD `sd`, and `wild` were left out.
+    `n` fish were fitted, with the residual SD `sd`, and `wild` were left out. `span` is the range
+    of the logarithms of their lengths.
     """
     if any(len(dataset.columns.candidates(role)) != 1 for role in ("length", "mass")):
         return None
@@ -47,6 +48,7 @@ def length_mass(dataset: Dataset, rows: Ints) -> dict[str, float] | None:
         "n": int(kept.sum()),
         "sd": float(sd),
         "wild": int(fish.sum() - kept.sum()),
+        "span": float(np.ptp(log_length[kept > 0])),
     }
 
 

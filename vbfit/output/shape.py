@@ -65,6 +65,7 @@ class _Relation(_Part):
     n: float
     sd: float = 0
     wild: float = 0
+    span: float = 0
 
 
 class _LengthMass(_Relation):

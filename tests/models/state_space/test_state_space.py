@@ -51,12 +51,15 @@ def test_a_code_in_a_covariate_is_warned_of(table, weather, tmp_path, year, code
     weather.loc[weather.year == year, "temperature"] = code
     spec = spec_with(weather, tmp_path)
     (warning,) = [each for each in vbfit.fit(spec, table).warnings if f"{code} in {year}" in each]
-    blanked = overrides_of(remedies(warning)[0])
     if year in table.year.to_numpy():
-        with pytest.raises(vbfit.InputError, match=f"no value for {year}"):
-            vbfit.fit(spec, table, overrides=blanked)
+        assert warning.endswith("fill in a value.")
     else:
-        assert not vbfit.fit(spec, table, overrides=blanked).warnings
+        assert not vbfit.fit(spec, table, overrides=overrides_of(remedies(warning)[0])).warnings
+
+
+def test_a_strong_year_class_is_no_stray(table, weather, tmp_path):
+    weather["temperature"] = np.exp(np.linspace(-2, 2, len(weather)) + 5 * (weather.year == 2010))
+    assert "far from" not in str(vbfit.fit(spec_with(weather, tmp_path), table).warnings)
 
 
 def test_a_code_beyond_the_forecast_is_warned_of_when_it_is_used(table, weather, tmp_path):

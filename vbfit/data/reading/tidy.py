@@ -133,7 +133,8 @@ def _drop_lines_of_text(table: Table, numeric: Sequence[str]) -> None:
     as_read = frame[headers].iloc[odd].astype(object)
     written = (as_read.notna() & (as_read != "")).sum(axis=1).to_numpy()
     repeated = _repeat_the_header(cells, headers)
-    for row, names in zip(odd[repeated], cells[repeated], strict=True):
+    spellings = dict(zip(map(tuple, cells[repeated][::-1]), odd[repeated][::-1], strict=True))
+    for names, row in spellings.items():
         _require_same_columns(table, row, names)
     remark = (written == 1) & [bool(_WORDS.search(cell)) for cell in cells[:, 0]]
     table.mark(UNUSABLE, "a line of text, not of data", np.isin(np.arange(len(frame)), odd[remark]))
@@ -158,12 +159,22 @@ def _require_same_columns(table: Table, row: int, names: Sequence[str]) -> None:
     for header, name in zip(headers, names, strict=True):
         if not name or plain(name) == plain(header):
             continue
-        has_moved = plain(name) in map(plain, headers)
-        if has_moved or recognise(name) != recognise(header) or other_measures(name, header):
-            raise InputError(
-                f"{table.place(row)}: a second header has '{name}' where the first has "
-                f"'{header}'. Make the columns alike, or list two files in data.path."
-            )
+        roles, units = map(set, zip(recognise(name), recognise(header), strict=True))
+        differs = len(roles) > 1 or len(units - {None}) > 1 or other_measures(name, header)
+        problem = (
+            f"{table.place(row)}: a second header has '{name}' where the first has '{header}'. "
+            "Make the columns alike, or list two files in data.path."
+        )
+        if differs and recognise(header)[0] in ("age", "length"):
+            raise InputError(problem)
+        if (differs or plain(name) in map(plain, headers)) and _is_filled(table, header, row):
+            table.warnings.append(problem)
+
+
+def _is_filled(table: Table, header: str, row: int) -> bool:
+    """Below this row."""
+    place = [*map(as_written, table.headers)].index(header)
+    return bool(texts_of(table.frame.iloc[row + 1 :, place]).any())
 
 
 def _with_units(headers: Sequence[str], first_row: np.ndarray) -> dict[str, str]:

@@ -13,6 +13,7 @@ YEARS_AVERAGED = 3
 NO_VARIATION = 1e-9
 # A value is a stray if it is this many quartile ranges from the median of the distinct values.
 STRAY_RANGES = 20
+STRAY_RANGES_OF_LOGARITHM = 5
 FEWEST_TO_JUDGE = 5
 
 
@@ -51,8 +52,9 @@ class Covariate:
         levels = np.unique(list(used.values()))
         if len(levels) < FEWEST_TO_JUDGE:
             return {}
-        lower, median, upper = np.quantile(levels, [0.25, 0.5, 0.75], method="nearest")
-        is_stray = np.abs(levels - median) > STRAY_RANGES * (upper - lower)
+        is_stray = _ranges_out(levels) > STRAY_RANGES
+        if levels[0] > 0:  # Recruitment and the like have long tails, but not in their logarithms.
+            is_stray &= _ranges_out(np.log(levels)) > STRAY_RANGES_OF_LOGARITHM
         is_stray[0] |= -levels[0] in CODES and levels[1] >= 0
         return {year: value for year, value in used.items() if value in levels[is_stray]}
 
@@ -60,6 +62,11 @@ class Covariate:
         held = np.where(years > self._last_year, self.recent, self.early)
         values = [self._known.get(*pair) for pair in zip(years.tolist(), held, strict=True)]
         return np.array(values) - self.centre
+
+
+def _ranges_out(values: Floats) -> Floats:
+    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75], method="nearest")
+    return np.abs(values - median) / (upper - lower)
 
 
 def covariates_of(options: StateSpaceOptions, fitted_years: Ints) -> dict[str, Covariate]:

@@ -112,7 +112,10 @@ def _stray_covariates(model: StateSpace, years: Ints) -> list[str]:
                 "every other year. Its effect, or any forecast from it, rests on that alone."
             )
             codes = setting("covariates.missing", sorted(set(strays.values())))
-            found.append(offer(problem, {"if it stands for a blank": codes}))
+            if np.isin(list(strays), model.grid.years).any():
+                found.append(f"{problem} If it stands for a blank, fill in a value.")
+            else:
+                found.append(offer(problem, {"if it stands for a blank": codes}))
     return found
 
 
@@ -137,7 +140,7 @@ def _rare_entry_age(model: StateSpace) -> list[str]:
 
 def _thin_means(model: Process) -> list[str]:
     """With no SD, a mean of one fish counts as much as one of hundreds."""
-    if model.has_fish:
+    if model.has_fish or model.cells.squared_weight is not None:
         return []
     fish = model.cells.weight
     ages, place = distinct(model.cells.points.age)
@@ -149,7 +152,8 @@ def _thin_means(model: Process) -> list[str]:
         f"{thin} of the means are of under {THIN_FISH} fish, far fewer than usual at their ages. "
         "With no SD they count like the rest, and may mislead a forecast. Add a column of SDs."
     )
-    return [offer(problem, {"or leave them out": setting("data.where.count", {"min": THIN_FISH})})]
+    remedy = setting("data.where.count", {"min": THIN_FISH})
+    return [offer(problem, {f"or leave out every mean of under {THIN_FISH}": remedy})]
 
 
 def _plus_group(model: Process) -> list[str]:

@@ -10,15 +10,18 @@ from vbfit.output.exports.curves import Growth
 MANY_WILD = 0.01
 # The logarithm of mass at a length has an SD of about 0.1 to 0.2 in real stocks.
 WIDE_SD = 0.4
+# A group's own relation is extrapolated too far unless it has this share of the range of lengths.
+ENOUGH_SPAN = 0.7
 
 
 def fitted_relation(facts: Mapping[str, Any], curve: Growth) -> dict[str, Any] | None:
-    """That of the curve's group if it has enough masses, or else that of its stratum."""
+    """That of the curve's group if fish of most sizes were weighed, or else that of its stratum."""
     for pooled in facts["length_mass"]:
         if pooled["by"] == curve.fit.stratum:
             groups = pooled.get("groups", {}).get(curve.fit.layout.options.needs().group, {})
             own = groups.get(curve.group)
-            return dict(own, group=curve.group) if own else dict(pooled)
+            is_broad = own and own["span"] >= ENOUGH_SPAN * pooled["span"]
+            return dict(own, group=curve.group) if is_broad else dict(pooled)
     return None
 
 
