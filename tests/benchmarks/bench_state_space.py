@@ -1,12 +1,10 @@
 """The state-space model: its speed, and how often the intervals of an effect hold the truth."""
 
-from statistics import median
-
 import numpy as np
 import pandas as pd
 
 import vbfit
-from tests.benchmarks.harness import Figure, plaice, plaice_file, r_baseline, seconds
+from tests.benchmarks.harness import Figure, against_r, plaice, plaice_file, seconds
 from tests.support import example
 
 SPEC = {"model": "state-space"}
@@ -17,10 +15,9 @@ EFFECT = 15.0
 
 def bench_fit(folder):
     frame = plaice()
-    ours = seconds(lambda: vbfit.fit(SPEC, frame).parameters, repeats=7)
-    runs = [r_baseline("cohort.R", plaice_file(folder), "cells") for _ in range(5)]
-    baseline = median(run["fit_seconds"] for run in runs)
-    yield Figure("state-space plaice fit with standard errors / TMB's cohort", ours, baseline, 1)
+    tmb = ("cohort.R", plaice_file(folder), "cells")
+    times = against_r(lambda: vbfit.fit(SPEC, frame).parameters, *tmb, rounds=9, repeats=3)
+    yield Figure("state-space plaice fit with standard errors / TMB's cohort", *times, 1)
 
 
 def bench_years(folder):

@@ -121,8 +121,9 @@ def _typed(name: str, column: np.ndarray) -> Any:
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    columns = [table[name].to_numpy(dtype=object, na_value=None).tolist() for name in table.columns]
-    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+    names = list(table.columns)  # An index of text is slow to go through again and again.
+    columns = [table[name].to_numpy(dtype=object, na_value=None).tolist() for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def from_records(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
