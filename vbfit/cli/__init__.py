@@ -13,6 +13,8 @@ INTERRUPTED = 130
 def main() -> None:
     # Set before NumPy loads, so that it never starts threads that would only slow small matrices.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Otherwise pydantic opens the records of every installed package, to look for its plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
@@ -20,12 +22,12 @@ def main() -> None:
     # Importing makes many objects and no garbage, so frequent collections would find nothing.
     gc.set_threshold(100_000)
 
-    from vbfit.cli.app import app
+    from vbfit.cli.app import app_for
     from vbfit.cli.terminal import say, use_stand_ins
 
     use_stand_ins()
     try:
-        app(prog_name="vbfit")
+        app_for(sys.argv[1:])(prog_name="vbfit")
     except VbfitError as error:
         say(str(error), "Error")
         sys.exit(error.exit_code)

@@ -1,5 +1,6 @@
 """The list of commands."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -8,14 +9,6 @@ from vbfit.cli import fitting, predicting, reference, resampling, sampling, simu
 from vbfit.cli.repeats import OnceEach
 from vbfit.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -23,7 +16,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _vbfit(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -54,5 +46,22 @@ COMMANDS = (
     reference.models,
     reference.schema,
 )
-for command in COMMANDS:
-    app.command(cls=OnceEach)(command)
+
+
+def app_for(arguments: Sequence[str]) -> typer.Typer:
+    """With only the command that is called for, if one is, since each is slow to set up."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_vbfit)
+    called_for = [command for command in COMMANDS if command.__name__ in arguments[:1]]
+    for command in called_for or COMMANDS:
+        app.command(cls=OnceEach)(command)
+    return app
+
+
+app = app_for([])
