@@ -60,8 +60,5 @@ def bench_coverage(folder):
         found = found[found.parameter.isin(BLOCKS[name]["parameters"])]
         shares = ", ".join(f"{row.parameter} {row.coverage:.1%}" for row in found.itertuples())
         yield f"       {name}: {shares}"
-        if name == "integrated":
-            # Beside Linf_sd, the aged fish's sigma is often at zero, and then has no interval.
-            found = found.query("parameter != 'sigma'")
         miss = (found.coverage - 0.95).abs().max()
         yield Figure(f"{name}, the farthest coverage from 95% / 3%", miss, 0.03, 1, "")

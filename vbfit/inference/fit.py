@@ -152,6 +152,7 @@ class Fit(Attempt):
 
         def intervals(estimate: Estimate) -> Intervals:
             found = estimate.intervals(partial(all_values, model), jacobian, confidence)
+            found = estimate.with_vanished(found)
             values, se, lower, upper = found.clipped(*limits).blanked(blank)
             # A phase is reported within one period, and its interval runs on from there.
             turns = np.where(np.isinf(period), 0, np.floor(values / period) * period)
@@ -194,6 +195,18 @@ def all_values(model: Model, theta: Floats) -> Floats:
 def meaningless(model: Model, theta: Floats) -> Bools:
     """Batch: which of those values the model itself calls undetermined."""
     return np.hstack([model.undetermined(theta), np.zeros((len(theta), len(model.derived)), bool)])
+
+
+@np.errstate(all="ignore")
+def spreads(model: Model, theta: Floats) -> Bools:
+    """Which parameters set the scatter and not the mean."""
+    slopes = np.nan_to_num(model.mean_jacobian(theta, model.cells.points))
+    return np.array(
+        [
+            each.lower > 0 and (each.on_log_scale or not slope.any()) and not each.is_shape
+            for each, slope in zip(model.parameters, slopes.T, strict=True)
+        ]
+    )
 
 
 def values_jacobian(model: Model, theta: Floats) -> Floats:

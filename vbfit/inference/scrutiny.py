@@ -6,15 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from vbfit.arrays import Floats
+from vbfit.arrays import Bools, Floats
 from vbfit.data.clustering import Structure
+from vbfit.inference.fit import spreads
 from vbfit.inference.uncertainty.clustered import Clustered, Independent, clustered
 from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p, lack_of_fit
-from vbfit.inference.uncertainty.lopsided import Fitted, better_limits
+from vbfit.inference.uncertainty.lopsided import Fitted, better_limits, upper_limits
 from vbfit.models.family import Fitting
 from vbfit.parameters import Bounds, Parameter
-from vbfit.search.plans import Direct
+from vbfit.search.plans import Direct, Stage
 from vbfit.tails import critical_value
 
 MOST_PROFILED = 16
@@ -38,8 +39,15 @@ def scrutinised(
         estimate = _with_structure(fitting, estimate, structure)
     if objective.approximate or estimate.leads_with_clusters:
         return estimate
-    messages = [*estimate.diagnosis.messages, *_lopsided_warnings(fitting, estimate, confidence)]
-    return replace(estimate, diagnosis=replace(estimate.diagnosis, messages=messages))
+    fitted = _for_profiles(fitting, estimate)
+    if fitted is None:
+        return estimate
+    messages = [*estimate.diagnosis.messages, *_lopsided_warnings(fitting, fitted, confidence)]
+    return replace(
+        estimate,
+        diagnosis=replace(estimate.diagnosis, messages=messages),
+        vanished=_vanished(fitting, fitted, estimate.at_bound, confidence),
+    )
 
 
 def _with_structure(fitting: Fitting, estimate: Estimate, structure: Structure) -> Estimate:
@@ -74,17 +82,40 @@ def _width(errors: Clustered) -> float:
     return errors.design_effects[0] if errors.wider else 0.0
 
 
-def _lopsided_warnings(fitting: Fitting, estimate: Estimate, confidence: float) -> list[str]:
+def _for_profiles(fitting: Fitting, estimate: Estimate) -> Fitted | None:
     """None, if finding the limits would cost much more than the fit."""
     assert estimate.covariance is not None
     model, _, objective, search = fitting
     se = np.sqrt(estimate.covariance.diagonal().clip(0))
     se[[each.incidental for each in model.parameters]] = 0
     if not isinstance(search, Direct) or (se > 0).sum() > MOST_PROFILED or estimate.ridge.any():
-        return []
+        return None
     one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)
-    fitted = Fitted(*(np.array([each]) for each in one))
-    limits = better_limits(search.last_stage(objective, estimate.theta), fitted, confidence)
+    return Fitted(*(np.array([each]) for each in one))
+
+
+def _last_stage(fitting: Fitting, fitted: Fitted) -> Stage:
+    assert isinstance(fitting.search, Direct)
+    return fitting.search.last_stage(fitting.objective, fitted.theta[0])
+
+
+def _vanished(
+    fitting: Fitting, fitted: Fitted, at_bound: Bools, confidence: float
+) -> dict[int, float]:
+    if not at_bound.any() or fitting.objective.penalties:
+        return {}
+    model, theta = fitting.model, fitted.theta[0]
+    chosen = at_bound & model.bounds.touching(theta)[0] & spreads(model, theta)
+    if not chosen.any():
+        return {}
+    limits = upper_limits(_last_stage(fitting, fitted), fitted, chosen, confidence)
+    found = zip(np.flatnonzero(chosen).tolist(), limits.tolist(), strict=True)
+    return {place: limit for place, limit in found if np.isfinite(limit)}
+
+
+def _lopsided_warnings(fitting: Fitting, fitted: Fitted, confidence: float) -> list[str]:
+    model, _, objective, _ = fitting
+    limits = better_limits(_last_stage(fitting, fitted), fitted, confidence)
     warnings = limit_warnings(model.parameters, model.bounds, fitted, limits, confidence)[0]
     return [PREFER_POSTERIOR] if warnings and objective.penalties else warnings
 

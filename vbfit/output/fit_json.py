@@ -68,6 +68,7 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
         _array(state["draws"]),
         lack_of_fit=_lack_of_fit_from_json(state.get("lack_of_fit")),
         clustered=_clustered_from_json(state.get("clustered"), len(labels)),
+        vanished={int(at): float(most) for at, most in state.get("vanished", ())},
     )
     fish = Observations(
         model.cells.points, **{n: _array(state["fish"].get(n)) for n in _FISH_COLUMNS}
@@ -89,6 +90,8 @@ def _check_arrays(parameters: int, estimate: Estimate, fish: Observations) -> No
     _require_length(parameters, vectors, "parameters")
     if estimate.diagnosis.converged and np.isnan([estimate.theta, estimate.ridge]).any():
         raise ValueError("an estimate is missing")
+    if not set(estimate.vanished) <= set(range(parameters)):
+        raise ValueError("a limit belongs to no parameter")
     _require_length(len(fish.cell), [fish.value, fish.count, fish.sd, fish.averaged], "fish")
     if not np.isin(fish.cell, np.arange(len(fish.points))).all():
         raise ValueError("some fish belong to no cell")
@@ -114,6 +117,7 @@ def _estimate_to_json(estimate: Estimate) -> dict[str, Any]:
         "draws": _list(estimate.draws),
         "lack_of_fit": estimate.lack_of_fit and list(estimate.lack_of_fit),
         "clustered": estimate.clustered and _clustered_to_json(estimate.clustered),
+        "vanished": list(estimate.vanished.items()),
     }
 
 

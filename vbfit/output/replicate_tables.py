@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
+from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows, spreads
 from vbfit.inference.resample import summaries
 from vbfit.inference.resample.replicates import Batch, aligned, convergence
 from vbfit.output.frames import LABEL_COLUMNS, label_columns
@@ -135,19 +135,10 @@ def jackknife_summary(
     return table((*SUMMARY, "largest_shift", "shifted_by"), attempts, blocks)
 
 
-@np.errstate(all="ignore")
 def _spreads(fit: Fit) -> Bools:
     """Of the parameters and derived quantities, those that set the scatter and not the mean."""
-    model = fit.model
-    slopes = np.nan_to_num(model.mean_jacobian(fit.estimate.theta, model.cells.points))
-    own = [
-        fit.loglik is not None
-        and each.lower > 0
-        and (each.on_log_scale or not slope.any())
-        and not each.is_shape
-        for each, slope in zip(model.parameters, slopes.T, strict=True)
-    ]
-    return np.array(own + [False] * len(model.derived))
+    own = spreads(fit.model, fit.estimate.theta) & (fit.loglik is not None)
+    return np.pad(own, (0, len(fit.model.derived)))
 
 
 def bootstrap_summary(

@@ -65,6 +65,8 @@ class Estimate:
     clustered: Clustered | None = None
     design_effects: tuple[float, float] | None = None
     """Those of sampling weights. They are not stored, as only the table of tests needs them."""
+    vanished: dict[int, float] = field(default_factory=dict)
+    """The profile's upper limit for each spread that is on its lower bound, by its place."""
 
     @property
     def uses_clusters(self) -> bool:
@@ -85,6 +87,16 @@ class Estimate:
     def by_clusters(self) -> "Estimate":
         """As it would be if the spec stated the clusters that were checked."""
         return replace(self, clustered=self.clustered and replace(self.clustered, stated=True))
+
+    def with_vanished(self, found: Intervals) -> Intervals:
+        """A spread at zero has no standard error, and yet the data allow it a range."""
+        if not self.vanished or self.uses_clusters:
+            return found
+        places = list(self.vanished)
+        lower, upper = found.lower.copy(), found.upper.copy()
+        lower[places] = self.theta[places]
+        upper[places] = list(self.vanished.values())
+        return found._replace(lower=lower, upper=upper)
 
     def intervals(
         self, function: Callable[[Floats], Floats], jacobian: Floats, confidence: float

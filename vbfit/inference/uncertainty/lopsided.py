@@ -22,6 +22,8 @@ LOPSIDED = 1.5
 # The search for a limit, whose precision is in the root of the deviance.
 MOST_ROUNDS = 14
 PRECISION = 2e-3
+# In place of a standard error, a share of the parameter's typical size.
+FIRST_STRIDE = 0.1
 # Each refit on the way.
 MOST_STEPS = 25
 TOLERANCE = 1e-5
@@ -69,6 +71,13 @@ def better_limits(stage: Stage, fitted: Fitted, confidence: float) -> Floats:
     reach = np.abs(limits - theta[..., None]).max(axis=2)
     limits[flat & ~(reach > LOPSIDED * critical[:, None] * se)] = np.nan
     return limits
+
+
+def upper_limits(stage: Stage, fitted: Fitted, chosen: Bools, confidence: float) -> Floats:
+    """The profile's, for some parameters of one fit that are on their lower bounds."""
+    critical = np.array([critical_value(confidence, fitted.freedom[0])])
+    first_stride = np.where(chosen, FIRST_STRIDE * stage.objective.bounds.scale, fitted.se)
+    return _Walk(stage, fitted._replace(se=first_stride), critical, chosen[None]).limits()[:, 1]
 
 
 class _Walk:
