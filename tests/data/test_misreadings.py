@@ -61,6 +61,28 @@ def test_a_second_header_must_have_the_same_columns(tmp_path, second, is_alike):
             fit_one(path, "vb")
 
 
+def pasted(tmp_path, first, second):
+    lines = [f"{age},{length},{length - 5}" for age, length in FISH.itertuples(index=False)]
+    path = tmp_path / "pasted.csv"
+    path.write_text("\n".join([first, *lines[:300], second, *lines[300:]]))
+    return path
+
+
+def test_a_second_header_is_judged_by_the_columns_that_are_fitted(tmp_path):
+    path = pasted(tmp_path, "age,TL,FL", "age,TL,SL")
+    found = fit_one(path, "vb", {"data": {"columns": {"length": "TL"}}})
+    assert_same_estimates(found, fit_one(FISH, "vb"))
+    path = pasted(tmp_path, "age,length,girth", "age,length_cm,girth")
+    assert "a second header has 'length_cm'" in str(fit_one(path, "vb").warnings)
+
+
+def test_years_of_two_digits_do_not_contradict_the_dates():
+    dated = FISH.assign(age=FISH.age.round(), year=11, date="2011-10-19")
+    assert "column of years" not in str(
+        fit_one(dated, "vb", {"data": {"birthday": "01-01"}}).warnings
+    )
+
+
 def test_a_key_keeps_rows_whose_counts_equal_their_ages_and_classes_with_exponents(tmp_path):
     path = tmp_path / "key.csv"
     rows = ['"",1,2,3,4', '"[500,700)",9,1,0,0', '"[700,900)",1,2,3,0', '"[900,1.1e+03)",0,3,7,4']

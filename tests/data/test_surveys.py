@@ -266,3 +266,10 @@ def test_groups_can_be_raised_each_to_its_own_catch(tmp_path):
     assert value(together, "Linf", group="south") == pytest.approx(expected, rel=1e-5)
     assert "One set of CPUE" not in str(together.warnings)
     assert "One set of CPUE" in str(fit_one(aged, "vb", weights("all.csv"), **grouped).warnings)
+
+    north = aged.query("area == 'north'")
+    lost = 100 * (stock.area == "south").mean()
+    found = fit_one(north, "vb", weights("areas.csv", by="area")).warnings
+    assert f"in area south, so the fit knows nothing of {lost:.2g}%" in str(found)
+    with pytest.raises(vbfit.InputError, match=r"in any area .* north, south, and they have n"):
+        fit_one(north.assign(area="N"), "vb", weights("areas.csv", by="area"))

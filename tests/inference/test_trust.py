@@ -7,6 +7,7 @@ from scipy import stats
 
 import vbfit
 from tests import designs
+from tests.models.tags.designs import simulated
 from tests.support import example, expanded, fit_one, overrides_of, real, remedies, row, run
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations, Points
@@ -215,6 +216,38 @@ def test_a_small_sample_gets_the_f_test_of_extra_sums_of_squares():
     expected = stats.f.sf((same - apart) / 3 / (apart / 8), 3, 8)
     assert result.tests.small_sample_p.item() == pytest.approx(expected, rel=1e-5)
     assert f"{expected:.2g}, not" in warning(result, "small_sample_p")
+
+
+@pytest.mark.parametrize("by", [[], ["area"]])
+def test_a_known_spread_needs_no_allowance_for_a_small_sample(by):
+    age = np.tile(np.arange(1, 8), 4)
+    noise = np.random.default_rng(1).normal(0, 8, 28)
+    fish = pd.DataFrame({"age": age, "length": designs.curve(age) + noise, "sex": ["F", "M"] * 14})
+    known = {"parameters": {"sigma": {"fixed": 8}}}
+    spec = {"models": [each | known for each in [{"model": "vb"}, BY_SEX[1]]], "by": by}
+    result = vbfit.fit(spec, fish.assign(area=np.repeat(["north", "south"], 14)))
+    assert result.tests.p.notna().all() and result.tests.small_sample_p.isna().all()
+    assert "With only" not in str(result.warnings)
+
+
+def test_many_fish_measured_several_times_are_no_small_sample():
+    own = {"model": "vb", "random": ["Linf"]}
+    spec = {"models": [own, own | {"name": "held", "parameters": {"t0": {"fixed": -0.2}}}]}
+    result = vbfit.profile(spec, simulated("own Linf"), fit="vb", parameter="K")
+    assert "With only" not in str(result.warnings) and "too narrow" not in str(result.warnings)
+    (test,) = vbfit.fit(spec, simulated("own Linf")).tests.itertuples()
+    assert test.p < test.small_sample_p < 2 * test.p
+
+
+def test_a_test_between_groups_of_unlike_weight_is_as_strong_as_one_without_weights():
+    """Weights that are constant within groups which share nothing change no estimate."""
+    fish = designs.ordinary(np.random.default_rng(1), 2000).assign(sex=["F", "M"] * 1000)
+    fish["w"] = np.where(fish.sex == "F", 20, 1)
+    plain = vbfit.fit({"models": BY_SEX}, fish).tests.iloc[0]
+    weighted = vbfit.fit({"models": BY_SEX, "weights": {"column": "w"}}, fish).tests.iloc[0]
+    # With weights a and b that average 1, the effect on a difference is 2/(1/a + 1/b).
+    assert weighted.design_effect == pytest.approx(80 / 441, rel=0.15)
+    assert weighted.statistic == pytest.approx(plain.statistic, rel=0.2)
 
 
 def test_a_test_under_weights_keeps_its_level():

@@ -29,3 +29,12 @@ def test_a_stated_truth_takes_the_place_of_the_stored_fit(tmp_path):
         vbfit.simulate(tmp_path, overrides={"simulate": block}, seed=1),
         vbfit.simulate({"simulate": block}, seed=1),
     )
+
+
+def test_a_truth_is_stated_even_if_the_stored_spec_had_the_same(tmp_path):
+    truth = {"Linf": 100, "K": 0.3, "t0": 0, "sigma": 5}
+    block = {"model": "vb", "parameters": truth, "design": {"n": 20, "age": {"min": 1, "max": 3}}}
+    vbfit.fit(SPEC | {"simulate": block}).write(tmp_path)
+    fish = vbfit.simulate(tmp_path, fit="vb", overrides={"simulate.parameters.Linf": 100})
+    assert len(fish) == 20 and "is not used" in fish.attrs["warnings"][0]
+    assert len(vbfit.simulate(tmp_path)) == 402

@@ -18,12 +18,14 @@ from vbfit.data.reading.datras_fields import Fields
 from vbfit.data.reading.files import read_each
 from vbfit.data.roles.headers import plain
 from vbfit.data.table import CLASS_WIDTH, Catches, Table
-from vbfit.errors import InputError, counted
+from vbfit.errors import InputError, counted, listing
 from vbfit.remedies import offer, setting
 
 # Catches are matched to fish on these and on the `by` columns, where both tables have them.
 KEYS = ("year", "quarter", "species")
 MEASURED = frozenset(["age", "length", "mass", "count"])
+# What is learnt of a fish only after it has been chosen for ageing.
+SHARING_A_QUOTA = ("sex", "cohort")
 CLASS = "class"
 
 
@@ -59,6 +61,7 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
     for name in options.by:
         dataset.columns.find(name, "weights.cpue.by")
         survey.columns.find(dataset.meaning(name), "weights.cpue.by")
+    areas = set(map(dataset.meaning, options.by)) - set(map(dataset.meaning, by))
     by = (*by, *options.by)
     names = dict.fromkeys([*KEYS, *(dataset.meaning(name) for name in by)])
     own_keys = [name for name in names if name not in MEASURED and survey.columns.has(name)]
@@ -84,10 +87,7 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
             raise InputError(
                 f"The CPUE is for more than one {key}, and the fish have no {key} column. Add one."
             )
-    if keys:
-        catch = catch.merge(fish[keys].drop_duplicates())
-    if catch.empty:
-        raise InputError("The CPUE has no catch in the years, quarters or species of the fish.")
+    catch = _where_aged(dataset, catch, fish, keys, areas)
 
     width = options.width or _class_width(dataset, catch, rows)
     origin = catch["length"].min() % width if catches is None else 0
@@ -103,12 +103,42 @@ def cpue_weights(dataset: ParsedTable, options: CpueOptions, by: tuple[str, ...]
     return CpueWeights(weight, source.digest(), keys, survey.columns)
 
 
+def _where_aged(
+    dataset: ParsedTable, catch: pd.DataFrame, fish: pd.DataFrame, keys: list[str], areas: set[str]
+) -> pd.DataFrame:
+    """Other years and strata are no part of the stock that is fitted, but other `areas` are."""
+    for key in keys:
+        if not catch[key].isin(fish[key]).any():
+            raise InputError(
+                f"The CPUE has no catch in any {key} of the fish. It has "
+                f"{listing(catch[key].unique())}, and they have {listing(fish[key].unique())}. "
+                "Write the labels alike in both."
+            )
+    if fitted := [key for key in keys if key not in areas]:
+        catch = catch.merge(fish[fitted].drop_duplicates())
+    for key in (key for key in keys if key in areas):
+        unaged = catch[~catch[key].isin(fish[key]) & (catch["cpue"] > 0)]
+        if len(unaged):
+            dataset.warn(
+                f"No fish was aged in {key} {listing(unaged[key].unique())}, so the fit knows "
+                f"nothing of {_percent(unaged['cpue'], catch['cpue'])} of the catch."
+            )
+            catch = catch.drop(unaged.index)
+    if catch.empty:
+        raise InputError(f"The CPUE has no catch in the {listing(keys)} of any fish.")
+    return catch
+
+
+def _percent(part: pd.Series, whole: pd.Series) -> str:
+    return f"{100 * part.sum() / whole.sum():.2g}%"
+
+
 def warn_of_one_key(
     dataset: ParsedTable, cpue: CpueWeights, stated: Sequence[str], group: str
 ) -> None:
-    """Sexes share a quota, but areas have one each, and their catches differ."""
+    """Areas have a quota each, and their catches differ."""
     name = dataset.meaning(group)
-    if name in (*cpue.keys, *MEASURED, "sex"):
+    if name in (*cpue.keys, *MEASURED, *SHARING_A_QUOTA) or "matur" in plain(name):
         return
     problem = (
         f"One set of CPUE weights serves every {group}. If each had its own quota of aged fish, "
@@ -266,7 +296,7 @@ def _report(
     if len(unaged):
         dataset.warn(
             f"No fish was aged in {len(unaged):,} of the length classes with catch, so the fit "
-            f"knows nothing of {100 * unaged.sum() / cpue.sum():.2g}% of the catch."
+            f"knows nothing of {_percent(unaged, cpue)} of the catch."
         )
     if options.method == "inverse":
         dataset.warn(

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-import numpy as np
-
+from vbfit.inference.design_effects import DesignEffect, design_effect
 from vbfit.inference.fit import Fit
 from vbfit.parameters import Setting
 from vbfit.tails import chi_squared_tail, f_tail
@@ -23,15 +22,6 @@ class Criteria(NamedTuple):
     bic: float | None = None
     delta_aic: float | None = None
     aic_weight: float | None = None
-
-
-class DesignEffect(NamedTuple):
-    """What clusters or weights do to a likelihood ratio, to second order (Rao and Scott 1981)."""
-
-    mean: float
-    """How many times larger they make it."""
-    df: float
-    """Its degrees of freedom, which are fewer if some parameters suffer more than others."""
 
 
 class RatioTest(NamedTuple):
@@ -57,11 +47,14 @@ class RatioTest(NamedTuple):
     def small_sample_p(self) -> float | None:
         """By the F test of extra sums of squares, for curves of independent fish or means."""
         fuller = self.fuller
-        left = min(fuller.estimate.degrees_of_freedom, fuller.n - fuller.estimate.k + 1)
+        n = fuller.independent_n
+        left = min(fuller.estimate.degrees_of_freedom, n - fuller.estimate.k + 1)
         is_plain = not (fuller.approximate or fuller.of_cell_means or self.design_effect)
-        if not (is_plain and left > 0 and 0 <= self.statistic < LARGEST_RATIO * fuller.n):
+        if not (is_plain and left > 0 and 0 <= self.statistic < LARGEST_RATIO * n):
             return None
-        return f_tail(math.expm1(self.statistic / fuller.n) * left / self.df, self.df, left)
+        if fuller.has_known_spread:
+            return None
+        return f_tail(math.expm1(self.statistic / n) * left / self.df, self.df, left)
 
 
 def aic(fit: Fit) -> float:
@@ -159,41 +152,10 @@ def ratio_tests(fits: Sequence[Fit]) -> list[RatioTest]:
                 # The objective has normalised weights, so their unit cannot matter.
                 statistic = 2 * (simpler.estimate.value - fuller.estimate.value)
                 rounded = 0.0 if -CONVERGENCE_SLACK < statistic < 0 else statistic
-                effect = _design_effect(simpler, fuller, df)
-                if fuller.of_cell_means and rounded > 0:
-                    effect = _few_years(simpler, fuller, df, rounded)
+                effect = design_effect(simpler, fuller, df, rounded)
                 corrected = rounded / effect.mean if effect else rounded
                 tests.append(RatioTest(simpler, fuller, corrected, df, effect))
     return tests
-
-
-def _design_effect(simpler: Fit, fuller: Fit, df: int) -> DesignEffect | None:
-    fewer, more = simpler.estimate.clustered, fuller.estimate.clustered
-    before, after = simpler.estimate.design_effects, fuller.estimate.design_effects
-    if fewer and more and more.stated:
-        if more.local.any():
-            return DesignEffect(more.dispersion, df)
-        before, after = fewer.design_effects, more.design_effects
-    if before is None or after is None:
-        return None
-    total = max(after[0] - before[0], df)
-    squares = after[1] - before[1]
-    return DesignEffect(total / df, max(total**2 / max(squares, total**2 / df), 1.0))
-
-
-def _few_years(simpler: Fit, fuller: Fit, df: int, ratio: float) -> DesignEffect | None:
-    """What turns the likelihood ratio of added effects into Wald's test, as their intervals are.
-
-    Over a few dozen correlated years, the ratio itself finds effects too readily.
-    """
-    shared = {each.label for each in simpler.model.parameters}
-    added = np.array([each.label not in shared for each in fuller.model.parameters])
-    covariance = fuller.estimate.covariance
-    if covariance is None or added.sum() != df:
-        return None
-    effects = fuller.estimate.theta[added]
-    wald = float(effects @ np.linalg.pinv(covariance[np.ix_(added, added)]) @ effects)
-    return DesignEffect(ratio / wald, df) if wald > 0 else None
 
 
 def _nested(simpler: Fit, fuller: Fit) -> bool:

@@ -1,5 +1,6 @@
 """A named fit to one stratum: the model, its estimate, and what follows from them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -122,6 +123,21 @@ class Fit(Attempt):
         """If so, it does not maximise the likelihood, which AIC and ratio tests suppose."""
         return not self.ready and bool(self.family.priors(self.model))
 
+    @property
+    def independent_n(self) -> int:
+        """The same as `n`, but that a fish measured several times counts once."""
+        histories = self.layout.cells.points.histories
+        if histories is None or math.isinf(self.estimate.degrees_of_freedom):
+            return self.n
+        return min(self.n, round(self.estimate.degrees_of_freedom) + self.estimate.k)
+
+    @property
+    def has_known_spread(self) -> bool:
+        estimate = self.estimate
+        return math.isinf(estimate.degrees_of_freedom) and spread_is_fixed(
+            self.model, estimate.theta
+        )
+
     def by_clusters(self) -> "Fit":
         return replace(self, estimate=self.estimate.by_clusters())
 
@@ -207,6 +223,15 @@ def spreads(model: Model, theta: Floats) -> Bools:
             for each, slope in zip(model.parameters, slopes.T, strict=True)
         ]
     )
+
+
+def spread_is_fixed(model: Model, theta: Floats) -> bool:
+    """If so, there is no variance for a small sample to understate."""
+    fixed = model.bounds.fixed
+    if not fixed.any():
+        return False
+    is_spread = spreads(model, theta)
+    return bool(is_spread.any() and fixed[is_spread].all())
 
 
 def values_jacobian(model: Model, theta: Floats) -> Floats:

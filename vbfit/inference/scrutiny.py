@@ -8,7 +8,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats
 from vbfit.data.clustering import Structure
-from vbfit.inference.fit import spreads
+from vbfit.inference.fit import spread_is_fixed, spreads
 from vbfit.inference.uncertainty.clustered import Clustered, Independent, clustered
 from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p, lack_of_fit
@@ -91,7 +91,8 @@ def _for_profiles(fitting: Fitting, estimate: Estimate) -> Fitted | None:
     if not isinstance(search, Direct) or (se > 0).sum() > MOST_PROFILED or estimate.ridge.any():
         return None
     one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)
-    return Fitted(*(np.array([each]) for each in one))
+    theta, value, se, n, freedom = (np.array([each]) for each in one)
+    return Fitted(theta, value, se, n, freedom, spread_is_fixed(model, estimate.theta))
 
 
 def _last_stage(fitting: Fitting, fitted: Fitted) -> Stage:

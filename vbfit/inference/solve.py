@@ -63,7 +63,7 @@ def solve(
         None if spread is None else spread.matrix,
         np.inf if spread is None else spread.degrees_of_freedom,
         tables={"optima": optima_table(fitting, optima)},
-        design_effects=None if spread is None else spread.design_effects,
+        bread=None if spread is None else spread.bread,
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints, runs_of
 from vbfit.data.clustering import Clustering
 from vbfit.inference.diagnosis import is_vague
+from vbfit.inference.fit import spread_is_fixed
 from vbfit.inference.optima import SAME_OPTIMUM
 from vbfit.inference.scrutiny import limit_warnings
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate, Intervals
@@ -89,7 +90,8 @@ def finish_regular(
     kept = np.flatnonzero(regular)
     if not len(kept):
         return None
-    fitted = Fitted(*(each[kept] for each in (theta, verdict.value, se, n, freedom)))
+    theta, value, se, n, freedom = (each[kept] for each in (theta, verdict.value, se, n, freedom))
+    fitted = Fitted(theta, value, se, n, freedom, spread_is_fixed(strata.layout, theta[0]))
     return _described(
         strata, members[kept], fitted, covariance[kept], verdict.distance[kept], years, confidence
     )

@@ -63,13 +63,15 @@ class ProfileTask:
 
 def _level_for_small_sample(fit: Fit, confidence: float) -> float | None:
     """The level of χ² that has the threshold of F, if that is clearly further out."""
+    if fit.estimate.uses_clusters or fit.of_cell_means or fit.has_priors or fit.has_known_spread:
+        return None
     has_one_variance = math.isfinite(fit.estimate.degrees_of_freedom)
     left = fit.estimate.degrees_of_freedom if has_one_variance else fit.n - fit.estimate.k
-    if left <= 0 or fit.estimate.uses_clusters or fit.of_cell_means or fit.has_priors:
+    if left <= 0:
         return None
     # With one variance the threshold is exact. Otherwise it is the wider one of the fit's warning.
     ratio = critical_value(confidence, left) ** 2 / left
-    deviance = fit.n * (math.log1p(ratio) if has_one_variance else ratio)
+    deviance = fit.independent_n * (math.log1p(ratio) if has_one_variance else ratio)
     if math.sqrt(deviance) < CLEARLY_WIDER * critical_value(confidence):
         return None
     return min(math.erf(math.sqrt(deviance / 2)), 1 - 1e-12)

@@ -20,6 +20,9 @@ from vbfit.spec.loading import SpecLike, load_spec
 from vbfit.spec.sections import Spec
 from vbfit.spec.simulation import SimulateOptions
 
+# The keys of `simulate` that apply to a stored fit as well as to a stated model.
+OF_THE_SURVEY = frozenset(["sampling", "ageing", "individuals"])
+
 
 def simulate(
     source: SpecLike | Result,
@@ -35,7 +38,7 @@ def simulate(
     Args:
         source: A spec with a `simulate` block. Or a spec to fit, a `Result` or an output folder,
             whose fit is then drawn from on the design of its own data. If the data
-    or the models of a result are changed, it is fitted again first.
+            or the models of a result are changed, it is fitted again first.
         data: A data frame or a file's path, for a spec that is to be fitted first.
         fit: The name of the fit to draw from. The default is the best.
         overrides: New values for the spec's dotted keys, as `--set` gives them.
@@ -61,8 +64,7 @@ def simulate(
     spec = resolve(given, data, overrides, seed=seed)
     options = spec.simulate or SimulateOptions()
     seed = chosen_seed(spec)
-    is_restated = result is not None and _truth(options) != _truth(result.spec.simulate)
-    is_stated = options.model is not None and (result is None or is_restated)
+    is_stated = options.model is not None and (result is None or _state_a_truth(overrides or {}))
     if result is not None and (
         is_stated or data is not None or _fitting_keys(spec) != _fitting_keys(given)
     ):
@@ -86,15 +88,18 @@ def simulate(
             columns = population.survey(options, random_stream(seed, "simulate", each.title))
             parts.append(as_file(columns | each.stratum, spec))
     frame = pd.concat(parts, ignore_index=True)
-    frame.attrs = {
-        "seed": seed,
-        "warnings": result.warnings + choice_warnings(result, fit) if result else [],
-    }
+    warnings = result.warnings + choice_warnings(result, fit) if result else []
+    if is_stated and fit is not None:
+        warnings.append(f"simulate.model states what to draw from, so the fit '{fit}' is not used.")
+    frame.attrs = {"seed": seed, "warnings": warnings}
     return frame
 
 
-def _truth(options: SimulateOptions | None) -> object:
-    return options and (options.model, options.parameters)
+def _state_a_truth(overrides: Mapping[str, Any]) -> bool:
+    """Whether they touch the model to simulate, and not only how its fish are sampled."""
+    changed = {key.split(".")[1] for key in overrides if key.startswith("simulate.")}
+    changed |= set(overrides.get("simulate") or ())
+    return bool(changed - OF_THE_SURVEY)
 
 
 def _fitting_keys(spec: Spec) -> dict[str, Any]:

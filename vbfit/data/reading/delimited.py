@@ -122,7 +122,7 @@ class _Reader:
             table.mark(
                 UNUSABLE, "it starts with # or //", np.array([*map(is_comment, first_cells)])
             )
-        tidy(table, self._numeric)
+        tidy(table, self._numeric, self._options)
         return table
 
     def _decimal(self, frame: pd.DataFrame) -> str | None:

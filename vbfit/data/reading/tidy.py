@@ -8,6 +8,7 @@ import pandas as pd
 
 from vbfit.arrays import Bools
 from vbfit.data.numerals import looks_numeric
+from vbfit.data.options import FileOptions
 from vbfit.data.roles.headers import as_written, other_measures, plain, recognise, word_set
 from vbfit.data.roles.names import STATISTIC_WORDS, SUMMARY_WORDS
 from vbfit.data.table import UNUSABLE, Table
@@ -23,13 +24,13 @@ _SUMMARIES = word_set(SUMMARY_WORDS)
 _STATISTICS = word_set(STATISTIC_WORDS)
 
 
-def tidy(table: Table, numeric: Sequence[str]) -> None:
+def tidy(table: Table, numeric: Sequence[str], options: FileOptions) -> None:
     """Remove what is not data. `numeric` are the headers of the columns that hold numbers."""
     _cut_side_notes(table)
     written = set(map(as_written, numeric))
     numeric = [header for header in table.headers if as_written(header) in written]
     _drop_summaries(table, numeric)
-    _drop_lines_of_text(table, numeric)
+    _drop_lines_of_text(table, numeric, options)
     unnamed = [header for header in table.headers if header.startswith(UNNAMED)]
     empty = [header for header in unnamed if not texts_of(table.frame[header]).any()]
     table.frame = table.frame.drop(columns=empty)
@@ -122,7 +123,7 @@ def _is_mean_of_the_rest(frame: pd.DataFrame, numeric: Sequence[str]) -> bool:
     return all(np.isclose(each[-1], pd.Series(each[:-1]).mean(), 1e-3, 0.05) for each in columns)
 
 
-def _drop_lines_of_text(table: Table, numeric: Sequence[str]) -> None:
+def _drop_lines_of_text(table: Table, numeric: Sequence[str], options: FileOptions) -> None:
     """Remove empty rows, units and repeated headers, and mark remarks among the data."""
     frame = table.frame
     headers = table.headers
@@ -135,7 +136,7 @@ def _drop_lines_of_text(table: Table, numeric: Sequence[str]) -> None:
     repeated = _repeat_the_header(cells, headers)
     spellings = dict(zip(map(tuple, cells[repeated][::-1]), odd[repeated][::-1], strict=True))
     for names, row in spellings.items():
-        _require_same_columns(table, row, names)
+        _require_same_columns(table, row, names, options)
     remark = (written == 1) & [bool(_WORDS.search(cell)) for cell in cells[:, 0]]
     table.mark(UNUSABLE, "a line of text, not of data", np.isin(np.arange(len(frame)), odd[remark]))
     units = _with_units(headers, cells[0]) if odd[0] == 0 else {}
@@ -153,7 +154,9 @@ def _repeat_the_header(cells: np.ndarray, headers: Sequence[str]) -> Bools:
     return np.asarray((same.sum(axis=1) > 1) & (has_a_word | is_whole))
 
 
-def _require_same_columns(table: Table, row: int, names: Sequence[str]) -> None:
+def _require_same_columns(
+    table: Table, row: int, names: Sequence[str], options: FileOptions
+) -> None:
     """Two exports that were pasted together need not have their columns in one order."""
     headers = list(map(as_written, table.headers))
     for header, name in zip(headers, names, strict=True):
@@ -165,10 +168,22 @@ def _require_same_columns(table: Table, row: int, names: Sequence[str]) -> None:
             f"{table.place(row)}: a second header has '{name}' where the first has '{header}'. "
             "Make the columns alike, or list two files in data.path."
         )
-        if differs and recognise(header)[0] in ("age", "length"):
+        has_moved = plain(name) in map(plain, headers)
+        is_fitted = _role_of(header, options) in ("age", "length")
+        if is_fitted and (differs or has_moved):
             raise InputError(problem)
-        if (differs or plain(name) in map(plain, headers)) and _is_filled(table, header, row):
+        gains_a_unit = is_fitted and recognise(name)[1] and not recognise(header)[1]
+        if (differs or has_moved or gains_a_unit) and _is_filled(table, header, row):
             table.warnings.append(problem)
+
+
+def _role_of(header: str, options: FileOptions) -> str | None:
+    """As the spec states it, or else by its name, unless the spec gives that role to another."""
+    for role, name in options.columns.items():
+        if plain(name or "") == plain(header):
+            return role
+    role_by_name = recognise(header)[0]
+    return None if role_by_name in options.columns else role_by_name
 
 
 def _is_filled(table: Table, header: str, row: int) -> bool:

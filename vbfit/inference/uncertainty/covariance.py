@@ -26,8 +26,8 @@ class Covariance(NamedTuple):
     """Parameters at a bound that the data hardly press them against."""
     understated: Bools
     """Parameters whose standard errors are small only because those are taken as known."""
-    design_effects: tuple[float, float] | None = None
-    """Of a sandwich: the sum, and the sum of squares, of the eigenvalues of curvature × matrix."""
+    bread: Floats | None = None
+    """If `matrix` is a sandwich, the inverse curvature."""
 
 
 def covariance(
@@ -60,16 +60,13 @@ def covariance(
     if basis is not None:
         inverse = basis @ inverse @ basis.T
     matrix = inverse * units
-    design_effects = None
+    bread = None
     if (scores := objective.score_variance(theta)) is not None:
-        effects = (matrix @ scores) * np.outer(inside, inside)
-        design_effects = float(effects.trace()), float((effects * effects.T).sum())
+        bread = matrix * np.outer(inside, inside)
         matrix = matrix @ scores @ matrix
     loose, understated = _resting_on_bounds(gradient, information, inside, informed & at_bound)
     symmetric = (matrix + matrix.T) / 2
-    return Covariance(
-        symmetric, degrees_of_freedom, root is not None, loose, understated, design_effects
-    )
+    return Covariance(symmetric, degrees_of_freedom, root is not None, loose, understated, bread)
 
 
 def _resting_on_bounds(

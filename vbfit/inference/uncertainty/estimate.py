@@ -63,8 +63,8 @@ class Estimate:
     """Tables about the search or the refits, for the output folder."""
     lack_of_fit: LackOfFit | None = None
     clustered: Clustered | None = None
-    design_effects: tuple[float, float] | None = None
-    """Those of sampling weights. They are not stored, as only the table of tests needs them."""
+    bread: Floats | None = None
+    """If `covariance` is a sandwich, the inverse curvature. It is not stored."""
     vanished: dict[int, float] = field(default_factory=dict)
     """The profile's upper limit for each spread that is on its lower bound, by its place."""
 

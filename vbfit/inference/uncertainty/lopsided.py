@@ -38,6 +38,7 @@ class Fitted(NamedTuple):
     n: Floats
     freedom: Floats
     """The degrees of freedom of the usual intervals."""
+    spread_is_fixed: bool = False
 
     @property
     def k(self) -> Ints:
@@ -46,7 +47,8 @@ class Fitted(NamedTuple):
     @property
     def is_small(self) -> Bools:
         """With one variance, t allows for a small sample. Otherwise nothing does."""
-        return np.isinf(self.freedom) & (self.k < self.n) & (self.n < FISH_PER_PARAMETER * self.k)
+        is_few = (self.k < self.n) & (self.n < FISH_PER_PARAMETER * self.k)
+        return np.isinf(self.freedom) & is_few & (not self.spread_is_fixed)
 
 
 def better_limits(stage: Stage, fitted: Fitted, confidence: float) -> Floats:
@@ -54,7 +56,7 @@ def better_limits(stage: Stage, fitted: Fitted, confidence: float) -> Floats:
 
     A side on which the data set no limit is infinite.
     """
-    theta, _, se, n, _ = fitted
+    theta, se, n = fitted.theta, fitted.se, fitted.n
     small = fitted.is_small
     freedom = np.where(small, n - fitted.k, fitted.freedom)
     critical = np.array([critical_value(confidence, each) for each in freedom.tolist()])

@@ -1,0 +1,110 @@
+"""How much a likelihood ratio overstates the evidence, when fish are not independent and alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats
+from vbfit.data.observations import Cells
+from vbfit.inference.fit import Fit
+from vbfit.search.linear import RANK_TOLERANCE
+
+
+class DesignEffect(NamedTuple):
+    """What clusters or weights do to a likelihood ratio, to second order (Rao and Scott 1981)."""
+
+    mean: float
+    """How many times larger they make it."""
+    df: float
+    """Its degrees of freedom, which are fewer if some parameters suffer more than others."""
+
+
+def design_effect(simpler: Fit, fuller: Fit, df: int, ratio: float) -> DesignEffect | None:
+    if fuller.of_cell_means and ratio > 0:
+        return _few_years(simpler, fuller, df, ratio)
+    fewer, more = simpler.estimate.clustered, fuller.estimate.clustered
+    if fewer and more and more.stated:
+        if more.local.any():
+            return DesignEffect(more.dispersion, df)
+        return _by_difference(fewer.design_effects, more.design_effects, df)
+    if simpler.estimate.bread is None or fuller.estimate.bread is None:
+        return None
+    contrasts = _contrasts(simpler, fuller)
+    if contrasts is None or len(contrasts) != df:
+        return _by_difference(_sums(_effects(simpler)), _sums(_effects(fuller)), df)
+    total, squares = _sums(_effects(fuller, contrasts))
+    return DesignEffect(total / df, total**2 / squares)
+
+
+def _by_difference(
+    before: tuple[float, float], after: tuple[float, float], df: int
+) -> DesignEffect:
+    """From each fit's sum of effects and of their squares. That is noisy, so is kept above 1."""
+    total = max(after[0] - before[0], df)
+    squares = after[1] - before[1]
+    return DesignEffect(total / df, max(total**2 / max(squares, total**2 / df), 1.0))
+
+
+def _sums(effects: Floats) -> tuple[float, float]:
+    """Of the eigenvalues, and of their squares."""
+    return float(effects.trace()), float((effects * effects.T).sum())
+
+
+def _estimated(fit: Fit) -> tuple[Bools, Floats]:
+    """Which parameters have errors, and those errors."""
+    assert fit.estimate.bread is not None
+    variance = fit.estimate.bread.diagonal()
+    return variance > 0, np.sqrt(variance[variance > 0])
+
+
+def _effects(fit: Fit, contrasts: Floats | None = None) -> Floats:
+    """The contrasts' covariance under the weights, over the one that the likelihood supposes."""
+    assert fit.estimate.bread is not None and fit.estimate.covariance is not None
+    estimated, se = _estimated(fit)
+    scaled = (np.eye(len(se)) if contrasts is None else contrasts) / se
+    supposed, actual = (
+        scaled @ matrix[np.ix_(estimated, estimated)] @ scaled.T
+        for matrix in (fit.estimate.bread, fit.estimate.covariance)
+    )
+    return np.linalg.pinv(supposed, RANK_TOLERANCE, hermitian=True) @ actual
+
+
+def _contrasts(simpler: Fit, fuller: Fit) -> Floats | None:
+    """Rows: the combinations of the fuller model's parameters that the simpler one holds still.
+
+    None if the means and SDs do not show every parameter, as they do not a share of ages.
+    """
+    cells = fuller.model.cells
+    wide, narrow = _slopes(fuller, cells), _slopes(simpler, cells)
+    if not (np.isfinite(wide).all() and np.isfinite(narrow).all()):
+        return None
+    imitation, _, rank, _ = np.linalg.lstsq(wide, narrow, RANK_TOLERANCE**0.5)
+    if rank < wide.shape[1] or np.linalg.matrix_rank(imitation) < narrow.shape[1]:
+        return None
+    return np.linalg.svd(imitation)[0][:, narrow.shape[1] :].T
+
+
+@np.errstate(all="ignore")
+def _slopes(fit: Fit, cells: Cells) -> Floats:
+    """How the mean and the SD of each cell change with a standard error of each parameter."""
+    model, theta = fit.model, fit.estimate.theta
+    points = cells.points.like(model.cells.points)
+    slopes = model.bounds.differences(lambda batch: np.hstack(model.moments(batch, points)), theta)
+    precision = np.sqrt(cells.weight) / model.moments(theta[None], points)[1][0]
+    estimated, se = _estimated(fit)
+    return np.concatenate([precision, 2**0.5 * precision])[:, None] * slopes[:, estimated] * se
+
+
+def _few_years(simpler: Fit, fuller: Fit, df: int, ratio: float) -> DesignEffect | None:
+    """What turns the likelihood ratio of added effects into Wald's test, as their intervals are.
+
+    Over a few dozen correlated years, the ratio itself finds effects too readily.
+    """
+    shared = {each.label for each in simpler.model.parameters}
+    added = np.array([each.label not in shared for each in fuller.model.parameters])
+    covariance = fuller.estimate.covariance
+    if covariance is None or added.sum() != df:
+        return None
+    effects = fuller.estimate.theta[added]
+    wald = float(effects @ np.linalg.pinv(covariance[np.ix_(added, added)]) @ effects)
+    return DesignEffect(ratio / wald, df) if wald > 0 else None
