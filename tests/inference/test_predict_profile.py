@@ -45,7 +45,7 @@ def test_ages_at_lengths_invert_the_curve_and_its_band(fish):
     assert table.age[0] == pytest.approx(t0 - np.log(1 - 40 / linf) / k, rel=1e-8)
     assert vbfit.predict(result, ages=table.upper[0]).lower.item() == pytest.approx(40)
     assert np.isnan(table.upper[1]) and np.isnan(table.age[2])
-    assert "1 row" in table.attrs["warnings"][0]
+    assert "1 row" in table.attrs["warnings"][-1]
 
 
 def test_averaging_weighs_by_aic_and_adds_the_disagreement(fish):

@@ -32,9 +32,12 @@ class Predictor:
     weights: Floats
     confidence: float
 
+    @property
+    def best(self) -> Fit:
+        return self.fits[int(self.weights.argmax())]
+
     def choice_of_one(self) -> dict[str, str]:
-        best = self.fits[int(self.weights.argmax())]
-        return {"in place of --average": f"--fit {quoted(best.name)}"}
+        return {"in place of --average": f"--fit {quoted(self.best.name)}"}
 
     def places(self, years: Sequence[int] | None = None) -> Points:
         """Each group and year that a prediction is made for, as yet at no age."""
@@ -129,7 +132,12 @@ class Predictor:
         found = []
         for length in lengths.tolist():
             age, slope = _first_crossing(lambda at: mean(at).estimate, ages, centre, length)
-            earliest, _ = _first_crossing(lambda at: mean(at).upper, ages, upper, length)
+            # The band may flare where a curve leaves the age axis, far from this length.
+            below = np.flatnonzero((upper < length) & (ages < age))
+            near = slice(below[-1] if len(below) else 0, None)
+            earliest, _ = _first_crossing(
+                lambda at: mean(at).upper, ages[near], upper[near], length
+            )
             latest, _ = _first_crossing(lambda at: mean(at).lower, ages, lower, length)
             se = np.interp(age, ages[known], errors[known]) / slope if known.any() else np.nan
             found.append([age, se, earliest, latest])

@@ -19,6 +19,7 @@ from vbfit.search.plans import Direct, Stage
 from vbfit.tails import critical_value
 
 MOST_PROFILED = 16
+LOPSIDED = "The profile likelihood is lopsided"
 PREFER_POSTERIOR = (
     "The sample is small or the posterior lopsided, so the symmetric intervals of "
     "parameters.csv mislead. Quote those of vbfit sample."
@@ -130,17 +131,14 @@ def limit_warnings(
 ) -> list[list[str]]:
     """For each stratum, the profile's limits beside the symmetric ones, if those mislead."""
     warnings: list[list[str]] = [[] for _ in limits]
-    found = ~np.isnan(limits[..., 0])
+    found: Bools = np.asarray(~np.isnan(limits).all(axis=2))
     is_small = fitted.is_small
     lower, upper = (np.broadcast_to(each, found.shape) for each in bounds.limits(parameters))
     for row in np.flatnonzero(found.any(axis=1)):
-        problem = (
-            f"The profile likelihood is lopsided, so the symmetric {confidence:.0%} intervals "
-            "mislead. Quote its own"
-        )
+        problem = f"{LOPSIDED}, so the symmetric {confidence:.0%} intervals mislead. Quote its own"
         if is_small[row]:
             problem = (
-                f"With only {fitted.n[row]:.0f} observations for {found[row].sum()} parameters, "
+                f"With only {fitted.n[row]:.0f} observations for {fitted.k[row]} parameters, "
                 f"the {confidence:.0%} intervals are too narrow. Quote those of the profile "
                 "likelihood, widened for the small sample"
             )
@@ -153,9 +151,12 @@ def limit_warnings(
             intervals.append(
                 f"{parameter.label} {_span(limits[row, place])}, not {_span(symmetric)}"
             )
-        warnings[row].append(f"{problem}: {'; '.join(intervals)}.")
+        is_partial = np.isnan(limits[row, found[row]]).any()
+        further = " vbfit profile searches harder for a limit." if is_partial else ""
+        warnings[row].append(f"{problem}: {'; '.join(intervals)}.{further}")
     return warnings
 
 
 def _span(limits: Floats) -> str:
-    return " to ".join("open" if np.isinf(limit) else f"{limit:.4g}" for limit in limits)
+    words = {"inf": "open", "-inf": "open", "nan": "unknown"}
+    return " to ".join(words.get(str(limit), f"{limit:.4g}") for limit in limits.tolist())

@@ -9,7 +9,7 @@ from vbfit.errors import listing
 from vbfit.inference.comparison import RatioTest, aic, best_fit, overdispersion, qaic, rivals
 from vbfit.inference.diagnosis import labels_of
 from vbfit.inference.fit import Attempt, Fit
-from vbfit.inference.uncertainty.clustered import Clustered
+from vbfit.inference.uncertainty.clustered import WIDER, Clustered
 from vbfit.output.tables import by_stratum, made
 from vbfit.remedies import offer, setting
 from vbfit.spec.sections import Spec
@@ -90,6 +90,11 @@ def _ratios(fit: Fit, errors: Clustered) -> np.ndarray:
     return np.sqrt(errors.covariance.diagonal() / np.where(usual > 0, usual, np.inf))
 
 
+def _worth_naming(ratios: np.ndarray) -> list[int]:
+    """The first two parameters whose errors widen, or else the one that comes nearest to it."""
+    return np.flatnonzero(ratios > WIDER)[:2].tolist() or [int(ratios.argmax())]
+
+
 def _unstated_clusters(fits: Sequence[Fit]) -> list[str]:
     wider = [
         (fit, errors)
@@ -104,7 +109,7 @@ def _unstated_clusters(fits: Sequence[Fit]) -> list[str]:
     figures = [
         f"{fit.model.parameters[place].label} {errors.covariance[place, place] ** 0.5:.3g}, not "
         f"{fit.estimate.covariance[place, place] ** 0.5:.3g}"
-        for place in np.flatnonzero(ratios > 0)[:2].tolist()
+        for place in _worth_naming(ratios)
     ]
     wider_answers = "the stock"
     if errors.name == "year":

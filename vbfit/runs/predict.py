@@ -19,13 +19,12 @@ from vbfit.output import tables
 from vbfit.output.frames import Block, frame
 from vbfit.output.result import Result
 from vbfit.output.sampled import with_draws
-from vbfit.remedies import offer, setting
+from vbfit.remedies import offer
 from vbfit.runs.growing import growth_from, warnings_of_growth
 from vbfit.runs.opening import ResultLike, choice_warnings, chosen_fits, opened
+from vbfit.runs.prediction_warnings import OF_THE_FIT, of_extrapolation, of_narrow_bands
 from vbfit.spec.loading import load_spec
 
-FAR_BEYOND = 2
-OF_THE_FIT = "From vbfit fit, where any remedy belongs:"
 OF_THE_DRAWS = "From vbfit sample, where any remedy belongs:"
 Numbers = Sequence[float] | float | None
 
@@ -106,9 +105,12 @@ def predict(
         elif at_ages is None:
             assert at_lengths is not None
             found = list(_ages_at(predictor, places, at_lengths))
+            reached = np.concatenate([each["age"] for each in found])
+            answers = replace(places.repeated(len(at_lengths)), age=reached)
+            warnings += of_extrapolation(predictor, answers, None)
         else:
-            warnings += _extrapolation(result, first, at_ages)
             places = _crossed(places, at_ages)
+            warnings += of_extrapolation(predictor, places, result.data["units"]["age"])
             found = [_at_ages(predictor, places, at_lengths, levels)]
         blocks += [identity | block for block in found]
         for each in predictor.fits:
@@ -116,9 +118,7 @@ def predict(
             remarks = each.family.remarks
             warnings += [f"{OF_THE_FIT} {text}" for text in remarks.warnings(each.model, theta)]
             warnings += remarks.caveats(each.model, theta, places)
-        if (errors := first.estimate.clustered) and errors.wider and not errors.stated:
-            narrow = f"These intervals are too narrow, as fish of one {errors.name} are alike."
-            warnings.append(f"{OF_THE_FIT} {offer(narrow, setting('cluster', errors.name))}")
+        warnings += of_narrow_bands(predictor.best)
         warnings += _of_the_draws(result, first)
         if not first.converged and first.posterior is None:
             warnings.append(
@@ -135,9 +135,7 @@ def predict(
     answer = "age" if at_ages is None else "mean" if "mean" in table else table.columns[-1]
     answer = answer if times is None else "growth"
     if empty := table[answer].isna().sum():
-        warnings.append(
-            f"The fit has no {answer} for {counted(empty, 'row')}, which are left empty."
-        )
+        warnings.append(f"The fit has no {answer} for {counted(empty, 'row')}, left empty here.")
     table.attrs["from_draws"] = from_draws
     table.attrs["warnings"] = list(dict.fromkeys(warnings))
     return table
@@ -150,17 +148,6 @@ def _of_the_draws(result: Result, fit: Fit) -> list[str]:
         return [f"These predictions of {fit.title} are from its optimum, and not from draws."]
     found = result.analyses["sample"].warnings
     return [f"{OF_THE_DRAWS} {text}" for text in found if text.startswith(f"{fit.title}: ")]
-
-
-def _extrapolation(result: Result, fit: Fit, ages: Floats) -> list[str]:
-    oldest = fit.ages.max()
-    unit = result.data["units"]["age"]
-    if ages.max() <= FAR_BEYOND * oldest:
-        return []
-    warning = f"Age {ages.max():g} is far beyond the oldest fish, aged {oldest:.3g} years."
-    if unit not in (None, "year"):
-        warning += f" Ages here are in years, not {unit}s."
-    return [warning]
 
 
 def _altered(fit: Fit, overrides: Mapping[str, Any]) -> Fit:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
+from vbfit.search.linear import distance_to_optimum
 from vbfit.search.plans import Stage
 from vbfit.search.scoring import fisher_scoring
+from vbfit.search.verdict import identifiable
 from vbfit.tails import critical_value
 
 FISH_PER_PARAMETER = 8
@@ -27,6 +29,10 @@ FIRST_STRIDE = 0.1
 # Each refit on the way.
 MOST_STEPS = 25
 TOLERANCE = 1e-5
+# A refit that could still gain more log-likelihood than this shows nothing of the profile.
+SETTLED = 0.01
+# A search that ran out of rounds has found its limit if the root is this near.
+NEAR_ENOUGH = 0.05
 
 
 class Fitted(NamedTuple):
@@ -54,7 +60,7 @@ class Fitted(NamedTuple):
 def better_limits(stage: Stage, fitted: Fitted, confidence: float) -> Floats:
     """The profile's limits, shaped (strata, parameters, 2), and NaN where the usual ones will do.
 
-    A side on which the data set no limit is infinite.
+    A side on which the data set no limit is infinite, and one whose limit was not found is NaN.
     """
     theta, se, n = fitted.theta, fitted.se, fitted.n
     small = fitted.is_small
@@ -70,7 +76,7 @@ def better_limits(stage: Stage, fitted: Fitted, confidence: float) -> Floats:
     limits = np.full((*theta.shape, 2), np.nan)
     if wanted.any():
         limits[wanted] = _Walk(stage, fitted, critical, wanted).limits()
-    reach = np.abs(limits - theta[..., None]).max(axis=2)
+    reach = np.fmax.reduce(np.abs(limits - theta[..., None]), axis=2)
     limits[flat & ~(reach > LOPSIDED * critical[:, None] * se)] = np.nan
     return limits
 
@@ -101,7 +107,10 @@ class _Walk:
         self._first = np.minimum(self._symmetric, 0.9 * self._room)
 
     def _at(self, rows: Ints, distance: Floats, start: Floats) -> tuple[Floats, Floats]:
-        """The best point with each parameter held so far out, and the root of its deviance."""
+        """The best point with each parameter held so far out, and the root of its deviance.
+
+        The root is NaN where the refit stopped short, and so may only seem to be past the limit.
+        """
         stage = self._stage.take(rows)
         objective, path = stage
         held = self._held[rows]
@@ -110,8 +119,14 @@ class _Walk:
         trial = objective.bounds.clip(path(start, step, ~held & ~objective.bounds.fixed))
         trial = np.where(np.isfinite(objective.value(trial))[:, None], trial, start + step)
         ends = fisher_scoring(stage, trial, TOLERANCE, MOST_STEPS, held)
-        rise = np.nan_to_num(objective.value(ends) - self._value[rows], nan=np.inf)
-        return ends, np.sqrt(2 * rise.clip(0))
+        value, gradient, information = objective.derivatives(ends)
+        root = np.sqrt(2 * np.nan_to_num(value - self._value[rows], nan=np.inf).clip(0))
+        free = objective.bounds.free(ends, gradient) & identifiable(objective, ends, information)
+        left = distance_to_optimum(information, gradient, free & ~held, objective.blocks)
+        is_doubtful = (
+            np.isfinite(value) & (left > SETTLED) & (root > self._critical[rows] - NEAR_ENOUGH)
+        )
+        return ends, np.where(is_doubtful, np.nan, root)
 
     def first_shares(self) -> Floats:
         """Of the critical root at the symmetric limits, or as if there if a bound comes first."""
@@ -125,7 +140,7 @@ class _Walk:
         ends = self._theta.copy()
         root, inside, inside_root = np.zeros((3, len(distance)))
         outside, outside_root = np.full((2, len(distance)), np.inf)
-        done = np.zeros(len(distance), dtype=bool)
+        done, stalled = np.zeros((2, len(distance)), dtype=bool)
         for _ in range(MOST_ROUNDS):
             rows = np.flatnonzero(~done)
             ends[rows], root[rows] = self._at(rows, distance[rows], inside_at[rows])
@@ -135,13 +150,20 @@ class _Walk:
                 break
             inside_at = np.where(is_inside[:, None], ends, inside_at)
             inside, inside_root = np.where(is_inside, [distance, root], [inside, inside_root])
-            outside, outside_root = np.where(is_inside, [outside, outside_root], [distance, root])
+            is_past = root >= critical
+            outside, outside_root = np.where(is_past, [distance, root], [outside, outside_root])
             share = (critical - inside_root) / (outside_root - inside_root)
             between = inside + np.clip(share, 0.1, 0.95) * (outside - inside)
             further = inside * np.minimum((critical / inside_root) ** 2 * 1.05, 4)
             following = np.minimum(np.where(np.isinf(outside), further, between), self._room)
+            stalled |= np.isnan(root)
+            following = np.where(np.isnan(root), (inside + distance) / 2, following)
             distance = np.where(done, distance, following)
         never_crossed = np.isinf(outside) & (root < critical - 0.01) & (distance < self._room)
+        impossible_beyond = np.isfinite(outside) & np.isinf(outside_root)
+        is_found = done | (np.abs(root - critical) < NEAR_ENOUGH) | impossible_beyond
         # A profile that rises only because another parameter has run away has not closed.
-        is_open = never_crossed | self._stage.objective.bounds.run_away(ends).any(axis=1)
-        return (self._centre + self._side * np.where(is_open, np.inf, distance)).reshape(-1, 2)
+        ran_away = self._stage.objective.bounds.run_away(ends).any(axis=1) & ~np.isnan(root)
+        is_open = (never_crossed & ~stalled) | ran_away
+        distance = np.select([is_open, is_found], [np.inf, distance], np.nan)
+        return (self._centre + self._side * distance).reshape(-1, 2)

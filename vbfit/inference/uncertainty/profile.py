@@ -6,10 +6,13 @@ import numpy as np
 
 from vbfit.arrays import Floats
 from vbfit.inference.uncertainty.estimate import Estimate
+from vbfit.likelihood.objective import Objective
 from vbfit.models.family import Fitting
 from vbfit.models.registry import set_up
+from vbfit.parameters import periods
 from vbfit.search.minimise import minimise, ranked
 from vbfit.search.options import OptimiserOptions
+from vbfit.search.plans import Search
 from vbfit.search.verdict import CONVERGED_DISTANCE, judge
 from vbfit.tails import critical_value
 
@@ -19,6 +22,9 @@ OVERSHOOT = 1.25
 PRECISION = 1e-4
 MOST_STRIDES = 60
 MOST_REFINEMENTS = 25
+# How often a limit may be sought anew, after a whole search has found a better optimum at it.
+MOST_BRANCHES = 20
+CLEARLY_BETTER = 5e-3
 
 
 class Point(NamedTuple):
@@ -85,13 +91,36 @@ class _Walk:
 
     def limit(self, side: int, critical: float) -> float | None:
         """Where the profile crosses the threshold on one side, or None if it never does."""
+        start = self._best
+        for _ in range(MOST_BRANCHES):
+            crossing = self._crossing(start, side, critical)
+            if not isinstance(crossing, Point):
+                return crossing
+            start = self._at(crossing.held, crossing, thoroughly=True)
+            if start.root > critical - CLEARLY_BETTER:
+                # A profile that rises only because another parameter has run away has not closed.
+                return None if crossing.ran_away else crossing.held
+            self._follow_back(start, side)
+        return None
+
+    def _follow_back(self, better: Point, side: int) -> None:
+        """Replace the points on this side that lie on a lower branch of the likelihood."""
+        inner = [point for point in self.points if side * point.held < side * better.held]
+        self.points = [better]
+        for point in sorted(inner, key=lambda point: -side * point.held):
+            if side * point.held > side * self._best.held:
+                point = min(point, self._at(point.held, self.points[-1]), key=lambda p: p.rise)
+            self.points.append(point)
+
+    def _crossing(self, start: Point, side: int, critical: float) -> Point | float | None:
+        """Outwards from a point inside. If there is none: the bound, or None for an open side."""
         bounds = self._fitting.model.bounds
         index = self._index
         edge = (bounds.upper if side > 0 else bounds.lower)[index]
         is_open = (bounds.open_above if side > 0 else bounds.open_below)[index] or np.isinf(edge)
         if period := self._fitting.model.parameters[index].period:
             edge = side * min(side * edge, side * self._best.held + period / 2)
-        path = [self._best]
+        path = [start]
         stride = STRIDE * self._first_stride()
         while path[-1].root < OVERSHOOT * critical and len(path) < MOST_STRIDES:
             if path[-1].held == edge:
@@ -107,9 +136,7 @@ class _Walk:
         inside = max(step for step, point in enumerate(path) if point.root < critical)
         if inside == len(path) - 1:
             return None if is_open or path[-1].held != edge else float(edge)
-        crossing = self._refine(path[inside], path[inside + 1], critical)
-        # A profile that rises only because another parameter has run away has not closed.
-        return None if crossing.ran_away else crossing.held
+        return self._refine(path[inside], path[inside + 1], critical)
 
     def _first_stride(self) -> float:
         covariance = self._fitted.covariance
@@ -132,14 +159,25 @@ class _Walk:
         self.points.append(point)
         return point
 
-    def _at(self, held: float, neighbour: Point) -> Point:
+    def _descended(self, objective: Objective, search: Search, starts: Floats) -> Floats:
+        """Phases keep to the fit's side of the birthday, since t0 may step with them."""
+        theta = self._fitted.theta
+        period = periods(self._fitting.model.parameters)
+        turns = np.where(np.isinf(period), 0, np.round((starts - theta) / period) * period)
+        return minimise(objective, search, starts - turns, self._options, self._rng)
+
+    def _at(self, held: float, neighbour: Point, thoroughly: bool = False) -> Point:
         model = self._fitting.model.holding(self._index, held)
         _, _, objective, search = set_up(model, self._fitting.observations)
         starts = neighbour.theta[None]
-        if self._options.search == "global":
-            starts = np.vstack([starts, search.starts(self._options.starts or 2, self._rng)])
-        ends = minimise(objective, search, starts, self._options, self._rng)
-        ends, values = ranked(objective, ends)
+        is_global = self._options.search == "global"
+        if is_global:
+            number = self._options.starts or (None if thoroughly else 2)
+            starts = np.vstack([starts, search.starts(number, self._rng)])
+        ends, values = ranked(objective, self._descended(objective, search, starts))
+        if is_global and thoroughly and len(ends) and len(starts := search.neighbours(ends)):
+            further = self._descended(objective, search, starts)
+            ends, values = ranked(objective, np.vstack([ends, further]))
         if not len(ends):
             return Point(held, np.inf, False, False, neighbour.theta)
         verdict = judge(objective, search, ends[:1]).member(0)

@@ -55,7 +55,12 @@ def jittered(age: Floats) -> Floats:
 
 
 def _curve_points(fit: Fit, group: str | None) -> Points:
+    design = fit.model.cells.points
     ages = fit.ages
+    if group is not None:
+        # Beyond its own fish, a group's curve may run anywhere.
+        own = design.age[(design.group == design.groups.index(group)) & ~design.is_tagged]
+        ages = own if len(own) and np.ptp(own) else ages
     # Only ages that fall all round the year can have shown a season, which needs a finer line.
     detail = POINTS_A_YEAR * np.ptp(ages) * (len(np.unique((ages % 1).round(3))) > 2)
     size = int(np.clip(detail, CURVE_POINTS, MOST_CURVE_POINTS))
@@ -139,7 +144,11 @@ def _pauses(age: Floats, mean: Floats) -> list[Layer]:
     starts, ends = age[:-1][change > 0], age[:-1][change < 0]
     if not len(ends):
         return []
-    return [Layer("shade", starts[: len(ends)], ends, label="no growth", colour=None)]
+    # A pause begins and ends, on average, half a step beyond the steps that lie wholly in it.
+    margin = (age[1] - age[0]) / 2
+    return [
+        Layer("shade", starts[: len(ends)] - margin, ends + margin, label="no growth", colour=None)
+    ]
 
 
 def rivals_panel(fits: Sequence[Fit], confidence: float, most_fish: int) -> Panel:

@@ -18,6 +18,7 @@ from vbfit.output.report.answers import answers, overview
 from vbfit.output.report.contents import Sheet, charts_of
 from vbfit.output.result import Result
 from vbfit.output.sampled import as_sampled
+from vbfit.output.tables import best_fits, made
 from vbfit.output.text import spelt_out
 from vbfit.remedies import quoted
 
@@ -63,6 +64,7 @@ def _page(result: Result, figures: Sequence[object]) -> str:
     return template.render(
         result=result,
         most_rows=MOST_ROWS,
+        warnings=_in_order(result),
         most_warnings=MOST_WARNINGS,
         title=f"Growth in {result.data['source']}" if result.fits else "A simulation study",
         answers=answers(result),
@@ -83,6 +85,15 @@ def _page(result: Result, figures: Sequence[object]) -> str:
         ),
         commands=list(_commands(result)),
     )
+
+
+def _in_order(result: Result) -> list[str]:
+    """The warnings, with those of a losing fit last, since only the first few are unfolded."""
+    best = {fit.title for fit in best_fits(result.fits)}
+    of_losers = tuple(
+        f"{fit.title}: " for fit in made(result.fits) if fit.converged and fit.title not in best
+    )
+    return sorted(result.warnings, key=lambda warning: warning.startswith(of_losers))
 
 
 def _commands(result: Result) -> Iterator[str]:

@@ -1,0 +1,92 @@
+"""What a reader of predictions must know: where they leave the data, and how sure the bands are."""
+
+import numpy as np
+
+from vbfit.arrays import Floats
+from vbfit.data.observations import Points
+from vbfit.inference.fit import Fit
+from vbfit.inference.prediction import Predictor
+from vbfit.inference.scrutiny import LOPSIDED
+from vbfit.remedies import offer, setting
+
+FAR_BEYOND = 2
+# A fit with less weight than this hardly moves an average.
+SLIGHT_WEIGHT = 0.01
+OF_THE_FIT = "From vbfit fit, where any remedy belongs:"
+
+
+def of_extrapolation(predictor: Predictor, points: Points, age_unit: str | None) -> list[str]:
+    """`points` have the ages that were asked for, or those at which the lengths are reached."""
+    fits = [
+        fit
+        for fit, weight in zip(predictor.fits, predictor.weights, strict=True)
+        if weight >= SLIGHT_WEIGHT
+    ]
+    points = points.take(np.flatnonzero(np.isfinite(points.age)))
+    warnings = []
+    for fit in fits if len(points) else ():
+        warnings += _beyond_the_oldest(fit, points, age_unit) + _before_growth(fit, points)
+    return warnings
+
+
+def _beyond_the_oldest(fit: Fit, points: Points, age_unit: str | None) -> list[str]:
+    is_lopsided = fit.posterior is None and any(
+        LOPSIDED in message for message in fit.estimate.diagnosis.messages
+    )
+    warnings = []
+    for whose, asked, sampled in _by_own_curve(fit, points):
+        age, oldest = asked.max(), sampled.max()
+        beyond = f"the oldest fish{whose}, aged {oldest:.3g} years."
+        if age > FAR_BEYOND * oldest:
+            unit = (
+                "" if age_unit in (None, "year") else f" Ages here are in years, not {age_unit}s."
+            )
+            warnings.append(f"Age {age:.4g} is far beyond {beyond}{unit}")
+        if age > oldest and is_lopsided:
+            warnings.append(
+                f"The likelihood of {fit.title} is lopsided, so its symmetric limits may mislead "
+                f"beyond {beyond} Those from vbfit sample allow for that."
+            )
+    return warnings
+
+
+def _by_own_curve(fit: Fit, points: Points) -> list[tuple[str, Floats, Floats]]:
+    """For each group with parameters of its own, or else for all: the ages asked, and sampled."""
+    design = fit.model.cells.points
+    own = {each.label.group for each in fit.model.parameters}
+    found = []
+    for code, group in enumerate(points.groups):
+        if group in own and group in design.groups:
+            asked = points.age[points.group == code]
+            sampled = design.age[(design.group == design.groups.index(group)) & ~design.is_tagged]
+            if len(asked) and len(sampled):
+                found.append((f" of group {group}", asked, sampled))
+    return found or [("", points.age, fit.ages)]
+
+
+@np.errstate(all="ignore")
+def _before_growth(fit: Fit, points: Points) -> list[str]:
+    youngest = fit.ages.min()
+    young = points.take(np.flatnonzero((points.age > 0) & (points.age < youngest)))
+    if not len(young):
+        return []
+    mean = fit.model.moments(fit.estimate.theta[None], young.like(fit.model.cells.points))[0][0]
+    if not (mean <= 0).any():
+        return []
+    return [
+        f"The curve of {fit.title} has not risen above zero at age {young.age[mean <= 0].max():g}. "
+        f"It says little of fish below the youngest, aged {youngest:.3g} years."
+    ]
+
+
+def of_narrow_bands(fit: Fit) -> list[str]:
+    errors, lack = fit.estimate.clustered, fit.estimate.lack_of_fit
+    if errors and errors.wider and not errors.stated:
+        narrow = f"These intervals are too narrow, as fish of one {errors.name} are alike."
+        return [f"{OF_THE_FIT} {offer(narrow, setting('cluster', errors.name))}"]
+    if lack and lack.matters and not fit.estimate.uses_clusters:
+        return [
+            f"{fit.title} shows lack of fit, so the limits for the mean may be about "
+            f"{lack.dispersion**0.5:.2g} times too narrow."
+        ]
+    return []
