@@ -8,6 +8,9 @@ from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.term import Derivatives
 from vbfit.models.levy.doleans import Doleans
 
+# The last step of a search is shorter than this share, and leaves the Hessian as it was.
+SAME_POINT = 1e-5
+
 
 class DoleansTerm(DensityTerm):
     """It remembers each vector, since searching, ranking and judging all ask of the same ones."""
@@ -16,6 +19,7 @@ class DoleansTerm(DensityTerm):
         super().__init__(observations, model.bounds, model.log_density, model.scores)
         self._model = model
         self._known: dict[bytes, tuple[Floats, ...]] = {}
+        self._bent: tuple[Floats, Floats] | None = None
 
     def value(self, theta: Floats) -> Floats:
         return self.derivatives(theta).value
@@ -35,5 +39,8 @@ class DoleansTerm(DensityTerm):
         return (matrices + matrices.mT) / 2
 
     def _hessian(self, theta: Floats) -> Floats:
-        scores = self._model.scores_near(theta, self._points.age, np.log(self._values))
-        return self.bounds.differences(lambda batch: -scores(batch) @ self._weight, theta)
+        if self._bent is None or not np.allclose(theta, self._bent[0], SAME_POINT, 0):
+            scores = self._model.scores_near(theta, self._points.age, np.log(self._values))
+            matrix = self.bounds.differences(lambda batch: -scores(batch) @ self._weight, theta)
+            self._bent = theta.copy(), matrix
+        return self._bent[1]

@@ -143,8 +143,11 @@ def _nodes(process: Subordinator, low: Floats, high: Floats, places: Floats) -> 
     They are evenly spaced across the body of the law, and ever wider apart in the tail below it.
     """
     extent = np.arcsinh((high - low) / process.body)
-    below = process.body * np.sinh(places[:, None] * extent)
-    return high - below, extent * np.sqrt(process.body**2 + below**2)
+    # These are a sinh and its slope, from one exponential, which is far quicker.
+    rising = np.exp(places[:, None] * extent)
+    falling = 1 / rising
+    half = process.body / 2
+    return high - half * (rising - falling), half * extent * (rising + falling)
 
 
 def _trapezoid(
@@ -152,11 +155,11 @@ def _trapezoid(
 ) -> tuple[Floats, Floats, Pair]:
     """The rows of `log_density`, the error of a coarser rule, and a window that fits closer."""
     offset, stretch = _nodes(process, low, high, np.linspace(0, 1, nodes))
-    progress = integrand.progress(offset)
-    size = integrand.size_offset(progress)
-    height = process.log_density(offset, integrand.shape) + GAMMA.log_density(
-        size, integrand.size_shape
-    )
+    grown = -np.expm1(-integrand.progress(offset))
+    size = integrand.relative - np.log(grown)
+    height, of_jumps = process.with_scores(offset, integrand.shape)
+    size_height, of_size = GAMMA.with_scores(size, integrand.size_shape)
+    height += size_height
     peak = height.max(axis=0)
     height -= peak
     # The floor avoids subnormal numbers, which are slow.
@@ -164,9 +167,8 @@ def _trapezoid(
     total = weight.sum(axis=0)
     found = [peak + np.log(total / (nodes - 1))]
     if order:
-        of_size = GAMMA.scores(size, integrand.size_shape)
-        pull = 1 / np.expm1(progress)
-        each = (*process.scores(offset, integrand.shape), *of_size, of_size[0] * pull)
+        pull = 1 / grown - 1
+        each = (*of_jumps, *of_size, of_size[0] * pull)
         found += [np.einsum("ij,ij->j", weight, score) / total for score in each]
         if order == 2:
             found += list(_bends(process, integrand, weight / total, np.array(each), pull))

@@ -68,6 +68,10 @@ class Subordinator(ABC):
     def scores(self, offset: Floats, shape: Floats) -> Pair:
         """The derivatives of the log density at one Z, in ln mean and in ln shape."""
 
+    def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
+        """The log density and its scores, which may share most of their work."""
+        return self.log_density(offset, shape), self.scores(offset, shape)
+
     @abstractmethod
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
         """The derivatives of those scores, shaped (2, 2, ...). They are linear in the scores."""
@@ -114,24 +118,30 @@ class Gamma(Subordinator):
             j = j - (excess - share * j) / (slope - excess / j)
         return rate / j, 1 / np.expm1(j)
 
-    def log_density(self, offset: Floats, shape: Floats) -> Floats:
+    def _peak(self, shape: Floats) -> Floats:
         from scipy.special import gammaln
 
         series = -(1 / 12 - (1 / 360 - 1 / (1260 * shape**2)) / shape**2) / shape
-        peak = np.where(
+        return np.where(
             shape > STIRLING,
             np.log(shape / (2 * np.pi)) / 2 + series,
             shape * (np.log(shape) - 1) - gammaln(shape),
         )
-        return peak - shape * (np.expm1(offset) - offset)
+
+    def log_density(self, offset: Floats, shape: Floats) -> Floats:
+        return self._peak(shape) - shape * (np.expm1(offset) - offset)
 
     def scores(self, offset: Floats, shape: Floats) -> Pair:
+        return self.with_scores(offset, shape)[1]
+
+    def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
         from scipy.special import digamma
 
         series = 0.5 + (1 / 12 - (1 / 120 - 1 / (252 * shape**2)) / shape**2) / shape
         of_peak = np.where(shape > STIRLING, series, shape * (np.log(shape) - digamma(shape)))
-        by_mean = shape * np.expm1(offset)
-        return by_mean, of_peak - by_mean + shape * offset
+        excess = np.expm1(offset)
+        fall = shape * (excess - offset)
+        return self._peak(shape) - fall, (shape * excess, of_peak - fall)
 
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
         from scipy.special import polygamma
