@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import PydanticSerializationError, to_json
+from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from vbfit.errors import InputError, UnknownModel
 from vbfit.output.folder import RESULT_FILE
@@ -39,10 +39,18 @@ def encode(content: object) -> bytes:
         return to_json(encodable(content), inf_nan_mode="null") + b"\n"
 
 
+def decode(content: bytes) -> Any:
+    """Pydantic's reader is several times faster. Python's also takes a file saved as UTF-16."""
+    try:
+        return from_json(content)
+    except ValueError:
+        return json.loads(content)
+
+
 def read_document(folder: Path) -> Document:
     path = folder / RESULT_FILE
     try:
-        document: Document = json.loads(path.read_bytes())
+        document: Document = decode(path.read_bytes())
         version = int(document["format_version"])
     except (FileNotFoundError, IsADirectoryError):
         raise InputError(
