@@ -12,11 +12,9 @@ from typing import ClassVar
 import numpy as np
 
 from vbfit.arrays import Floats
+from vbfit.models.levy.stirling import peak, peak_bend, peak_slope
 
 Pair = tuple[Floats, Floats]
-
-# Above this shape, Stirling's series is more accurate than a difference of large numbers.
-STIRLING = 40.0
 
 
 class Subordinator(ABC):
@@ -118,37 +116,19 @@ class Gamma(Subordinator):
             j = j - (excess - share * j) / (slope - excess / j)
         return rate / j, 1 / np.expm1(j)
 
-    def _peak(self, shape: Floats) -> Floats:
-        from scipy.special import gammaln
-
-        series = -(1 / 12 - (1 / 360 - 1 / (1260 * shape**2)) / shape**2) / shape
-        return np.where(
-            shape > STIRLING,
-            np.log(shape / (2 * np.pi)) / 2 + series,
-            shape * (np.log(shape) - 1) - gammaln(shape),
-        )
-
     def log_density(self, offset: Floats, shape: Floats) -> Floats:
-        return self._peak(shape) - shape * (np.expm1(offset) - offset)
+        return peak(shape) - shape * (np.expm1(offset) - offset)
 
     def scores(self, offset: Floats, shape: Floats) -> Pair:
         return self.with_scores(offset, shape)[1]
 
     def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
-        from scipy.special import digamma
-
-        series = 0.5 + (1 / 12 - (1 / 120 - 1 / (252 * shape**2)) / shape**2) / shape
-        of_peak = np.where(shape > STIRLING, series, shape * (np.log(shape) - digamma(shape)))
         excess = np.expm1(offset)
         fall = shape * (excess - offset)
-        return self._peak(shape) - fall, (shape * excess, of_peak - fall)
+        return peak(shape) - fall, (shape * excess, peak_slope(shape) - fall)
 
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
-        from scipy.special import polygamma
-
-        series = -0.5 - (1 / 6 - (1 / 30 - 1 / (42 * shape**2)) / shape**2) / shape
-        of_peak = np.where(shape > STIRLING, series, shape * (1 - shape * polygamma(1, shape)))
-        return np.array([[-shape - by_mean, by_mean], [by_mean, by_shape + of_peak]])
+        return np.array([[-shape - by_mean, by_mean], [by_mean, by_shape + peak_bend(shape)]])
 
     def mode(self, shape: Floats) -> Floats:
         return np.zeros_like(shape)

@@ -1,0 +1,68 @@
+"""The gamma law's constant and its derivatives. Importing SciPy's takes longer than most fits.
+
+Stirling's series is exact to rounding from 40 up, where a difference of large numbers is not.
+A smaller shape is lifted there by Γ(x + 1) = x·Γ(x).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vbfit.arrays import Floats
+
+LARGE = 40
+
+
+def peak(shape: Floats) -> Floats:
+    """shape·(ln shape − 1) − ln Γ(shape).
+
+    >>> float(peak(np.array(1.0)).round(10))
+    -1.0
+    """
+
+    def series(x: Floats) -> Floats:
+        return np.log(x / (2 * np.pi)) / 2 - (1 / 12 - (1 / 360 - 1 / (1260 * x**2)) / x**2) / x
+
+    def lifted(x: Floats, top: Floats, steps: Floats) -> Floats:
+        return series(top) + LARGE + x * np.log(x / top) + np.log((steps / top).prod(axis=0))
+
+    return _for_any(shape, series, lifted)
+
+
+def peak_slope(shape: Floats) -> Floats:
+    """Its derivative in ln shape: shape·(ln shape − ψ(shape))."""
+
+    def series(x: Floats) -> Floats:
+        return 0.5 + (1 / 12 - (1 / 120 - 1 / (252 * x**2)) / x**2) / x
+
+    def lifted(x: Floats, top: Floats, steps: Floats) -> Floats:
+        return x * (series(top) / top + np.log(x / top) + (1 / steps).sum(axis=0))
+
+    return _for_any(shape, series, lifted)
+
+
+def peak_bend(shape: Floats) -> Floats:
+    """The second derivative less the first: shape·(1 − shape·ψ′(shape))."""
+
+    def series(x: Floats) -> Floats:
+        return -0.5 - (1 / 6 - (1 / 30 - 1 / (42 * x**2)) / x**2) / x
+
+    def lifted(x: Floats, top: Floats, steps: Floats) -> Floats:
+        trigamma = (1 - series(top) / top) / top + (1 / steps**2).sum(axis=0)
+        return x * (1 - x * trigamma)
+
+    return _for_any(shape, series, lifted)
+
+
+def _for_any(
+    shape: Floats,
+    series: Callable[[Floats], Floats],
+    lifted: Callable[[Floats, Floats, Floats], Floats],
+) -> Floats:
+    """`lifted` takes the small shapes x, x + LARGE, and a row for each whole step on the way."""
+    shape = np.asarray(shape, dtype=float)
+    found = np.array(series(np.maximum(shape, LARGE)))
+    is_small = shape < LARGE
+    if len(small := shape[is_small]):
+        found[is_small] = lifted(small, small + LARGE, small + np.arange(LARGE)[:, None])
+    return found
