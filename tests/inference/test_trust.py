@@ -233,6 +233,7 @@ def test_a_known_spread_needs_no_allowance_for_a_small_sample(by):
 def test_many_fish_measured_several_times_are_no_small_sample():
     own = {"model": "vb", "random": ["Linf"]}
     spec = {"models": [own, own | {"name": "held", "parameters": {"t0": {"fixed": -0.2}}}]}
+    spec["optimiser"] = {"search": "local"}
     result = vbfit.profile(spec, simulated("own Linf"), fit="vb", parameter="K")
     assert "With only" not in str(result.warnings) and "too narrow" not in str(result.warnings)
     (test,) = vbfit.fit(spec, simulated("own Linf")).tests.itertuples()
@@ -254,7 +255,8 @@ def test_a_test_under_weights_keeps_its_level():
     found = []
     for rng in map(np.random.default_rng, range(60)):
         fish = designs.ordinary(rng, 400).assign(sex=["F", "M"] * 200, w=rng.uniform(size=400) ** 5)
-        found.append(vbfit.fit({"models": BY_SEX, "weights": {"column": "w"}}, fish).tests)
+        spec = {"models": BY_SEX, "weights": {"column": "w"}, "optimiser": {"starts": 1}}
+        found.append(vbfit.fit(spec, fish).tests)
     tests = pd.concat(found)
     # Kish's design effect for these weights is 36/11.
     assert tests.design_effect.mean() == pytest.approx(36 / 11, rel=0.15)
