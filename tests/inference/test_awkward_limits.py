@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import vbfit
-from tests.support import fit_one, real
+from tests.support import fit_one, real, value
 
 HALF_CHI_SQUARED = stats.chi2.ppf(0.95, 1) / 2
 
@@ -83,3 +83,21 @@ def test_the_limits_of_an_age_are_where_the_band_meets_the_length():
     band = vbfit.predict(result, ages=[1, found.lower], average=True)
     assert band.upper[1] == pytest.approx(811, abs=0.1)
     assert "has not risen above zero at age 1" in str(band.attrs["warnings"])
+
+
+def test_unsexed_fish_inform_every_group():
+    fish = young_males()
+    fish.loc[fish.age > 4, "sex"] = None
+    result = fit_one(fish, "gompertz", groups={"by": "sex", "unassigned": "mixture"})
+    assert "far beyond" not in str(vbfit.predict(result, ages=20).attrs["warnings"])
+
+
+def test_a_limit_stays_closed_where_linf_runs_away_to_no_purpose():
+    """At the lower limit of t0 the curve is nearly a straight line, whose profile is exact."""
+    fish = pd.read_csv(real("catfish.csv")).dropna()
+    result = fit_one(fish, "vb")
+    t0 = float(re.search(r"t0 (\S+) to", str(result.warnings))[1])
+    elapsed, length = fish.age - t0, fish.length
+    squares = ((length - elapsed * (elapsed @ length) / (elapsed @ elapsed)) ** 2).mean()
+    deviance = len(fish) * np.log(squares / value(result, "sigma") ** 2)
+    assert deviance == pytest.approx(stats.t.ppf(0.975, len(fish) - 3) ** 2, abs=0.2)

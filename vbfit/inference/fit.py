@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import UNASSIGNED, Cells, Observations, Points
 from vbfit.errors import InputError
 from vbfit.inference.uncertainty.estimate import Estimate, Intervals
 from vbfit.models.charts import Columns
@@ -110,6 +110,12 @@ class Fit(Attempt):
         """Those of its data, which leaves out tagged fish."""
         points = self.layout.cells.points
         return points.age[~points.is_tagged]
+
+    def ages_of(self, group: str) -> Floats:
+        """Those that inform one group's curve, as fish in no group do too."""
+        points = self.layout.cells.points
+        is_own = np.isin(points.groups, [group, UNASSIGNED])[points.group]
+        return points.age[is_own & ~points.is_tagged]
 
     def require_ages(self) -> None:
         if not len(self.ages):

@@ -52,13 +52,12 @@ def _beyond_the_oldest(fit: Fit, points: Points, age_unit: str | None) -> list[s
 
 def _by_own_curve(fit: Fit, points: Points) -> list[tuple[str, Floats, Floats]]:
     """For each group with parameters of its own, or else for all: the ages asked, and sampled."""
-    design = fit.model.cells.points
     own = {each.label.group for each in fit.model.parameters}
     found = []
     for code, group in enumerate(points.groups):
-        if group in own and group in design.groups:
+        if group in own:
             asked = points.age[points.group == code]
-            sampled = design.age[(design.group == design.groups.index(group)) & ~design.is_tagged]
+            sampled = fit.ages_of(group)
             if len(asked) and len(sampled):
                 found.append((f" of group {group}", asked, sampled))
     return found or [("", points.age, fit.ages)]

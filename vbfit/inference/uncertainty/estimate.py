@@ -66,7 +66,10 @@ class Estimate:
     bread: Floats | None = None
     """If `covariance` is a sandwich, the inverse curvature. It is not stored."""
     vanished: dict[int, float] = field(default_factory=dict)
-    """The profile's upper limit for each spread that is on its lower bound, by its place."""
+    """The profile's upper limit for each spread that is on its lower bound, by its place.
+
+    It is at the spec's level of confidence.
+    """
 
     @property
     def uses_clusters(self) -> bool:

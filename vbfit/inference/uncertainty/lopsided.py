@@ -22,7 +22,7 @@ FLAT = 0.8
 # ... and reported if it then lies this many times as far out as the symmetric one.
 LOPSIDED = 1.5
 # The search for a limit, whose precision is in the root of the deviance.
-MOST_ROUNDS = 14
+MOST_ROUNDS = 20
 PRECISION = 2e-3
 # In place of a standard error, a share of the parameter's typical size.
 FIRST_STRIDE = 0.1
@@ -33,6 +33,7 @@ TOLERANCE = 1e-5
 SETTLED = 0.01
 # A search that ran out of rounds has found its limit if the root is this near.
 NEAR_ENOUGH = 0.05
+SLIGHT_GAIN = 0.1
 
 
 class Fitted(NamedTuple):
@@ -133,6 +134,18 @@ class _Walk:
         _, root = self._at(np.arange(len(self._first)), self._first, self._theta)
         return (root / self._critical * self._symmetric / self._first).reshape(-1, 2)
 
+    def _is_held_back(self, ends: Floats) -> Bools:
+        """A profile that rises only because another parameter has run away has not closed.
+
+        On the way to zero or infinity, that one would gain about its value times its gradient.
+        """
+        objective = self._stage.objective
+        ran_away = objective.bounds.run_away(ends)
+        if not (ran_away & ~self._held).any():
+            return np.asarray(ran_away.any(axis=1))
+        gain = np.abs(ends * objective.derivatives(ends).gradient)
+        return np.asarray((ran_away & (self._held | ~(gain < SLIGHT_GAIN))).any(axis=1))
+
     def limits(self) -> Floats:
         critical = self._critical
         distance = self._first
@@ -153,6 +166,8 @@ class _Walk:
             is_past = root >= critical
             outside, outside_root = np.where(is_past, [distance, root], [outside, outside_root])
             share = (critical - inside_root) / (outside_root - inside_root)
+            # From a point far up the profile, a straight line falls short.
+            share = np.where(outside_root > 2 * critical, 0.5, share)
             between = inside + np.clip(share, 0.1, 0.95) * (outside - inside)
             further = inside * np.minimum((critical / inside_root) ** 2 * 1.05, 4)
             following = np.minimum(np.where(np.isinf(outside), further, between), self._room)
@@ -162,8 +177,6 @@ class _Walk:
         never_crossed = np.isinf(outside) & (root < critical - 0.01) & (distance < self._room)
         impossible_beyond = np.isfinite(outside) & np.isinf(outside_root)
         is_found = done | (np.abs(root - critical) < NEAR_ENOUGH) | impossible_beyond
-        # A profile that rises only because another parameter has run away has not closed.
-        ran_away = self._stage.objective.bounds.run_away(ends).any(axis=1) & ~np.isnan(root)
-        is_open = (never_crossed & ~stalled) | ran_away
+        is_open = (never_crossed & ~stalled) | (self._is_held_back(ends) & ~np.isnan(root))
         distance = np.select([is_open, is_found], [np.inf, distance], np.nan)
         return (self._centre + self._side * distance).reshape(-1, 2)

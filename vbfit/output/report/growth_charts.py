@@ -55,11 +55,10 @@ def jittered(age: Floats) -> Floats:
 
 
 def _curve_points(fit: Fit, group: str | None) -> Points:
-    design = fit.model.cells.points
     ages = fit.ages
     if group is not None:
         # Beyond its own fish, a group's curve may run anywhere.
-        own = design.age[(design.group == design.groups.index(group)) & ~design.is_tagged]
+        own = fit.ages_of(group)
         ages = own if len(own) and np.ptp(own) else ages
     # Only ages that fall all round the year can have shown a season, which needs a finer line.
     detail = POINTS_A_YEAR * np.ptp(ages) * (len(np.unique((ages % 1).round(3))) > 2)
