@@ -19,6 +19,7 @@ from vbfit.priors import Prior
 NEAR_BOUND = 1e-8
 # A prior with a smaller share than this between the bounds contradicts them.
 LEAST_PRIOR_SHARE = 1e-9
+MOST_TRUSTED_GAIN = 1.0
 
 Stated = Range | tuple[float, ...]
 """True values for a simulation: a list, or a range to draw them from."""
@@ -317,6 +318,14 @@ class Bounds:
         """Which values are at an end of their plausible range."""
         low, high = self.touching(theta)
         return (low & self.open_below) | (high & self.open_above)
+
+    def gain_beyond(self, theta: Floats, gradient: Floats) -> Floats:
+        """What the log-likelihood would gain if those values went on to zero or to infinity.
+
+        It is to first order, and so holds only if it is below `MOST_TRUSTED_GAIN`.
+        """
+        going = self.run_away(theta) & ~self.fixed
+        return np.asarray(np.where(going, np.abs(theta * gradient), 0).sum(axis=-1))
 
     def free(self, theta: Floats, gradient: Floats) -> Bools:
         """Which parameters can move downhill."""

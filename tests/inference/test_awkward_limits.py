@@ -93,11 +93,16 @@ def test_unsexed_fish_inform_every_group():
 
 
 def test_a_limit_stays_closed_where_linf_runs_away_to_no_purpose():
-    """At the lower limit of t0 the curve is nearly a straight line, whose profile is exact."""
+    """At the lower limit of t0 the best curve is a straight line, whose profile is exact."""
     fish = pd.read_csv(real("catfish.csv")).dropna()
-    result = fit_one(fish, "vb")
-    t0 = float(re.search(r"t0 (\S+) to", str(result.warnings))[1])
-    elapsed, length = fish.age - t0, fish.length
-    squares = ((length - elapsed * (elapsed @ length) / (elapsed @ elapsed)) ** 2).mean()
-    deviance = len(fish) * np.log(squares / value(result, "sigma") ** 2)
-    assert deviance == pytest.approx(stats.t.ppf(0.975, len(fish) - 3) ** 2, abs=0.2)
+    result = vbfit.profile({"model": "vb", "confidence": 0.99}, fish, parameter="t0")
+
+    def deviance(t0):
+        elapsed, length = fish.age - t0, fish.length
+        squares = ((length - elapsed * (elapsed @ length) / (elapsed @ elapsed)) ** 2).mean()
+        return len(fish) * np.log(squares / value(result, "sigma") ** 2)
+
+    warned = float(re.search(r"t0 (\S+) to", str(result.warnings))[1])
+    assert deviance(warned) == pytest.approx(stats.t.ppf(0.995, len(fish) - 3) ** 2, rel=0.05)
+    profiled = result.profile_summary.lower.item()
+    assert deviance(profiled) == pytest.approx(stats.chi2.ppf(0.99, 1), rel=0.05)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
+from vbfit.parameters import MOST_TRUSTED_GAIN
 from vbfit.search.linear import distance_to_optimum
 from vbfit.search.plans import Stage
 from vbfit.search.scoring import fisher_scoring
@@ -33,7 +34,6 @@ TOLERANCE = 1e-5
 SETTLED = 0.01
 # A search that ran out of rounds has found its limit if the root is this near.
 NEAR_ENOUGH = 0.05
-SLIGHT_GAIN = 0.1
 
 
 class Fitted(NamedTuple):
@@ -121,7 +121,8 @@ class _Walk:
         trial = np.where(np.isfinite(objective.value(trial))[:, None], trial, start + step)
         ends = fisher_scoring(stage, trial, TOLERANCE, MOST_STEPS, held)
         value, gradient, information = objective.derivatives(ends)
-        root = np.sqrt(2 * np.nan_to_num(value - self._value[rows], nan=np.inf).clip(0))
+        rise = value - self._value[rows] - objective.bounds.gain_beyond(ends, gradient * ~held)
+        root = np.sqrt(2 * np.nan_to_num(rise, nan=np.inf).clip(0))
         free = objective.bounds.free(ends, gradient) & identifiable(objective, ends, information)
         left = distance_to_optimum(information, gradient, free & ~held, objective.blocks)
         is_doubtful = (
@@ -135,16 +136,15 @@ class _Walk:
         return (root / self._critical * self._symmetric / self._first).reshape(-1, 2)
 
     def _is_held_back(self, ends: Floats) -> Bools:
-        """A profile that rises only because another parameter has run away has not closed.
-
-        On the way to zero or infinity, that one would gain about its value times its gradient.
-        """
+        """A profile that rises only because another parameter has run away has not closed."""
         objective = self._stage.objective
         ran_away = objective.bounds.run_away(ends)
-        if not (ran_away & ~self._held).any():
-            return np.asarray(ran_away.any(axis=1))
-        gain = np.abs(ends * objective.derivatives(ends).gradient)
-        return np.asarray((ran_away & (self._held | ~(gain < SLIGHT_GAIN))).any(axis=1))
+        if not ran_away.any():
+            return np.zeros(len(ends), dtype=bool)
+        gain = objective.bounds.gain_beyond(
+            ends, objective.derivatives(ends).gradient * ~self._held
+        )
+        return np.asarray((ran_away & self._held).any(axis=1) | ~(gain < MOST_TRUSTED_GAIN))
 
     def limits(self) -> Floats:
         critical = self._critical

@@ -9,7 +9,7 @@ from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.likelihood.objective import Objective
 from vbfit.models.family import Fitting
 from vbfit.models.registry import set_up
-from vbfit.parameters import periods
+from vbfit.parameters import MOST_TRUSTED_GAIN, periods
 from vbfit.search.minimise import minimise, ranked
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.plans import Search
@@ -183,9 +183,15 @@ class _Walk:
         verdict = judge(objective, search, ends[:1]).member(0)
         ran_away = bool((verdict.runaway & verdict.at_bound).any())
         settled = bool(verdict.distance < CONVERGED_DISTANCE) and not ran_away
+        rise = float(values[0] - self._fitted.value)
+        if ran_away and self._best.converged and verdict.distance < CONVERGED_DISTANCE:
+            # As Linf grows, the curve nears a straight line, whose profile may well close.
+            gain = objective.bounds.gain_beyond(ends[0], objective.gradients(ends[:1])[0])
+            if gain < min(MOST_TRUSTED_GAIN, rise):
+                rise, settled, ran_away = rise - float(gain), True, False
         return Point(
             float(held),
-            float(values[0] - self._fitted.value),
+            rise,
             settled,
             ran_away,
             ends[0],
