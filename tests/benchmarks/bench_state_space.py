@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import vbfit
-from tests.benchmarks.harness import Figure, against_r, plaice, plaice_file, seconds
+from tests.benchmarks.harness import Figure, against_r, in_turn, plaice, plaice_file
 from tests.support import example
 
 SPEC = {"model": "state-space"}
@@ -24,9 +24,9 @@ def bench_years(folder):
     def fitting(years):
         design = {"year": {"min": 1701, "max": 1700 + years}, "age": {"min": 1, "max": 10}}
         fish = example("state-space", design=design | {"per_cell": 10})
-        return seconds(lambda: vbfit.fit(SPEC, fish).parameters, repeats=3)
+        return lambda: vbfit.fit(SPEC, fish).parameters
 
-    yield Figure("state-space, 300 years / 30 years", fitting(300), fitting(30), 12)
+    yield Figure("state-space, 300 years / 30 years", *in_turn(fitting(300), fitting(30)), 12)
 
 
 def survey(rng, effect, trend, years=30, ages=6):
