@@ -19,6 +19,7 @@ from vbfit.priors import Prior
 NEAR_BOUND = 1e-8
 # A prior with a smaller share than this between the bounds contradicts them.
 LEAST_PRIOR_SHARE = 1e-9
+# In log-likelihood, for `Bounds.gain_beyond`.
 MOST_TRUSTED_GAIN = 1.0
 
 Stated = Range | tuple[float, ...]

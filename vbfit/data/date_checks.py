@@ -16,8 +16,9 @@ from vbfit.remedies import offer, setting
 # R's and SAS's counts of days, taken as a spreadsheet's, fall before this year.
 EARLIEST_SERIAL_YEAR = 1970
 # A survey's year may be the one before or after its dates, but no further from this many.
-FIRST_CALENDAR_YEAR = 1800
 MOST_IN_OTHER_YEARS = 0.2
+# Smaller years have two digits, or are those of a study.
+FIRST_CALENDAR_YEAR = 1800
 
 
 def doubts_of_reading(
@@ -47,7 +48,7 @@ def doubts_of_reading(
 
 def against_years(header: str, days: Floats, year: Floats, has_month: bool) -> list[str]:
     """A date of ageing or of entry is easily taken for that of capture."""
-    if not (year >= FIRST_CALENDAR_YEAR).any():  # Years of two digits, or of a study.
+    if not (year >= FIRST_CALENDAR_YEAR).any():
         return []
     apart = np.abs(calendar_year(days) - np.floor(year))
     share = (apart > 1).sum() / max(int(np.isfinite(apart).sum()), 1)

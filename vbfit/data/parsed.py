@@ -202,12 +202,10 @@ class ParsedTable:
         frame = self.table.frame
         options = self.options
         found = parse_dates(frame[header], options.missing, options.date_order, years_only)
-        years = found.values if years_only else calendar_year(found.values)
-        is_used = years_only or options.birthday or any(map(self._is_date, options.where))
-        for doubt in (
-            doubts_of_reading(frame, header, years, options, years_only) if is_used else ()
-        ):
-            self.warn(doubt)
+        if years_only or options.birthday or any(map(self._is_date, options.where)):
+            years = found.values if years_only else calendar_year(found.values)
+            for doubt in doubts_of_reading(frame, header, years, options, years_only):
+                self.warn(doubt)
         return found
 
     def _is_date(self, name: str) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats
 from vbfit.data.observations import Cells
 from vbfit.inference.fit import Fit
+from vbfit.inference.uncertainty.clustered import eigenvalue_sums
 from vbfit.search.linear import RANK_TOLERANCE
 
 
@@ -31,8 +32,9 @@ def design_effect(simpler: Fit, fuller: Fit, df: int, ratio: float) -> DesignEff
         return None
     contrasts = _contrasts(simpler, fuller)
     if contrasts is None or len(contrasts) != df:
-        return _by_difference(_sums(_effects(simpler)), _sums(_effects(fuller)), df)
-    total, squares = _sums(_effects(fuller, contrasts))
+        before, after = (eigenvalue_sums(_effects(fit)) for fit in (simpler, fuller))
+        return _by_difference(before, after, df)
+    total, squares = eigenvalue_sums(_effects(fuller, contrasts))
     return DesignEffect(total / df, total**2 / squares)
 
 
@@ -43,11 +45,6 @@ def _by_difference(
     total = max(after[0] - before[0], df)
     squares = after[1] - before[1]
     return DesignEffect(total / df, max(total**2 / max(squares, total**2 / df), 1.0))
-
-
-def _sums(effects: Floats) -> tuple[float, float]:
-    """Of the eigenvalues, and of their squares."""
-    return float(effects.trace()), float((effects * effects.T).sum())
 
 
 def _estimated(fit: Fit) -> tuple[Bools, Floats]:

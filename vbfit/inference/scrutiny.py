@@ -14,6 +14,7 @@ from vbfit.inference.uncertainty.estimate import Estimate
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p, lack_of_fit
 from vbfit.inference.uncertainty.lopsided import Fitted, better_limits, upper_limits
 from vbfit.models.family import Fitting
+from vbfit.models.model import Model
 from vbfit.parameters import Bounds, Parameter
 from vbfit.search.plans import Direct, Stage
 from vbfit.tails import critical_value
@@ -93,7 +94,14 @@ def _for_profiles(fitting: Fitting, estimate: Estimate) -> Fitted | None:
         return None
     one = (estimate.theta, estimate.value, se, objective.n, estimate.degrees_of_freedom)
     theta, value, se, n, freedom = (np.array([each]) for each in one)
-    return Fitted(theta, value, se, n, freedom, spread_is_fixed(model, estimate.theta))
+    return with_known_spread(Fitted(theta, value, se, n, freedom), model)
+
+
+def with_known_spread(fitted: Fitted, model: Model) -> Fitted:
+    """Finding the spreads takes a Jacobian, and matters only in a small sample."""
+    if not fitted.is_small.any():
+        return fitted
+    return fitted._replace(spread_is_fixed=spread_is_fixed(model, fitted.theta[0]))
 
 
 def _last_stage(fitting: Fitting, fitted: Fitted) -> Stage:
@@ -158,5 +166,10 @@ def limit_warnings(
 
 
 def _span(limits: Floats) -> str:
-    words = {"inf": "open", "-inf": "open", "nan": "unknown"}
-    return " to ".join(words.get(str(limit), f"{limit:.4g}") for limit in limits.tolist())
+    return " to ".join(map(_in_words, limits.tolist()))
+
+
+def _in_words(limit: float) -> str:
+    if np.isnan(limit):
+        return "unknown"
+    return "open" if np.isinf(limit) else f"{limit:.4g}"

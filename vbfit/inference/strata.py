@@ -12,9 +12,8 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints, runs_of
 from vbfit.data.clustering import Clustering
 from vbfit.inference.diagnosis import is_vague
-from vbfit.inference.fit import spread_is_fixed
 from vbfit.inference.optima import SAME_OPTIMUM
-from vbfit.inference.scrutiny import limit_warnings
+from vbfit.inference.scrutiny import limit_warnings, with_known_spread
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate, Intervals
 from vbfit.inference.uncertainty.lack_of_fit import LackOfFit, lack_of_fit
 from vbfit.inference.uncertainty.lopsided import Fitted, better_limits
@@ -91,7 +90,7 @@ def finish_regular(
     if not len(kept):
         return None
     theta, value, se, n, freedom = (each[kept] for each in (theta, verdict.value, se, n, freedom))
-    fitted = Fitted(theta, value, se, n, freedom, spread_is_fixed(strata.layout, theta[0]))
+    fitted = with_known_spread(Fitted(theta, value, se, n, freedom), strata.layout)
     return _described(
         strata, members[kept], fitted, covariance[kept], verdict.distance[kept], years, confidence
     )

@@ -1,6 +1,6 @@
 """What a reader must know before quoting an interval: lack of fit, and clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -34,8 +34,8 @@ def small_sample_warnings(tests: Sequence[RatioTest], confidence: float) -> list
     doubtful = [
         f"{test.simpler.title} against {test.fuller.name} {better:.2g}, not {test.p:.2g}"
         for test in tests
-        if test.p is not None and (better := test.small_sample_p)
-        if test.p < 1 - confidence and better > max(2 * test.p, SETTLED_P)
+        if test.p is not None and test.p < 1 - confidence
+        if (better := test.small_sample_p) and better > max(2 * test.p, SETTLED_P)
     ]
     if not doubtful:
         return []
@@ -145,13 +145,16 @@ def _stated_clusters(fits: Sequence[Fit], spec: Spec) -> list[str]:
     return found
 
 
+def _led_by_clusters(fits: Sequence[Fit]) -> Iterator[tuple[Fit, Clustered]]:
+    for fit in fits:
+        if fit.estimate.clustered and fit.estimate.leads_with_clusters:
+            yield fit, fit.estimate.clustered
+
+
 def _within_one_cluster(fits: Sequence[Fit]) -> list[str]:
     """The dispersion is of years and ages, so it shows nothing of how hauls differ."""
-    for fit in fits:
-        errors = fit.estimate.clustered
-        if not (errors and errors.name != "year" and fit.estimate.leads_with_clusters):
-            continue
-        if labels := labels_of(fit.model, errors.local):
+    for fit, errors in _led_by_clusters(fits):
+        if errors.name != "year" and (labels := labels_of(fit.model, errors.local)):
             return [
                 f"{fit.title}: only one {errors.name} bears on {listing(labels, most=4)}, which "
                 f"cannot be told from that {errors.name}'s own luck. Their intervals are too "
@@ -162,9 +165,8 @@ def _within_one_cluster(fits: Sequence[Fit]) -> list[str]:
 
 def _runs_of_years(fits: Sequence[Fit]) -> list[str]:
     """The factor is that for the mean of a long series in which each year recalls the last."""
-    for fit in fits:
-        errors = fit.estimate.clustered
-        if errors and fit.estimate.leads_with_clusters and 0 < errors.serial < 1:
+    for fit, errors in _led_by_clusters(fits):
+        if 0 < errors.serial < 1:
             factor = np.sqrt((1 + errors.serial) / (1 - errors.serial))
             return [
                 f"{fit.title}: successive years are alike too (correlation {errors.serial:.2f}), "

@@ -32,8 +32,9 @@ from vbfit.spec.sections import Spec
 from vbfit.tails import critical_value
 
 POINTS = ("fit", *LABEL_COLUMNS, "value", "loglik", "delta_loglik", "converged")
-CLEARLY_WIDER = 1.1
 SUMMARY = ("fit", *LABEL_COLUMNS, "estimate", "lower", "upper", "lower_open", "upper_open")
+# The limits by F are worth a warning when they lie this many times as far out.
+CLEARLY_WIDER = 1.1
 
 
 @dataclass(frozen=True)

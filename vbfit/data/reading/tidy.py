@@ -9,7 +9,14 @@ import pandas as pd
 from vbfit.arrays import Bools
 from vbfit.data.numerals import looks_numeric
 from vbfit.data.options import FileOptions
-from vbfit.data.roles.headers import as_written, other_measures, plain, recognise, word_set
+from vbfit.data.roles.headers import (
+    as_written,
+    other_measures,
+    plain,
+    recognise,
+    stated_role,
+    word_set,
+)
 from vbfit.data.roles.names import STATISTIC_WORDS, SUMMARY_WORDS
 from vbfit.data.table import UNUSABLE, Table
 from vbfit.data.values import parse_numbers, texts_of
@@ -179,9 +186,8 @@ def _require_same_columns(
 
 def _role_of(header: str, options: FileOptions) -> str | None:
     """As the spec states it, or else by its name, unless the spec gives that role to another."""
-    for role, name in options.columns.items():
-        if plain(name or "") == plain(header):
-            return role
+    if role := stated_role(header, options):
+        return role
     role_by_name = recognise(header)[0]
     return None if role_by_name in options.columns else role_by_name
 

@@ -256,10 +256,15 @@ def recognise(header: str) -> tuple[str | None, str | None]:
     return claim.role, claim.unit
 
 
+def stated_role(header: str, options: FileOptions) -> str | None:
+    """The role for which the spec names this column."""
+    roles = (role for role, name in options.columns.items() if plain(name or "") == plain(header))
+    return next(roles, None)
+
+
 def holds_numbers(header: str, options: FileOptions) -> bool:
     """Whether to parse a column as numbers. Others stay text, so station 007 keeps its name."""
-    roles = [role for role, name in options.columns.items() if plain(name or "") == plain(header)]
-    return (roles[0] if roles else _clear_role(header)) in (*NUMERIC_ROLES, *TAG_NUMBERS)
+    return (stated_role(header, options) or _clear_role(header)) in (*NUMERIC_ROLES, *TAG_NUMBERS)
 
 
 def _clear_role(header: str) -> str | None:

@@ -124,11 +124,16 @@ def clustered(
         local,
         dispersion,
         np.where(fit.estimated, variance / inverse, 1.0),
-        (float(effects.trace()), float((effects * effects.T).sum())),
+        eigenvalue_sums(effects),
         bool(ratio > WIDER**2 and p < CHANCE),
         stated,
         _serial_correlation(steps[:, tested]) if clustering.is_year else 0.0,
     )
+
+
+def eigenvalue_sums(effects: Floats) -> tuple[float, float]:
+    """The sum of a matrix's eigenvalues, and that of their squares."""
+    return float(effects.trace()), float((effects * effects.T).sum())
 
 
 def _serial_correlation(steps: Floats) -> float:

@@ -17,8 +17,9 @@ Guess = Mapping[str, float]
 Start = Guess | Callable[[Floats, Floats], Guess | Sequence[Guess]]
 # The cloud of starts lies within about this factor of the stated one.
 CLOUD_FACTOR = 3.0
-DERIVATIVE_TOLERANCE = 1e-3
 CLOUD_POINTS = 400
+# A stated derivative may differ from the numerical one by this share.
+DERIVATIVE_TOLERANCE = 1e-3
 # A search that goes beyond so many times the data's own sizes has found no finite optimum.
 PLAUSIBLE_LENGTHS = 10.0
 PLAUSIBLE_SPANS = 1000.0

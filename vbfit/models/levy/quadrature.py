@@ -88,8 +88,7 @@ def log_density(process: Subordinator, integrand: Integrand, order: int = 0) -> 
 def log_density_without_jumps(integrand: Integrand) -> Floats:
     """The first six rows where Z is 0."""
     size = integrand.size_offset(integrand.head)
-    by_mean, by_shape = GAMMA.scores(size, integrand.size_shape)
-    value = GAMMA.log_density(size, integrand.size_shape)
+    value, (by_mean, by_shape) = GAMMA.with_scores(size, integrand.size_shape)
     zero = np.zeros(len(size))
     return np.stack([value, zero, zero, by_mean, by_shape, by_mean / np.expm1(integrand.head)])
 

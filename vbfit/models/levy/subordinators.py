@@ -63,12 +63,8 @@ class Subordinator(ABC):
         """Of the offset, and so of ln Z."""
 
     @abstractmethod
-    def scores(self, offset: Floats, shape: Floats) -> Pair:
-        """The derivatives of the log density at one Z, in ln mean and in ln shape."""
-
     def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
-        """The log density and its scores, which may share most of their work."""
-        return self.log_density(offset, shape), self.scores(offset, shape)
+        """The log density, and its derivatives at one Z in ln mean and in ln shape."""
 
     @abstractmethod
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
@@ -118,9 +114,6 @@ class Gamma(Subordinator):
 
     def log_density(self, offset: Floats, shape: Floats) -> Floats:
         return peak(shape) - shape * (np.expm1(offset) - offset)
-
-    def scores(self, offset: Floats, shape: Floats) -> Pair:
-        return self.with_scores(offset, shape)[1]
 
     def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
         excess = np.expm1(offset)
@@ -177,8 +170,9 @@ class InverseGaussian(Subordinator):
     def log_density(self, offset: Floats, shape: Floats) -> Floats:
         return (np.log(shape / (2 * np.pi)) - offset) / 2 - 2 * shape * np.sinh(offset / 2) ** 2
 
-    def scores(self, offset: Floats, shape: Floats) -> Pair:
-        return 0.5 + shape * np.sinh(offset), 0.5 - 2 * shape * np.sinh(offset / 2) ** 2
+    def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
+        scores = 0.5 + shape * np.sinh(offset), 0.5 - 2 * shape * np.sinh(offset / 2) ** 2
+        return self.log_density(offset, shape), scores
 
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
         return np.array([[by_shape - shape, by_mean], [by_mean, by_shape]]) - 0.5

@@ -78,11 +78,11 @@ class TimeChange(LevyModel):
         elapsed = self.elapsed(theta, age)
         rate = theta[:, [K]]
         offset = log_length - np.log(mean)
-        by_mean, by_shape = self.process.scores(offset, shape)
+        log_density, (by_mean, by_shape) = self.process.with_scores(offset, shape)
         by_exponent = (by_mean + by_shape) / np.expm1(rate * elapsed)
         by_own = self.process.chain(self.jump_parameters(theta), by_mean, by_shape)
         scores = np.stack([by_exponent * elapsed, -by_exponent * rate, *by_own], axis=1)
-        return self.process.log_density(offset, shape), scores
+        return log_density, scores
 
     def log_scale_cdf(self, theta: Floats, age: Floats, log_length: Floats) -> Floats:
         mean, shape = self._law(theta[None], age)
