@@ -50,15 +50,20 @@ def fisher_scoring(
     return theta
 
 
+def newton(stage: Stage, starts: Floats, tolerance: float, most_steps: int) -> Floats:
+    """Batch: for starts next to their optima, where the Hessian costs little more than a step."""
+    return _descend(stage, starts, tolerance, most_steps, _observed, linear.RANK_TOLERANCE)[0]
+
+
 def polish(stage: Stage, theta: Floats) -> Floats:
     """Batch: one Newton step, which doubles the correct digits of an optimum found by scoring."""
-    return _descend(stage, theta, np.inf, 1, _observed, linear.RANK_TOLERANCE)[0]
+    return newton(stage, theta, np.inf, 1)
 
 
 def _observed(objective: Objective, theta: Floats) -> Derivatives:
     """With the Hessian in place of the expected information, wherever it curves upwards."""
+    hessians = objective.hessians(theta)  # First, since a term may find the rest on the way.
     value, gradient, information = objective.derivatives(theta)
-    hessians = objective.hessians(theta)
     free = objective.bounds.free(theta, gradient) & identifiable(objective, theta, information)
     usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(information).all(axis=(1, 2))
     identity = np.eye(theta.shape[1])

@@ -7,7 +7,9 @@ import pytest
 import vbfit
 from vbfit.data.observations import Observations, Points
 from vbfit.likelihood.density import DensityTerm
+from vbfit.likelihood.term import SmoothTerm
 from vbfit.models.levy.doleans_moments import Growth
+from vbfit.models.levy.doleans_search import Natural
 from vbfit.models.levy.likeness import likeness
 from vbfit.models.levy.options import DoleansOptions
 from vbfit.models.registry import laid_out
@@ -37,6 +39,34 @@ def test_the_hessian_agrees_with_differences_of_the_gradient(subordinator, noise
     expected = plain.hessians(theta)[0]
     unit = np.sqrt(np.abs(np.outer(expected.diagonal(), expected.diagonal())))
     np.testing.assert_allclose(objective.hessians(theta)[0] / unit, expected / unit, atol=1e-5)
+
+
+def test_the_hessian_in_other_coordinates_agrees_with_differences_of_the_gradient():
+    age, length = simulated(60)
+    model, objective, theta = fitting(Observations.of(Points(age), length))
+    natural = Natural(model)
+    (term,) = natural.stage(objective, natural.bounds()).objective.terms
+    point = natural.coordinates(theta)
+    expected = SmoothTerm.hessians(term, point)[0]
+    unit = np.sqrt(np.abs(np.outer(expected.diagonal(), expected.diagonal())))
+    np.testing.assert_allclose(term.hessians(point)[0] / unit, expected / unit, atol=1e-4)
+
+
+@pytest.mark.parametrize("share", [0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-3])
+def test_answers_from_a_remembered_hessian_are_those_of_a_fresh_quadrature(share):
+    age, length = simulated(60)
+    observations = Observations.of(Points(age), length, weight=1 + age % 1)
+    model, objective, theta = fitting(observations)
+    objective.hessians(theta)
+    moved = theta * (1 + share * np.array([1, -1, 1, -1, 1, 1]))
+    value, gradient, information = objective.derivatives(moved)
+    plain = DensityTerm(observations, model.bounds, model.log_density, model.scores)
+    expected = plain.derivatives(moved)
+    unit = np.sqrt(expected.information[0].diagonal())
+    assert value == pytest.approx(expected.value, abs=1e-10)
+    assert gradient / unit == pytest.approx(expected.gradient / unit, abs=1e-8)
+    scaled = (information - expected.information) / np.outer(unit, unit)
+    assert np.abs(scaled).max() < 1e-4
 
 
 def test_a_likeness_keeps_the_total_weight_and_the_outliers():

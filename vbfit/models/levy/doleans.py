@@ -140,10 +140,11 @@ class Doleans(LevyModel):
     @np.errstate(all="ignore")
     def scores_near(
         self, theta: Floats, age: Floats, log_length: Floats
-    ) -> Callable[[Floats], Floats]:
-        """A batched function: those derivatives, to first order about one vector that has noise."""
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Of a vector with noise: its log densities, and their derivatives in any batch near it."""
         here = self._integrand(theta[None], age, log_length)
-        _, scores, bends = np.split(quadrature.log_density(self.process, here, order=2), [1, 6])
+        found = quadrature.log_density(self.process, here, order=2)
+        (log_density,), scores, bends = np.split(found, [1, 6])
 
         def near(batch: Floats) -> Floats:
             there = self._integrand(batch, age, log_length).coordinates()
@@ -151,7 +152,7 @@ class Doleans(LevyModel):
             change = np.einsum("klj,lbj->kbj", bends.reshape(5, 5, -1), moved)
             return self._chained(batch, age, scores[:, None] + change)
 
-        return near
+        return log_density, near
 
     def _chained(self, theta: Floats, age: Floats, slopes: Floats) -> Floats:
         """Derivatives in the parameters, from those in the integrand's coordinates."""

@@ -15,14 +15,14 @@ from vbfit.likelihood.reparametrised import reparametrised
 from vbfit.models.levy import doleans_starts
 from vbfit.models.levy.doleans import Doleans
 from vbfit.models.levy.doleans_moments import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
-from vbfit.models.levy.doleans_term import DoleansTerm
+from vbfit.models.levy.doleans_term import NEGLIGIBLE, DoleansTerm
 from vbfit.models.levy.likeness import likeness
 from vbfit.models.levy.mean_curve import MeanCurve
 from vbfit.models.levy.model import JUMPS, T0
 from vbfit.parameters import Bounds
 from vbfit.search.minimise import ranked
 from vbfit.search.plans import Descend, InStages, Stage
-from vbfit.search.scoring import fisher_scoring
+from vbfit.search.scoring import fisher_scoring, newton
 from vbfit.search.verdict import judge
 
 # These take the places of the subordinator's parameters and of drift.
@@ -37,6 +37,7 @@ LOUDEST = 0.5
 LARGEST_JUMPS = 0.55
 REHEARSED_TOLERANCE = 1e-4
 REHEARSED_STEPS = 50
+NEWTON_STEPS = 8
 # Ends whose log-likelihoods differ by less make one start.
 SAME_OPTIMUM = 5e-3
 FAR_BEHIND = 50.0
@@ -64,7 +65,18 @@ def _starts(model: Doleans, objective: Objective, number: int | None) -> Floats:
     distance = judge(rehearsal, likelihood_search(model, rehearsal), ends).distance
     # A search that is still crawling, far behind the best, would take minutes on all the fish.
     hopeless = (values > values[0] + FAR_BEHIND) & (distance > SAME_OPTIMUM)
-    return ends[(np.diff(values, prepend=-np.inf) > SAME_OPTIMUM) & ~hopeless]
+    ends = ends[(np.diff(values, prepend=-np.inf) > SAME_OPTIMUM) & ~hopeless]
+    return _closed_in(model, objective, ends)
+
+
+def _closed_in(model: Doleans, objective: Objective, ends: Floats) -> Floats:
+    """Scoring would creep from here, since a few odd fish hold all that is known of the skew."""
+    on_bound = np.logical_or(*objective.bounds.touching(ends))[:, JUMPS].any(axis=1)
+    # The natural coordinates would only lead these away and back.
+    if (on_bound | model.growth(ends).noiseless[:, 0]).any():
+        return ends
+    finish = partial(newton, tolerance=NEGLIGIBLE, most_steps=NEWTON_STEPS)
+    return _stages(model, objective, ends, finish)
 
 
 def _stages(model: Doleans, objective: Objective, starts: Floats, descend: Descend) -> Floats:

@@ -21,10 +21,11 @@ from vbfit.models.levy.subordinators import GAMMA, Pair, Subordinator
 # The integrand is left out where its logarithm is this far below its peak.
 DEPTH = 28.0
 NODES = (48, 72, 120, 240, 600)
+STRIDE = 8  # It divides each of those.
 # The error of a rule with every third node. That of the whole rule is about its cube, or less.
 COARSE_ERROR = 2e-4
 # Lengths are taken this many at a time, so that the arrays stay in the processor's cache.
-BLOCK = 400
+BLOCK = 800
 CDF_NODES = 128
 # How many rows `log_density` has, with derivatives up to each order.
 ROWS = (1, 6, 31)
@@ -103,7 +104,7 @@ def cdf(process: Subordinator, integrand: Integrand) -> Floats:
     for first in range(0, len(total), BLOCK):
         rows = slice(first, first + BLOCK)
         part = integrand.take(rows)
-        offset, stretch = _nodes(process, low[rows], high[rows], places)
+        offset, stretch = _nodes(process, low[rows], high[rows], places, np.zeros(1))
         shorter = GAMMA.cdf(part.size_offset(part.progress(offset)), part.size_shape)
         total[rows] += weights @ (
             np.exp(process.log_density(offset, part.shape)) * stretch * shorter
@@ -125,25 +126,26 @@ def _window(process: Subordinator, integrand: Integrand) -> Pair:
     least, most = process.reach(shape, 100 * DEPTH)
     suits_size = np.clip(integrand.offset(0.0), least, most)
     trials = mode + np.array([[0.0], [0.15], [0.5], [0.85], [1.0]]) * (suits_size - mode)
-    heights = process.log_density(trials, shape)
-    heights += GAMMA.log_density(integrand.size_offset(integrand.progress(trials)), size_shape)
-    floor = np.fmax.reduce(heights) - DEPTH
+    of_jumps = process.log_density(trials, shape)
+    of_size = GAMMA.log_density(integrand.size_offset(integrand.progress(trials)), size_shape)
+    floor = np.fmax.reduce(of_jumps + of_size) - DEPTH
 
     best_size = np.clip(0, integrand.relative, integrand.size_offset(integrand.head))
-    spare = process.log_density(mode, shape) - floor
+    spare = of_jumps[0] - floor
     low, high = process.reach(shape, spare + GAMMA.log_density(best_size, size_shape))
     small, large = GAMMA.reach(size_shape, spare + GAMMA.log_density(0 * mode, size_shape))
     return np.maximum(low, integrand.offset(large)), np.minimum(high, integrand.offset(small))
 
 
-def _nodes(process: Subordinator, low: Floats, high: Floats, places: Floats) -> Pair:
-    """A row of offsets for each place, from `high` at 0 to `low` at 1, and their spacing.
+def _nodes(process: Subordinator, low: Floats, high: Floats, places: Floats, steps: Floats) -> Pair:
+    """A row of offsets for each place plus each step, from `high` at 0 to `low` at 1, and spacings.
 
     They are evenly spaced across the body of the law, and ever wider apart in the tail below it.
     """
     extent = np.arcsinh((high - low) / process.body)
-    # These are a sinh and its slope, from one exponential, which is far quicker.
-    rising = np.exp(places[:, None] * extent)
+    # These are a sinh and its slope, from a few exponentials, which is far quicker.
+    rising = np.exp(places[:, None, None] * extent) * np.exp(steps[:, None] * extent)
+    rising = rising.reshape(-1, len(extent))
     falling = 1 / rising
     half = process.body / 2
     return high - half * (rising - falling), half * extent * (rising + falling)
@@ -153,11 +155,13 @@ def _trapezoid(
     process: Subordinator, integrand: Integrand, low: Floats, high: Floats, nodes: int, order: int
 ) -> tuple[Floats, Floats, Pair]:
     """The rows of `log_density`, the error of a coarser rule, and a window that fits closer."""
-    offset, stretch = _nodes(process, low, high, np.linspace(0, 1, nodes))
-    grown = -np.expm1(-integrand.progress(offset))
-    size = integrand.relative - np.log(grown)
-    height, of_jumps = process.with_scores(offset, integrand.shape)
-    size_height, of_size = GAMMA.with_scores(size, integrand.size_shape)
+    places = np.arange(nodes) / (nodes - 1)
+    offset, stretch = _nodes(process, low, high, places[::STRIDE], places[:STRIDE])
+    jumps = np.exp(offset)
+    grown = -np.expm1(-integrand.head - integrand.mean * jumps)
+    size = np.exp(integrand.relative) / grown
+    height, of_jumps = process.with_scores(offset, integrand.shape, jumps)
+    size_height, of_size = GAMMA.with_scores(np.log(size), integrand.size_shape, size)
     height += size_height
     peak = height.max(axis=0)
     height -= peak
@@ -168,9 +172,9 @@ def _trapezoid(
     if order:
         pull = 1 / grown - 1
         each = (*of_jumps, *of_size, of_size[0] * pull)
-        found += [np.einsum("ij,ij->j", weight, score) / total for score in each]
+        found += [_summed(weight, score) / total for score in each]
         if order == 2:
-            found += list(_bends(process, integrand, weight / total, np.array(each), pull))
+            found += list(_bends(process, integrand, weight / total, each, found[1:], pull))
 
     # Three interleaved rules cannot agree by an accident of where the peak falls, as two can.
     error = 3 * weight.reshape(nodes // 3, 3, -1).sum(axis=0).std(axis=0) / total
@@ -182,20 +186,33 @@ def _trapezoid(
 
 
 def _bends(
-    process: Subordinator, integrand: Integrand, weight: Floats, scores: Floats, pull: Floats
+    process: Subordinator,
+    integrand: Integrand,
+    weight: Floats,
+    scores: tuple[Floats, ...],
+    mean: list[Floats],
+    pull: Floats,
 ) -> Floats:
     """The covariance over Z of the scores, plus the mean of their own derivatives.
 
     A change in `head` acts as one `pull` times as large in ln mean of L.
     """
-    mean = np.einsum("kij,ij->kj", scores, weight)
-    centred = scores - mean[:, None]
-    bends = np.einsum("kij,lij->klj", centred * weight, centred)
+    centred = [score - own for score, own in zip(scores, mean, strict=True)]
+    bends = np.empty((5, 5, len(pull.T)))
+    for first in range(5):
+        weighted = weight * centred[first]
+        for second in range(first + 1):
+            bends[first, second] = bends[second, first] = _summed(weighted, centred[second])
     bends[:2, :2] += process.bends(integrand.shape, *mean[:2])
     bends[2:4, 2:4] += GAMMA.bends(integrand.size_shape, *mean[2:4])
     with_size = -(integrand.size_shape + scores[2]) * pull
-    mixed = np.array([(weight * with_size).sum(axis=0), mean[4]])
+    mixed = np.array([_summed(weight, with_size), mean[4]])
     bends[4, 2:4] += mixed
     bends[2:4, 4] += mixed
-    bends[4, 4] += (weight * (with_size * pull - scores[4] * (1 + pull))).sum(axis=0)
+    bends[4, 4] += _summed(weight, with_size * pull - scores[4] * (1 + pull))
     return bends.reshape(25, -1)
+
+
+def _summed(weight: Floats, values: Floats) -> Floats:
+    """Over the nodes."""
+    return np.asarray(np.einsum("ij,ij->j", weight, values))

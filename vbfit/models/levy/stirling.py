@@ -1,6 +1,6 @@
 """The gamma law's constant and its derivatives. Importing SciPy's takes longer than most fits.
 
-Stirling's series is exact to rounding from 40 up, where a difference of large numbers is not.
+Stirling's series is exact to rounding from 12 up, where a difference of large numbers is not.
 A smaller shape is lifted there by Γ(x + 1) = x·Γ(x).
 """
 
@@ -10,7 +10,10 @@ import numpy as np
 
 from vbfit.arrays import Floats
 
-LARGE = 40
+LARGE = 12
+# The Bernoulli numbers B₂ to B₁₄, and their subscripts.
+BERNOULLI = np.array([1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6])
+ORDERS = np.arange(2, 16, 2)
 
 
 def peak(shape: Floats) -> Floats:
@@ -21,7 +24,7 @@ def peak(shape: Floats) -> Floats:
     """
 
     def series(x: Floats) -> Floats:
-        return np.log(x / (2 * np.pi)) / 2 - (1 / 12 - (1 / 360 - 1 / (1260 * x**2)) / x**2) / x
+        return np.log(x / (2 * np.pi)) / 2 - _in_odd_powers(x, BERNOULLI / (ORDERS * (ORDERS - 1)))
 
     def lifted(x: Floats, top: Floats, steps: Floats) -> Floats:
         return series(top) + LARGE + x * np.log(x / top) + np.log((steps / top).prod(axis=0))
@@ -33,7 +36,7 @@ def peak_slope(shape: Floats) -> Floats:
     """Its derivative in ln shape: shape·(ln shape − ψ(shape))."""
 
     def series(x: Floats) -> Floats:
-        return 0.5 + (1 / 12 - (1 / 120 - 1 / (252 * x**2)) / x**2) / x
+        return 0.5 + _in_odd_powers(x, BERNOULLI / ORDERS)
 
     def lifted(x: Floats, top: Floats, steps: Floats) -> Floats:
         return x * (series(top) / top + np.log(x / top) + (1 / steps).sum(axis=0))
@@ -45,13 +48,18 @@ def peak_bend(shape: Floats) -> Floats:
     """The second derivative less the first: shape·(1 − shape·ψ′(shape))."""
 
     def series(x: Floats) -> Floats:
-        return -0.5 - (1 / 6 - (1 / 30 - 1 / (42 * x**2)) / x**2) / x
+        return -0.5 - _in_odd_powers(x, BERNOULLI)
 
     def lifted(x: Floats, top: Floats, steps: Floats) -> Floats:
         trigamma = (1 - series(top) / top) / top + (1 / steps**2).sum(axis=0)
         return x * (1 - x * trigamma)
 
     return _for_any(shape, series, lifted)
+
+
+def _in_odd_powers(x: Floats, coefficients: Floats) -> Floats:
+    """a/x + b/x³ + c/x⁵ and so on."""
+    return np.asarray(np.polyval(coefficients[::-1], 1 / x**2) / x)
 
 
 def _for_any(

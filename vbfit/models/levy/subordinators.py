@@ -16,6 +16,9 @@ from vbfit.models.levy.stirling import peak, peak_bend, peak_slope
 
 Pair = tuple[Floats, Floats]
 
+# A gamma law's shape multiplies the rounding of Z/mean, which shows if the shape is above this.
+NARROW = 3000.0
+
 
 class Subordinator(ABC):
     """`own` is always the pair of parameters in `names`."""
@@ -63,8 +66,13 @@ class Subordinator(ABC):
         """Of the offset, and so of ln Z."""
 
     @abstractmethod
-    def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
-        """The log density, and its derivatives at one Z in ln mean and in ln shape."""
+    def with_scores(
+        self, offset: Floats, shape: Floats, ratio: Floats | None = None
+    ) -> tuple[Floats, Pair]:
+        """The log density, and its derivatives at one Z in ln mean and in ln shape.
+
+        `ratio` is Z/mean, if that is known already. Finding it is most of the work.
+        """
 
     @abstractmethod
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
@@ -115,8 +123,10 @@ class Gamma(Subordinator):
     def log_density(self, offset: Floats, shape: Floats) -> Floats:
         return peak(shape) - shape * (np.expm1(offset) - offset)
 
-    def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
-        excess = np.expm1(offset)
+    def with_scores(
+        self, offset: Floats, shape: Floats, ratio: Floats | None = None
+    ) -> tuple[Floats, Pair]:
+        excess = np.expm1(offset) if ratio is None or (shape > NARROW).any() else ratio - 1
         fall = shape * (excess - offset)
         return peak(shape) - fall, (shape * excess, peak_slope(shape) - fall)
 
@@ -170,9 +180,16 @@ class InverseGaussian(Subordinator):
     def log_density(self, offset: Floats, shape: Floats) -> Floats:
         return (np.log(shape / (2 * np.pi)) - offset) / 2 - 2 * shape * np.sinh(offset / 2) ** 2
 
-    def with_scores(self, offset: Floats, shape: Floats) -> tuple[Floats, Pair]:
-        scores = 0.5 + shape * np.sinh(offset), 0.5 - 2 * shape * np.sinh(offset / 2) ** 2
-        return self.log_density(offset, shape), scores
+    def with_scores(
+        self, offset: Floats, shape: Floats, ratio: Floats | None = None
+    ) -> tuple[Floats, Pair]:
+        if ratio is None:
+            slope, fall = np.sinh(offset), 2 * np.sinh(offset / 2) ** 2
+        else:
+            slope, fall = (ratio - 1 / ratio) / 2, (ratio - 1) ** 2 / (2 * ratio)
+        fall = shape * fall
+        log_density = (np.log(shape / (2 * np.pi)) - offset) / 2 - fall
+        return log_density, (0.5 + shape * slope, 0.5 - fall)
 
     def bends(self, shape: Floats, by_mean: Floats, by_shape: Floats) -> Floats:
         return np.array([[by_shape - shape, by_mean], [by_mean, by_shape]]) - 0.5
