@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 
+from vbfit.cli.garbage import postpone_collecting
 from vbfit.errors import VbfitError
 
 INTERRUPTED = 130
@@ -19,8 +20,7 @@ def main() -> None:
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
 
-    # Importing makes many objects and no garbage, so frequent collections would find nothing.
-    gc.set_threshold(100_000)
+    postpone_collecting()
 
     from vbfit.cli.app import app_for
     from vbfit.cli.terminal import say, use_stand_ins

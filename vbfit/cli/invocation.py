@@ -13,6 +13,7 @@ import pandas as pd
 import typer
 
 from vbfit.cli.flags import Format
+from vbfit.cli.garbage import resume_collecting
 from vbfit.cli.repeats import overrides_from
 from vbfit.cli.terminal import say, standard_output
 from vbfit.output.document import ANALYSIS_TABLES, FIT_TABLES, document_to_replace
@@ -60,6 +61,7 @@ class Invocation:
             given = {"data": {"path": source}}
         shared = {"data.path": data, "models": models, "by": by, "seed": seed}
         self.spec = load_spec(given, overrides_from(assignments, before=shared, after=options))
+        resume_collecting()
 
     def note(self, *notes: str) -> None:
         if not self.quiet:

@@ -122,8 +122,14 @@ def _typed(name: str, column: np.ndarray) -> Any:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     names = list(table.columns)  # An index of text is slow to go through again and again.
-    columns = [table[name].to_numpy(dtype=object, na_value=None).tolist() for name in names]
+    columns = [_plain_values(column) for _, column in table.items()]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _plain_values(column: pd.Series) -> list[Any]:
+    values = np.array(column.array, dtype=object)
+    values[pd.isna(column.array)] = None
+    return list(values)
 
 
 def from_records(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
@@ -131,9 +137,12 @@ def from_records(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> pd.
 
 
 def _safe(table: pd.DataFrame) -> pd.DataFrame:
-    safe = table.rename(columns=as_cell)
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        texts = [value for value in safe[name].unique() if isinstance(value, str)]
+    names = [as_cell(name) for name in table.columns.tolist()]
+    safe = table.set_axis(pd.Index(names, dtype=object), axis=1)
+    for name, dtype in zip(names, table.dtypes.tolist(), strict=True):
+        if dtype.kind in "biuf":
+            continue
+        texts = [value for value in safe[name].unique().tolist() if isinstance(value, str)]
         risky = {value: cell for value in texts if (cell := as_cell(value)) != value}
         if not is_text(name):
             # Among a flagged row's values, a negative number is just that.
