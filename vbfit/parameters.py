@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -207,9 +208,9 @@ def as_rows(declared: Sequence[Sequence[Any]]) -> list[Floats]:
 
     Any may be a column with a value for each stratum, and the arrays then have a row for each.
     """
-    numbers = [number for each in declared for number in each]
-    if np.ndarray not in map(type, numbers):
-        return list(np.array(declared, dtype=float).T)
+    numbers = list(chain.from_iterable(declared))
+    if np.ndarray not in set(map(type, numbers)):
+        return list(np.array(numbers, dtype=float).reshape(len(declared), -1).T)
     table = np.hstack(np.broadcast_arrays(*numbers), dtype=float)
     return [table[:, place :: len(declared[0])].copy() for place in range(len(declared[0]))]
 

@@ -50,9 +50,18 @@ def seconds(action, repeats=5, warm_up=True):
 
 
 def in_turn(*actions, repeats=5, warm_up=True):
-    """The median time of each action. Taking turns lets a busy spell slow them all alike."""
+    """The typical time of each action. Taking turns lets a busy spell slow them all alike."""
     times = [[_timed(action) for action in actions] for _ in range(repeats + warm_up)]
-    return [median(each) for each in zip(*times[warm_up:], strict=True)]
+    return typical(times[warm_up:])
+
+
+def typical(rounds):
+    """The first action's median time, and for each other, that times its median ratio to it.
+
+    Two medians taken apart could come from a busy spell and a quiet one.
+    """
+    first = median(times[0] for times in rounds)
+    return [first * median(times[i] / times[0] for times in rounds) for i in range(len(rounds[0]))]
 
 
 def _timed(action):
@@ -137,11 +146,12 @@ def one_core():
 
 
 def against_r(action, *baseline, rounds, repeats):
-    """The median times of an action and of an R baseline by its own clock, in turn on one core."""
+    """The typical times of an action and of an R baseline by its own clock, in turn on one core."""
     with one_core():
         action()
-        times = [
-            (seconds(action, repeats, warm_up=False), r_baseline(*baseline)["fit_seconds"])
-            for _ in range(rounds)
-        ]
-    return map(median, zip(*times, strict=True))
+        times = []
+        for _ in range(rounds):
+            # R fits at the end of its run, so ours comes straight after.
+            theirs = r_baseline(*baseline)["fit_seconds"]
+            times.append((seconds(action, repeats, warm_up=False), theirs))
+    return typical(times)

@@ -33,7 +33,7 @@ class _Hashed(Section):
         return hash(self.model_dump_json())
 
     def __bool__(self) -> bool:
-        return any(value for _, value in self)
+        return any(vars(self).values())
 
 
 class LimitByFish(Section):

@@ -250,6 +250,7 @@ class NormalTerm(LikelihoodTerm):
             roots.reshape(-1, size),
             np.tile(owner, 2),
             np.append(excess, np.ones(len(excess))),
+            (means, variances),
         )
 
 

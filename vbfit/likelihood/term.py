@@ -45,6 +45,25 @@ class UnitShares(NamedTuple):
     """The unit of each of those rows."""
     excess: Floats
     """For each, how many times more its own fish scatter than the information supposes."""
+    spans: tuple[slice, ...] = (slice(None),)
+    """The rows come in this many equal sets, each of which is zero outside these parameters."""
+
+    def _sets(self) -> list[tuple[Floats, slice]]:
+        sets = self.roots.reshape(len(self.spans), -1, self.roots.shape[1])
+        return [(rows[:, span], span) for rows, span in zip(sets, self.spans, strict=True)]
+
+    def information(self) -> Floats:
+        """Of all the units together."""
+        total = np.zeros((self.roots.shape[1],) * 2)
+        for rows, span in self._sets():
+            total[span, span] += rows.T @ rows
+        return total
+
+    def roots_times(self, matrix: Floats) -> Floats:
+        product = np.empty((len(self.roots), matrix.shape[1]))
+        for (rows, span), out in zip(self._sets(), np.split(product, len(self.spans)), strict=True):
+            np.matmul(rows, matrix[span], out=out)
+        return product
 
 
 class Pointwise(NamedTuple):

@@ -86,7 +86,7 @@ def clustered(
     term, *other_terms = objective.terms
     assert isinstance(term, LikelihoodTerm)
     shares = term.by_unit(fit.theta, clustering)
-    information = shares.roots.T @ shares.roots
+    information = shares.information()
     from_others = None
     if other_terms or objective.penalties:
         from_others = replace(objective, terms=other_terms).derivatives(fit.theta[None])
@@ -154,7 +154,7 @@ def _against_single_fish(
     """
     if not len(usual):
         return 0.0, 1.0
-    expected = shares.excess * (shares.roots @ inverse).T ** 2
+    expected = shares.excess * shares.roots_times(inverse).T ** 2
     of_clusters = sum_by(shares.owner, expected, len(shares.gradient))
     alone = np.maximum(usual, of_clusters.sum(axis=1))
     plain = ((shares.gradient @ inverse) ** 2).sum(axis=0) / alone
@@ -178,10 +178,11 @@ def _whitener(information: Floats, estimated: Bools) -> Floats:
 def _steps(shares: UnitShares, whitener: Floats, asked: Bools) -> tuple[Floats, Floats]:
     """Each cluster's whitened step, and some parameters' greatest variance without any one."""
     steps = shares.gradient @ whitener
+    whitened = shares.roots_times(whitener)
     size = steps.shape[1]
     most_variance = np.zeros(asked.sum())
     for chosen, rows in _alike_in_size(shares):
-        roots = (shares.roots[rows.ravel()] @ whitener).reshape(*rows.shape, size)
+        roots = whitened[rows]
         if rows.shape[1] > size:  # Fewer rows with the same sum of products will do.
             values, vectors = np.linalg.eigh(roots.mT @ roots)
             roots = np.sqrt(values.clip(0))[..., None] * vectors.mT

@@ -112,7 +112,7 @@ class Estimate:
             spread = [drawn.std(axis=0, ddof=1), *np.quantile(drawn, tails(confidence), axis=0)]
             found = Intervals(values, *np.where(np.ptp(drawn, axis=0) > 0, spread, np.nan))
         elif self.covariance is not None:
-            variance = np.abs(np.vecdot(jacobian @ self.covariance, jacobian))
+            variance = _variances(jacobian, self.covariance)
             if self.clustered and self.clustered.stated:
                 variance = self.clustered.variances(jacobian, variance)
             reach = critical_value(confidence, self.interval_freedom)
@@ -123,3 +123,12 @@ class Estimate:
             # parameters, and that may be small. Only an undetermined parameter itself is blank.
             undetermined &= np.count_nonzero(jacobian, axis=1) == 1
         return found.blanked(undetermined | ~np.isfinite(values))
+
+
+def _variances(jacobian: Floats, covariance: Floats) -> Floats:
+    """Most rows of a table are one parameter alone, and need only the diagonal."""
+    variance = jacobian**2 @ covariance.diagonal()
+    combines = (jacobian != 0).sum(axis=1) > 1
+    slopes = jacobian[combines]
+    variance[combines] = np.vecdot(slopes @ covariance, slopes)
+    return np.asarray(np.abs(variance))

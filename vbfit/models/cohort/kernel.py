@@ -26,6 +26,9 @@ from vbfit.models.cohort.lexis import Lexis, runs
 
 # A step multiplies the mean by r, and the variance by r².
 POWERS_OF_R = np.array([1.0, 2.0])
+# A gain is what the step loses, times 1 for the mean and K/2 for the variance.
+FACTOR_AT_ZERO = np.array([[1.0], [0.0]])
+FACTOR_BY_K = np.array([[0.0], [0.5]])
 
 
 class Regime(NamedTuple):
@@ -70,6 +73,7 @@ class Kernel:
         follows = np.tri(self._width, dtype=bool).T
         between = np.where(follows, steps[..., None, :] - steps[..., :, None], self._width)
         self._power = between + np.array([0, self._width + 1])[:, None, None, None]
+        self._exponents = -POWERS_OF_R[:, None] * np.arange(self._width + 1)
         first, second = lexis.pairs
         self.decay_of_pair = self.place_of(first, second)
         self.block_of_pair = self.source[first] * environments + self.source[second]
@@ -77,7 +81,7 @@ class Kernel:
 
     def decay(self, k: Floats) -> Floats:
         """Batch: matrices of how much of one column of the table is left in each later one."""
-        powers = np.exp(-k[:, None, None] * POWERS_OF_R[:, None] * np.arange(self._width + 1))
+        powers = np.exp(k[:, None, None] * self._exponents)
         powers[..., -1] = 0  # For the earlier columns.
         return powers.reshape(len(k), -1).take(self._power, axis=1)
 
@@ -113,10 +117,11 @@ class Moments:
     def __init__(self, kernel: Kernel, theta: Floats) -> None:
         self._kernel = kernel
         values, self._k = halves(theta)
-        k = self._k
-        gains = np.array([-np.expm1(-k), -k / 2 * np.expm1(-2 * k)]).T
-        self._gain = gains[..., None] * kernel.moved + kernel.enters
-        self._decay = kernel.decay(k)
+        k = self._k[:, None, None]
+        self._lost = -np.expm1(k * -POWERS_OF_R[:, None])
+        self._factor = FACTOR_AT_ZERO + FACTOR_BY_K * k
+        self._gain = np.where(kernel.moved, self._lost * self._factor, kernel.enters)
+        self._decay = kernel.decay(self._k)
         self._sources = values.take(kernel.source, axis=-1)
         both = kernel.along_cohorts(self._gain * self._sources, self._decay)
         self.mean = both[:, 0]
@@ -126,14 +131,10 @@ class Moments:
     @cached_property
     def _step_by_k(self) -> Floats:
         """K changes each step's gain, and how much is left of the moment before the step."""
-        kernel = self._kernel
-        k = self._k
-        r = np.exp(-k)
-        of_gain = np.array([r, k * r**2 - np.expm1(-2 * k) / 2]).T
-        of_decay = np.array([-r, -2 * r**2]).T
-        change = of_gain[..., None] * self._sources
-        change[..., 1:] += of_decay[..., None] * self._both[..., :-1]
-        change *= kernel.moved
+        losing = POWERS_OF_R[:, None] * (1 - self._lost)
+        change = (losing * self._factor + self._lost * FACTOR_BY_K) * self._sources
+        change[..., 1:] -= losing * self._both[..., :-1]
+        change *= self._kernel.moved
         return change
 
     @cached_property
