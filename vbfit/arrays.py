@@ -26,6 +26,10 @@ ROWS_FOR_RUNS = 5000
 LONG_RUN = 16
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
+# glibc hands freed arrays back to the system, and finding their memory again can take a seventh of
+# a fit. Once it has seen one this large freed, it keeps smaller ones. This touches no memory.
+np.empty(16 << 20, dtype=np.uint8)
+
 
 class Runs(NamedTuple):
     starts: Ints

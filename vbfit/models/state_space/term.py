@@ -8,7 +8,7 @@ from vbfit.arrays import Bools, Floats
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Cells, Observations
 from vbfit.likelihood.term import Curvature, Derivatives, LikelihoodTerm, SmoothTerm
-from vbfit.models.state_space.kalman import COMPLEX_STEP
+from vbfit.models.state_space.kalman import COMPLEX_STEP, Filtered
 from vbfit.models.state_space.process import Process
 from vbfit.models.state_space.scales import OF_RESPONSE
 from vbfit.models.state_space.size_table import SizeTable
@@ -42,6 +42,7 @@ class InVariances(SmoothTerm):
         self.model = model
         self.table = SizeTable.of(cells, model.grid, model.scale)
         self._latest: tuple[bytes, tuple[float, Floats, Floats]] | None = None
+        self._latest_run: tuple[bytes, Filtered] | None = None
         self._latest_hessian: tuple[Floats, Floats] | None = None
         # Whatever the model's own scale, the density is of lengths or of cube roots of mass.
         means = cells.occupied().mean
@@ -63,9 +64,16 @@ class InVariances(SmoothTerm):
     def value(self, theta: Floats) -> Floats:
         return np.array([self._value(row) for row in theta])
 
+    def _filtered(self, squared: Floats) -> Filtered:
+        """A value is often followed by the derivatives at the same point, or the reverse."""
+        if self._latest_run is None or self._latest_run[0] != squared.tobytes():
+            run = self.model.filtered(squared[None], self.table, self.model.grid)
+            self._latest_run = squared.tobytes(), run
+        return self._latest_run[1]
+
     def _value(self, squared: Floats) -> float:
         try:
-            run = self.model.filtered(squared[None], self.table, self.model.grid)
+            run = self._filtered(squared)
         except np.linalg.LinAlgError:
             return np.nan
         surprise = run.surprise[:, 0] @ self._less_expected(squared)
@@ -98,7 +106,7 @@ class InVariances(SmoothTerm):
         model = self.model
         linear = model.linear
         try:
-            run = model.filtered(squared[None], self.table, model.grid)
+            run = self._filtered(squared)
         except np.linalg.LinAlgError:
             return np.nan, np.full(size, np.nan), np.full((size, size), np.nan)
         weights = self._less_expected(squared)
