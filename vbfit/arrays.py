@@ -162,6 +162,8 @@ def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     """Sum the last axis of `values` within each code; a leading axis is a batch."""
     if values.ndim == 1:
         return np.bincount(codes, values, size).astype(float, copy=False)
+    if len(values) == 1:
+        return sum_by(codes, values[0], size)[None]
     offsets = size * np.arange(len(values))[:, None]
     sums = np.bincount((codes + offsets).ravel(), values.ravel(), size * len(values))
     return sums.reshape(len(values), size).astype(float, copy=False)

@@ -386,7 +386,7 @@ class Observations:
             # Multiples of the golden ratio are evenly spread, and keep step with no order of rows.
             places = np.arange(ROWS_PER_FISH_KEPT * most) * GOLDEN_RATIO % 1
             candidates = self._part(np.sort((places * len(self)).astype(np.intp)))
-        passed = np.cumsum(candidates.count)
+        passed = np.cumsum(candidates.count, dtype=np.intp)
         rows = np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)
         return replace(candidates._part(rows), count=np.ones(most), weight=None)
 

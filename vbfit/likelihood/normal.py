@@ -63,6 +63,14 @@ class Sums(NamedTuple):
         by_mean = self.weight * (mean - self.mean) / variance
         return by_mean, (self.observations - self.squares_about(mean) / variance) / (2 * variance)
 
+    def with_slopes(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """The negative log-likelihood and both its slopes, which have most work in common."""
+        misfit = mean - self.mean
+        by_mean = self.weight * misfit / variance
+        squares = self.squares / variance + by_mean * misfit
+        value = (self.observations * np.log(2 * np.pi * variance) + squares).sum(axis=-1) / 2
+        return value, by_mean, (self.observations - squares) / (2 * variance)
+
 
 class Prediction(NamedTuple):
     """Each slot's mean and variance, with Jacobians shaped (..., parameters, slots).

@@ -9,7 +9,7 @@ RANK_TOLERANCE = 1e-11
 # A parameter is not identifiable if changing it by its typical size changes the objective by less.
 LEAST_INFORMATION = 1e-14
 # A triangular matrix larger than this is quicker to invert in halves.
-SMALL_TRIANGLE = 24
+SMALL_TRIANGLE = 12
 
 
 def informed(information: Floats, scale: Floats) -> Bools:
@@ -116,12 +116,14 @@ def inverse_root(scaled: Floats) -> Floats | None:
 
 
 def _inverse_triangle(lower: Floats) -> Floats:
-    """NumPy's `inv` makes no use of the zeros."""
-    if len(lower) <= SMALL_TRIANGLE:
+    """Batch. NumPy's `inv` makes no use of the zeros."""
+    if lower.shape[-1] <= SMALL_TRIANGLE:
         return np.linalg.inv(lower)
-    half = len(lower) // 2
-    inverse = np.zeros_like(lower)
-    inverse[:half, :half] = first = _inverse_triangle(lower[:half, :half])
-    inverse[half:, half:] = last = _inverse_triangle(lower[half:, half:])
-    inverse[half:, :half] = -last @ lower[half:, :half] @ first
+    # The two halves go as one batch, so in an odd size they share the middle row.
+    half = (lower.shape[-1] + 1) // 2
+    top, bottom = np.s_[..., :half, :half], np.s_[..., -half:, -half:]
+    inverse = np.zeros(lower.shape)
+    inverse[top], inverse[bottom] = _inverse_triangle(np.array([lower[top], lower[bottom]]))
+    below = np.s_[..., half:, :half]
+    inverse[below] = -inverse[..., half:, half:] @ lower[below] @ inverse[top]
     return inverse

@@ -29,7 +29,7 @@ CHANCE = 3e-3
 # Successive years are alike if their correlation is this many standard errors above none.
 SERIAL_ERRORS = 2.75
 # Clusters are stepped a few at a time, with about this many values, which fit in the cache.
-VALUES_AT_ONCE = 30_000
+VALUES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)

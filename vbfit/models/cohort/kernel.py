@@ -21,7 +21,7 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, sum_by
 from vbfit.likelihood.normal import Prediction
-from vbfit.models.cohort.information import Information, halves, joined
+from vbfit.models.cohort.information import Information, halves
 from vbfit.models.cohort.lexis import Lexis, runs
 
 # A step multiplies the mean by r, and the variance by r².
@@ -56,6 +56,7 @@ class Kernel:
         before = np.arange(len(lexis)) - 1
         self.source = np.where(self.enters, environments + lexis.cohort, regime.environment[before])
         """Which parameter of its half each cell takes in."""
+        self.source_in_vector = np.array([self.source, self.source + self.half + 1])
         self.moved = np.array([regime.grows[before] & ~self.enters, ~self.enters])
 
         self._width = int(lexis.elapsed.max()) + 1
@@ -116,13 +117,13 @@ class Moments:
 
     def __init__(self, kernel: Kernel, theta: Floats) -> None:
         self._kernel = kernel
-        values, self._k = halves(theta)
+        self._k = theta[:, kernel.half]
         k = self._k[:, None, None]
         self._lost = -np.expm1(k * -POWERS_OF_R[:, None])
         self._factor = FACTOR_AT_ZERO + FACTOR_BY_K * k
         self._gain = np.where(kernel.moved, self._lost * self._factor, kernel.enters)
         self._decay = kernel.decay(self._k)
-        self._sources = values.take(kernel.source, axis=-1)
+        self._sources = theta.take(kernel.source_in_vector, axis=-1)
         both = kernel.along_cohorts(self._gain * self._sources, self._decay)
         self.mean = both[:, 0]
         self.variance = both[:, 1]
@@ -141,16 +142,15 @@ class Moments:
     def _by_k(self) -> Floats:
         return self._kernel.along_cohorts(self._step_by_k, self._decay)
 
-    def _passed_back(self, of_cells: Floats) -> tuple[Floats, Floats]:
-        """J·x, for the other parameters and for K."""
-        kernel = self._kernel
-        onwards = kernel.along_cohorts(of_cells, self._decay.mT)
-        of_k = np.vecdot(onwards, self._step_by_k).sum(axis=1)
-        return _sum_by(kernel.source, self._gain * onwards, kernel.half), of_k
-
     def gradient(self, slopes: Floats) -> Floats:
         """Of a sum over cells, from its slope in each mean and variance."""
-        return joined(*self._passed_back(slopes))
+        kernel = self._kernel
+        flat = len(slopes), -1
+        onwards = kernel.along_cohorts(slopes, self._decay.mT).reshape(flat)
+        passed_back = self._gain.reshape(flat) * onwards
+        gradient = sum_by(kernel.source_in_vector.ravel(), passed_back, 2 * kernel.half + 1)
+        gradient[:, kernel.half] = np.vecdot(onwards, self._step_by_k.reshape(flat))
+        return gradient
 
     def information(self, weights: Floats) -> Information:
         """J·diag(weights)·Jᵀ. Two parameters meet only where one cohort takes in both."""
@@ -171,7 +171,7 @@ class Moments:
             among,
             blocks[:, :, environments:],
             own[..., environments:],
-            *self._passed_back(weights * self._by_k),
+            *halves(self.gradient(weights * self._by_k)),
         )
 
     def _jacobian(self, moment: int, cells: Ints, k_is_first: bool) -> Floats:

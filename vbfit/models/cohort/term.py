@@ -75,21 +75,16 @@ class CohortTerm(NormalTerm):
         moments = self._kernel(theta[0]).at(theta)
         variance = moments.variance
         weights = np.array([sums.weight / variance, sums.observations / 2 / variance**2])
-        return InBlocks(
-            sums.negative_loglik(moments.mean, variance),
-            self._gradient(moments),
-            moments.information(weights.swapaxes(0, 1)),
-        )
+        return InBlocks(*self._with_gradient(moments), moments.information(weights.swapaxes(0, 1)))
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
         """For one vector."""
-        moments = self._kernel(theta).at(theta[None])
-        value = self.sums.negative_loglik(moments.mean, moments.variance)
-        return value[0], self._gradient(moments)[0]
+        value, gradient = self._with_gradient(self._kernel(theta).at(theta[None]))
+        return value[0], gradient[0]
 
-    def _gradient(self, moments: Moments) -> Floats:
-        slopes = np.array(self.sums.slopes(moments.mean, moments.variance))
-        return moments.gradient(slopes.swapaxes(0, 1))
+    def _with_gradient(self, moments: Moments) -> tuple[Floats, Floats]:
+        value, *slopes = self.sums.with_slopes(moments.mean, moments.variance)
+        return value, moments.gradient(np.array(slopes).swapaxes(0, 1))
 
     def hessians(self, theta: Floats) -> Floats:
         return np.array([self.take(np.array([i]))._hessian(row) for i, row in enumerate(theta)])
@@ -101,6 +96,6 @@ class CohortTerm(NormalTerm):
         k = size // 2
         matrix: Floats = self.linear_hessian(kernel.at(theta[None]).prediction, size)[0]
         step = RELATIVE_STEP * theta[k] * (np.arange(size) == k)
-        above, below = self._gradient(kernel.at(np.array([theta + step, theta - step])))
+        _, (above, below) = self._with_gradient(kernel.at(np.array([theta + step, theta - step])))
         matrix[k] = matrix[:, k] = (above - below) / (2 * step[k])
         return matrix
