@@ -386,8 +386,9 @@ class Observations:
             # Multiples of the golden ratio are evenly spread, and keep step with no order of rows.
             places = np.arange(ROWS_PER_FISH_KEPT * most) * GOLDEN_RATIO % 1
             candidates = self._part(np.sort((places * len(self)).astype(np.intp)))
-        passed = np.cumsum(candidates.count, dtype=np.intp)
-        rows = np.searchsorted(passed, (np.arange(most) + 0.5) * passed[-1] / most)
+        passed = np.cumsum(candidates.count, dtype=np.intp)  # Several times faster than in floats.
+        wanted = np.ceil((np.arange(most) + 0.5) * passed[-1] / most)
+        rows = np.searchsorted(passed, wanted.astype(np.intp))
         return replace(candidates._part(rows), count=np.ones(most), weight=None)
 
     def take(self, rows: Ints) -> "Observations":

@@ -174,31 +174,31 @@ class Moments:
             *halves(self.gradient(weights * self._by_k)),
         )
 
-    def _jacobian(self, moment: int, cells: Ints, k_is_first: bool) -> Floats:
+    def _jacobians(self, cells: Ints) -> tuple[Floats, Floats]:
+        """Each is shaped (batch, its half of the parameters and K, these cells)."""
         kernel = self._kernel
-        lexis = kernel.lexis
         # Each wanted cell is paired with itself, and with every earlier cell of its cohort.
-        column, lag = runs(lexis.elapsed[cells] + 1)
+        column, lag = runs(kernel.lexis.elapsed[cells] + 1)
         second = cells[column]
         first = second - lag
-        decay = self._decay[:, moment].reshape(len(self._k), -1)
-        slopes = decay[:, kernel.place_of(first, second)] * self._gain[:, moment, first]
-        place = (kernel.source[first] + k_is_first) * len(cells) + column
-        shape = (len(self._k), kernel.half + 1, len(cells))
-        jacobian = sum_by(place, slopes, shape[1] * shape[2]).reshape(shape)
-        jacobian[:, 0 if k_is_first else -1] = self._by_k[:, moment, cells]
-        return jacobian
+        decay = self._decay.reshape(len(self._k), 2, -1)
+        slopes = decay.take(kernel.place_of(first, second), axis=-1) * self._gain[..., first]
+        # K follows the parameters of the means, and comes before those of the variances.
+        place = (kernel.source_in_vector[:, first] + [[0], [1]]) * len(cells) + column
+        rows = 2 * (kernel.half + 1)
+        both = sum_by(place.ravel(), slopes.reshape(len(slopes), -1), rows * len(cells))
+        of_mean, of_variance = np.hsplit(both.reshape(len(slopes), rows, len(cells)), 2)
+        of_mean[:, -1], of_variance[:, 0] = self._by_k[..., cells].swapaxes(0, 1)
+        return of_mean, of_variance
 
     def mean_jacobian(self, cells: Ints) -> Floats:
-        """Shaped (batch, the first half of the parameters and K, these cells)."""
-        return self._jacobian(0, cells, k_is_first=False)
+        return self._jacobians(cells)[0]
 
     @cached_property
     def prediction(self) -> Prediction:
         """With the Jacobians written out, for what needs each cell's part."""
         cells = np.arange(len(self._kernel.lexis))
-        of_variance = self._jacobian(1, cells, k_is_first=True)
-        return Prediction(self.mean, self.variance, self.mean_jacobian(cells), of_variance)
+        return Prediction(self.mean, self.variance, *self._jacobians(cells))
 
 
 def _sum_by(codes: Ints, values: Floats, size: int) -> Floats:

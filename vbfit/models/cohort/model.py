@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from vbfit import limits
-from vbfit.arrays import Floats, sum_by
+from vbfit.arrays import Floats, Ints, sum_by
 from vbfit.data.observations import Cells, Points
 from vbfit.models.cohort import refusals
 from vbfit.models.cohort.information import halves, joined
@@ -34,6 +34,7 @@ class Cohort(Model):
         super().__init__(options, cells)
         refusals.require_cohorts(cells.points, options)
         self.lexis = Lexis(cells.points)
+        self._sampled = self.lexis.locate(cells.points)
         self.group_edges = np.array(options.groups.bounds if options.groups else [])
         self.by_length = options.groups is not None and options.groups.by == "length"
         self._environments: list[list[Label]] = []
@@ -56,6 +57,10 @@ class Cohort(Model):
         self._latest_kernel = self.base_kernel
         self.shortfalls: Floats = np.empty(0)
         """Once regimes have been searched: how far each other start ended below the best."""
+
+    def locate(self, points: Points) -> Ints:
+        """As the lexis does. The data's own points are asked for again and again."""
+        return self._sampled if points is self.cells.points else self.lexis.locate(points)
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -128,7 +133,7 @@ class Cohort(Model):
         if self.by_length:
             order = np.argsort(cells.points.age, kind="stable")
             size = np.append(np.interp(size, cells.points.age[order], cells.mean[order]), 0)
-            size[lexis.locate(cells.points)] = cells.mean
+            size[self._sampled] = cells.mean
         group = np.searchsorted(self.group_edges, size[: len(lexis)])
         if not self.by_length and len(np.unique(group[lexis.steps])) <= len(self.group_edges):
             raise refusals.empty_age_group(self.options, lexis)
@@ -180,14 +185,14 @@ class Cohort(Model):
         found = self.stepper.run(theta) if self.switches else self.base_kernel.at(theta)
         table[:, 0, :-1] = found.mean
         table[:, 1, :-1] = found.variance
-        table = table[..., self.lexis.locate(points)]
+        table = table[..., self.locate(points)]
         return table[:, 0], np.sqrt(table[:, 1])
 
     def mean_jacobian(self, theta: Floats, points: Points) -> Floats:
         of_mean = self.kernel_at(theta).at(theta[None]).prediction.mean_jacobian[0]
         jacobian = np.zeros((len(self.lexis) + 1, len(theta)))
         jacobian[:-1, : len(of_mean)] = of_mean.T
-        return jacobian[self.lexis.locate(points)]
+        return jacobian[self.locate(points)]
 
     def derive(self, theta: Floats) -> Floats:
         half = theta.shape[1] // 2
@@ -205,7 +210,7 @@ class Cohort(Model):
         shown = np.flatnonzero(lexis.in_sampled_year)
         shown = shown[np.lexsort((lexis.age[shown], lexis.year[shown], lexis.stock[shown]))]
         statistics = np.array([cells.n, cells.weight, cells.mean, cells.squares])
-        observed = sum_by(lexis.locate(cells.points), statistics, len(lexis))[:, shown]
+        observed = sum_by(self._sampled, statistics, len(lexis))[:, shown]
         return Cells(self._points().take(shown), *observed)
 
     def nests_in(self, other: Model) -> bool:

@@ -30,7 +30,7 @@ class CohortTerm(NormalTerm):
     """With a `kernel`, its regime holds. Without one, each vector has the regime it leads to."""
 
     def __init__(self, model: Cohort, observations: Observations, kernel: Kernel | None) -> None:
-        sampled = model.lexis.locate(observations.points)
+        sampled = model.locate(observations.points)
         slots = Slots(np.zeros(len(model.lexis), dtype=np.intp), np.zeros(len(model.lexis)))
         slots.cell[sampled] = np.arange(len(sampled))
         slots.share[sampled] = 1
