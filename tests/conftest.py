@@ -1,9 +1,11 @@
 import compileall
+import sys
 
 import pytest
 from hypothesis import settings
 
 from tests.support import ROOT, example
+from vbfit.cli.garbage import postpone_collecting, resume_collecting
 from vbfit.models.family import DECLARED
 from vbfit.models.registry import added_families
 
@@ -15,6 +17,12 @@ def pytest_configure(config):
     """As pip would. Where Python may not cache bytecode, each command would compile it anew."""
     if not hasattr(config, "workerinput"):
         compileall.compile_dir(ROOT / "vbfit", quiet=2)
+    sys.dont_write_bytecode = False  # So that pytest keeps the assertions that it has rewritten.
+    postpone_collecting()
+
+
+def pytest_collection_finish():
+    resume_collecting()
 
 
 @pytest.fixture
@@ -34,6 +42,16 @@ def project(tmp_path, survey):
         "  - {name: yearly, model: cohort, environment: yearly}\n"
     )
     return tmp_path
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """The charts are worked out, but drawing them would take most of the time."""
+    for module in ("drawing", "sheets"):
+        monkeypatch.setattr(
+            f"vbfit.output.report.{module}.rendered",
+            lambda panels, unit, formats: [b""] * len(formats),
+        )
 
 
 @pytest.fixture(autouse=True)

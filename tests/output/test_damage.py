@@ -8,12 +8,14 @@ import pytest
 
 import vbfit
 from tests.support import ROOT
-from vbfit.output.report import drawing, page, sheets
+from vbfit.output.report import page
 
 STORED = ROOT / "tests/stored/1"
 DELETED = object()
 DAMAGE = [DELETED, None, "text", 7, [], {}, ["text"]]
 TRIES = 50
+
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 def places(content, path=()):
@@ -57,13 +59,6 @@ def refusals(folder):
         except vbfit.InputError as error:
             found.append(str(error))
     return found
-
-
-@pytest.fixture(autouse=True)
-def undrawn(monkeypatch):
-    """The charts are worked out, but drawing them would take most of the time."""
-    for module in (drawing, sheets):
-        monkeypatch.setattr(module, "rendered", lambda panels, unit, formats: [b""] * len(formats))
 
 
 @pytest.mark.parametrize(

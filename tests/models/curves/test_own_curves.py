@@ -66,6 +66,7 @@ def test_von_bertalanffy_by_hand_is_vb(error):
     assert own.estimate.theta == pytest.approx(built_in.estimate.theta, rel=1e-4)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_every_verb_works_on_it(tmp_path):
     spec = {"model": declared(), "by": "sex", "seed": 1}
     profile = vbfit.profile(spec, FISH, parameter="half").profile_summary

@@ -98,6 +98,7 @@ def test_the_forecast_grows_the_last_lengths_and_the_recruits(means, fitted):
     assert forecast[2006, 3] == pytest.approx(grown(20, 0.3 + k, k))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_stored_fit_is_reported_in_lengths(fitted, tmp_path):
     page = vbfit.report(fitted.write(tmp_path / "out")).read_text(encoding="utf-8")
     assert "Forecast length at age" in page
