@@ -35,6 +35,10 @@ def commands(page):
     return [line for line in lines if re.match(r"(vbfit|cd) ", line) and "Exchange.zip" not in line]
 
 
+def assert_has_figures(folder):
+    assert len(list(folder.glob("figures/*.png"))) >= 3
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
 def test_the_commands_shown_run(page, tmp_path, monkeypatch):
     """In this process, which is far quicker, unless they need a shell."""
@@ -50,6 +54,8 @@ def test_the_commands_shown_run(page, tmp_path, monkeypatch):
             subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
         else:
             invoke(*arguments)
+        if arguments[:1] == ["fit"] and "--report" in arguments:
+            assert_has_figures(Path("results", Path(arguments[1]).stem))
 
 
 def test_the_readme_shows_a_shipped_spec_and_its_real_output(tmp_path):
@@ -118,10 +124,19 @@ def test_the_recipe_for_a_model_gives_all_that_it_promises(tmp_path):
     assert "spread" in vbfit.report(result.write(tmp_path)).read_text("utf-8")
 
 
-@pytest.mark.parametrize("spec", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.stem)
+SHOWN = {line for page in PAGES for line in commands(page)}
+OTHER_SPECS = [
+    spec
+    for spec in sorted((ROOT / "configs").glob("*.yaml"))
+    if f"vbfit fit configs/{spec.name} --report" not in SHOWN
+]
+
+
+@pytest.mark.parametrize("spec", OTHER_SPECS, ids=lambda p: p.stem)
 def test_every_shipped_spec_converges_and_reports(spec, tmp_path):
+    """But for those on which test_the_commands_shown_run makes the same check."""
     invoke("fit", spec, "--out", tmp_path / "out", "--report")
-    assert len(list((tmp_path / "out/figures").glob("*.png"))) >= 3
+    assert_has_figures(tmp_path / "out")
 
 
 def test_the_spec_page_is_current():
