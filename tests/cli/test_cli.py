@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import vbfit
+from tests.commands import invoke
 from tests.support import COMMAND, run
 
 
@@ -33,7 +34,7 @@ def test_standard_output_carries_only_the_result(project):
 
 
 def test_a_wrong_spec_exits_2_and_leaves_the_earlier_output(project):
-    run("fit", "spec.yaml", "--out", "out", cwd=project)
+    invoke("fit", project / "spec.yaml", "--out", project / "out")
     before = (project / "out/result.json").read_bytes()
     done = run(
         "fit", "spec.yaml", "--out", "out", "--set", "data.path=none.csv", cwd=project, code=2
@@ -91,7 +92,8 @@ def test_the_python_api_prints_and_writes_nothing(project, monkeypatch, capfd):
     assert all(getattr(vbfit, name) for name in vbfit.__all__)
 
 
-def test_the_dots_in_a_stock_code_stay_in_its_folders_name(project):
+def test_the_dots_in_a_stock_code_stay_in_its_folders_name(project, monkeypatch):
+    monkeypatch.chdir(project)
     (project / "spec.yaml").rename(project / "cod.27.7a.yaml")
-    run("fit", "cod.27.7a.yaml", cwd=project)
+    invoke("fit", "cod.27.7a.yaml")
     assert (project / "results/cod.27.7a/result.json").exists()

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 import vbfit
+from tests.commands import invoke
 from tests.support import CASES, ROOT, example, overrides_of, real, remedies, row, run, value
 from vbfit.cli.app import COMMANDS
 
@@ -14,10 +15,11 @@ def suggested(path):
     return text, yaml.safe_load(text)
 
 
-def test_a_suggested_spec_runs_as_it_stands_from_anywhere(project):
+def test_a_suggested_spec_runs_as_it_stands_from_anywhere(project, monkeypatch):
+    monkeypatch.chdir(project)
     (project / "elsewhere").mkdir()
-    (project / "elsewhere/spec.yaml").write_text(run("init", "survey.csv", cwd=project).stdout)
-    assert "Parameters of yearly" in run("fit", "elsewhere/spec.yaml", cwd=project).stdout
+    (project / "elsewhere/spec.yaml").write_text(invoke("init", "survey.csv").stdout)
+    assert "Parameters of yearly" in invoke("fit", "elsewhere/spec.yaml").stdout
 
 
 def test_choices_are_made_and_marked(survey, tmp_path):
@@ -49,8 +51,9 @@ def test_suggestions_for_real_files_converge(name, model):
     assert result.converged and model in set(result.comparison.model)
 
 
-def test_check_shows_columns_rows_and_counts_and_writes_nothing(project):
-    done = run("check", "spec.yaml", "--set", "data.where.age.min=2", cwd=project)
+def test_check_shows_columns_rows_and_counts_and_writes_nothing(project, monkeypatch):
+    monkeypatch.chdir(project)
+    done = invoke("check", "spec.yaml", "--set", "data.where.age.min=2")
     lines = [line.split() for line in done.stdout.splitlines()]
     assert ["length", "length"] in lines and ["yearly", "1,800", "1,800", "31", "yes"] in lines
     assert ["year", *"23456"] in lines and ["2003", *["60"] * 5] in lines

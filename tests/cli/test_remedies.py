@@ -90,6 +90,7 @@ class Case(NamedTuple):
 
 
 QUICK = {"refits": 20}
+SHORT_RUNS = {"optimiser.max_iterations": 50}
 FITS = {
     "Linf": Case("do not level off", straight, "vb"),
     "Linf of one group": Case("do not level off", straight_females, "vb", {"groups": BY_SEX}),
@@ -190,26 +191,33 @@ FITS = {
     "starving stock": Case(
         "eats nothing", masses, "reference-growth", {"projection": {"capture_mass": 1, "G_RF": -9}}
     ),
-    "few windows": Case("Too few age windows", bouts, "irreversible", QUICK | {"min_count": 150}),
+    "few windows": Case(
+        "Too few age windows", bouts, "irreversible", QUICK | {"min_count": 150}, SHORT_RUNS
+    ),
     "season at one time": Case(
         "do not determine p_winter",
         lambda: fish(range(1, 7), growing, 40),
         "irreversible",
         QUICK | {"season": True},
+        SHORT_RUNS,
     ),
     "many periods": Case(
         "periods of tau",
         lambda: bouts().assign(age=bouts().age * 365),
         "irreversible",
         QUICK,
+        SHORT_RUNS,
         needs_other_data="tau",
     ),
-    "wide windows": Case("inflates the CV", bouts, "irreversible", QUICK | {"window": 200}),
+    "wide windows": Case(
+        "inflates the CV", bouts, "irreversible", QUICK | {"window": 200}, SHORT_RUNS
+    ),
     "Linf of bouts": Case(
         "Linf and mu",
         lambda: fish(range(1, 7), lambda age: 100 * age + age**2, 40),
         "irreversible",
         QUICK,
+        SHORT_RUNS,
     ),
     "Linf of jumps": Case("do not level off", straight, "doleans", {"method": "moments"}),
     "K of cohorts": Case(

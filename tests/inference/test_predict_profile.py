@@ -10,6 +10,7 @@ from scipy.optimize import curve_fit
 
 import vbfit
 from tests import sweep
+from tests.commands import invoke
 from tests.support import example, fit_one, loglik, row, run, value
 
 SMALL = {"n": 40, "age": {"min": 0.5, "max": 9}}
@@ -116,24 +117,13 @@ def test_only_fitted_parameters_can_be_profiled(fish):
         vbfit.profile({"model": "vb"}, fish, parameter="omega")
 
 
-def test_from_a_bare_file_to_predictions_on_the_command_line(fish, tmp_path):
+def test_from_a_bare_file_to_predictions_on_the_command_line(fish, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     fish.to_csv(tmp_path / "fish.csv", index=False)
-    done = run(
-        "profile",
-        "fish.csv",
-        "--model",
-        "vb",
-        "--model",
-        "gompertz",
-        "--parameter",
-        "K",
-        cwd=tmp_path,
-    )
+    done = invoke("profile", "fish.csv", "--model", "vb", "--model", "gompertz", "--parameter", "K")
     assert "gompertz" in done.stdout
     (tmp_path / "fish.csv").unlink()
-    done = run(
-        "predict", "results/fish", "--ages", "1:3", "--average", "--format", "csv", cwd=tmp_path
-    )
+    done = invoke("predict", "results/fish", "--ages", "1:3", "--average", "--format", "csv")
     assert pd.read_csv(io.StringIO(done.stdout)).age.tolist() == [1, 2, 3]
     assert (
         "like 1,2,3" in run("predict", "results/fish", "--ages", "old", cwd=tmp_path, code=2).stderr

@@ -11,7 +11,8 @@ from scipy.stats import norm
 
 import vbfit
 from tests import sweep
-from tests.support import CASES, example, fit_one, overrides_of, real, remedies, run, value
+from tests.commands import invoke
+from tests.support import CASES, example, fit_one, overrides_of, real, remedies, value
 from vbfit.cli.predicting import numbers
 from vbfit.data.options import DataOptions
 from vbfit.data.reading.files import read_fish
@@ -96,7 +97,7 @@ def test_the_mass_relation_is_fitted_when_the_data_have_masses(fish, tmp_path):
     noise = np.random.default_rng(1).lognormal(-0.02, 0.2, len(fish))
     data = fish.assign(year=2001, weight=2e-6 * fish.length**3.2 * noise)
     folder = fit_one(data, "vb", error="cv").write(tmp_path / "out")
-    done = run("export", folder, "--to", "lowestoft", "--quantity", "mass", cwd=tmp_path)
+    done = invoke("export", folder, "--to", "lowestoft", "--quantity", "mass")
     assert "to 720 fish" in done.stderr
     assert read_back(done.stdout, tmp_path, "mass").mass.mean() == pytest.approx(
         data.weight.mean(), rel=0.02

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import vbfit
-from tests.support import example, real, run
+from tests.commands import invoke
+from tests.support import example, real
 
 YEARS = [2000, 2001, 2002, 2003, 2005, 2006, 2007, 2009]
 
@@ -115,8 +116,8 @@ def test_a_peel_that_fails_is_named_and_not_scored(fish):
 
 def test_the_command_says_when_the_recent_mean_will_do_and_a_later_fit_keeps_it(fish, tmp_path):
     fish.to_csv(tmp_path / "fish.csv", index=False)
-    flags = ["--model", "vb", "--peels", 3, "--out", "out", "--report"]
-    done = run("hindcast", "fish.csv", *flags, cwd=tmp_path)
+    flags = ["--model", "vb", "--peels", 3, "--out", tmp_path / "out", "--report"]
+    done = invoke("hindcast", tmp_path / "fish.csv", *flags)
     assert "does as well as any fit" in " ".join(done.stdout.split())
     assert "does as well as any fit" in (tmp_path / "out/report.html").read_text("utf-8")
     assert (tmp_path / "out/figures/hindcast.png").exists()

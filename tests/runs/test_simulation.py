@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import vbfit
+from tests.commands import invoke
 from tests.support import ROOT, example, fit_one, run
 from vbfit.models.registry import family_of
 
@@ -101,15 +102,10 @@ def test_a_study_measures_what_theory_predicts():
 
 
 @pytest.mark.parametrize("name", ["croll_size", "croll_bias", "ogle"])
-def test_the_shipped_studies_run(name, tmp_path):
-    done = run(
-        "study",
-        ROOT / f"configs/studies/{name}.yaml",
-        "--replicates",
-        2,
-        "--format",
-        "csv",
-        cwd=tmp_path,
+def test_the_shipped_studies_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = invoke(
+        "study", ROOT / f"configs/studies/{name}.yaml", "--replicates", 2, "--format", "csv"
     )
     table = pd.read_csv(io.StringIO(done.stdout)).query("parameter == 'Linf'")
     assert len(table) >= 4 and (table.bias.abs() < 0.05 * table.truth).all()

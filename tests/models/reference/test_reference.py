@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import least_squares
 
 import vbfit
-from tests.support import ROOT, assert_same_estimates, example, fit_one, real, row, rows, run, value
+from tests.commands import invoke
+from tests.support import ROOT, assert_same_estimates, example, fit_one, real, row, rows, value
 from vbfit.errors import InputError
 from vbfit.models.reference.growth import one_step, one_year
 from vbfit.models.registry import set_up
@@ -250,7 +251,7 @@ def test_ages_must_be_whole_years_apart(paper):
 def test_a_zero_or_negative_mass_is_reported(tmp_path):
     text = COD.read_text().replace("0.577", "0").replace("1.190", "-1.19")
     (tmp_path / "cod.csv").write_text(text)
-    done = run("fit", "cod.csv", "--model", MODEL, "--out", "out", cwd=tmp_path)
+    done = invoke("fit", tmp_path / "cod.csv", "--model", MODEL, "--out", tmp_path / "out")
     assert "2 rows" in done.stderr and "zero or negative mass" in done.stderr
     assert pd.read_csv(tmp_path / "out" / "flagged.csv").age.tolist() == [3, 4]
 

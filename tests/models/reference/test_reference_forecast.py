@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import vbfit
+from tests.commands import invoke
 from tests.models.reference.test_reference import COD, MODEL, PAPERS, K, closed_form, cod, curve
 from tests.support import ROOT, example, fit_one, run, value
 from vbfit.inference.fit import Rows
@@ -102,7 +103,7 @@ def test_the_sd_of_a_forecast_is_that_of_simulated_cohorts():
 
 
 def test_the_example_forecasts_from_its_folder(tmp_path):
-    run("fit", EXAMPLE, "--out", "cod", cwd=tmp_path)
+    invoke("fit", EXAMPLE, "--out", tmp_path / "cod")
     asked = ["--ages", "2:12", "--years", "2001:2005", "--format", "csv"]
     done = run("predict", "cod", *asked, "--set", "forecast.G_RF=0.1", cwd=tmp_path)
     expected = fit_one(COD, MODEL, **PAPERS, forecast={"G_RF": 0.1}).forecast.mass
