@@ -19,6 +19,12 @@ SHARED = Path(os.environ.get("VBFIT_SHARED", ROOT.parent / "shared"))
 CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "vbfit"]
 
+# Most of a fit's time goes on starts that lose. A test that is not about the search adds one of
+# these to its spec.
+ONE_START = {"optimiser": {"starts": 1}}
+LOCAL = {"optimiser": {"search": "local"}}
+FEW_STEPS = {"optimiser": {"max_iterations": 60}}
+
 
 def real(name):
     path = SHARED / "data" / name

@@ -6,7 +6,8 @@ import pytest
 
 import vbfit
 from tests import designs
-from tests.support import assert_same_estimates, example, fit_one, real, row, run, value
+from tests.commands import invoke
+from tests.support import ONE_START, assert_same_estimates, example, fit_one, real, row, value
 from vbfit.runs.plan import Plan, open_dataset
 from vbfit.spec.loading import load_spec
 
@@ -155,13 +156,12 @@ def test_the_herring_in_real_downloads(name, quarter, n, mean):
 
 def test_from_a_download_to_a_raised_curve_with_a_haul_bootstrap(tmp_path):
     settings = ["data.where={species: 126417, quarter: 1}", "weights.cpue.method=raise"]
-    arguments = ["--model", "vb", "--unit", "haul", "--replicates", 200, "--out", "out"]
-    run(
+    arguments = ["--model", "vb", "--unit", "haul", "--replicates", 200, "--out", tmp_path / "out"]
+    invoke(
         "bootstrap",
         real("datras_ibts_2005.zip"),
         *arguments,
         *(f"--set={s}" for s in settings),
-        cwd=tmp_path,
     )
     linf = row(vbfit.load(tmp_path / "out"), "Linf", "bootstrap_summary")
     assert 270 < linf.lower < linf.estimate < linf.upper < 320 and linf.used == 200
@@ -204,8 +204,8 @@ def test_raising_recovers_the_truth_and_its_intervals_cover(tmp_path):
     plain, found = [], []
     for seed in range(60):
         aged = stratified_survey(seed, tmp_path)
-        plain.append(value(fit_one(aged, "vb", error="cv"), "Linf"))
-        result = fit_one(aged, "vb", raised, error="cv")
+        plain.append(value(fit_one(aged, "vb", ONE_START, error="cv"), "Linf"))
+        result = fit_one(aged, "vb", raised | ONE_START, error="cv")
         found += [row(result, "Linf"), row(result, "K")]
     table = pd.DataFrame(found).assign(truth=[400, 0.3] * 60)
     assert np.mean(plain) > 440

@@ -7,8 +7,18 @@ from scipy import stats
 
 import vbfit
 from tests import designs
+from tests.commands import invoke
 from tests.models.tags.designs import simulated
-from tests.support import example, expanded, fit_one, overrides_of, real, remedies, row, run
+from tests.support import (
+    ONE_START,
+    example,
+    expanded,
+    fit_one,
+    overrides_of,
+    real,
+    remedies,
+    row,
+)
 from vbfit.data.clustering import Clustering
 from vbfit.data.observations import Observations, Points
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p
@@ -103,7 +113,8 @@ def test_stated_clusters_reach_every_interval(tmp_path):
     assert row(resampled, "Linf", "bootstrap_summary").se == pytest.approx(linf.se, rel=0.2)
 
 
-def test_unstated_clusters_leave_se_alone_and_lead_the_display(tmp_path):
+@pytest.mark.usefixtures("undrawn")
+def test_unstated_clusters_leave_se_alone_and_lead_the_display(tmp_path, monkeypatch):
     result, unchecked = (fit_one(HAULS, "vb", spec) for spec in ({}, {"cluster": "none"}))
     columns = ["estimate", "se", "lower", "upper"]
     pd.testing.assert_frame_equal(result.parameters[columns], unchecked.parameters[columns])
@@ -115,7 +126,8 @@ def test_unstated_clusters_leave_se_alone_and_lead_the_display(tmp_path):
     assert "too narrow" in vbfit.predict(result, ages=3).attrs["warnings"][0]
 
     HAULS.to_csv(tmp_path / "fish.csv", index=False)
-    shown = run("fit", "fish.csv", "--model", "vb", "--report", cwd=tmp_path).stdout
+    monkeypatch.chdir(tmp_path)
+    shown = invoke("fit", "fish.csv", "--model", "vb", "--report").stdout
     wider = f"{linf.cluster_lower:.4g} to {linf.cluster_upper:.4g}"
     assert "se by haul" in shown and wider in shown
     first_screen = (tmp_path / "results/fish/report.html").read_text("utf-8").split("<h2>")[0]
@@ -194,7 +206,7 @@ def test_a_test_between_hauls_keeps_its_level():
     p = []
     for seed in range(40):
         data = designs.haul_effects(np.random.default_rng(seed), 30)
-        spec = {"models": models, "cluster": "haul", "optimiser": {"starts": 1}}
+        spec = {"models": models, "cluster": "haul"} | ONE_START
         tests = vbfit.fit(spec, data.assign(area=data.haul % 2)).tests.iloc[0]
         p.append([tests.p, stats.chi2.sf(tests.statistic * tests.design_effect, tests.df)])
     allowing, ignoring = (np.array(p) < 0.05).sum(axis=0)
@@ -255,7 +267,7 @@ def test_a_test_under_weights_keeps_its_level():
     found = []
     for rng in map(np.random.default_rng, range(60)):
         fish = designs.ordinary(rng, 400).assign(sex=["F", "M"] * 200, w=rng.uniform(size=400) ** 5)
-        spec = {"models": BY_SEX, "weights": {"column": "w"}, "optimiser": {"starts": 1}}
+        spec = {"models": BY_SEX, "weights": {"column": "w"}} | ONE_START
         found.append(vbfit.fit(spec, fish).tests)
     tests = pd.concat(found)
     # Kish's design effect for these weights is 36/11.
@@ -294,7 +306,10 @@ def test_a_mixture_of_uneven_groups_is_offered_their_shares():
 
 
 def test_a_test_does_not_change_with_the_unit_of_the_weights():
-    spec = {"models": ["vb", "richards"], "weights": {"column": "w", "normalise": False}}
+    spec = {
+        "models": ["vb", "richards"],
+        "weights": {"column": "w", "normalise": False},
+    } | ONE_START
     w = np.random.default_rng(1).uniform(1, 3, len(YEARS))
     small, large = (vbfit.fit(spec, YEARS.assign(w=w * unit)).tests for unit in (1, 1000))
     assert small.statistic.item() == pytest.approx(large.statistic.item(), rel=1e-5)

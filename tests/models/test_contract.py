@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vbfit
-from tests.support import example, expanded
+from tests.support import FEW_STEPS, LOCAL, example, expanded
 from vbfit.arrays import central_differences
 from vbfit.data.clustering import Clustering
 from vbfit.inference.fit import all_values
@@ -28,6 +28,9 @@ class Case:
         (task,) = Plan(spec, open_dataset(spec, self.data), 0).tasks
         self.objective = laid_out(task.options, task.observations).objective
         self.response = task.options.needs().response
+        # For the tests of what follows the search. With no derivatives, one start confirms nothing.
+        self.brief_search = LOCAL if self.objective.is_smooth else FEW_STEPS
+        self.brief = self.spec | self.brief_search
 
 
 @pytest.fixture(scope="module", params=list(MODELS))
@@ -103,8 +106,8 @@ def test_row_order_does_not_matter_and_counts_are_repeated_rows(case):
     counted = case.data.assign(count=1 + np.arange(len(case.data)) % 2)
     counted = counted.drop(columns="id", errors="ignore")
     named = {} if len(case.fit.ages) else {"data.columns.count": "count"}
-    first = vbfit.fit(case.spec, counted, overrides=named).fits[0]
-    second = vbfit.fit(case.spec, expanded(counted).sample(frac=1, random_state=1)).fits[0]
+    first = vbfit.fit(case.brief, counted, overrides=named).fits[0]
+    second = vbfit.fit(case.brief, expanded(counted).sample(frac=1, random_state=1)).fits[0]
     assert first.n == second.n
     assert first.objective == pytest.approx(second.objective, rel=1e-8)
 
@@ -131,9 +134,9 @@ def test_a_stored_fit_predicts_as_it_did(case, tmp_path):
 def test_it_can_be_bootstrapped(case, method):
     if case.fit.of_cell_means and method != "parametric":
         with pytest.raises(vbfit.InputError, match="--method parametric"):
-            vbfit.bootstrap(case.spec, case.data, replicates=6, method=method, seed=1)
+            vbfit.bootstrap(case.brief, case.data, replicates=6, method=method, seed=1)
         return
-    result = vbfit.bootstrap(case.spec, case.data, replicates=6, method=method, seed=1)
+    result = vbfit.bootstrap(case.brief, case.data, replicates=6, method=method, seed=1)
     summary = result.bootstrap_summary[result.parameters.status == "estimated"]
     assert result.converged and (summary.used >= 4).all()
     ratio = summary.se / result.parameters.se[summary.index]
@@ -142,14 +145,15 @@ def test_it_can_be_bootstrapped(case, method):
 
 def test_it_can_be_jackknifed(case):
     data = case.data.assign(part=np.random.default_rng(1).integers(4, size=len(case.data)))
-    result = vbfit.jackknife(case.spec, data, unit="part", seed=1)
+    result = vbfit.jackknife(case.brief, data, unit="part", seed=1)
     assert result.converged and set(result.jackknife.omitted) == set("0123")
     assert result.jackknife_summary.largest_shift.abs().max() > 0
 
 
 def test_it_can_be_studied(case):
     block = {"model": case.name, **family_of(case.name).example}
-    table = vbfit.study({"simulate": block}, replicates=2, seed=1).study.set_index("parameter")
+    spec = {"simulate": block} | case.brief_search
+    table = vbfit.study(spec, replicates=2, seed=1).study.set_index("parameter")
     first = case.truth.model.parameters[0].label
     assert table.truth[str(first)] == case.truth.theta[0] and table.used[str(first)] == 2
 

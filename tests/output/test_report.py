@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import vbfit
-from tests.support import ROOT, example, fit_one, run
+from tests.commands import invoke
+from tests.support import LOCAL, ROOT, example, fit_one
 from vbfit.output.report import contents
 
 HOSTILE = '<script>alert(1)</script> $\\frac{$ "&'
@@ -27,6 +28,7 @@ def seasonal(tmp_path_factory):
     data.loc[0, "length"] = -1
     spec = {"data": {"length_unit": "cm"}, "models": ["vb", "pauly"]}
     spec["models"] = [{"model": name, "groups": {"by": "sex"}} for name in spec["models"]]
+    spec |= LOCAL
     vbfit.profile(spec, data, parameter="NGT[F]").write(folder)
     vbfit.bootstrap(spec, data, replicates=40, seed=1).write(folder)
     vbfit.report(folder)
@@ -91,11 +93,12 @@ def test_in_a_browser_it_fits_the_screen_and_loads_nothing(seasonal, width):
     )
 
 
-def test_a_cohort_report_goes_when_its_fit_is_replaced(project):
-    run("jackknife", "spec.yaml", "--report", cwd=project)
+def test_a_cohort_report_goes_when_its_fit_is_replaced(project, monkeypatch):
+    monkeypatch.chdir(project)
+    invoke("jackknife", "spec.yaml", "--report")
     folder = project / "results/spec"
     assert figures(folder) == {"environment", "cohorts", "residual-map", "residuals", "jackknife"}
-    run("fit", "spec.yaml", "--set", "data.where.age.max=5", cwd=project)
+    invoke("fit", "spec.yaml", "--set", "data.where.age.max=5")
     assert not (folder / "report.html").exists() and not (folder / "figures").exists()
 
 

@@ -71,7 +71,7 @@ def test_the_report_gives_each_bootstrap_its_own_settings(tmp_path, monkeypatch)
         lambda: vbfit.fit(SPEC, overrides={"data.where.sex": "F"}),
         lambda: vbfit.fit(SPEC, overrides={"models.vb.error": "cv"}),
         lambda: vbfit.fit(SPEC | {"models": ["gompertz"]}),
-        lambda: vbfit.study(STUDY, replicates=2),
+        lambda: vbfit.study(STUDY, replicates=2, overrides={"study.grid": {}}),
         lambda: boot("vb", seed=2),
     ],
 )

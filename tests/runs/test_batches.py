@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import vbfit
-from tests.support import assert_same_estimates, example, fit_one, overrides_of, remedies
+from tests.support import FEW_STEPS, assert_same_estimates, example, fit_one, overrides_of, remedies
 
 TABLES = ("parameters", "comparison", "tests", "predictions", "optima")
 ONE_CORE = vbfit.Executor(jobs=1)
@@ -68,11 +68,13 @@ def rows_of(result, table, area):
 )
 def test_each_stratum_has_the_tables_and_warnings_that_it_has_alone(entry):
     fish = survey(15)
-    together = vbfit.fit({"models": [entry], "by": "area"}, fish, executor=ONE_CORE)
+    # The same strata converge either way, and vb shows what becomes of those that run away.
+    common = {"models": [entry]} | ({} if entry["model"] == "vb" else FEW_STEPS)
+    together = vbfit.fit(common | {"by": "area"}, fish, executor=ONE_CORE)
     assert sum(bool(getattr(fit, "ready", None)) for fit in together.fits) >= 3
     for fit in together.fits:
         area = fit.stratum["area"]
-        spec = {"models": [entry], "data": {"where": {"area": area}}}
+        spec = common | {"data": {"where": {"area": area}}}
         if not hasattr(fit, "estimate"):
             with pytest.raises(vbfit.InputError, match=fit.reason[:25]):
                 vbfit.fit(spec, fish)

@@ -9,7 +9,16 @@ from scipy import stats
 
 import vbfit
 from tests import sweep
-from tests.support import assert_same_estimates, example, fit_one, loglik, row, rows, value
+from tests.support import (
+    FEW_STEPS,
+    assert_same_estimates,
+    example,
+    fit_one,
+    loglik,
+    row,
+    rows,
+    value,
+)
 from vbfit.arrays import central_differences
 from vbfit.data.observations import Observations, Points
 from vbfit.models.curves.patterns import ERRORS
@@ -50,7 +59,7 @@ PAIRS = {
 def test_each_curve_and_each_error_fits_and_has_exact_gradients(model, error):
     data = example(model).assign(sex=lambda d: np.resize(["F", "M"], len(d)))
     groups = {"by": "sex", "shared": family_of(model).context["known"].names[1]}
-    result = fit_one(data, model, error=error, groups=groups, reference_ages=[1, 7])
+    result = fit_one(data, model, FEW_STEPS, error=error, groups=groups, reference_ages=[1, 7])
     assert result.converged, result.warnings
     (fit,) = result.fits
     where = Points(data.age.to_numpy(), group=np.arange(len(data)) % 2, groups=("F", "M"))
@@ -110,10 +119,11 @@ def test_the_other_forms_of_the_curve(fish):
 @pytest.mark.parametrize("model", ["vb", "gompertz", "logistic", "richards", "somers", "pauly"])
 def test_the_form_with_l0_is_the_same_curve(model):
     data = example(model)
-    usual, from_birth = fit_one(data, model), fit_one(data, model, parameters={"L0": {"start": 5}})
+    usual = fit_one(data, model, FEW_STEPS)
+    from_birth = fit_one(data, model, FEW_STEPS, parameters={"L0": {"start": 5}})
     assert loglik(from_birth) == pytest.approx(loglik(usual))
     assert row(from_birth, "L0").se == pytest.approx(row(usual, "L0").se, rel=1e-4)
-    held = fit_one(data, model, parameters={"L0": {"fixed": 1.1 * value(usual, "L0")}})
+    held = fit_one(data, model, FEW_STEPS, parameters={"L0": {"fixed": 1.1 * value(usual, "L0")}})
     assert held.converged
     assert vbfit.predict(held, ages=0)["mean"].item() == pytest.approx(1.1 * value(usual, "L0"))
 

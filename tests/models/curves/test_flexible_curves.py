@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import vbfit
-from tests.support import example, fit_one, loglik, overrides_of, real, remedies, value
+from tests.support import FEW_STEPS, example, fit_one, loglik, overrides_of, real, remedies, value
 
 WHOLE_AGES = {"age": {"min": 1, "max": 12}, "per_cell": 15}
 
@@ -59,8 +59,8 @@ def test_schnute_richards_is_the_published_curve():
 
 def test_with_c_of_one_it_is_richards():
     data = example("richards")
-    held = fit_one(data, "schnute-richards", parameters={"c": {"fixed": 1}})
-    assert loglik(held) == pytest.approx(loglik(fit_one(data, "richards")))
+    held = fit_one(data, "schnute-richards", FEW_STEPS, parameters={"c": {"fixed": 1}})
+    assert loglik(held) == pytest.approx(loglik(fit_one(data, "richards", FEW_STEPS)))
 
 
 @pytest.mark.parametrize("name", ["black_drum", "croaker", "hake_kimura", "herring"])

@@ -7,7 +7,19 @@ import yaml
 from scipy.optimize import curve_fit
 
 import vbfit
-from tests.support import CASES, example, fit_one, loglik, overrides_of, remedies, row, run, value
+from tests.support import (
+    CASES,
+    FEW_STEPS,
+    LOCAL,
+    example,
+    fit_one,
+    loglik,
+    overrides_of,
+    remedies,
+    row,
+    run,
+    value,
+)
 from vbfit.models.registry import MODELS
 
 FILE = CASES / "mass_at_age.csv"
@@ -48,8 +60,8 @@ def test_it_agrees_with_scipy(options, power):
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].startswith("curves")])
 def test_lognormal_masses_are_the_lengths_cubed(model):
     data = example(model).query("length > 1")
-    of_length = fit_one(data, model, error="lognormal")
-    of_mass = fit_one(data.assign(mass=1e-5 * data.length**3), model, **MASS)
+    of_length = fit_one(data, model, LOCAL, error="lognormal")
+    of_mass = fit_one(data.assign(mass=1e-5 * data.length**3), model, FEW_STEPS, **MASS)
     assert of_mass.converged, of_mass.warnings
     masses = of_mass.parameters.query("parameter == 'mass_at'")
     lengths = of_length.parameters.query("parameter == 'length_at'")
@@ -109,7 +121,7 @@ def test_every_verb_works_on_it(tmp_path):
     females = row(result, "Winf", group="F")
     assert females.estimate == pytest.approx(1200, abs=3 * females.se)
     assert row(result, "Winf", "bootstrap_summary", group="F").se == pytest.approx(females.se, 0.3)
-    assert len(vbfit.profile(spec, data, parameter="Winf").profile_summary) == 2
+    assert len(vbfit.profile(spec | LOCAL, data, parameter="Winf").profile_summary) == 2
     result.write(tmp_path)
     median = np.exp(log_mass(4, females.estimate, value(result, "K"), value(result, "t0"), 3))
     assert vbfit.predict(tmp_path, ages=4, quantiles=0.5)["mass"][0] == pytest.approx(median)

@@ -9,6 +9,8 @@ from scipy.integrate import simpson
 import vbfit
 from tests import sweep
 from tests.support import (
+    FEW_STEPS,
+    LOCAL,
     assert_same_estimates,
     example,
     expanded,
@@ -130,7 +132,7 @@ def test_gradients_match_finite_differences(fish, name, error):
 def test_every_curve_takes_a_size_limit(model):
     everyone = example(model)
     limit = float(everyone.length.quantile(0.1))
-    result = fit_one(everyone, model, sampling={"min_length": limit})
+    result = fit_one(everyone, model, FEW_STEPS, sampling={"min_length": limit})
     kept = everyone[everyone.length >= limit]
     population = vbfit.predict(result, ages=kept.age)
     lengths = stats.norm(population["mean"], population.sd)
@@ -173,7 +175,7 @@ def test_predictions_describe_the_population_and_survive_storage(result, tmp_pat
 
 
 def test_a_profile_ends_where_the_likelihood_has_fallen_enough(spec, fish, result):
-    end = vbfit.profile(spec, fish, parameter="sigma").profile_summary.upper.item()
+    end = vbfit.profile(spec | LOCAL, fish, parameter="sigma").profile_summary.upper.item()
     held = vbfit.fit(spec, fish, overrides={"models.vb.parameters.sigma.fixed": end})
     assert 2 * (loglik(result) - loglik(held)) == pytest.approx(3.84, abs=0.02)
 
@@ -195,7 +197,7 @@ def test_copies_of_a_cluster_add_nothing(spec, fish):
 @pytest.mark.parametrize("method", ["case", "parametric", "residual"])
 @pytest.mark.parametrize("name", ["limits", "mixtures"])
 def test_a_bootstrap_scatters_about_the_estimate_by_its_error(fish, name, method):
-    spec = spec_of(EACH[name], cluster="none")
+    spec = spec_of(EACH[name], cluster="none") | LOCAL
     result = vbfit.bootstrap(spec, fish, replicates=30, method=method, seed=1)
     for parameter in ("K", "sigma"):
         fitted = rows(result, parameter).iloc[0]

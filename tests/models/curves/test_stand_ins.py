@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 import vbfit
 from tests import sweep
-from tests.support import example, fit_one, loglik, row, value
+from tests.support import ONE_START, example, fit_one, loglik, row, value
 
 LIMITS = ["estimate", "lower", "upper"]
 
@@ -46,7 +46,7 @@ def test_sharing_the_winter_point_is_sharing_ts():
     winter = fit_one(data, "pauly", groups={"by": "sex", "shared": "WP"})
     summer = {"model": "pauly", "groups": {"by": "sex", "shared": "ts"}}
     assert loglik(winter) == pytest.approx(loglik(vbfit.fit({"model": summer}, data)))
-    profiles = vbfit.profile({"model": summer}, data, parameter=["ts", "WP"])
+    profiles = vbfit.profile({"model": summer} | ONE_START, data, parameter=["ts", "WP"])
     of_ts, of_wp = profiles.profile_summary[LIMITS].to_numpy(float)
     assert of_wp == pytest.approx(of_ts + 0.5, abs=1e-4)
     assert of_wp[0] == pytest.approx(value(winter, "WP"))

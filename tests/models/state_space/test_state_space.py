@@ -5,7 +5,15 @@ import pandas as pd
 import pytest
 
 import vbfit
-from tests.support import assert_same_estimates, example, fit_one, overrides_of, remedies, row
+from tests.support import (
+    LOCAL,
+    assert_same_estimates,
+    example,
+    fit_one,
+    overrides_of,
+    remedies,
+    row,
+)
 from vbfit.models.registry import family_of
 
 DESIGN = {"year": {"min": 2001, "max": 2020}, "age": {"min": 1, "max": 5}, "per_cell": 1}
@@ -209,7 +217,7 @@ def test_a_lowestoft_table_has_the_filled_and_forecast_years(table):
 
 
 def test_a_profile_agrees_with_the_standard_error(table):
-    result = vbfit.profile({"model": "state-space"}, table, parameter="K")
+    result = vbfit.profile({"model": "state-space"} | LOCAL, table, parameter="K")
     usual = row(result, "K")
     profiled = row(result, "K", "profile_summary")
     assert profiled.upper - profiled.lower == pytest.approx(usual.upper - usual.lower, rel=0.3)

@@ -6,8 +6,19 @@ import pytest
 import yaml
 
 import vbfit
+from tests.commands import invoke
 from tests.models.tags.designs import BLOCKS, simulated, spec_of
-from tests.support import ROOT, fit_one, loglik, overrides_of, remedies, row, rows, run, value
+from tests.support import (
+    LOCAL,
+    ROOT,
+    fit_one,
+    loglik,
+    overrides_of,
+    remedies,
+    row,
+    rows,
+    value,
+)
 from vbfit.data.sources import fish_of
 from vbfit.data.units import Units
 from vbfit.output.report.answers import answers
@@ -84,7 +95,7 @@ def test_the_growth_of_tagged_fish_is_given_beside_that_along_the_curve():
     alike_in_age["sigma_tag"] = 0.5  # So that the measured increments are close to the true.
     design = BLOCKS["integrated"]["design"] | {"tags": {"n": 600, "liberty": [2]}}
     fish = simulated("integrated", parameters=alike_in_age, design=design)
-    result = vbfit.fit(spec_of("integrated"), fish)
+    result = vbfit.fit(spec_of("integrated") | LOCAL, fish)
     assert vbfit.predict(result, lengths=[41], liberty=[0]).growth_if_tagged.item() == 0
     found = vbfit.predict(result, lengths=[41, 60], liberty=[2])
     near = fish[(fish.release_length - 41).abs() < 2]
@@ -160,7 +171,9 @@ def test_a_cluster_that_holds_each_fish_twice_gives_the_errors_of_once():
 @pytest.mark.parametrize("method", ["case", "parametric"])
 def test_the_bootstrap_draws_whole_fish(method):
     fish = simulated("own Linf")
-    result = vbfit.bootstrap(spec_of("own Linf"), fish, replicates=60, method=method, seed=1)
+    result = vbfit.bootstrap(
+        spec_of("own Linf") | LOCAL, fish, replicates=60, method=method, seed=1
+    )
     ratio = row(result, "Linf_sd", "bootstrap_summary").se / row(result, "Linf_sd").se
     assert 0.7 < ratio < 1.3
 
@@ -239,7 +252,7 @@ def test_tags_that_grow_slowly_are_told_from_the_ages(mixed):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_fit_simulates_its_own_design(name):
     data = simulated(name)
-    again = vbfit.simulate(spec_of(name), data, seed=2)
+    again = vbfit.simulate(spec_of(name) | LOCAL, data, seed=2)
     assert again.notna().sum().to_dict() == data.notna().sum().to_dict()
 
 
@@ -255,7 +268,7 @@ def test_init_drafts_a_spec_that_runs(name, first, tmp_path):
 
 def test_the_command_fits_a_tag_file_and_draws_it(tmp_path):
     simulated("fabens").to_csv(tmp_path / "tags.csv", index=False)
-    run("fit", "tags.csv", "--model", "fabens", "--out", "out", cwd=tmp_path)
+    invoke("fit", tmp_path / "tags.csv", "--model", "fabens", "--out", tmp_path / "out")
     vbfit.report(tmp_path / "out")
     figures = {path.stem for path in (tmp_path / "out" / "figures").iterdir()}
     assert figures == {"increments", "tracks", "tag-residuals"}
