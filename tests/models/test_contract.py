@@ -106,8 +106,8 @@ def test_row_order_does_not_matter_and_counts_are_repeated_rows(case):
     counted = case.data.assign(count=1 + np.arange(len(case.data)) % 2)
     counted = counted.drop(columns="id", errors="ignore")
     named = {} if len(case.fit.ages) else {"data.columns.count": "count"}
-    first = vbfit.fit(case.brief, counted, overrides=named).fits[0]
-    second = vbfit.fit(case.brief, expanded(counted).sample(frac=1, random_state=1)).fits[0]
+    first = vbfit.fit(case.spec, counted, overrides=named).fits[0]
+    second = vbfit.fit(case.spec, expanded(counted).sample(frac=1, random_state=1)).fits[0]
     assert first.n == second.n
     assert first.objective == pytest.approx(second.objective, rel=1e-8)
 

@@ -29,7 +29,11 @@ PREFER_POSTERIOR = (
 
 @np.errstate(all="ignore")
 def scrutinised(
-    fitting: Fitting, estimate: Estimate, structure: Structure, confidence: float
+    fitting: Fitting,
+    estimate: Estimate,
+    structure: Structure,
+    confidence: float,
+    checks_limits: bool,
 ) -> Estimate:
     """With its lack of fit, its clustered errors, and a warning if its profiles are lopsided."""
     model, observations, objective, _ = fitting
@@ -44,7 +48,8 @@ def scrutinised(
     fitted = _for_profiles(fitting, estimate)
     if fitted is None:
         return estimate
-    messages = [*estimate.diagnosis.messages, *_lopsided_warnings(fitting, fitted, confidence)]
+    warnings = _lopsided_warnings(fitting, fitted, confidence) if checks_limits else []
+    messages = [*estimate.diagnosis.messages, *warnings]
     return replace(
         estimate,
         diagnosis=replace(estimate.diagnosis, messages=messages),

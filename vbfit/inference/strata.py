@@ -69,6 +69,7 @@ def finish_regular(
     theta: Floats,
     years: Clustering | None,
     confidence: float,
+    checks_limits: bool,
 ) -> Regular | None:
     """Of these members, from the best end of each one's search."""
     part = strata.take(members)
@@ -91,9 +92,18 @@ def finish_regular(
         return None
     theta, value, se, n, freedom = (each[kept] for each in (theta, verdict.value, se, n, freedom))
     fitted = with_known_spread(Fitted(theta, value, se, n, freedom), strata.layout)
-    return _described(
-        strata, members[kept], fitted, covariance[kept], verdict.distance[kept], years, confidence
-    )
+    members = members[kept]
+    warnings: list[list[str]] = [[] for _ in kept]
+    if checks_limits:
+        stage = strata.take(members).stage
+        limits = better_limits(stage, fitted, confidence)
+        parameters = strata.layout.parameters
+        warnings = limit_warnings(parameters, stage.objective.bounds, fitted, limits, confidence)
+    diagnoses = [
+        Diagnosis(True, True, distance, messages)
+        for distance, messages in zip(verdict.distance[kept].tolist(), warnings, strict=True)
+    ]
+    return _described(strata, members, fitted, covariance[kept], diagnoses, years, confidence)
 
 
 def _described(
@@ -101,7 +111,7 @@ def _described(
     members: Ints,
     fitted: Fitted,
     covariance: Floats,
-    distance: Floats,
+    diagnoses: list[Diagnosis],
     years: Clustering | None,
     confidence: float,
 ) -> Regular:
@@ -124,14 +134,12 @@ def _described(
     values = np.hstack([theta, part.derive(theta)])
     quantities = intervals(values, np.hstack([identity, of_derived]))
     quantities = quantities.clipped(*bounds.limits([*layout.parameters, *layout.derived]))
-    limits = better_limits(part.stage, fitted, confidence)
     columns = zip(
         theta,
         fitted.value.tolist(),
         covariance,
         fitted.freedom.tolist(),
-        distance.tolist(),
-        limit_warnings(layout.parameters, bounds, fitted, limits, confidence),
+        diagnoses,
         _lack_of_fit(strata, members, mean, sd, slopes, years),
         strict=True,
     )
@@ -139,18 +147,8 @@ def _described(
     at_bound = np.zeros(theta.shape[1], dtype=bool)
     ridge = np.zeros(theta.shape[1])
     estimates = [
-        Estimate(
-            own,
-            value,
-            k,
-            Diagnosis(True, True, gap, messages),
-            at_bound,
-            ridge,
-            matrix,
-            freedom,
-            lack_of_fit=lack,
-        )
-        for own, value, matrix, freedom, gap, messages, lack in columns
+        Estimate(own, value, k, diagnosis, at_bound, ridge, matrix, freedom, lack_of_fit=lack)
+        for own, value, matrix, freedom, diagnosis, lack in columns
     ]
     return Regular(members, estimates, quantities, intervals(mean, slopes), sd)
 

@@ -47,7 +47,9 @@ class BatchTask:
         fits: dict[int, Fit | Failure] = {}
         if len(members):
             best = np.array([ends[member][0] for member in members.tolist()])
-            regular = finish_regular(strata, members, best, self._years(), tasks[0].confidence)
+            regular = finish_regular(
+                strata, members, best, self._years(), tasks[0].confidence, tasks[0].checks_limits
+            )
             seconds = (time.perf_counter() - began) / len(tasks)
             fits = dict(self._fits(strata, regular, seconds)) if regular else {}
         return [

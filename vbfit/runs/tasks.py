@@ -36,6 +36,8 @@ class FitTask(Attempt):
     fish_to_keep: int
     structure: Structure
     confidence: float
+    checks_limits: bool = True
+    """Whether to warn of intervals that the profile contradicts, which can outlast the fit."""
 
     def __call__(self, ends: Floats | None = None) -> Fit | Failure:
         """`ends` are those of a search that was made already, best first."""
@@ -43,7 +45,7 @@ class FitTask(Attempt):
         try:
             fitting = laid_out(self.options, self.observations)
             found = solve(fitting, self.optimiser, random_stream(self.seed, "fit"), ends)
-            found = scrutinised(fitting, found, self.structure, self.confidence)
+            found = scrutinised(fitting, found, self.structure, self.confidence, self.checks_limits)
             model, _, objective, _ = fitting
             with np.errstate(all="ignore"):
                 outputs = family_for(self.options).outputs
