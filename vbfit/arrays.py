@@ -58,6 +58,11 @@ def as_floats(values: NDArray[Any]) -> Floats:
     return floats
 
 
+def without_nans(values: Floats) -> Floats:
+    """`np.nan_to_num`, which is slow to find that there is nothing to do."""
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
 def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The sorted distinct values, and each value's position among them.
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints
+from vbfit.arrays import Bools, Floats, Ints, without_nans
 from vbfit.data.observations import UNASSIGNED, Cells, Observations, Points
 from vbfit.errors import InputError
 from vbfit.inference.uncertainty.estimate import Estimate, Intervals
@@ -242,7 +242,7 @@ def spread_is_fixed(model: Model, theta: Floats) -> bool:
 
 def values_jacobian(model: Model, theta: Floats) -> Floats:
     of_derived = model.bounds.differences(model.derive, theta)
-    return np.vstack([np.eye(len(theta)), np.nan_to_num(of_derived)])
+    return np.vstack([np.eye(len(theta)), without_nans(of_derived)])
 
 
 class Rows(NamedTuple):

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats
+from vbfit.arrays import Bools, Floats, without_nans
 from vbfit.data.clustering import Structure
 from vbfit.inference.fit import spread_is_fixed, spreads
 from vbfit.inference.uncertainty.clustered import Clustered, Independent, clustered
@@ -62,7 +62,7 @@ def _with_structure(fitting: Fitting, estimate: Estimate, structure: Structure) 
     model, observations, objective, _ = fitting
     theta = estimate.theta
     estimated = estimate.covariance.diagonal() > 0
-    jacobian = np.nan_to_num(model.mean_jacobian(theta, observations.points)) * estimated
+    jacobian = without_nans(model.mean_jacobian(theta, observations.points)) * estimated
     lack = None
     if observations.points.histories is None:  # The test is of independent fish in age classes.
         mean, sd = model.moments(theta[None], observations.points)

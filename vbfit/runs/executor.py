@@ -7,7 +7,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -121,7 +121,9 @@ def _thread_pools() -> ThreadpoolController:
 
 def perform(index: int, task: Callable[[], T]) -> tuple[int, T]:
     # Small matrices are fastest on one BLAS thread, which also makes sums repeat exactly.
-    with _thread_pools().limit(limits=1):
+    pools = _thread_pools()
+    is_limited = all(each.num_threads == 1 for each in pools.lib_controllers)
+    with nullcontext() if is_limited else pools.limit(limits=1):
         return index, task()
 
 

@@ -161,7 +161,7 @@ def _against_single_fish(
     # A parameter that rests on few clusters has few degrees of freedom (Satterthwaite 1946).
     freedom = np.ceil(of_clusters.sum(axis=1) ** 2 / (of_clusters**2).sum(axis=1)).clip(1)
     worst = int((np.sqrt(freedom) * (np.cbrt(plain) - 1)).argmax())
-    p = chi_squared_tail(plain[worst] * freedom[worst], int(np.nan_to_num(freedom[worst], nan=1)))
+    p = chi_squared_tail(plain[worst] * freedom[worst], int(np.fmax(freedom[worst], 1)))
     return float((variance / alone).max()), p * len(usual)
 
 
