@@ -85,7 +85,7 @@ def _plain_integers(column: pd.Series, missing: tuple[str, ...]) -> Ints | None:
     """The column's values, if they are integers of which none can be a blank."""
     if column.dtype != np.int64 or missing:
         return None
-    whole = np.ascontiguousarray(column.to_numpy())
+    whole = np.ascontiguousarray(column.values)
     return whole if whole.min(initial=0) > MISSING_CODE else None
 
 

@@ -246,8 +246,8 @@ class NormalTerm(LikelihoodTerm):
         gradient[variances] += sum_by(
             owner, predicted.variance_jacobian * by_variance, units.number
         )
-        roots = np.zeros((2, len(slot), size))
-        of_mean, of_variance = roots.mT
+        roots = np.zeros((size, 2, len(slot)))
+        of_mean, of_variance = roots.swapaxes(0, 1)
         of_mean[means] = predicted.mean_jacobian * np.sqrt(sums.weight / variance)
         of_variance[variances] = predicted.variance_jacobian * (
             np.sqrt(sums.observations / 2) / variance
@@ -255,7 +255,7 @@ class NormalTerm(LikelihoodTerm):
         excess = sums.squares_about(predicted.mean) / (sums.observations * variance)
         return UnitShares(
             gradient.T,
-            roots.reshape(-1, size),
+            roots.reshape(size, -1).T,
             np.tile(owner, 2),
             np.append(excess, np.ones(len(excess))),
             (means, variances),

@@ -49,7 +49,7 @@ class UnitShares(NamedTuple):
     """The rows come in this many equal sets, each of which is zero outside these parameters."""
 
     def _sets(self) -> list[tuple[Floats, slice]]:
-        sets = self.roots.reshape(len(self.spans), -1, self.roots.shape[1])
+        sets = np.split(self.roots, len(self.spans))
         return [(rows[:, span], span) for rows, span in zip(sets, self.spans, strict=True)]
 
     def information(self) -> Floats:

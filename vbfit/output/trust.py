@@ -52,7 +52,7 @@ def trust_notes(attempts: Sequence[Attempt]) -> list[str]:
         if errors and errors.local.any():
             local = (
                 p.label.parameter
-                for p, own in zip(fit.model.parameters, errors.local, strict=True)
+                for p, own in zip(fit.model.parameters, errors.local.tolist(), strict=True)
                 if own
             )
             notes.append(

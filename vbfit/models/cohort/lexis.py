@@ -109,20 +109,20 @@ def runs(lengths: Ints) -> tuple[Ints, Ints]:
 
 def obstacle(points: Points) -> str | None:
     """Why cohorts cannot be followed through these points, if they cannot."""
-    sampled = np.unique(_years(points))
+    years = _years(points)
     fractional = points.age[points.age != np.floor(points.age)]
     if len(fractional):
         return (
             f"The cohort model steps one year at a time, and some ages are fractional, such as "
             f"{fractional[0]:g}. Give whole ages in years."
         )
-    if len(sampled) < 2:
+    if years.min() == years.max():
         return (
             f"The cohort model follows cohorts from year to year, and the data have one year only "
-            f"({sampled[0]}). Add years."
+            f"({years[0]}). Add years."
         )
-    births = _years(points) - points.age
-    if not np.ptp(points.age) or len(np.unique(births)) == len(births):
+    births = (years - points.age).tolist()
+    if not np.ptp(points.age) or len(set(births)) == len(births):
         return (
             "The cohort model follows cohorts from year to year, and no cohort was sampled at two "
             "ages. Add years or ages."

@@ -102,7 +102,8 @@ class Cohort(Model):
     def _min_sd(self, stock: Stock) -> float:
         cells = self.cells
         youngest = belongs_to(cells.points, stock.name) & (cells.points.age == stock.youngest)
-        typical = float(np.average(cells.mean[youngest], weights=cells.weight[youngest]))
+        weight = cells.weight[youngest]
+        typical = float(cells.mean[youngest] @ weight / weight.sum())
         return self.options.min_sd or DEFAULT_MIN_SD * typical
 
     def _declare(self) -> list[Parameter]:
@@ -135,7 +136,7 @@ class Cohort(Model):
             size = np.append(np.interp(size, cells.points.age[order], cells.mean[order]), 0)
             size[self._sampled] = cells.mean
         group = np.searchsorted(self.group_edges, size[: len(lexis)])
-        if not self.by_length and len(np.unique(group[lexis.steps])) <= len(self.group_edges):
+        if not self.by_length and len(set(group[lexis.steps].tolist())) <= len(self.group_edges):
             raise refusals.empty_age_group(self.options, lexis)
         return Regime(self.first_environment + group, np.ones(len(lexis), dtype=bool))
 

@@ -69,18 +69,18 @@ def scoring_in_blocks(
         if done.all():
             break
 
-        step = trial - theta
-        expected = np.vecdot(step, here.information.times(step))
-        promised = -np.vecdot(step, here.gradient) - expected / 2
-        damping = _adjusted(damping, accepted, fall / promised)
         was_free, free = free, _free(bounds, trial, there)
         is_settled = (free == was_free).all(axis=1)
         in_sight = accepted & is_settled & (fall < WITHIN_SIGHT)
         if len(ends) == 1 and in_sight[0] and (free != tried).any():
             tried = free
-            end = _closed_in(term, bounds, trial[0], there, CLOSER * tolerance, most_steps)
+            end = _closed_in(term, bounds, trial[0], there, free, CLOSER * tolerance, most_steps)
             if end is not None:
                 return end[None], np.ones(1, dtype=bool)
+        step = trial - theta
+        expected = np.vecdot(step, here.information.times(step))
+        promised = -np.vecdot(step, here.gradient) - expected / 2
+        damping = _adjusted(damping, accepted, fall / promised)
         is_near = is_settled & (fall < NEAR)
         lesson = _learnt(step, (there.gradient - here.gradient) * free, expected, is_near)
         theta, here = trial, there
@@ -99,11 +99,11 @@ def _closed_in(
     bounds: Bounds,
     theta: Floats,
     here: InBlocks,
+    free: Bools,
     tolerance: float,
     most_steps: int,
 ) -> Floats | None:
     """The optimum by BFGS, or None if a step goes uphill or the bounds that hold it change."""
-    free = _free(bounds, theta[None], here)
     inverse = here.information.inverse(free, np.array([RANK_TOLERANCE]))[0]
     value = here.value[0]
     gradient = here.gradient[0]
@@ -146,6 +146,8 @@ def _learnt(step: Floats, change: Floats, expected: Floats, is_near: Bools) -> _
 def _corrected_step(here: InBlocks, free: Bools, damping: Floats, lesson: _Lesson) -> Floats:
     """The step of scoring, after one update of the information by BFGS."""
     last, change, curving = lesson
+    if not last.any():
+        return here.information.newton_step(here.gradient, free, damping)
     along = (np.vecdot(last, here.gradient) / curving)[:, None]
     step = here.information.newton_step(here.gradient - along * change, free, damping)
     return step - last * (along + (np.vecdot(change, step) / curving)[:, None])
