@@ -81,8 +81,8 @@ def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: i
         place = np.log(part.value, dtype=np.float32)
         place *= 1 / dimension / BIN_WIDTH
         place -= offset[0] if cells.points.stratum is None else part.for_each_row(offset)
-        bins = part.for_each_row(first_bin)
-        bins += place.clip(0, BINS - 1, out=place).astype(np.int32)
+        bins = place.clip(0, BINS - 1, out=place).astype(np.intp)
+        bins += part.for_each_row(first_bin)
         if first_bin.max() > len(bins):
             return bins, part.count
         counts = np.bincount(bins, part.count)

@@ -133,7 +133,7 @@ def _without_suspects(
     options = dataset.options
     outlying = gross_outliers(observations, DIMENSION[needs.response])
     suspects = {"outliers": (outlying, f"{size} and age far from those of other fish")}
-    dropped = outlying & (options.outliers == "drop")
+    dropped = outlying.copy() if options.outliers == "drop" else np.zeros_like(outlying)
     unread = probably_unread(observations)
     if unread is not None:
         # Among unread fish, the true young are the ones that look out of place.
@@ -141,6 +141,8 @@ def _without_suspects(
         suspects["unread"] = unread, "age 0, yet as large as older fish, so probably unread"
         dropped = (dropped & (outlying | unread)) | (unread & (options.unread == "drop"))
     for key, (suspect, reason) in suspects.items():
+        if not suspect.any():
+            continue
         dataset.ledger.add(rows[suspect & dropped], f"dropped: {reason}")
         kept = f"kept: {reason}; data.{key}: drop would drop it"
         dataset.ledger.add(rows[suspect & ~dropped], kept, setting(f"data.{key}", "drop"))

@@ -60,7 +60,9 @@ class Table:
 
     @property
     def headers(self) -> list[str]:
-        return [header for header in self.frame.columns if header not in (UNUSABLE, DOUBTFUL)]
+        return [
+            header for header in self.frame.columns.tolist() if header not in (UNUSABLE, DOUBTFUL)
+        ]
 
     def lines(self, rows: Ints) -> np.ndarray:
         """Each row's line, after its file's name if there are several."""
