@@ -20,10 +20,6 @@ FIRST_DAMPING = 1e-7
 MOST_DAMPING = 1e12
 MOST_IDLE_STEPS = 12
 MOST_RIVALS = 4
-# A rival has this many further steps in which to show that it could end within this much
-# log-likelihood of the best.
-PATIENT_STEPS = 30
-FAR_BEHIND = 20.0
 BOUND_PASSES = 3
 EXPECTED_SHARES = (0.0, 0.01, 0.1, 0.3, 0.6)
 # Two sums of many terms that differ by less than this share cannot be told apart.
@@ -39,13 +35,10 @@ def fisher_scoring(
     objective = stage.objective
     steps = min(most_steps, SCORING_STEPS)
     theta, unfinished = _descend(stage, starts, tolerance, steps, Objective.derivatives, held=held)
-    are_rivals = len(unfinished) > 0 and objective.take(unfinished) is objective
-    if are_rivals and len(unfinished) > MOST_RIVALS:
-        # These are starts on one sample, and only the most promising could still win.
+    if len(unfinished) > MOST_RIVALS and objective.take(unfinished) is objective:
+        # These are rival starts on one sample, and only the most promising could still win.
         unfinished = unfinished[np.argsort(objective.value(theta[unfinished]))[:MOST_RIVALS]]
     if len(unfinished) and most_steps > steps:
-        is_race = are_rivals and held is None and len(theta) > 1
-        best = np.fmin.reduce(objective.value(theta)) if is_race else np.inf
         theta[unfinished], _ = _descend(
             stage.take(unfinished),
             theta[unfinished],
@@ -53,7 +46,6 @@ def fisher_scoring(
             most_steps - steps,
             _observed,
             held=None if held is None else held[unfinished],
-            ceiling=best + FAR_BEHIND,
         )
     return theta
 
@@ -97,12 +89,8 @@ def _descend(
     evaluate: Evaluate,
     first_damping: float = FIRST_DAMPING,
     held: Bools | None = None,
-    ceiling: float = np.inf,
 ) -> tuple[Floats, Ints]:
-    """The points reached, and the members that were still going downhill.
-
-    A member gives up if, at its pace so far, it would end above the `ceiling`.
-    """
+    """The points reached, and the members that were still going downhill."""
     objective = stage.objective
     bounds = objective.bounds
     blocks = objective.blocks
@@ -113,8 +101,7 @@ def _descend(
     members: Ints = np.arange(len(ends))
     damping: Floats = np.full(len(ends), first_damping)
     idle: Floats = np.zeros(len(ends))
-    first_values = here.value.copy()
-    for taken in range(1, most_steps + 1):
+    for _ in range(most_steps):
         if not going.all():
             members = members[going]
             theta = theta[going]
@@ -160,9 +147,6 @@ def _descend(
                 kept[accepted] = new[accepted]
         ends[members] = theta
         going = ~close & (damping < MOST_DAMPING) & (idle < MOST_IDLE_STEPS)
-        if taken >= PATIENT_STEPS:
-            pace = (first_values[members] - here.value) / taken
-            going &= ~(here.value - pace * (most_steps - taken) > ceiling)
     return ends, members[going]
 
 
