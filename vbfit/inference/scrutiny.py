@@ -72,7 +72,7 @@ def _with_structure(fitting: Fitting, estimate: Estimate, structure: Structure) 
         theta,
         estimate.covariance,
         estimated,
-        jacobian.any(axis=0),
+        np.asarray(jacobian.any(axis=0)),
         dispersion,
         partial(cluster_means_p, model, theta, observations),
     )
