@@ -133,7 +133,7 @@ def _without_suspects(
     options = dataset.options
     outlying = gross_outliers(observations, DIMENSION[needs.response])
     suspects = {"outliers": (outlying, f"{size} and age far from those of other fish")}
-    dropped = outlying.copy() if options.outliers == "drop" else np.zeros_like(outlying)
+    dropped = outlying & (options.outliers == "drop")
     unread = probably_unread(observations)
     if unread is not None:
         # Among unread fish, the true young are the ones that look out of place.

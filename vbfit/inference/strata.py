@@ -91,11 +91,13 @@ def finish_regular(
     if not len(kept):
         return None
     theta, value, se, n, freedom = (each[kept] for each in (theta, verdict.value, se, n, freedom))
-    fitted = with_known_spread(Fitted(theta, value, se, n, freedom), strata.layout)
+    fitted = Fitted(theta, value, se, n, freedom)
     members = members[kept]
+    part = strata.take(members)
     warnings: list[list[str]] = [[] for _ in kept]
     if checks_limits:
-        stage = strata.take(members).stage
+        stage = part.stage
+        fitted = with_known_spread(fitted, strata.layout)
         limits = better_limits(stage, fitted, confidence)
         parameters = strata.layout.parameters
         warnings = limit_warnings(parameters, stage.objective.bounds, fitted, limits, confidence)
@@ -103,11 +105,12 @@ def finish_regular(
         Diagnosis(True, True, distance, messages)
         for distance, messages in zip(verdict.distance[kept].tolist(), warnings, strict=True)
     ]
-    return _described(strata, members, fitted, covariance[kept], diagnoses, years, confidence)
+    return _described(strata, part, members, fitted, covariance[kept], diagnoses, years, confidence)
 
 
 def _described(
     strata: SideBySide,
+    part: SideBySide,
     members: Ints,
     fitted: Fitted,
     covariance: Floats,
@@ -115,7 +118,7 @@ def _described(
     years: Clustering | None,
     confidence: float,
 ) -> Regular:
-    part = strata.take(members)
+    """`part` is those members of the strata."""
     layout = strata.layout
     theta = fitted.theta
     bounds = part.stage.objective.bounds

@@ -47,7 +47,7 @@ class _Chained(SmoothTerm):
         chain_at = partial(self.bounds.differences, self._to_parameters)
         vector = self._to_parameters(point[None])
         (hessian,) = self._whole.hessians(vector)
-        (gradient,) = self._whole.gradients(vector)
+        (gradient,) = self._whole.derivatives(vector).gradient
         bending = self.bounds.differences(lambda batch: gradient @ chain_at(batch), point)
         chain = chain_at(point)
         return np.asarray(chain.T @ hessian @ chain + (bending + bending.T) / 2)

@@ -122,14 +122,8 @@ def _typed(name: str, column: np.ndarray) -> Any:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     names = list(table.columns)  # An index of text is slow to go through again and again.
-    columns = [_plain_values(column) for _, column in table.items()]
+    columns = [table[name].to_numpy(dtype=object, na_value=None).tolist() for name in names]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def _plain_values(column: pd.Series) -> list[Any]:
-    values = np.array(column.array, dtype=object)
-    values[pd.isna(column.array)] = None
-    return list(values)
 
 
 def from_records(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.values import Numbers, distinct_texts, parse_numbers, plain_integers
+from vbfit.data.values import Numbers, distinct_texts, parse_numbers
 
 MOST_ROWS = 20_000
 FIRST_ROWS = 20
@@ -38,14 +38,10 @@ class Sample:
 
     def parsed(self, header: str) -> Numbers:
         if header not in self._numbers:
-            values, unreadable = self._parse(self._whole[header])
+            column = self._whole[header].iloc[self._rows]
+            values, unreadable = parse_numbers(column, self._missing, self._decimal, "+")
             self._numbers[header] = Numbers(values.astype(float, copy=False), unreadable)
         return self._numbers[header]
-
-    def _parse(self, column: pd.Series) -> Numbers:
-        if (whole := plain_integers(column, self._missing, self._rows)) is not None:
-            return Numbers(whole)
-        return parse_numbers(column.iloc[self._rows], self._missing, self._decimal, "+")
 
     def numbers(self, header: str) -> Floats:
         """NaN where the entry is blank or text."""

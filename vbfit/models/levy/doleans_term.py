@@ -51,9 +51,6 @@ class DoleansTerm(DensityTerm):
     def value(self, theta: Floats) -> Floats:
         return self.derivatives(theta).value
 
-    def gradients(self, theta: Floats) -> Floats:
-        return self.derivatives(theta).gradient
-
     def derivatives(self, theta: Floats) -> Derivatives:
         keys = [vector.tobytes() for vector in theta]
         for key, vector in zip(keys, theta, strict=True):
