@@ -191,9 +191,7 @@ FITS = {
     "starving stock": Case(
         "eats nothing", masses, "reference-growth", {"projection": {"capture_mass": 1, "G_RF": -9}}
     ),
-    "few windows": Case(
-        "Too few age windows", bouts, "irreversible", QUICK | {"min_count": 150}, SHORT_RUNS
-    ),
+    "few windows": Case("Too few age windows", bouts, "irreversible", QUICK | {"min_count": 150}),
     "season at one time": Case(
         "do not determine p_winter",
         lambda: fish(range(1, 7), growing, 40),
