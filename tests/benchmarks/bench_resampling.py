@@ -57,6 +57,6 @@ def bench_two_cores(folder):
         run(executor=vbfit.Executor(jobs=2))
 
     run = partial(bootstrap, YEARLY, plaice(), REPLICATES_FOR_TWO_CORES)
-    one, two = in_turn(run, on_new_workers, repeats=3, warm_up=False)
+    one, two = in_turn(run, on_new_workers, repeats=5, warm_up=False)
     what = f"{REPLICATES_FOR_TWO_CORES:,} yearly cohort replicates, two cores / one"
     yield Figure(what, two, one, 1 / 1.4)

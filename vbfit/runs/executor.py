@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
@@ -22,9 +22,17 @@ from vbfit.remedies import offer
 T = TypeVar("T")
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 """Given a label and a number of tasks, a context with a function to call as each finishes."""
+Bundle = Sequence[tuple[int, Callable[[], Any]]]
+"""Some tasks, each with its position."""
 
 # The pace of a job is judged only after this share of the patience, once its caches are warm.
 TRIAL_SHARE = 0.05
+# Tasks that go to a worker together carry one copy of the data that they share. Their results
+# come back together too, so a bundle is kept short for the sake of progress and checkpoints.
+BUNDLE_SECONDS = 1.0
+LARGEST_BUNDLE = 8
+# Each worker has at least this many still to come, so that all finish at about the same time.
+BUNDLES_AHEAD = 3
 
 
 @contextmanager
@@ -94,7 +102,9 @@ class Executor:
             spent, left = time.perf_counter() - began, len(tasks) - done
             long = spent >= TRIAL_SHARE * self.patience and spent * left >= self.patience * done
             if long and left > 1 and (workers := min(self.jobs or _cores(), _cores(), left)) > 1:
-                yield from _on_workers(tasks, done, workers)
+                at_once = min(int(BUNDLE_SECONDS * done / spent), LARGEST_BUNDLE) if done else 1
+                numbered = list(enumerate(tasks))[done:]
+                yield from _on_workers(bundles(numbered, workers, at_once), workers)
                 return
             yield perform(done, task)
 
@@ -127,7 +137,24 @@ def perform(index: int, task: Callable[[], T]) -> tuple[int, T]:
         return index, task()
 
 
-def _on_workers(tasks: Sequence[Callable[[], T]], first: int, workers: int) -> Iterator[Any]:
+def bundles(tasks: Sequence[T], workers: int, largest: int) -> Iterator[Sequence[T]]:
+    """Runs of tasks, which shrink towards the end.
+
+    >>> [len(each) for each in bundles(range(30), workers=2, largest=4)]
+    [4, 4, 3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]
+    """
+    first = 0
+    while first < len(tasks):
+        size = max(min(largest, (len(tasks) - first) // (BUNDLES_AHEAD * workers)), 1)
+        yield tasks[first : first + size]
+        first += size
+
+
+def _perform_each(bundle: Bundle) -> list[tuple[int, Any]]:
+    return [perform(index, task) for index, task in bundle]
+
+
+def _on_workers(work: Iterable[Bundle], workers: int) -> Iterator[tuple[int, Any]]:
     from concurrent.futures import BrokenExecutor
 
     from joblib import Parallel, delayed
@@ -140,10 +167,10 @@ def _on_workers(tasks: Sequence[Callable[[], T]], first: int, workers: int) -> I
         initializer=_start_worker,
         initargs=(os.getpid(),),
     )
-    finished = parallel(delayed(perform)(index, tasks[index]) for index in range(first, len(tasks)))
+    finished = parallel(map(delayed(_perform_each), work))
     try:
-        for outcome in finished:  # noqa: UP028, as `yield from` would close it before the finally
-            yield outcome
+        for outcomes in finished:
+            yield from outcomes
     except BrokenExecutor:
         raise EnvironmentFailure(
             offer(
