@@ -10,10 +10,17 @@ RANK_TOLERANCE = 1e-11
 LEAST_INFORMATION = 1e-14
 # A triangular matrix larger than this is quicker to invert in halves.
 SMALL_TRIANGLE = 12
+# With this many parameters held, it is quicker to solve without their rows.
+MANY_HELD = 20
 
 
 def informed(information: Floats, scale: Floats) -> Bools:
     return information.diagonal(0, -2, -1) * scale**2 > LEAST_INFORMATION
+
+
+def among(matrix: Floats, places: Ints) -> Floats:
+    """Batch: these rows and columns."""
+    return matrix.take(places, axis=-2).take(places, axis=-1)
 
 
 def _units(matrix: Floats, chosen: Bools) -> Floats:
@@ -43,6 +50,13 @@ def newton_step(
     """
     if blocks is not None:
         return _arrow_step(matrix, gradient, free, damping, blocks)
+    size = free.shape[1]
+    if size > MANY_HELD and len(places := np.flatnonzero(free.any(axis=0))) < size - MANY_HELD:
+        step = np.zeros(gradient.shape)
+        step[:, places] = newton_step(
+            among(matrix, places), gradient[:, places], free[:, places], damping
+        )
+        return step
     scaled, unit = standardise(matrix, free)
     np.einsum("...ii->...i", scaled)[...] += np.reshape(damping, (-1, 1))
     return -unit * np.linalg.solve(scaled, (unit * gradient)[..., None])[..., 0]

@@ -66,19 +66,29 @@ def _observed(objective: Objective, theta: Floats) -> Derivatives:
     value, gradient, information = objective.derivatives(theta)
     free = objective.bounds.free(theta, gradient) & identifiable(objective, theta, information)
     usable = np.isfinite(hessians).all(axis=(1, 2)) & np.isfinite(information).all(axis=(1, 2))
-    identity = np.eye(theta.shape[1])
-    left = np.flatnonzero(usable)
-    # Each Hessian is mixed with as little of the expected information as makes it positive.
+    share = _least_share(hessians, information, free, np.flatnonzero(usable))[:, None, None]
+    mixed = hessians + share * (information - hessians)
+    members, held = np.nonzero(~free)
+    mixed[members, held, held] = information[members, held, held]
+    np.copyto(mixed, information, where=share == 1)
+    return Derivatives(value, gradient, mixed)
+
+
+def _least_share(hessians: Floats, information: Floats, free: Bools, left: Ints) -> Floats:
+    """Batch: how little of the expected information makes each Hessian positive, mixed with it."""
+    shares = np.ones(len(free))
+    places = np.flatnonzero(free.any(axis=0))
+    hessians, information = (linear.among(each, places) for each in (hessians, information))
     for share in EXPECTED_SHARES:
         if not len(left):
             break
         mixed = hessians[left] + share * (information[left] - hessians[left])
-        scaled, _ = linear.standardise(mixed, free[left])
-        convex = linear.each_positive_definite(scaled + 1.5 * linear.RANK_TOLERANCE * identity)
-        mixed = np.where(identity * ~free[left, None], information[left], mixed)
-        information[left[convex]] = mixed[convex]
+        scaled, _ = linear.standardise(mixed, free[left][:, places])
+        np.einsum("...ii->...i", scaled)[...] += 1.5 * linear.RANK_TOLERANCE
+        convex = linear.each_positive_definite(scaled)
+        shares[left[convex]] = share
         left = left[~convex]
-    return Derivatives(value, gradient, information)
+    return shares
 
 
 def _descend(
