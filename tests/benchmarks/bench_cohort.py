@@ -11,6 +11,7 @@ from tests.benchmarks.harness import (
     plaice_file,
     r_baseline,
 )
+from tests.support import expanded
 
 YEARLY = {"models": [{"model": "cohort", "environment": "yearly"}]}
 AS_FLAGS = ["--model", "cohort", "--set", "model.environment=yearly"]
@@ -33,3 +34,20 @@ def bench_command(folder):
             repeats=9,
         )
     yield Figure("the same as a whole command / Rscript", *times, 0.6)
+
+
+def bench_sparse_length_groups(folder):
+    """From 300 fish, which are barely more than the parameters, to 1,200."""
+    fish = expanded(plaice())
+    samples = [fish.sample(n, random_state=seed) for n in (300, 600, 1200) for seed in (1, 2)]
+    groups = {"groups": {"by": "length", "bounds": [200, 300]}}
+    spec = {"models": [YEARLY["models"][0] | groups]}
+    with one_core():
+        sparse, whole = in_turn(
+            lambda: [vbfit.fit(spec, sample) for sample in samples],
+            lambda: vbfit.fit(spec, plaice()),
+            repeats=1,
+            warm_up=False,
+        )
+    what = "yearly length groups, mean of six sparse samples / all the plaice"
+    yield Figure(what, sparse / len(samples), whole, 75)

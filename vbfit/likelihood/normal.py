@@ -63,6 +63,10 @@ class Sums(NamedTuple):
         by_mean = self.weight * (mean - self.mean) / variance
         return by_mean, (self.observations - self.squares_about(mean) / variance) / (2 * variance)
 
+    def information(self, variance: Floats) -> tuple[Floats, Floats]:
+        """What each slot is expected to tell of its mean, and of its variance."""
+        return self.weight / variance, self.observations / 2 / variance**2
+
     def with_slopes(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """The negative log-likelihood and both its slopes, which have most work in common."""
         misfit = mean - self.mean
@@ -174,9 +178,7 @@ class NormalTerm(LikelihoodTerm):
         return Derivatives(
             sums.negative_loglik(predicted.mean, variance) + self._constant,
             self.gradient(predicted, size),
-            _quadratic(
-                predicted, size, sums.weight / variance, sums.observations / 2 / variance**2
-            ),
+            _quadratic(predicted, size, *sums.information(variance)),
         )
 
     def linear_hessian(self, predicted: Prediction, size: int) -> Floats:

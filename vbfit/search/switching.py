@@ -17,6 +17,7 @@ from vbfit.search.options import OptimiserOptions
 from vbfit.search.plans import Descend, Search, Stage, Starts, no_neighbours
 from vbfit.search.scoring import SCORING_STEPS, fisher_scoring
 from vbfit.search.tailored import Tailored
+from vbfit.search.verdict import CONVERGED_DISTANCE, judge
 
 MOST_ROUNDS = 20
 ROUGH_STEPS = 8
@@ -39,8 +40,13 @@ class Regimes(Protocol):
     def key(self, theta: Floats) -> bytes:
         """The same for two vectors if they lead to the same regime."""
 
-    def stage(self, objective: Objective, theta: Floats | None, barrier: float) -> Stage:
-        """The objective held in the regime of `theta`, or in the one that the data suggest."""
+    def stage(
+        self, objective: Objective, theta: Floats | None, barrier: float, bent: bool = False
+    ) -> Stage:
+        """The objective held in the regime of `theta`, or in the one that the data suggest.
+
+        `bent` steps cost more, and go much further along the barrier.
+        """
 
     def hop(self, theta: Floats) -> Floats:
         """A vector that is no worse, found by trying values too far away for a descent."""
@@ -78,12 +84,16 @@ class Switching(Tailored):
         return ends
 
     def last_stage(self, objective: Objective, theta: Floats) -> Stage:
-        return self.regimes.stage(objective, theta, BARRIER_STRENGTHS[-1])
+        return self.regimes.stage(objective, theta, BARRIER_STRENGTHS[-1], bent=True)
 
 
 def _briefly(stage: Stage, starts: Floats) -> Floats:
     """A rival is not worth the hundreds of steps that creeping along an edge can take."""
     return fisher_scoring(stage, starts, RIVAL_TOLERANCE, 2 * ROUGH_STEPS)
+
+
+def _is_finished(stage: Stage, theta: Floats) -> bool:
+    return bool(judge(stage.objective, None, theta[None]).distance[0] < CONVERGED_DISTANCE)
 
 
 class _Walk:
@@ -166,5 +176,9 @@ class _Walk:
     def settled(self, start: Floats, descend: Descend) -> Floats:
         theta = start
         for strength in BARRIER_STRENGTHS:
-            theta = descend(self._stage(start, strength), theta[None])[0]
+            stage = self._regimes.stage(self._objective, start, strength, bent=True)
+            theta = descend(stage, theta[None])[0]
+            # What hundreds of steps have left unfinished, a weaker barrier only makes harder.
+            if descend is not _briefly and not _is_finished(stage, theta):
+                descend = _briefly
         return theta

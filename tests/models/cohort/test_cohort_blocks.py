@@ -10,7 +10,7 @@ from tests.support import example, fit_one, rows, value
 from vbfit.arrays import central_differences
 from vbfit.data.observations import Observations, Points
 from vbfit.data.units import Replicates, Units
-from vbfit.models.cohort.regimes import Barrier
+from vbfit.models.cohort.barrier import Barrier
 from vbfit.models.cohort.scoring import scoring_in_blocks
 from vbfit.models.registry import laid_out, set_up
 from vbfit.search import linear
@@ -65,14 +65,37 @@ def test_the_information_is_that_of_the_recursion(fish, options):
     assert model.kernel_at(theta).at(theta[None]).mean == pytest.approx(mean)
 
 
-def test_the_barrier_has_the_slope_of_its_value(fish, monkeypatch):
-    monkeypatch.setattr("vbfit.models.cohort.regimes.BARRIER_REACH", 0.2)
+@pytest.fixture
+def near_edges(fish, monkeypatch):
+    """A barrier that reaches far, with its fitting and a vector within that reach."""
+    monkeypatch.setattr("vbfit.models.cohort.barrier.BARRIER_REACH", 0.2)
     (model, *_), theta = fitted(fish)
-    switching = laid_out(model.options.model_copy(update={"shrink": False}), observed(fish)).model
-    barrier = Barrier(switching, switching.kernel_at(theta), 1.0)
+    fitting = laid_out(model.options.model_copy(update={"shrink": False}), observed(fish))
+    return Barrier(fitting.model, fitting.model.kernel_at(theta), 1.0), fitting, theta
+
+
+def test_the_barrier_has_the_derivatives_of_its_value(near_edges):
+    barrier, _, theta = near_edges
     slope = central_differences(lambda batch: barrier.derivatives(batch).value[:, None], theta, 0.1)
     assert slope.any()
     assert barrier.derivatives(theta[None]).gradient == pytest.approx(slope, rel=1e-4, abs=1e-8)
+    curvature = central_differences(lambda batch: barrier.derivatives(batch).gradient, theta, 0.1)
+    assert barrier.hessians(theta[None])[0] == pytest.approx(curvature, rel=1e-4, abs=1e-8)
+
+
+def test_a_bent_step_comes_nearer_to_the_means_that_it_aimed_at(near_edges):
+    barrier, (model, _, objective, _), theta = near_edges
+    kernel = model.kernel_at(theta)
+    step = 0.02 * theta * (np.arange(len(theta)) == kernel.half)
+    slopes = central_differences(lambda batch: kernel.at(batch).mean, theta, 0.1)
+    aimed = kernel.at(theta[None]).mean[0] + slopes @ step
+    sums = objective.terms[0].sums
+    move = theta[None], step[None], np.ones((1, len(theta)), dtype=bool)
+    straight, bent = (
+        sums.weight @ (kernel.at(end).mean[0] - aimed) ** 2
+        for end in (barrier.path(*move), barrier.bent_path(sums, *move))
+    )
+    assert bent < straight / 10
 
 
 @pytest.mark.parametrize("options", [{}, BY_AGE])

@@ -43,6 +43,12 @@ def test_where_no_cohort_would_shrink_forbidding_it_changes_nothing(seed):
     assert not disagreements(result)
 
 
+def test_a_sparse_fit_follows_the_edges_to_its_optimum(plaice):
+    """Straight steps run out on the way there."""
+    data = plaice.sample(400, random_state=8)
+    assert fit_one(data, "cohort", environment="yearly", **BY_LENGTH).converged
+
+
 def test_starts_that_disagree_give_a_warning_with_remedies(plaice):
     data = plaice.sample(600, random_state=1)
     spec = {"models": [{"model": "cohort", **BY_LENGTH}]}

@@ -127,20 +127,27 @@ class Moments:
         both = kernel.along_cohorts(self._gain * self._sources, self._decay)
         self.mean = both[:, 0]
         self.variance = both[:, 1]
-        self._both = both
+        self.both = both
 
     @cached_property
     def _step_by_k(self) -> Floats:
         """K changes each step's gain, and how much is left of the moment before the step."""
         losing = POWERS_OF_R[:, None] * (1 - self._lost)
         change = (losing * self._factor + self._lost * FACTOR_BY_K) * self._sources
-        change[..., 1:] -= losing * self._both[..., :-1]
+        change[..., 1:] -= losing * self.both[..., :-1]
         change *= self._kernel.moved
         return change
 
     @cached_property
     def _by_k(self) -> Floats:
         return self._kernel.along_cohorts(self._step_by_k, self._decay)
+
+    def change_along(self, step: Floats) -> Floats:
+        """What a step does to each mean and variance, to first order."""
+        kernel = self._kernel
+        taken_in = self._gain * step.take(kernel.source_in_vector, axis=-1)
+        taken_in += self._step_by_k * step[:, kernel.half, None, None]
+        return kernel.along_cohorts(taken_in, self._decay)
 
     def gradient(self, slopes: Floats) -> Floats:
         """Of a sum over cells, from its slope in each mean and variance."""

@@ -71,10 +71,8 @@ class CohortTerm(NormalTerm):
 
     def in_blocks(self, theta: Floats) -> InBlocks:
         """Batch, in one regime."""
-        sums = self.sums
         moments = self._kernel(theta[0]).at(theta)
-        variance = moments.variance
-        weights = np.array([sums.weight / variance, sums.observations / 2 / variance**2])
+        weights = np.array(self.sums.information(moments.variance))
         return InBlocks(*self._with_gradient(moments), moments.information(weights.swapaxes(0, 1)))
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
