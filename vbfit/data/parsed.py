@@ -223,6 +223,8 @@ class ParsedTable:
             return dates_of_parts(year, self.labels(columns.only("month")), day)
         if header == YEAR_OF_DATE or header in columns.candidates("date"):
             return self._dates(columns.only("date"), years_only=header == YEAR_OF_DATE)
+        if header in columns.sample.integers:
+            return Numbers(columns.sample.integers[header])
         suffix = "+" if header in columns.candidates("age") else ""
         decimal = options.decimal or self.table.decimal
         return parse_numbers(frame[header], options.missing, decimal, suffix)

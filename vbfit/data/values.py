@@ -81,7 +81,7 @@ def plus_group(column: pd.Series) -> Bools | None:
     return (marked & (ages > youngest_plain))[codes]
 
 
-def _plain_integers(column: pd.Series, missing: tuple[str, ...]) -> Ints | None:
+def plain_integers(column: pd.Series, missing: tuple[str, ...]) -> Ints | None:
     """The column's values, if they are integers of which none can be a blank."""
     if column.dtype != np.int64 or missing:
         return None
@@ -93,7 +93,7 @@ def parse_numbers(
     column: pd.Series, missing: tuple[str, ...], decimal: str | None, suffix: str = ""
 ) -> Numbers:
     """`suffix` may follow any number, as + may follow an age."""
-    if (whole := _plain_integers(column, missing)) is not None:
+    if (whole := plain_integers(column, missing)) is not None:
         return Numbers(whole)
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -119,7 +119,7 @@ def parse_numbers(
 
 
 def parse_labels(column: pd.Series, missing: tuple[str, ...]) -> Labels:
-    if (whole := _plain_integers(column, missing)) is not None:
+    if (whole := plain_integers(column, missing)) is not None:
         # Each has one spelling, and a file of tags may have a hundred thousand.
         numbers, places = distinct(whole)
         return Labels(places, (*map(str, numbers.tolist()), UNASSIGNED))

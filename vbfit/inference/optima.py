@@ -67,12 +67,12 @@ def optima_table(fitting: Fitting, optima: list[Optimum]) -> Columns:
     loglik = np.full(len(optima), np.nan)
     if fitting.objective.is_likelihood:
         loglik[:] = [fitting.objective.penalty(each.theta) - each.value for each in optima]
-    labels = zip(*(each.label for each in parameters), strict=True)
+    labels = np.array([tuple(each.label) for each in parameters] * len(optima), dtype=object)
     return {
         "rank": np.repeat(np.arange(len(optima)) + 1, len(parameters)),
         "loglik": np.repeat(loglik, len(parameters)),
         "converged": np.repeat([each.converged for each in optima], len(parameters)),
-        **{name: column * len(optima) for name, column in zip(Label._fields, labels, strict=True)},
+        **dict(zip(Label._fields, labels.T, strict=True)),
         "estimate": within_period(theta, periods(parameters)).ravel(),
     }
 

@@ -23,14 +23,15 @@ def among(matrix: Floats, places: Ints) -> Floats:
     return matrix.take(places, axis=-2).take(places, axis=-1)
 
 
-def _units(matrix: Floats, chosen: Bools) -> Floats:
+def units(matrix: Floats, chosen: Bools) -> Floats:
+    """Batch: what gives the chosen parameters a unit diagonal, and zero for the others."""
     diagonal = np.abs(matrix.diagonal(0, -2, -1))
     return chosen / np.sqrt(np.where(chosen & (diagonal > 0), diagonal, 1))
 
 
 def standardise(matrix: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     """Batch: the chosen block with a unit diagonal, the identity elsewhere, and the units used."""
-    unit = _units(matrix, chosen)
+    unit = units(matrix, chosen)
     scaled = matrix * unit[..., :, None]
     scaled *= unit[..., None, :]
     np.einsum("...ii->...i", scaled)[...] += ~chosen
@@ -67,7 +68,7 @@ def _arrow_step(
 ) -> Floats:
     """Eliminate each block from the border of shared parameters, and solve for that first."""
     border = np.setdiff1d(np.arange(free.shape[1]), blocks)
-    unit = _units(matrix, free)
+    unit = units(matrix, free)
     added = ~free + np.reshape(damping, (-1, 1))
 
     def part(rows: Ints, columns: Ints) -> Floats:
@@ -109,8 +110,10 @@ def each_positive_definite(scaled: Floats) -> Bools:
 
 def positive_definite(scaled: Floats) -> bool:
     """Whether no eigenvalue is negligible, at a tenth of the cost of finding them."""
+    lowered = scaled.copy()
+    np.einsum("...ii->...i", lowered)[...] -= RANK_TOLERANCE
     try:
-        np.linalg.cholesky(scaled - RANK_TOLERANCE * np.eye(scaled.shape[-1]))
+        np.linalg.cholesky(lowered)
     except np.linalg.LinAlgError:
         return False
     return True

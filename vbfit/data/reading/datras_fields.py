@@ -46,7 +46,7 @@ class Fields(NamedTuple):
     table: Table
 
     def header(self, field: str) -> str | None:
-        headers = {plain(header): header for header in self.table.frame.columns}
+        headers = {plain(header): header for header in self.table.frame.columns.tolist()}
         names = map(plain, FIELDS.get(field, field).split())
         return next((headers[name] for name in names if name in headers), None)
 

@@ -1,6 +1,7 @@
 """The ages and length classes along the edges of an age-length key, as people write them."""
 
 import re
+from functools import lru_cache
 
 from vbfit.data.numerals import number_in
 from vbfit.data.roles.headers import plain, recognise
@@ -24,6 +25,7 @@ def is_total(label: str) -> bool:
     return TOTALS.fullmatch(plain(label)) is not None and recognise(label)[0] != "length"
 
 
+@lru_cache(maxsize=4096)
 def age_in(label: str) -> str | None:
     """The age that a header names, with + if it is a plus group.
 
@@ -47,6 +49,7 @@ def is_open_class(label: str) -> bool:
     return not _RANGE.search(label) and re.search(OPEN_ENDED, label, re.IGNORECASE) is not None
 
 
+@lru_cache(maxsize=4096)
 def length_in(label: str, decimal: str | None = ".") -> float | None:
     """The length that a class stands for: the middle of a range, or else its number.
 

@@ -182,6 +182,7 @@ def _rank_of_words(role: str, rest: set[str], has_own_word: bool) -> Rank | None
     return Rank.POSSIBLE if unknown else Rank.KNOWN
 
 
+@lru_cache(maxsize=4096)
 def unit_named(header: str, role: str) -> str | None:
     """The unit that a header gives, if it is taken in this role.
 

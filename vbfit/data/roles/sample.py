@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.values import Numbers, distinct_texts, parse_numbers
+from vbfit.data.values import Numbers, distinct_texts, parse_numbers, plain_integers
 
 MOST_ROWS = 20_000
 FIRST_ROWS = 20
@@ -23,6 +23,8 @@ class Sample:
         self._missing = missing
         self._decimal = decimal or "."
         self._numbers: dict[str, Numbers] = {}
+        self.integers: dict[str, Ints] = {}
+        """The whole of each column that proved to be plain integers, to spare a second look."""
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -38,10 +40,17 @@ class Sample:
 
     def parsed(self, header: str) -> Numbers:
         if header not in self._numbers:
-            column = self._whole[header].iloc[self._rows]
-            values, unreadable = parse_numbers(column, self._missing, self._decimal, "+")
-            self._numbers[header] = Numbers(values.astype(float, copy=False), unreadable)
+            self._numbers[header] = self._parse(header)
         return self._numbers[header]
+
+    def _parse(self, header: str) -> Numbers:
+        column = self._whole[header]
+        if (whole := plain_integers(column, self._missing)) is not None:
+            self.integers[header] = whole
+            return Numbers(whole[self._rows].astype(float))
+        thinned = column.iloc[self._rows]
+        values, unreadable = parse_numbers(thinned, self._missing, self._decimal, "+")
+        return Numbers(values.astype(float, copy=False), unreadable)
 
     def numbers(self, header: str) -> Floats:
         """NaN where the entry is blank or text."""

@@ -42,31 +42,41 @@ def covariance(
     _, gradient, information = (part[0] for part in known or objective.derivatives(theta[None]))
     informed = identifiable(objective, theta, information)
     inside = informed & ~at_bound
-    expected, unit = linear.standardise(information, inside)
     curvature, degrees_of_freedom = objective.curvature(theta, ~bounds.fixed)
-    units = np.outer(unit, unit)
-    observed = curvature * units
+    unit = linear.units(information, inside)
+    observed = curvature * unit * unit[:, None]
     observed[~inside] = observed[:, ~inside] = 0
     observed[~inside, ~inside] = 1
 
+    if rank == informed.sum() and (root := linear.inverse_root(observed)) is not None:
+        root *= unit[:, None]
+        matrix, curves_upwards = root @ root.T, True
+    else:
+        inverse, curves_upwards = _inverse(observed, linear.standardise(information, inside)[0])
+        matrix = _symmetric(inverse * np.outer(unit, unit))
+    bread = None
+    if (scores := objective.score_variance(theta)) is not None:
+        bread = matrix * np.outer(inside, inside)
+        matrix = _symmetric(matrix @ scores @ matrix)
+    loose, understated = _resting_on_bounds(gradient, information, inside, informed & at_bound)
+    return Covariance(matrix, degrees_of_freedom, curves_upwards, loose, understated, bread)
+
+
+def _inverse(observed: Floats, expected: Floats) -> tuple[Floats, bool]:
+    """In the directions that the data determine; and whether `observed` curves upwards in them."""
     basis = None
-    if rank != informed.sum() and not linear.positive_definite(expected):
+    if not linear.positive_definite(expected):
         eigenvalues, eigenvectors = np.linalg.eigh(expected)
         basis = eigenvectors[:, eigenvalues > linear.RANK_TOLERANCE]
         expected = basis.T @ expected @ basis
         observed = basis.T @ observed @ basis
     root = linear.inverse_root(observed)
     inverse = np.linalg.inv(expected) if root is None else root @ root.T
-    if basis is not None:
-        inverse = basis @ inverse @ basis.T
-    matrix = inverse * units
-    bread = None
-    if (scores := objective.score_variance(theta)) is not None:
-        bread = matrix * np.outer(inside, inside)
-        matrix = matrix @ scores @ matrix
-    loose, understated = _resting_on_bounds(gradient, information, inside, informed & at_bound)
-    symmetric = (matrix + matrix.T) / 2
-    return Covariance(symmetric, degrees_of_freedom, root is not None, loose, understated, bread)
+    return inverse if basis is None else basis @ inverse @ basis.T, root is not None
+
+
+def _symmetric(matrix: Floats) -> Floats:
+    return (matrix + matrix.T) / 2
 
 
 def _resting_on_bounds(

@@ -14,12 +14,12 @@ depend on its first half and the variances on its second. The two are worked sid
 shaped (batch, 2, cells), with the cells in the order of the `Lexis`.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from vbfit.arrays import Bools, Floats, Ints, sum_by
+from vbfit.arrays import Bools, Floats, Ints, as_floats, sum_by
 from vbfit.likelihood.normal import Prediction
 from vbfit.models.cohort.information import Information, halves
 from vbfit.models.cohort.lexis import Lexis, runs
@@ -78,7 +78,6 @@ class Kernel:
         first, second = lexis.pairs
         self.decay_of_pair = self.place_of(first, second)
         self.block_of_pair = self.source[first] * environments + self.source[second]
-        self._latest: tuple[bytes, Moments] | None = None
 
     def decay(self, k: Floats) -> Floats:
         """Batch: matrices of how much of one column of the table is left in each later one."""
@@ -100,13 +99,15 @@ class Kernel:
         return (table @ matrices).reshape(*matrices.shape[:2], -1).take(self._place, axis=-1)
 
     def at(self, theta: Floats) -> "Moments":
-        """The last lone vector's are kept, since every check of an estimate starts from them."""
         if len(theta) > 1:
             return Moments(self, theta)
-        latest = self._latest
-        if latest is None or latest[0] != theta.tobytes():
-            latest = self._latest = theta.tobytes(), Moments(self, theta.copy())
-        return latest[1]
+        return _lone_moments(self, as_floats(theta).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _lone_moments(kernel: Kernel, theta: bytes) -> "Moments":
+    """The latest are kept, since every check of an estimate starts from them."""
+    return Moments(kernel, np.frombuffer(theta)[None])
 
 
 class Moments:

@@ -26,6 +26,9 @@ THIN_STARTS = 16
 # Where regimes switch, each start also hops between optima, so fewer are needed.
 HOPPING_STARTS = 3
 
+Place = tuple[str | None, int | None]
+"""A group and a year."""
+
 
 class Cohort(Model):
     options: CohortOptions
@@ -37,11 +40,11 @@ class Cohort(Model):
         self._sampled = self.lexis.locate(cells.points)
         self.group_edges = np.array(options.groups.bounds if options.groups else [])
         self.by_length = options.groups is not None and options.groups.by == "length"
-        self._environments: list[list[Label]] = []
+        self._environments: list[list[Place]] = []
         first_of_stock = []
         for stock in self.lexis.stocks:
             first_of_stock.append(len(self._environments))
-            self._environments += self._environment_labels(stock)
+            self._environments += self._places(stock)
         self.environments = len(self._environments)
         self.first_environment = np.array(first_of_stock)[self.lexis.stock]
         """For the step from each cell, the environment of its stock's and year's lowest class."""
@@ -87,16 +90,17 @@ class Cohort(Model):
         """Whether the parameters decide the regime, which puts kinks or jumps in the likelihood."""
         return self.by_length or not self.options.shrink
 
-    def _environment_labels(self, stock: Stock) -> list[list[Label]]:
+    def _places(self, stock: Stock) -> list[list[Place]]:
+        """Those that share each environment."""
         classes = self.options.classes
         groups: Sequence[str | None] = classes.labels() if classes else [stock.name]
         spans: list[Sequence[int | None]] = [[None]]
         if self.options.environment == "yearly":
             spans = [range(*ends) for ends in pairwise(stock.sampled_years.tolist())]
-        return [[Label("", group, year) for year in span] for span in spans for group in groups]
+        return [[(group, year) for year in span] for span in spans for group in groups]
 
     def _by_environment(self, name: str, scale: float = 1.0) -> list[Parameter]:
-        named = [[Label(name, *label[1:]) for label in labels] for labels in self._environments]
+        named = [[Label(name, *place) for place in places] for places in self._environments]
         return [Parameter(first, scale, 0.0, pooled_with=tuple(rest)) for first, *rest in named]
 
     def _min_sd(self, stock: Stock) -> float:
@@ -158,12 +162,12 @@ class Cohort(Model):
         """The vector that gives our cells what `theta` does in a layout of more years or ages."""
         lexis = self.lexis
         (values,), k = halves(theta[None])
-        place = {label: at for at, labels in enumerate(fuller._environments) for label in labels}
+        number = {place: at for at, places in enumerate(fuller._environments) for place in places}
         ours, theirs, years_left = np.transpose(
             [
-                (at, place[label], left)
-                for at, labels in enumerate(self._environments)
-                for left, label in enumerate(reversed(labels))
+                (at, number[place], left)
+                for at, places in enumerate(self._environments)
+                for left, place in enumerate(reversed(places))
             ]
         )
         # Of years that are pooled, each counts by what remains of its growth at their end.
