@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ import pytest
 
 import vbfit
 from tests.support import COMMAND, run
-from vbfit.runs import cluster
+from vbfit.runs import cluster, refits
 
 SPEC = {"model": {"model": "cohort", "environment": "yearly"}, "seed": 4}
 BOOTSTRAP = ["bootstrap", "spec.yaml", "--fit", "yearly", "--replicates", "300", "--quiet"]
@@ -45,6 +46,11 @@ def test_short_jobs_stay_in_the_process_and_long_ones_leave():
     assert set(vbfit.Executor(jobs=1, patience=0).results(tasks, "")) == {os.getpid()}
     if len(os.sched_getaffinity(0)) > 1:
         assert os.getpid() not in vbfit.Executor(jobs=2, patience=0).results(tasks, "")
+
+
+def test_tasks_that_travel_in_bundles_keep_their_places():
+    tasks = [partial(time.sleep, 0.01), *(partial(abs, number) for number in range(200))]
+    assert vbfit.Executor(jobs=2, patience=0.1).results(tasks, "") == [None, *range(200)]
 
 
 def test_workers_give_the_same_numbers(survey):
@@ -149,6 +155,14 @@ def test_a_changed_spec_or_data_file_is_never_resumed_from(survey, tmp_path):
     assert not resumes(SPEC | {"seed": 5}, survey)
     assert not resumes(SPEC | {"by": [], "model": "cohort"}, survey)
     assert not resumes(SPEC, survey.assign(length=survey.length.mask(survey.index == 0, 151)))
+
+
+def test_chunks_of_another_size_are_never_resumed_from(survey, tmp_path, monkeypatch):
+    whole = vbfit.bootstrap(SPEC, survey, replicates=30, checkpoint=tmp_path)
+    monkeypatch.setattr(refits, "WIDE_STACK", 7)
+    again = vbfit.bootstrap(SPEC, survey, replicates=30, checkpoint=tmp_path)
+    assert not any("Resumed" in note for note in again.notes)
+    assert again.bootstrap.replicate.equals(whole.bootstrap.replicate)
 
 
 def test_progress_is_shown_on_a_terminal_only(project):

@@ -10,11 +10,11 @@ from vbfit.errors import InputError
 from vbfit.output import replicate_tables
 from vbfit.output.result import Result
 from vbfit.remedies import offer, replacing, setting
-from vbfit.runs.checkpoint import FolderLike
+from vbfit.runs.checkpoint import Chunk, FolderLike
 from vbfit.runs.executor import Executor
 from vbfit.runs.plan import DataLike, open_dataset, resolve
 from vbfit.runs.refits import BootstrapTask, omission_tasks
-from vbfit.runs.replication import JOINED, ROW, Resampled, Resampling, Task
+from vbfit.runs.replication import JOINED, ROW, Resampled, Resampling
 from vbfit.runs.tasks import random_stream
 from vbfit.spec.loading import SpecLike
 from vbfit.spec.sections import BootstrapOptions, Spec
@@ -196,7 +196,7 @@ def _require_new_histories(title: str, options: BootstrapOptions) -> None:
         raise InputError(offer(problem, replacing("--interval percentile")))
 
 
-def _replicate_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:
+def _replicate_tasks(each: Resampled, options: BootstrapOptions) -> list[Chunk]:
     optimiser = each.subject.optimiser
     loose = optimiser.model_copy(
         update={"tolerance": max(optimiser.tolerance, REPLICATE_TOLERANCE)}
@@ -209,7 +209,7 @@ def _replicate_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:
     ]
 
 
-def _acceleration_tasks(each: Resampled, options: BootstrapOptions) -> list[Task]:
+def _acceleration_tasks(each: Resampled, options: BootstrapOptions) -> list[Chunk]:
     if options.interval != "bca":
         return []
     subject = each.subject

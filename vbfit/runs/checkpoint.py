@@ -3,10 +3,10 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,15 @@ FolderLike: TypeAlias = str | os.PathLike[str] | None
 
 # Each run's files carry this much of its key, so that several runs can share a folder.
 TAG_LENGTH = 16
+
+
+class Chunk(Protocol):
+    """A task that makes some replicates."""
+
+    @property
+    def numbers(self) -> range: ...
+
+    def __call__(self) -> list[Batch]: ...
 
 
 class SharedFolder(os.PathLike[str]):
@@ -70,11 +79,11 @@ class Checkpoint:
             if saved["key"] == self._key:
                 self.seed = int(saved["seed"])
 
-    def complete(
-        self, tasks: Sequence[Callable[[], list[Batch]]], executor: Executor, label: str
-    ) -> list[list[Batch]]:
+    def complete(self, tasks: Sequence[Chunk], executor: Executor, label: str) -> list[list[Batch]]:
         """Every task's batches: from the folder where they were saved, or else by running it."""
-        done = {index: saved for index in range(len(tasks)) if (saved := self._load(index))}
+        # Chunks are saved by position, which means nothing if the replicates are divided otherwise.
+        division = hashlib.sha256(repr([task.numbers for task in tasks]).encode()).hexdigest()
+        done = {at: saved for at in range(len(tasks)) if (saved := self._load(at, division))}
         self.resumed = len(done)
         if self._folder is not None and not done:
             self.clear()
@@ -83,7 +92,7 @@ class Checkpoint:
         for position, batches in executor.run([tasks[index] for index in left], label):
             done[left[position]] = batches
             if self._folder is not None:
-                content = {"batches": [_plain(batch) for batch in batches]}
+                content = {"division": division, "batches": [_plain(batch) for batch in batches]}
                 self._write(self._chunk_file(left[position]), content)
         return [done[index] for index in range(len(tasks))]
 
@@ -111,12 +120,12 @@ class Checkpoint:
             # Another run, as it finished, may have removed the empty folder just then.
             write_file(self._folder / name, lambda path: path.write_bytes(text))
 
-    def _load(self, index: int) -> list[Batch] | None:
+    def _load(self, index: int, division: str) -> list[Batch] | None:
         if self._folder is None:
             return None
         with suppress(OSError, ValueError, KeyError, TypeError):
             saved = json.loads((self._folder / self._chunk_file(index)).read_bytes())
-            if (saved["key"], saved["seed"]) == (self._key, self.seed):
+            if (saved["key"], saved["seed"], saved["division"]) == (self._key, self.seed, division):
                 return [_restored(batch) for batch in saved["batches"]]
         return None
 

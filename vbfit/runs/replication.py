@@ -1,6 +1,6 @@
 """What the jackknife and the bootstrap share: fitting first, finding units, and running refits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from vbfit.inference.fit import Fit
 from vbfit.inference.resample.replicates import Batch, convergence, merged
 from vbfit.output.result import Analysis
 from vbfit.runs.ageing_source import matrices_of
-from vbfit.runs.checkpoint import Checkpoint, FolderLike
+from vbfit.runs.checkpoint import Checkpoint, Chunk, FolderLike
 from vbfit.runs.covariate_source import CovariateSource
 from vbfit.runs.executor import Executor
 from vbfit.runs.fit import carry_out
@@ -27,7 +27,6 @@ from vbfit.spec.sections import Spec
 ROW = "row"
 # A unit of several columns is written like year+station.
 JOINED = "+"
-Task = Callable[[], list[Batch]]
 
 
 class Resampled(NamedTuple):
@@ -113,7 +112,7 @@ class Resampling:
         )
         return Resampled(fit, subject, names.astype(str).astype(object), named)
 
-    def run(self, groups: Sequence[Sequence[Task]], label: str) -> list[list[Batch]]:
+    def run(self, groups: Sequence[Sequence[Chunk]], label: str) -> list[list[Batch]]:
         """The replicates of each group of tasks, in order."""
         finished = iter(self._checkpoint.complete(list(chain(*groups)), self._executor, label))
         self.result.notes += self._checkpoint.notes()
