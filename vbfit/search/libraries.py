@@ -27,7 +27,7 @@ class Standardised:
         unit = bounds.scale / 10
         if objective.is_smooth:
             information = objective.derivatives(start[None]).information[0]
-            informed = linear.informed(information, bounds.scale)
+            informed = linear.informed(information.diagonal(0, -2, -1), bounds.scale)
             se = information.diagonal() ** -0.5
             unit = np.where(informed, np.minimum(se, bounds.scale), unit)
         self._unit = unit[self._free]

@@ -14,8 +14,8 @@ SMALL_TRIANGLE = 12
 MANY_HELD = 20
 
 
-def informed(information: Floats, scale: Floats) -> Bools:
-    return information.diagonal(0, -2, -1) * scale**2 > LEAST_INFORMATION
+def informed(diagonal: Floats, scale: Floats) -> Bools:
+    return diagonal * scale**2 > LEAST_INFORMATION
 
 
 def among(matrix: Floats, places: Ints) -> Floats:

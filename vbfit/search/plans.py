@@ -7,7 +7,7 @@ simplex, a library's method) is the spec's choice, and comes in as `descend`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -57,6 +57,17 @@ def no_neighbours(ends: Floats) -> Floats:
     return ends[:0]
 
 
+class Blocks(Protocol):
+    """Batch: information matrices that are quicker to work with than to write out."""
+
+    def diagonal(self) -> Floats: ...
+
+    def is_definite(self, chosen: Bools) -> bool:
+        """Whether no member has a negligible eigenvalue among these parameters."""
+
+    def newton_step(self, gradient: Floats, free: Bools, damping: Floats) -> Floats: ...
+
+
 class Search(ABC):
     starts: Starts
     neighbours: Callable[[Floats], Floats]
@@ -69,6 +80,12 @@ class Search(ABC):
     @abstractmethod
     def last_stage(self, objective: Objective, theta: Floats) -> Stage:
         """A smooth stage whose optimum is `theta`, on which to polish it and test convergence."""
+
+    def in_blocks(
+        self, objective: Objective, theta: Floats
+    ) -> tuple[Floats, Floats, Blocks] | None:
+        """Batch: the value, the gradient and the information, if it knows that to be sparse."""
+        return None
 
 
 @dataclass

@@ -41,7 +41,11 @@ class Verdict(NamedTuple):
 
 def identifiable(objective: Objective, theta: Floats, information: Floats) -> Bools:
     """Which parameters are not fixed and affect the objective."""
-    return linear.informed(information, _sizes(objective, theta)) & ~objective.bounds.fixed
+    return _informed(objective, theta, information.diagonal(0, -2, -1))
+
+
+def _informed(objective: Objective, theta: Floats, diagonal: Floats) -> Bools:
+    return linear.informed(diagonal, _sizes(objective, theta)) & ~objective.bounds.fixed
 
 
 def _sizes(objective: Objective, theta: Floats) -> Floats:
@@ -54,19 +58,43 @@ def judge(
     objective: Objective, search: Search | None, theta: Floats, known: Derivatives | None = None
 ) -> Verdict:
     """Batch, though an objective that is only piecewise smooth is judged one point at a time."""
+    if search and not known and (verdict := _in_blocks(objective, search, theta)):
+        return verdict
     bounds = objective.bounds
     value, gradient, information = known or objective.derivatives(theta)
     usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
     information[~usable] = 0
     informed = identifiable(objective, theta, information)
     rank, ridge = _rank_and_ridge(information, informed)
-    without_effect = ~informed & ~bounds.fixed
-    ridge += without_effect * _sizes(objective, theta) * _generic_direction(theta.shape[1])
+    ridge += _without_effect(objective, theta, informed)
     if search and (smooth := search.last_stage(objective, theta[0]).objective) is not objective:
         _, gradient, information = smooth.derivatives(theta)
     free = bounds.free(theta, gradient) & informed
     distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)
     return with_bounds(objective, theta, value, np.where(usable, distance, np.inf), rank, ridge)
+
+
+def _in_blocks(objective: Objective, search: Search, theta: Floats) -> Verdict | None:
+    """The same verdict without whole matrices. None if it takes one to find a ridge."""
+    if not (found := search.in_blocks(objective, theta)):
+        return None
+    value, gradient, information = found
+    diagonal = information.diagonal()
+    informed = _informed(objective, theta, diagonal)
+    is_finite = np.isfinite(value.sum() + gradient.sum() + diagonal.sum())
+    if not (is_finite and information.is_definite(informed)):
+        return None
+    free = objective.bounds.free(theta, gradient) & informed
+    step = information.newton_step(gradient, free, np.full(len(theta), linear.RANK_TOLERANCE))
+    distance = np.abs(np.vecdot(gradient, step)) / 2
+    ridge = _without_effect(objective, theta, informed)
+    return with_bounds(objective, theta, value, distance, informed.sum(axis=1), ridge)
+
+
+def _without_effect(objective: Objective, theta: Floats, informed: Bools) -> Floats:
+    """A direction that moves each parameter which the objective does not feel."""
+    unfelt = ~informed & ~objective.bounds.fixed
+    return unfelt * _sizes(objective, theta) * _generic_direction(theta.shape[1])
 
 
 def with_bounds(

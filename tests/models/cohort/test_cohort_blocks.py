@@ -115,6 +115,27 @@ def test_a_step_in_blocks_is_that_of_the_whole_matrix(fish, options):
     assert information.times(batch) == pytest.approx((whole @ batch[..., None])[..., 0])
 
 
+@pytest.mark.parametrize(
+    ("kept", "options"),
+    [
+        ("age > 0", {}),
+        ("age > 0", BY_AGE | {"parameters": {"Linf_var": {"min": 6500}}}),
+        ("year - age != 1999", {}),
+        ("year != 2002", {}),
+    ],
+    ids=["regular", "at bounds", "a cohort with no fish", "a ridge"],
+)
+def test_a_verdict_in_blocks_is_that_of_the_whole_matrix(fish, kept, options):
+    (model, observations, _, search), theta = fitted(fish, **options)
+    count = fish.eval(kept).to_numpy(float)
+    objective = set_up(model, replace(observations, count=count)).objective
+    batch = model.bounds.clip(theta * np.array([[1], [1.001], [0.97]]))
+    quick, whole = judge(objective, search, batch), judge(objective, None, batch)
+    assert whole.ridge.any() == (count == 0).any()
+    for found, expected in zip(quick, whole, strict=True):
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-12)
+
+
 def test_each_member_of_a_stack_reaches_its_own_optimum(fish):
     limited = {"parameters": {"Linf[2000]": {"max": 420}, "Linf_var": {"min": 5500}}}
     (model, observations, _, _), theta = fitted(fish, **limited)

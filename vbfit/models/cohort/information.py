@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
+from vbfit.search.linear import RANK_TOLERANCE
 
 
 def halves(theta: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +73,7 @@ class Information(NamedTuple):
         """-(H + damping·diag H)⁻¹·g in the free parameters, and zero in the others."""
         slopes, slope_in_k = halves(gradient)
         is_free, k_is_free = halves(free)
-        solved = self._solved(np.stack([slopes, self.with_k], axis=-1), is_free, damping)
+        solved = self._reduced(is_free, damping).solved(np.stack([slopes, self.with_k], axis=-1))
         through_others = np.einsum("bmp,bmpr->rb", self.with_k, solved)
         left = self.k * (1 + damping) - through_others[1]
         of_k = np.where(k_is_free, (through_others[0] - slope_in_k) / left, 0)
@@ -83,29 +84,61 @@ class Information(NamedTuple):
         members, _, half = self.with_k.shape
         is_free, k_is_free = halves(free)
         identity = np.broadcast_to(np.eye(half), (members, 2, half, half))
-        apart = self._solved(identity, is_free, damping)
+        apart = self._reduced(is_free, damping).solved(identity)
         response = (apart @ self.with_k[..., None])[..., 0]
-        left = self.k * (1 + damping) - np.einsum("bmp,bmp->b", self.with_k, response)
+        left = self._left_of_k(response, damping)
         with_k = joined(-response, np.ones(members))
         matrix = with_k[:, :, None] * (with_k * np.where(k_is_free, 1 / left, 0)[:, None])[:, None]
         matrix[:, :half, :half] += apart[:, 0]
         matrix[:, half + 1 :, half + 1 :] += apart[:, 1]
         return matrix
 
-    def _solved(self, right: Floats, free: Bools, damping: Floats) -> Floats:
-        """The same system without K, for each column of `right`."""
+    def is_definite(self, chosen: Bools) -> bool:
+        """It is if each stage of the elimination still is, with the least eigenvalue taken off."""
+        damping = np.full(len(chosen), -RANK_TOLERANCE)
+        is_chosen, k_is_chosen = halves(chosen)
+        reduced = self._reduced(is_chosen, damping)
+        try:
+            np.linalg.cholesky(reduced.matrix)
+        except np.linalg.LinAlgError:
+            return False
+        response = reduced.solved(self.with_k[..., None])[..., 0]
+        return bool((self._left_of_k(response, damping) > 0)[k_is_chosen].all())
+
+    def _left_of_k(self, response: Floats, damping: Floats) -> Floats:
+        """The information about K, once the others have made this response to it."""
+        return self.k * (1 + damping) - np.einsum("bmp,bmp->b", self.with_k, response)
+
+    def _reduced(self, free: Bools, damping: Floats) -> "_Reduced":
         number = self.environments.shape[-1]
         damping = damping[:, None, None]
         inverse = np.where(free[..., number:], 1 / (self.entries * (1 + damping)), 0)[..., None]
         response = self.crossed * inverse
-        reduced = self.environments - self.crossed.mT @ response
+        matrix = self.environments - self.crossed.mT @ response
         own = self.environments.diagonal(0, 2, 3)
         # As in any other solve, a unit diagonal keeps the unit of length out of the rounding.
         unit = np.where(free[..., :number], own**-0.5, 0)[..., None]
-        reduced *= unit * unit.mT
-        np.einsum("...ii->...i", reduced)[...] += damping + ~free[..., :number]
+        matrix *= unit * unit.mT
+        np.einsum("...ii->...i", matrix)[...] += damping + ~free[..., :number]
+        return _Reduced(matrix, unit, inverse, response)
+
+
+class _Reduced(NamedTuple):
+    """The system without K, once the entries have been eliminated."""
+
+    matrix: Floats
+    """What is left of the environments', in these units."""
+    unit: Floats
+    inverse: Floats
+    """Of each entry's own information."""
+    response: Floats
+    """Of each entry to each environment."""
+
+    def solved(self, right: Floats) -> Floats:
+        """For each column of `right`."""
+        number = self.matrix.shape[-1]
         of_entries = right[:, :, number:]
-        remaining = right[:, :, :number] - response.mT @ of_entries
-        environments = unit * np.linalg.solve(reduced, unit * remaining)
-        entries = inverse * of_entries - response @ environments
+        remaining = right[:, :, :number] - self.response.mT @ of_entries
+        environments = self.unit * np.linalg.solve(self.matrix, self.unit * remaining)
+        entries = self.inverse * of_entries - self.response @ environments
         return np.concatenate([environments, entries], axis=2)

@@ -13,7 +13,7 @@ from vbfit.arrays import Bools, Floats
 from vbfit.models.cohort.information import Information
 from vbfit.models.cohort.term import CohortTerm, InBlocks
 from vbfit.parameters import Bounds
-from vbfit.search.linear import LEAST_INFORMATION, RANK_TOLERANCE
+from vbfit.search.linear import RANK_TOLERANCE, informed
 from vbfit.search.scoring import BOUND_PASSES, FIRST_DAMPING, ROUNDING
 
 # An optimum is near once a step gains less than this in log-likelihood.
@@ -133,8 +133,7 @@ def _arrays(point: InBlocks) -> tuple[Floats, ...]:
 
 def _free(bounds: Bounds, theta: Floats, here: InBlocks) -> Bools:
     size = np.maximum(np.abs(theta), bounds.scale)
-    informed = here.information.diagonal() * size**2 > LEAST_INFORMATION
-    return bounds.free(theta, here.gradient) & informed
+    return bounds.free(theta, here.gradient) & informed(here.information.diagonal(), size)
 
 
 def _learnt(step: Floats, change: Floats, expected: Floats, is_near: Bools) -> _Lesson:

@@ -11,7 +11,7 @@ from vbfit.likelihood.objective import Objective
 from vbfit.models.cohort.model import Cohort
 from vbfit.models.cohort.regimes import CohortRegimes
 from vbfit.models.cohort.scoring import scoring_in_blocks
-from vbfit.models.cohort.term import CohortTerm
+from vbfit.models.cohort.term import CohortTerm, InBlocks
 from vbfit.search.options import OptimiserOptions
 from vbfit.search.plans import Descend, Direct, Search, Stage
 from vbfit.search.scoring import SCORING_STEPS
@@ -27,10 +27,13 @@ def cohort_search(model: Cohort, objective: Objective) -> Search:
     from_data = partial(starts, model, term.sums)
     if model.switches:
         return Switching(from_data, CohortRegimes(model, term.sums), partial(_record, model))
-    # A further term or a prior would fill in the zeros between the blocks.
-    if len(objective.terms) > 1 or objective.penalties:
-        return Direct(from_data)
-    return BlockSearch(from_data)
+    return BlockSearch(from_data) if _only_term(objective) else Direct(from_data)
+
+
+def _only_term(objective: Objective) -> CohortTerm | None:
+    """A further term or a prior would fill in the zeros between the blocks."""
+    term, *others = objective.terms
+    return term if isinstance(term, CohortTerm) and not (others or objective.penalties) else None
 
 
 @dataclass
@@ -45,14 +48,18 @@ class BlockSearch(Direct, Tailored):
         return replace(self, options=options if is_usual else None)
 
     def run(self, objective: Objective, starts: Floats, descend: Descend) -> Floats:
-        term = objective.terms[0]
-        if self.options is None or not isinstance(term, CohortTerm):
+        term = _only_term(objective)
+        if self.options is None or term is None:
             return super().run(objective, starts, descend)
         tolerance = self.options.tolerance
         ends, finished = scoring_in_blocks(term, objective.bounds, starts, tolerance, SCORING_STEPS)
         if len(rest := np.flatnonzero(~finished)):
             ends[rest] = descend(Stage(objective.take(rest)), ends[rest])
         return ends
+
+    def in_blocks(self, objective: Objective, theta: Floats) -> InBlocks | None:
+        term = _only_term(objective)
+        return term.in_blocks(theta) if term else None
 
 
 def _record(model: Cohort, values: Floats) -> None:

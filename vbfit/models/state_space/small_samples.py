@@ -62,9 +62,8 @@ def allowance(
         _, gradient, information = derivatives(point)
         # REML adds half the log determinant of that information to what is minimised.
         gradient = gradient + (found.covariance * found.slopes).sum(axis=(1, 2)) / 2
-        moving = (
-            of_noise & bounds.free(point, gradient) & linear.informed(information, bounds.scale)
-        )
+        informed = linear.informed(information.diagonal(0, -2, -1), bounds.scale)
+        moving = of_noise & bounds.free(point, gradient) & informed
         point = bounds.clip(point + linear.newton_step(information, gradient, moving))
         found = _least_squares(model, table, point[0])
         point[0, free] += found.shift
