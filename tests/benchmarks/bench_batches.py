@@ -1,5 +1,7 @@
 """Many strata against a loop of R's nls, and many groups against few."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -39,6 +41,16 @@ def bench_groups(folder):
         with one_core():
             times = in_turn(*(with_every_table(spec, simulated_strata(n)) for n in (100, 10)))
         yield Figure(f"one fit of 100 groups that share {shared} / 10 groups", *times, 13)
+
+
+def bench_bootstrap_of_groups(folder):
+    def bootstrap(frame):
+        spec = {"models": [{"model": "vb", "groups": {"by": "stratum"}}], "seed": 1}
+        return vbfit.bootstrap(spec, frame, replicates=200, executor=ONE_CORE).bootstrap_summary
+
+    with one_core():
+        times = in_turn(*(partial(bootstrap, simulated_strata(n)) for n in (80, 8)), repeats=3)
+    yield Figure("200 replicates of one fit of 80 groups / 8 groups", *times, 20)
 
 
 def bench_patterns_of_sharing(folder):

@@ -166,7 +166,10 @@ class Replicates(Observations):
         return sums
 
     def sum_by_cell(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.cell.searchsorted(range(len(self.points))), axis=-1)
+        cells = len(self.points)
+        if cells == len(self):  # As at decimal ages.
+            return values.astype(float)
+        return np.add.reduceat(values, self.cell.searchsorted(np.arange(cells)), axis=-1)
 
 
 def _split(rows: Ints, fish: Floats, group: Ints) -> list[Omission]:

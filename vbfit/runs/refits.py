@@ -20,9 +20,11 @@ from vbfit.search.tailored import Tailored
 # A stack is as large as fits in the processor's cache.
 STACK_VALUES = 250_000
 LARGEST_STACK = 500
-# A search that stacks in its own way has no Jacobians, and holds rows or whole matrices only once.
+# A stack that is worked in blocks has no Jacobians, and holds its rows only once.
 WIDE_STACK_VALUES = 1_000_000
 WIDE_STACK = 40
+# Most of its matrices is zeros, which are seldom touched. They count as this many times fewer.
+MATRIX_SHARE = 4
 # Replicates that cannot be stacked go a few to a task.
 SMOOTH_CHUNK = 10
 ROUGH_CHUNK = 2
@@ -32,6 +34,8 @@ class _Abilities(NamedTuple):
     is_smooth: bool
     stacks: bool
     stacks_in_layout: bool
+    is_by_group: bool
+    """Whether each group's derivatives are found apart, with no Jacobian of them all."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ class Subject:
     def _abilities(self) -> _Abilities:
         _, _, objective, search = set_up(self.model, self.units.observations)
         in_layout = isinstance(search, Tailored) and search.takes_stacks
-        return _Abilities(objective.is_smooth, objective.stacks, in_layout)
+        return _Abilities(
+            objective.is_smooth, objective.stacks, in_layout, objective.blocks is not None
+        )
 
     @property
     def stacks(self) -> bool:
@@ -63,14 +69,20 @@ class Subject:
         return self.stacks or (self._abilities.stacks_in_layout and carries_over)
 
     def chunks(self, replicates: int, rows: int, anew: bool = False) -> list[range]:
-        if self.stacks:
-            width = max(rows, len(self.model.cells.points) * len(self.theta))
-            size = int(np.clip(STACK_VALUES // width, 1, LARGEST_STACK))
-        elif self._is_stacked(anew):
-            size = int(np.clip(WIDE_STACK_VALUES // max(rows, len(self.theta) ** 2), 1, WIDE_STACK))
-        else:
-            size = SMOOTH_CHUNK if self._abilities.is_smooth else ROUGH_CHUNK
+        size = max(self._at_once(rows, anew), 1)
         return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
+
+    def _at_once(self, rows: int, anew: bool) -> int:
+        parameters = len(self.theta)
+        wide = WIDE_STACK_VALUES // max(rows, parameters**2 // MATRIX_SHARE)
+        if self.stacks and self._abilities.is_by_group:
+            return min(wide, LARGEST_STACK)
+        if self.stacks:
+            jacobian = len(self.model.cells.points) * parameters
+            return min(STACK_VALUES // max(rows, jacobian), LARGEST_STACK)
+        if self._is_stacked(anew):
+            return min(wide, WIDE_STACK)
+        return SMOOTH_CHUNK if self._abilities.is_smooth else ROUGH_CHUNK
 
     def refit(
         self,

@@ -6,6 +6,7 @@ import pytest
 
 import vbfit
 from vbfit.models.curves.term import CurveTerm, ManyGroupsTerm
+from vbfit.runs import refits
 from vbfit.search import linear
 
 
@@ -54,3 +55,12 @@ def test_groups_that_share_nothing_have_the_curves_of_their_own_fits():
             apart.estimate[apart.parameter == name],
             rtol=1e-6,
         )
+
+
+def test_a_stack_of_replicates_gives_what_each_gives_alone(monkeypatch):
+    spec = {"models": [{"model": "vb", "groups": {"by": "lake", "shared": "t0"}}], "seed": 1}
+    together = vbfit.bootstrap(spec, simulated_lakes(), replicates=12).bootstrap
+    monkeypatch.setattr(refits, "LARGEST_STACK", 1)
+    alone = vbfit.bootstrap(spec, simulated_lakes(), replicates=12).bootstrap
+    assert together.estimate.notna().all()
+    pd.testing.assert_frame_equal(together, alone, rtol=1e-8)
