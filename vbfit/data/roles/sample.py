@@ -47,10 +47,8 @@ class Sample:
         column = self._whole[header]
         if (whole := plain_integers(column, self._missing)) is not None:
             self.integers[header] = whole
-            return Numbers(whole[self._rows].astype(float))
-        thinned = column.iloc[self._rows]
-        values, unreadable = parse_numbers(thinned, self._missing, self._decimal, "+")
-        return Numbers(values.astype(float, copy=False), unreadable)
+            return Numbers(whole[self._rows])
+        return parse_numbers(column.iloc[self._rows], self._missing, self._decimal, "+")
 
     def numbers(self, header: str) -> Floats:
         """NaN where the entry is blank or text."""
