@@ -45,6 +45,16 @@ class Label(NamedTuple):
         return self.parameter + (f"[{', '.join(self.qualifiers)}]" if self.qualifiers else "")
 
 
+def by_field(labels: Iterable[Label]) -> dict[str, np.ndarray]:
+    """Labels as columns.
+
+    >>> by_field([Label("K"), Label("Linf", year=2005)])["year"]
+    array([None, 2005], dtype=object)
+    """
+    table = np.fromiter(chain.from_iterable(labels), object).reshape(-1, len(Label._fields))
+    return dict(zip(Label._fields, table.T, strict=True))
+
+
 class Parameter(NamedTuple):
     """A parameter, or a quantity derived from the parameters."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.models.charts import Columns
 from vbfit.models.family import Fitting
-from vbfit.parameters import Label, periods, within_period
+from vbfit.parameters import by_field, periods, within_period
 from vbfit.remedies import offer, setting
 from vbfit.search.minimise import minimise, ranked
 from vbfit.search.options import OptimiserOptions
@@ -67,12 +67,11 @@ def optima_table(fitting: Fitting, optima: list[Optimum]) -> Columns:
     loglik = np.full(len(optima), np.nan)
     if fitting.objective.is_likelihood:
         loglik[:] = [fitting.objective.penalty(each.theta) - each.value for each in optima]
-    labels = np.array([tuple(each.label) for each in parameters] * len(optima), dtype=object)
     return {
         "rank": np.repeat(np.arange(len(optima)) + 1, len(parameters)),
         "loglik": np.repeat(loglik, len(parameters)),
         "converged": np.repeat([each.converged for each in optima], len(parameters)),
-        **dict(zip(Label._fields, labels.T, strict=True)),
+        **by_field([each.label for each in parameters] * len(optima)),
         "estimate": within_period(theta, periods(parameters)).ravel(),
     }
 

@@ -49,7 +49,7 @@ class UnitShares(NamedTuple):
     """The rows come in this many equal sets, each of which is zero outside these parameters."""
 
     def _sets(self) -> list[tuple[Floats, slice]]:
-        sets = np.split(self.roots, len(self.spans))
+        sets = self.roots.reshape(len(self.spans), -1, self.roots.shape[1])
         return [(rows[:, span], span) for rows, span in zip(sets, self.spans, strict=True)]
 
     def information(self) -> Floats:
@@ -60,10 +60,11 @@ class UnitShares(NamedTuple):
         return total
 
     def roots_times(self, matrix: Floats) -> Floats:
-        product = np.empty((len(self.roots), matrix.shape[1]))
-        for (rows, span), out in zip(self._sets(), np.split(product, len(self.spans)), strict=True):
+        sets = len(self.spans)
+        product = np.empty((sets, len(self.roots) // sets, matrix.shape[1]))
+        for (rows, span), out in zip(self._sets(), product, strict=True):
             np.matmul(rows, matrix[span], out=out)
-        return product
+        return product.reshape(len(self.roots), matrix.shape[1])
 
 
 class Pointwise(NamedTuple):

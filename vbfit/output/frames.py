@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vbfit.output.text import spelt_out
-from vbfit.parameters import Label
+from vbfit.parameters import Label, by_field
 
 Block = Mapping[str, Any]
 """Some rows of a table: each column is a sequence, or one value for all the rows."""
@@ -66,8 +66,7 @@ def stratum_columns(stratum: Mapping[str, str]) -> dict[str, str]:
 
 
 def label_columns(labels: Sequence[Label]) -> dict[str, np.ndarray]:
-    columns = zip(LABEL_COLUMNS, zip(*labels, strict=True), strict=True)
-    return {name: _column(name, values, len(labels)) for name, values in columns}
+    return {name: _column(name, values, len(labels)) for name, values in by_field(labels).items()}
 
 
 def frame(names: Iterable[str], blocks: Sequence[Block]) -> pd.DataFrame:

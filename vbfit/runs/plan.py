@@ -5,7 +5,6 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from vbfit.data.clustering import Structure
@@ -41,7 +40,10 @@ DataLike: TypeAlias = (
 
 
 # A result keeps some of the fish for its figures, but must stay small.
-FISH_KEPT_IN_ALL, FISH_KEPT_FOR_A_FIT = 30_000, (400, 3_000)
+FISH_KEPT_IN_ALL = 30_000
+# For each fit.
+FEWEST_FISH_KEPT = 400
+MOST_FISH_KEPT = 3_000
 
 
 def resolve(
@@ -118,13 +120,14 @@ class Plan:
         self._covariates = CovariateSource(spec)
         only_masses = dataset.has("mass") and not dataset.has("length")
         response: Response = "mass" if only_masses else "length"
-        self.entries = [with_matrix(options.with_response(response)) for options in spec.fits()]
+        fits = spec.fits()
+        self.entries = [with_matrix(options.with_response(response)) for options in fits]
         self.entries = suited_to_tags(self.entries, spec, dataset)
         self._offer_masses()
         require_columns(dataset, spec.clusters or (), "cluster")
         strata = parts_of(dataset, [required, spec.clusters or ()])
-        each = FISH_KEPT_IN_ALL // (len(strata) * len(spec.fits()))
-        self._fish_to_keep = int(np.clip(each, *FISH_KEPT_FOR_A_FIT))
+        share = FISH_KEPT_IN_ALL // (len(strata) * len(fits))
+        self._fish_to_keep = min(max(share, FEWEST_FISH_KEPT), MOST_FISH_KEPT)
         needs = [each.needs() for each in self.entries]
         _, rows, tag_rows = zip(*strata, strict=True)
         is_mixed = spec.tags and dataset.tags is dataset and dataset.has_tags

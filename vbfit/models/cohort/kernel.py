@@ -195,7 +195,7 @@ class Moments:
         place = (kernel.source_in_vector[:, first] + [[0], [1]]) * len(cells) + column
         rows = 2 * (kernel.half + 1)
         both = sum_by(place.ravel(), slopes.reshape(len(slopes), -1), rows * len(cells))
-        of_mean, of_variance = np.hsplit(both.reshape(len(slopes), rows, len(cells)), 2)
+        of_mean, of_variance = both.reshape(len(slopes), 2, rows // 2, len(cells)).swapaxes(0, 1)
         of_mean[:, -1], of_variance[:, 0] = self._by_k[..., cells].swapaxes(0, 1)
         return of_mean, of_variance
 

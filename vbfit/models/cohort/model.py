@@ -106,7 +106,8 @@ class Cohort(Model):
     def _min_sd(self, stock: Stock) -> float:
         cells = self.cells
         youngest = belongs_to(cells.points, stock.name) & (cells.points.age == stock.youngest)
-        typical = float(np.average(cells.mean[youngest], weights=cells.weight[youngest]))
+        weight = cells.weight[youngest]
+        typical = float((cells.mean[youngest] * weight).sum() / weight.sum())
         return self.options.min_sd or DEFAULT_MIN_SD * typical
 
     def _declare(self) -> list[Parameter]:

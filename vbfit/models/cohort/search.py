@@ -81,7 +81,7 @@ def starts(model: Cohort, sums: Sums, number: int | None, rng: np.random.Generat
     age_variance = (spread + overall) / (at_age + 1)
 
     gains = -np.expm1(-STARTING_RATES[:, None] * ages)
-    gains -= np.average(gains, axis=1, weights=at_age)[:, None]
+    gains -= (gains @ at_age / at_age.sum())[:, None]
     slopes = gains @ (at_age * age_mean) / (gains**2 @ at_age)
     best = STARTING_RATES[np.argmax(slopes**2 * (gains**2 @ at_age))]
     rates = best * np.exp(np.append(0, rng.normal(0, 0.7, (number or model.usual_starts) - 1)))
