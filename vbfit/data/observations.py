@@ -319,6 +319,15 @@ class Observations:
             return of_cells[..., self.cell[runs.starts]].repeat(runs.lengths, axis=-1)
         return of_cells.take(self.cell, axis=-1)
 
+    def outside(self, least: Floats, most: Floats) -> Bools:
+        """Which rows are beyond their cell's limits. Usually none are, as a run's extremes show."""
+        if runs := self._runs:
+            cell = self.cell[runs.starts]
+            low, high = (f.reduceat(self.value, runs.starts) for f in (np.minimum, np.maximum))
+            if not ((low < least[cell]) | (high > most[cell])).any():
+                return np.zeros(len(self), dtype=bool)
+        return (self.value < self.for_each_row(least)) | (self.value > self.for_each_row(most))
+
     def by_blocks(self, function: Callable[["Observations"], T]) -> list[T]:
         """Apply a function to each block of rows, on the same points."""
         if len(self) <= BLOCK_ROWS:

@@ -61,7 +61,7 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     most = most[age_of_cell]
 
     def outlying(part: Observations) -> Bools:
-        return (part.value < part.for_each_row(least)) | (part.value > part.for_each_row(most))
+        return part.outside(least, most)
 
     return np.concatenate(observations.by_blocks(outlying))
 
@@ -102,6 +102,6 @@ def _beyond_any_lifespan(ages: Floats, fish: Floats, stratum: Ints) -> Bools:
     first = np.searchsorted(stratum, stratum)
     younger = np.cumsum(fish) - fish
     passed = (younger - younger[first]) / np.bincount(stratum, fish)[stratum]
-    before = np.roll(ages, 1)
+    before = np.append(0, ages[:-1])
     leaps = np.cumsum((ages > AGE_LEAP * before) & (before > 0) & (passed >= 1 - STRAY_SHARE))
     return leaps > leaps[first]

@@ -9,7 +9,7 @@ RANK_TOLERANCE = 1e-11
 # A parameter is not identifiable if changing it by its typical size changes the objective by less.
 LEAST_INFORMATION = 1e-14
 # A triangular matrix larger than this is quicker to invert in halves.
-SMALL_TRIANGLE = 12
+SMALL_TRIANGLE = 20
 # With this many parameters held, it is quicker to solve without their rows.
 MANY_HELD = 20
 
@@ -117,6 +117,24 @@ def positive_definite(scaled: Floats) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def distance_if_definite(matrix: Floats, gradient: Floats, chosen: Bools) -> Floats | None:
+    """Batch: `distance_to_optimum` if all are `positive_definite`, for the cost of that test alone.
+
+    With the gradient as a last row, the Cholesky factor's last row is L⁻¹g. The tolerance comes off
+    the diagonal, as that test needs, so the distance can only be overstated.
+    """
+    bordered = np.empty((len(matrix), matrix.shape[1] + 1, matrix.shape[1] + 1))
+    bordered[:, :-1, :-1], unit = standardise(matrix, chosen)
+    bordered[:, -1, :-1] = bordered[:, :-1, -1] = unit * gradient
+    bordered[:, -1, -1] = np.finfo(float).max
+    np.einsum("...ii->...i", bordered)[...] -= RANK_TOLERANCE
+    try:
+        solved = np.linalg.cholesky(bordered)[:, -1, :-1]
+    except np.linalg.LinAlgError:
+        return None
+    return np.asarray(np.vecdot(solved, solved) / 2)
 
 
 def inverse_root(scaled: Floats) -> Floats | None:

@@ -15,6 +15,8 @@ CONVERGED_DISTANCE = 1e-4
 ON_RIDGE = 1e-7
 # A parameter runs away too if it changes by this share while the runaway one doubles.
 CARRIED_ALONG = 0.1
+# From this many on, it is worth finding the rank and the distance by one factorisation.
+MANY_PARAMETERS = 20
 
 
 class Verdict(NamedTuple):
@@ -65,12 +67,19 @@ def judge(
     usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
     information[~usable] = 0
     informed = identifiable(objective, theta, information)
+    smooth = search.last_stage(objective, theta[0]).objective if search else objective
+    if smooth is not objective:
+        _, gradient, curvature = smooth.derivatives(theta)
+    else:
+        curvature = information
+    free = bounds.free(theta, gradient) & informed
+    if theta.shape[1] >= MANY_PARAMETERS and smooth is objective and (free == informed).all():
+        distance = linear.distance_if_definite(information, gradient, informed)
+        if distance is not None and usable.all():
+            return _of_full_rank(objective, theta, value, distance, informed)
     rank, ridge = _rank_and_ridge(information, informed)
     ridge += _without_effect(objective, theta, informed)
-    if search and (smooth := search.last_stage(objective, theta[0]).objective) is not objective:
-        _, gradient, information = smooth.derivatives(theta)
-    free = bounds.free(theta, gradient) & informed
-    distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)
+    distance = linear.distance_to_optimum(curvature, np.where(free, gradient, 0), free)
     return with_bounds(objective, theta, value, np.where(usable, distance, np.inf), rank, ridge)
 
 
@@ -86,7 +95,12 @@ def _in_blocks(objective: Objective, search: Search, theta: Floats) -> Verdict |
         return None
     free = objective.bounds.free(theta, gradient) & informed
     step = information.newton_step(gradient, free, np.full(len(theta), linear.RANK_TOLERANCE))
-    distance = np.abs(np.vecdot(gradient, step)) / 2
+    return _of_full_rank(objective, theta, value, np.abs(np.vecdot(gradient, step)) / 2, informed)
+
+
+def _of_full_rank(
+    objective: Objective, theta: Floats, value: Floats, distance: Floats, informed: Bools
+) -> Verdict:
     ridge = _without_effect(objective, theta, informed)
     return with_bounds(objective, theta, value, distance, informed.sum(axis=1), ridge)
 

@@ -56,7 +56,7 @@ def lack_of_fit(
         year = np.zeros_like(cell)
     cells = rows.cells
     stratum = cells.points.stratum_numbers
-    examples, tested = distinct_rows([cells.points.group_numbers, year, _age_classes(cells)])
+    examples, tested = distinct_rows([cells.points.group_numbers, year, stratum, _age_classes(cells)])
     # A weighted total varies with the sum of the squared weights.
     squared = cells.weight if rows.weight is None else rows.sum_by_cell(rows.count * rows.weight**2)
     misfit = np.bincount(tested, cells.weight * (cells.mean - mean[cell]))
@@ -88,8 +88,9 @@ def cluster_means_p(
 
 
 def _age_classes(cells: Cells) -> Ints:
-    """No class spans two strata."""
     points = cells.points
+    if not (points.age % 1).any():
+        return points.age.astype(np.intp)
     examples, place = distinct_rows([points.stratum_numbers, points.age])
     stratum = points.stratum_numbers[examples]
     at_age = sum_by(place, cells.n, len(examples))
