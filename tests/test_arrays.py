@@ -24,6 +24,9 @@ def test_rows_in_runs_are_grouped_and_summed_like_any_others(longest_run):
     assert np.array_equal(fish.for_each_row(fish.points.age), age)
     variances = [fish.value[codes == code].var() for code in range(len(examples))]
     assert fish.cells.squares / fish.cells.n == pytest.approx(variances)
+    for least, most in [(0, 1), (0.001, 1), (0, 0.999)]:
+        outside = fish.outside(*np.outer([least, most], np.ones(len(examples))))
+        assert np.array_equal(outside, (fish.value < least) | (fish.value > most))
 
 
 @pytest.mark.parametrize("size", [1, 24, 101])
@@ -37,3 +40,16 @@ def test_the_root_of_an_inverse(size):
 @pytest.mark.parametrize("least", [-1, 0, linear.RANK_TOLERANCE / 2, np.nan])
 def test_a_matrix_with_a_negligible_eigenvalue_has_no_root(least):
     assert linear.inverse_root(np.diag([1, least, 1])) is None
+
+
+def test_one_factorisation_gives_the_distance_or_finds_a_ridge():
+    rng = np.random.default_rng(1)
+    rows = rng.normal(size=(2, 90, 30)) * np.geomspace(1e-3, 1e3, 30)
+    gradient = rng.normal(size=(2, 30))
+    chosen = np.arange(30) != [[4], [9]]
+    found = linear.distance_if_definite(rows.mT @ rows, gradient, chosen)
+    for own, slope, kept, distance in zip(rows, gradient, chosen, found, strict=True):
+        step = np.linalg.solve(own[:, kept].T @ own[:, kept], slope[kept])
+        assert distance == pytest.approx(slope[kept] @ step / 2)
+    rows[1, :, 0] = 3 * rows[1, :, 1]
+    assert linear.distance_if_definite(rows.mT @ rows, gradient, chosen) is None

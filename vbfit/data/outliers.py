@@ -1,5 +1,7 @@
 """Gross outliers: slips of the keys and wrong units, not merely large or small fish."""
 
+from functools import partial
+
 import numpy as np
 
 from vbfit.arrays import (
@@ -57,13 +59,8 @@ def gross_outliers(observations: Observations, dimension: int) -> Bools:
     most = np.exp(dimension * (median + reach + older.clip(0, np.log(OLDER_FISH_FACTOR))))
     least[_beyond_any_lifespan(ages, fish, stratum)] = np.inf
 
-    least = least[age_of_cell]
-    most = most[age_of_cell]
-
-    def outlying(part: Observations) -> Bools:
-        return part.outside(least, most)
-
-    return np.concatenate(observations.by_blocks(outlying))
+    outside = partial(Observations.outside, least=least[age_of_cell], most=most[age_of_cell])
+    return np.concatenate(observations.by_blocks(outside))
 
 
 def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: int) -> Floats:

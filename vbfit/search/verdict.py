@@ -68,18 +68,17 @@ def judge(
     information[~usable] = 0
     informed = identifiable(objective, theta, information)
     smooth = search.last_stage(objective, theta[0]).objective if search else objective
-    if smooth is not objective:
-        _, gradient, curvature = smooth.derivatives(theta)
-    else:
-        curvature = information
-    free = bounds.free(theta, gradient) & informed
-    if theta.shape[1] >= MANY_PARAMETERS and smooth is objective and (free == informed).all():
+    is_large = theta.shape[1] >= MANY_PARAMETERS and usable.all()
+    if is_large and smooth is objective and bounds.free(theta, gradient)[informed].all():
         distance = linear.distance_if_definite(information, gradient, informed)
-        if distance is not None and usable.all():
+        if distance is not None:
             return _of_full_rank(objective, theta, value, distance, informed)
     rank, ridge = _rank_and_ridge(information, informed)
     ridge += _without_effect(objective, theta, informed)
-    distance = linear.distance_to_optimum(curvature, np.where(free, gradient, 0), free)
+    if smooth is not objective:
+        _, gradient, information = smooth.derivatives(theta)
+    free = bounds.free(theta, gradient) & informed
+    distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)
     return with_bounds(objective, theta, value, np.where(usable, distance, np.inf), rank, ridge)
 
 

@@ -56,7 +56,9 @@ def lack_of_fit(
         year = np.zeros_like(cell)
     cells = rows.cells
     stratum = cells.points.stratum_numbers
-    examples, tested = distinct_rows([cells.points.group_numbers, year, stratum, _age_classes(cells)])
+    examples, tested = distinct_rows(
+        [cells.points.group_numbers, year, stratum, _age_classes(cells)]
+    )
     # A weighted total varies with the sum of the squared weights.
     squared = cells.weight if rows.weight is None else rows.sum_by_cell(rows.count * rows.weight**2)
     misfit = np.bincount(tested, cells.weight * (cells.mean - mean[cell]))
