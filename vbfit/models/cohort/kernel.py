@@ -99,7 +99,7 @@ class Kernel:
         return (table @ matrices).reshape(*matrices.shape[:2], -1).take(self._place, axis=-1)
 
     def at(self, theta: Floats) -> "Moments":
-        if len(theta) > 1:
+        if len(theta) != 1:
             return Moments(self, theta)
         return _lone_moments(self, as_floats(theta).tobytes())
 
