@@ -31,7 +31,7 @@ def bench_command(folder):
         times = in_turn(
             command("fit", path, *AS_FLAGS, cwd=folder),
             lambda: r_baseline("cohort.R", path, "cells"),
-            repeats=9,
+            repeats=25,
         )
     yield Figure("the same as a whole command / Rscript", *times, 0.6)
 
