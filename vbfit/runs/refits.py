@@ -23,7 +23,7 @@ LARGEST_STACK = 500
 # A stack that is worked in blocks has no Jacobians, and holds its rows only once.
 WIDE_STACK_VALUES = 1_000_000
 WIDE_STACK = 40
-# Most of its matrices is zeros, which are seldom touched. They count as this many times fewer.
+# Its matrices are mostly zeros that go untouched, so they count as this many times smaller.
 MATRIX_SHARE = 4
 # Replicates that cannot be stacked go a few to a task.
 SMOOTH_CHUNK = 10
