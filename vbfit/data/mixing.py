@@ -45,7 +45,7 @@ def check_mixing(dataset: Dataset, needs: Needs, strata: Sequence[Ints]) -> None
                 },
             )
         )
-    is_grouped = dataset.meaning(needs.group or "") == "quarter"
+    is_grouped = needs.group and dataset.meaning(needs.group) == "quarter"
     for quarters in mixtures("quarter") if needs.year and not is_grouped else ():
         dataset.warn(
             offer(

@@ -39,6 +39,7 @@ class ParsedTable:
         self._warnings = dict.fromkeys(table.warnings)
         self._numbers: dict[str, Numbers] = {}
         self._labels: dict[str, Labels] = {}
+        self._units: dict[str, str | None] = {}
 
     def has(self, role: str) -> bool:
         return bool(self.columns.candidates(role))
@@ -61,6 +62,11 @@ class ParsedTable:
 
     def unit(self, role: str) -> str | None:
         """The unit of a role, from the spec or else the header."""
+        if role not in self._units:
+            self._units[role] = self._find_unit(role)
+        return self._units[role]
+
+    def _find_unit(self, role: str) -> str | None:
         stated = getattr(self.options, f"{role}_unit", None)
         header = next(iter(self.columns.candidates(role)), "")
         in_header = self.table.units.get(role) or unit_named(header, role)

@@ -133,8 +133,10 @@ def _without_suspects(
     options = dataset.options
     outlying = gross_outliers(observations, DIMENSION[needs.response])
     suspects = {"outliers": (outlying, f"{size} and age far from those of other fish")}
-    dropped = outlying & (options.outliers == "drop")
     unread = probably_unread(observations)
+    if unread is None and not outlying.any():
+        return rows
+    dropped = outlying & (options.outliers == "drop")
     if unread is not None:
         # Among unread fish, the true young are the ones that look out of place.
         outlying &= observations.age > 0
@@ -161,7 +163,7 @@ def _assembled(
         raise NoUsableRows(message)
     values = {role: dataset.numbers(header, rows) for role, header in headers.items()}
     count = values["count"] if "count" in values else np.ones(len(rows))
-    if "count" in values:
+    if "count" in values and count.dtype.kind == "f":
         remedy = offer(
             "A count is a number of fish. Give raising factors as weights:",
             f"{setting('weights.column', headers['count'])} {setting('data.columns.count', None)}",

@@ -114,6 +114,7 @@ def claim_of(header: str) -> Claim | None:
     return _as_one_name(header) or _word_by_word(header) or _without_brackets(header)
 
 
+@lru_cache(maxsize=4096)
 def claim_in_tags(header: str) -> Claim | None:
     """What a header would claim to be in a tag file."""
     found = tag_claim(plain(as_written(header)))
