@@ -352,8 +352,8 @@ class Bounds:
         """The least and the most that the parameters, and then any derived quantities, can be."""
         size = self.lower.shape[-1]
         shape = (*self.lower.shape[:-1], len(quantities))
-        declared = as_rows([(each.lower, each.upper) for each in quantities])
-        lowest, highest = (np.broadcast_to(each, shape).copy() for each in declared)
+        lowest, highest = np.empty((2, *shape))
+        lowest[:], highest[:] = as_rows([(each.lower, each.upper) for each in quantities])
         np.copyto(lowest[..., :size], self.lower, where=~self.open_below)
         np.copyto(highest[..., :size], self.upper, where=~self.open_above)
         return lowest, highest

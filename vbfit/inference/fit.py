@@ -168,12 +168,13 @@ class Fit(Attempt):
         model = self.model
         theta = self.estimate.theta
         jacobian = values_jacobian(model, theta)
+        usual = self.estimate.usual_variances(jacobian)
         limits = self.limits
         blank = meaningless(model, theta[None])[0]
         period = periods([*model.parameters, *model.derived])
 
         def intervals(estimate: Estimate) -> Intervals:
-            found = estimate.intervals(partial(all_values, model), jacobian, confidence)
+            found = estimate.intervals(partial(all_values, model), jacobian, confidence, usual)
             found = estimate.with_vanished(found)
             values, se, lower, upper = found.clipped(*limits).blanked(blank)
             # A phase is reported within one period, and its interval runs on from there.
@@ -281,7 +282,7 @@ class Rows(NamedTuple):
         return cls(
             [line[-1] for line in lines],
             source,
-            [declared[index] for index in source],
+            [declared[index] for index in source.tolist()],
             np.array(usual)[source],
         )
 

@@ -101,22 +101,34 @@ class Estimate:
         upper[places] = list(self.vanished.values())
         return found._replace(lower=lower, upper=upper)
 
+    def usual_variances(self, jacobian: Floats) -> Floats | None:
+        """For independent fish, of quantities with these derivatives."""
+        return None if self.covariance is None else _variances(jacobian, self.covariance)
+
     def intervals(
-        self, function: Callable[[Floats], Floats], jacobian: Floats, confidence: float
+        self,
+        function: Callable[[Floats], Floats],
+        jacobian: Floats,
+        confidence: float,
+        usual: Floats | None = None,
     ) -> Intervals:
-        """For the quantities that a batched function of the parameters returns."""
+        """For the quantities that a batched function of the parameters returns.
+
+        Their `usual_variances` may be known already.
+        """
         values = function(self.theta[None])[0]
-        found = Intervals.around(values, np.zeros(len(values)), np.nan)
         if self.draws is not None:
             drawn = function(self.draws)
             spread = [drawn.std(axis=0, ddof=1), *np.quantile(drawn, tails(confidence), axis=0)]
             found = Intervals(values, *np.where(np.ptp(drawn, axis=0) > 0, spread, np.nan))
         elif self.covariance is not None:
-            variance = _variances(jacobian, self.covariance)
+            variance = _variances(jacobian, self.covariance) if usual is None else usual
             if self.clustered and self.clustered.stated:
                 variance = self.clustered.variances(jacobian, variance)
             reach = critical_value(confidence, self.interval_freedom)
             found = Intervals.around(values, np.sqrt(variance), reach)
+        else:
+            found = Intervals.around(values, np.zeros(len(values)), np.nan)
         undetermined = moves_along(self.ridge, jacobian, values)
         if self.draws is not None:
             # The refits range along the ridge, so they show the error of whatever combines
