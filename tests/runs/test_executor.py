@@ -165,6 +165,20 @@ def test_chunks_of_another_size_are_never_resumed_from(survey, tmp_path, monkeyp
     assert again.bootstrap.replicate.equals(whole.bootstrap.replicate)
 
 
+def test_replicates_with_no_estimate_are_resumed_too(tmp_path):
+    """These fish grow almost in a straight line, so that many replicates have no optimum."""
+    lengths = [10, 19, 27, 36, 41, 12, 18, 30, 33, 45]
+    fish = pd.DataFrame({"age": [1, 2, 3, 4, 5] * 2, "length": lengths})
+    whole, resumed = (
+        vbfit.bootstrap({"model": "vb"}, fish, replicates=60, seed=1, checkpoint=tmp_path)
+        for _ in range(2)
+    )
+    assert whole.bootstrap.estimate.isna().any()
+    assert any("Resumed" in note for note in resumed.notes)
+    for name in ("bootstrap", "bootstrap_summary"):
+        pd.testing.assert_frame_equal(resumed.tables[name], whole.tables[name])
+
+
 def test_progress_is_shown_on_a_terminal_only(project):
     arguments = ["bootstrap", "spec.yaml", "--replicates", "40"]
     assert "%" not in run(*arguments, cwd=project).stderr

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic_core import PydanticSerializationError, from_json, to_json
 
@@ -32,11 +32,12 @@ class LaterFormat(InputError):
     """A result that this release can neither read nor safely replace."""
 
 
-def encode(content: object) -> bytes:
+def encode(content: object, non_finite: Literal["null", "constants"] = "null") -> bytes:
+    """`constants` keeps NaN and Infinity as such, which Python reads and strict JSON forbids."""
     try:
-        return to_json(content, inf_nan_mode="null") + b"\n"
+        return to_json(content, inf_nan_mode=non_finite) + b"\n"
     except (PydanticSerializationError, UnicodeEncodeError):
-        return to_json(encodable(content), inf_nan_mode="null") + b"\n"
+        return to_json(encodable(content), inf_nan_mode=non_finite) + b"\n"
 
 
 def decode(content: bytes) -> Any:

@@ -113,7 +113,7 @@ class Checkpoint:
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
         assert self._folder is not None
-        text = encode({"key": self._key, "seed": self.seed, **content})
+        text = encode({"key": self._key, "seed": self.seed, **content}, non_finite="constants")
         try:
             write_file(self._folder / name, lambda path: path.write_bytes(text))
         except EnvironmentFailure:
