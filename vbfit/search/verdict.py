@@ -64,8 +64,7 @@ def judge(
         return verdict
     bounds = objective.bounds
     value, gradient, information = known or objective.derivatives(theta)
-    usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
-    information[~usable] = 0
+    usable = _blank_unusable(value, gradient, information)
     informed = identifiable(objective, theta, information)
     smooth = search.last_stage(objective, theta[0]).objective if search else objective
     is_large = theta.shape[1] >= MANY_PARAMETERS and usable.all()
@@ -76,10 +75,18 @@ def judge(
     rank, ridge = _rank_and_ridge(information, informed)
     ridge += _without_effect(objective, theta, informed)
     if smooth is not objective:
-        _, gradient, information = smooth.derivatives(theta)
+        smooth_value, gradient, information = smooth.derivatives(theta)
+        usable &= _blank_unusable(smooth_value, gradient, information)
     free = bounds.free(theta, gradient) & informed
     distance = linear.distance_to_optimum(information, np.where(free, gradient, 0), free)
     return with_bounds(objective, theta, value, np.where(usable, distance, np.inf), rank, ridge)
+
+
+def _blank_unusable(value: Floats, gradient: Floats, information: Floats) -> Bools:
+    """Which points have finite derivatives. Any other's information is zeroed, to be solvable."""
+    usable = np.isfinite(value + gradient.sum(axis=1) + information.sum(axis=(1, 2)))
+    information[~usable] = 0
+    return usable
 
 
 def _in_blocks(objective: Objective, search: Search, theta: Floats) -> Verdict | None:
