@@ -48,6 +48,9 @@ class Regimes(Protocol):
         `bent` steps cost more, and go much further along the barrier.
         """
 
+    def off_edges(self, theta: Floats) -> Floats:
+        """Nearly the same vector, but not exactly on an edge, where a barrier is infinite."""
+
     def hop(self, theta: Floats) -> Floats:
         """A vector that is no worse, found by trying values too far away for a descent."""
 
@@ -163,6 +166,7 @@ class _Walk:
         for _ in range(MOST_ROUNDS):
             theta = self._regimes.hop(best)
             if self._regimes.have_jumps:
+                theta = self._regimes.off_edges(theta)
                 theta = self._roughly(self._stage(theta, BARRIER_STRENGTHS[0]), theta)
             else:
                 theta = self._roughly(Stage(self._objective), theta)
@@ -174,7 +178,7 @@ class _Walk:
         return best
 
     def settled(self, start: Floats, descend: Descend) -> Floats:
-        theta = start
+        theta = start = self._regimes.off_edges(start)
         for strength in BARRIER_STRENGTHS:
             stage = self._regimes.stage(self._objective, start, strength, bent=True)
             theta = descend(stage, theta[None])[0]

@@ -10,6 +10,7 @@ from vbfit.data.observations import Observations, Points
 from vbfit.models.registry import set_up
 from vbfit.search.minimise import all_optima
 from vbfit.search.options import OptimiserOptions
+from vbfit.search.verdict import judge
 
 BY_LENGTH = {"groups": {"by": "length", "bounds": [250]}}
 NO_SHRINKING = {"shrink": False}
@@ -76,3 +77,47 @@ def test_every_start_has_an_end(survey):
     ends = all_optima(objective, search, OptimiserOptions(starts=4), np.random.default_rng(1))
     assert len(ends) == 4
     assert -objective.value(ends)[0] == pytest.approx(fit.loglik, abs=1)
+
+
+@pytest.fixture(scope="module")
+def entering_on_the_bound():
+    """Simulated. The first year's two-year-olds are one fish, as long as the bound."""
+    data = example("cohort", 1)
+    is_entry = (data.year == data.year.min()) & (data.age == 2)
+    return pd.concat([data[~is_entry], data[is_entry].head(1).assign(length=250.0)])
+
+
+@pytest.mark.parametrize("shrink", [True, False])
+def test_a_mean_fixed_on_a_bound_is_in_the_group_below(entering_on_the_bound, shrink):
+    data = entering_on_the_bound
+    entry = f"entry_mean[{data.year.min()}, age 2]"
+    options = {"environment": "yearly", "shrink": shrink, **BY_LENGTH}
+    on, below = (
+        fit_one(data, "cohort", parameters={entry: {"fixed": value}}, **options)
+        for value in (250, 250 - 1e-4)
+    )
+    assert on.converged
+    assert loglik(on) == pytest.approx(loglik(below), abs=1e-2)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_whole_lengths_and_whole_bounds_converge(seed):
+    """The hake are in whole cm, so a thin cell's mean can be exactly a bound."""
+    hake = pd.read_csv(real("hake_acoustic.csv")).query("2 <= age <= 10 and year < 2020")
+    data = hake[["year", "age", "length"]].sample(1500, random_state=seed)
+    on, beside = (
+        fit_one(data, "cohort", environment="yearly", groups={"by": "length", "bounds": bounds})
+        for bounds in ([38, 48], [38.001, 48.001])
+    )
+    assert on.converged
+    assert loglik(on) > loglik(beside) - 0.05
+
+
+@np.errstate(all="ignore")
+def test_a_point_where_the_barrier_is_infinite_is_no_optimum(survey):
+    (fit,) = fit_one(survey, "cohort", environment="yearly", **BY_LENGTH).fits
+    where = Points(survey.age.to_numpy(float), survey.year.to_numpy())
+    _, _, objective, search = set_up(fit.model, Observations.of(where, survey.length.to_numpy()))
+    theta = fit.estimate.theta.copy()
+    theta[fit.model.environments + 1] = 250
+    assert judge(objective, search, theta[None]).distance[0] == np.inf

@@ -126,8 +126,19 @@ def _edges(model: Cohort, kernel: Kernel) -> _Edges:
     if model.by_length:
         group = environment - model.first_environment[steps]
         bounds = np.concatenate([[-np.inf], model.group_edges, [np.inf]])
-        found += [(steps, 1, bounds[group], -1), (steps, -1, bounds[group + 1], -1)]
+        # A fixed mean may lie right on a bound, and needs no barrier.
+        moves = ~_has_fixed_mean(model, kernel)[steps]
+        cells, group = steps[moves], group[moves]
+        found += [(cells, 1, bounds[group], -1), (cells, -1, bounds[group + 1], -1)]
     if not model.options.shrink:
         found.append((steps, np.where(grows, -1, 1), 0.0, environment))
     columns = zip(*(np.broadcast_arrays(*each) for each in found), strict=True)
     return _Edges(*map(np.concatenate, columns))
+
+
+def _has_fixed_mean(model: Cohort, kernel: Kernel) -> Bools:
+    """Which cells are of a cohort whose entry_mean is fixed, and that has not grown since."""
+    lexis = model.lexis
+    steps_taken = np.cumsum(kernel.moved[0])
+    is_as_entered = steps_taken == steps_taken[lexis.entries][lexis.cohort]
+    return model.bounds.fixed[model.environments + lexis.cohort] & is_as_entered

@@ -18,6 +18,8 @@ SHIFTS = np.array([-0.04, -0.02, -0.01, -0.005, 0.005, 0.01, 0.02])
 # Also as shares of length: the changes to entry_mean, and the entry SDs, that a hop tries.
 ENTRY_SHIFTS = np.linspace(-0.12, 0.12, 25)
 ENTRY_SDS = np.array([0, 0.008, 0.02, 0.04, 0.08, 0.16])
+# Also as a share of length: how far an entry_mean is moved off a bound between length groups.
+NUDGE = 1e-4
 
 
 class CohortRegimes:
@@ -45,6 +47,14 @@ class CohortRegimes:
         edges = Barrier(model, kernel, barrier)
         path = partial(edges.bent_path, self._sums) if bent else edges.path
         return Stage(replace(held, penalties=[*objective.penalties, edges]), path)
+
+    def off_edges(self, theta: Floats) -> Floats:
+        """Rounded lengths often put an entry on a bound, which belongs to the group below."""
+        model = self._model
+        means = slice(model.environments, len(theta) // 2)
+        nudged = theta.copy()
+        nudged[means] -= NUDGE * model.cells.scale * np.isin(theta[means], model.group_edges)
+        return model.bounds.clip(nudged)
 
     def hop(self, theta: Floats) -> Floats:
         """Given K and the environments, cohorts are independent, so each takes its best entry."""
