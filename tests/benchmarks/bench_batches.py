@@ -50,7 +50,7 @@ def bench_bootstrap_of_groups(folder):
 
     with one_core():
         times = in_turn(*(partial(bootstrap, simulated_strata(n)) for n in (80, 8)), repeats=3)
-    yield Figure("200 replicates of one fit of 80 groups / 8 groups", *times, 25)
+    yield Figure("200 replicates of one fit of 80 groups / 8 groups", *times, 20)
 
 
 def bench_patterns_of_sharing(folder):
