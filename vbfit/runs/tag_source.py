@@ -81,8 +81,8 @@ def suited_to_tags(
                 "use. Fit fabens, francis or vb, or add a file of ages as `data`."
             )
     users = [each for each in entries if each.needs().tags]
-    for key in dataset.options.model_fields_set.intersection(ONLY_FOR_TAGS):
-        if key in _stated(dataset.options) and (tags is not dataset or not users):
+    for key in _stated(dataset.options).keys() & ONLY_FOR_TAGS:
+        if tags is not dataset or not users:
             problem = f"data.{key} is for recaptures, and none are fitted from that file."
             raise InputError(f"{problem} Move it to `tags`, or leave it out.")
     if tags is None:

@@ -83,7 +83,8 @@ class Information(NamedTuple):
         """The matrix that `newton_step` applies to minus the gradient, written out."""
         members, _, half = self.with_k.shape
         is_free, k_is_free = halves(free)
-        apart = self._reduced(is_free, damping).inverted()
+        identity = np.broadcast_to(np.eye(half), (members, 2, half, half))
+        apart = self._reduced(is_free, damping).solved(identity)
         response = (apart @ self.with_k[..., None])[..., 0]
         left = self._left_of_k(response, damping)
         with_k = joined(-response, np.ones(members))
@@ -141,12 +142,3 @@ class _Reduced(NamedTuple):
         environments = self.unit * np.linalg.solve(self.matrix, self.unit * remaining)
         entries = self.inverse * of_entries - self.response @ environments
         return np.concatenate([environments, entries], axis=2)
-
-    def inverted(self) -> Floats:
-        """What `solved` would make of the identity, with a solve of the environments alone."""
-        environments = self.unit * np.linalg.inv(self.matrix) * self.unit.mT
-        crossed = -self.response @ environments
-        entries = -crossed @ self.response.mT
-        np.einsum("...ii->...i", entries)[...] += self.inverse[..., 0]
-        rows = [environments, crossed.mT], [crossed, entries]
-        return np.concatenate([np.concatenate(row, axis=3) for row in rows], axis=2)
