@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from vbfit.arrays import distinct_rows
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.search import linear
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from vbfit.data import units as module
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.data.units import Replicates, Units
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.inference.solve import solve
 from vbfit.likelihood.term import RoughTerm
 from vbfit.models.family import DECLARED, Family

@@ -20,7 +20,8 @@ from tests.support import (
     row,
 )
 from vbfit.data.clustering import Clustering
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.inference.uncertainty.lack_of_fit import cluster_means_p
 from vbfit.tails import critical_value, f_tail
 

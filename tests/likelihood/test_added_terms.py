@@ -9,7 +9,8 @@ from scipy.stats import zscore
 
 import vbfit
 from tests.support import loglik, row
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.term import Derivatives, Penalty
 from vbfit.models.family import DECLARED, Family

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.inference.uncertainty.covariance import covariance
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.objective import Objective

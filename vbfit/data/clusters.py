@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct, distinct_rows, sum_by
-from vbfit.data.observations import UNASSIGNED, Observations
+from vbfit.data.observations import Observations
 from vbfit.data.parsed import ParsedTable
+from vbfit.data.points import UNASSIGNED
 from vbfit.data.roles.headers import claim_of, plain, word_set
 from vbfit.data.roles.names import HAUL_CONTEXT_NAMES
 from vbfit.errors import counted, listing

@@ -9,9 +9,9 @@ import pandas as pd
 from vbfit.arrays import Bools, Floats, Ints
 from vbfit.data.dates import EPOCH, parse_dates
 from vbfit.data.numerals import number_in
-from vbfit.data.observations import UNASSIGNED
 from vbfit.data.options import Condition, DateRange, Range, Value
 from vbfit.data.parsed import ParsedTable
+from vbfit.data.points import UNASSIGNED
 from vbfit.data.roles.tag_names import TAG_DATES
 from vbfit.data.values import as_text, label_key
 from vbfit.errors import InputError, listing

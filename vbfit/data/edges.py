@@ -13,7 +13,8 @@ import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows, greatest_by, neighbouring_classes
 from vbfit.data.dataset import Dataset
-from vbfit.data.observations import Cells, Needs, Observations
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Cells, Observations
 from vbfit.data.observing import LimitByFish, SamplingOptions
 from vbfit.data.options import OTHER_UNIT
 from vbfit.data.pooling import stratum_of_rows

@@ -9,7 +9,9 @@ from vbfit import limits
 from vbfit.arrays import Floats, Ints, distinct, distinct_rows
 from vbfit.data.dataset import Dataset
 from vbfit.data.mixing import check_mixing
-from vbfit.data.observations import Histories, Needs, Observations, Points
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Observations
+from vbfit.data.points import Histories, Points
 from vbfit.data.pooling import Owners
 from vbfit.data.recaptures import (
     first_releases,

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting

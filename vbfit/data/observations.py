@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -17,183 +17,15 @@ from vbfit.arrays import (
     as_floats,
     by_blocks,
     distinct,
-    distinct_rows,
     long_runs,
     sum_by,
 )
-from vbfit.data.observing import AgeingOptions, SamplingOptions
+from vbfit.data.needs import Needs as Needs  # Users' own models import it from here.
+from vbfit.data.points import Points
 
-UNASSIGNED = ""
-NO_READ = -1.0
-OR_OLDER = 0.5
-"""Reads are whole, so this fraction can mark one of a plus group: 8.5 stands for 8+."""
 ROWS_PER_FISH_KEPT = 50
 
 T = TypeVar("T")
-Response = Literal["length", "mass"]
-
-
-class Needs(NamedTuple):
-    """What a fit reads from the data, beside age."""
-
-    response: Response = "length"
-    year: bool = False
-    group: str | None = None
-    unassigned_labels: tuple[str, ...] = ()
-    keep_unassigned: bool = False
-    year_is_optional: bool = False
-    """Whether to do without years if the data have none."""
-    scatter_of_mass: bool = False
-    """Whether the fit describes single masses, and so must know if the rows are means."""
-    cell_means: bool = False
-    """Whether the likelihood is of the cells' means as one correlated whole, and not of fish.
-
-    Such a fit is ranked only with its like, and nothing that takes fish or clusters as independent
-    applies to it.
-    """
-    sampling: SamplingOptions | None = None
-    ageing: AgeingOptions | None = None
-    tags: Literal["increments", "lengths"] | None = None
-    """Whether it describes each recapture given its release, or both, and aged fish too."""
-    follows_fish: bool = False
-    """Whether aged fish with one ID are one fish."""
-    dates: bool = False
-    """Whether it needs the time of year at which each tagged fish was released."""
-    skewed: bool = False
-    """Whether the model itself can give the lengths at an age a sharp lower edge."""
-    from_january: bool = False
-    """Whether it reports dates, which are right only if ages count from 1 January."""
-
-    @property
-    def has_histories(self) -> bool:
-        return bool(self.tags or self.follows_fish)
-
-    @property
-    def describes(self) -> tuple[object, ...]:
-        """Likelihoods can be ranked only if they describe the same things."""
-        reads = self.ageing.reads if self.ageing and self.ageing.has_error else None
-        return self.response, self.cell_means, reads and frozenset(reads), self.tags
-
-
-class Circumstances(NamedTuple):
-    """How the fish at each point were caught and aged."""
-
-    least: Floats
-    """The size limits, which are infinite where there are none."""
-    most: Floats
-    is_plus: Bools
-    """Whether the age is only the least that the fish can be."""
-    reads: Floats
-    """Shaped (points, readers), in order, and NO_READ where blank."""
-
-    def take(self, index: Ints | slice) -> "Circumstances":
-        return Circumstances(*(column[index] for column in self))
-
-    def varying(self) -> list[Floats]:
-        columns = [self.least, self.most, self.is_plus.astype(int), *self.reads.T]
-        return [column for column in columns if (column != column[:1]).any()]
-
-
-class Histories(NamedTuple):
-    """Which fish each point is a length of. A tagged fish's `age` is its time since release."""
-
-    fish: Ints
-    visit: Ints
-    """Its place among that fish's lengths, from 0."""
-    release_length: Floats
-    """Zero for a fish of known age."""
-    released: Floats
-    """The date of release as a decimal year, or NaN."""
-    ids: tuple[str, ...] = ()
-    """What each fish is called."""
-
-    @classmethod
-    def of_releases(cls, release_length: Floats, released: Floats | float = np.nan) -> "Histories":
-        """Of so many fish, each recaptured once."""
-        fish = np.arange(len(release_length))
-        return cls(fish, np.ones_like(fish), release_length, released + 0.0 * fish)
-
-    @property
-    def is_tagged(self) -> Bools:
-        return self.release_length > 0
-
-    def take(self, index: Ints | slice) -> "Histories":
-        fish, visit, release_length, released, ids = self
-        return Histories(fish[index], visit[index], release_length[index], released[index], ids)
-
-
-@dataclass(frozen=True)
-class Points:
-    """Places in a design. `group` indexes `groups`, which is empty for ungrouped data.
-
-    Only points that pool several strata, to be checked at once, have a `stratum`. A point with
-    `circumstances` stands for fish as they were sampled, and any other for the population.
-    """
-
-    age: Floats
-    year: Ints | None = None
-    group: Ints | None = None
-    groups: tuple[str, ...] = ()
-    stratum: Ints | None = None
-    circumstances: Circumstances | None = None
-    histories: Histories | None = None
-
-    def __len__(self) -> int:
-        return len(self.age)
-
-    @property
-    def named_groups(self) -> tuple[str, ...]:
-        return tuple(label for label in self.groups if label != UNASSIGNED)
-
-    @property
-    def group_numbers(self) -> Ints:
-        """Ungrouped points are all in group 0."""
-        return np.zeros(len(self), dtype=np.intp) if self.group is None else self.group
-
-    @property
-    def stratum_numbers(self) -> Ints:
-        return np.zeros(len(self), dtype=np.intp) if self.stratum is None else self.stratum
-
-    @property
-    def is_tagged(self) -> Bools:
-        return self.histories.is_tagged if self.histories else np.zeros(len(self), dtype=bool)
-
-    def take(self, index: Ints | slice) -> "Points":
-        return Points(
-            self.age[index].astype(float, copy=False),
-            None if self.year is None else self.year[index],
-            None if self.group is None else self.group[index],
-            self.groups,
-            None if self.stratum is None else self.stratum[index],
-            self.circumstances and self.circumstances.take(index),
-            self.histories and self.histories.take(index),
-        )
-
-    def repeated(self, times: int | Ints) -> "Points":
-        return self.take(np.repeat(np.arange(len(self)), times))
-
-    def distinct(self) -> tuple["Points", Ints]:
-        """The distinct points, in order of stratum, group, year and age, and where each went."""
-        keys = [key for key in (self.stratum, self.group, self.year, self.age) if key is not None]
-        if self.circumstances:
-            keys += self.circumstances.varying()
-        if self.histories:
-            keys = [self.group_numbers, self.histories.fish, self.histories.visit]
-        examples, index = distinct_rows(keys)
-        return self.take(examples).without_empty_groups(), index
-
-    def like(self, design: "Points") -> "Points":
-        """In the population, without the groups or years that a design does not have."""
-        year = None if design.year is None else self.year
-        if not design.groups:
-            return Points(self.age, year)
-        return Points(self.age, year, self.group, self.groups)
-
-    def without_empty_groups(self) -> "Points":
-        if self.group is None:
-            return self
-        present, group = distinct(self.group)
-        return replace(self, group=group, groups=tuple(self.groups[code] for code in present))
 
 
 @dataclass(frozen=True)

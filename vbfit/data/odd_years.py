@@ -6,8 +6,10 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct, distinct_rows
 from vbfit.data.dataset import Dataset
-from vbfit.data.observations import Needs, Observations, Points
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Observations
 from vbfit.data.parsed import ParsedTable
+from vbfit.data.points import Points
 from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from vbfit.arrays import Ints, divided, runs_of
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 
 ROW_COLUMNS = ("value", "count", "weight", "sd", "averaged")
 CELL_COLUMNS = ("n", "weight", "mean", "squares", "squared_weight")

@@ -8,7 +8,7 @@ import numpy as np
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows
 from vbfit.data.dataset import Dataset
 from vbfit.data.liberty import times_of
-from vbfit.data.observations import UNASSIGNED
+from vbfit.data.points import UNASSIGNED
 from vbfit.data.pooling import Owners
 from vbfit.data.roles.tag_names import TAG_LENGTHS
 from vbfit.data.selection import usable, without_blank_codes

@@ -14,11 +14,13 @@ from vbfit.data.date_checks import against_years
 from vbfit.data.dates import since_birthday
 from vbfit.data.edges import warn_of_other_unit, warn_of_size_limit
 from vbfit.data.mixing import check_mixing
-from vbfit.data.observations import UNASSIGNED, Needs, Observations, Points
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Observations
 from vbfit.data.odd_years import warn_of_changed_unit, warn_of_stray_years, years_in
 from vbfit.data.options import UNITS_PER_YEAR
 from vbfit.data.outliers import gross_outliers
 from vbfit.data.placeholders import blank_codes, blank_codes_by, probably_unread
+from vbfit.data.points import UNASSIGNED, Points
 from vbfit.data.pooled_key import warn_of_pooled_key
 from vbfit.data.pooling import Owners, separated
 from vbfit.data.refusals import LARGEST, SMALLEST, refuse, require_whole

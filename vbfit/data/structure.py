@@ -8,9 +8,11 @@ from vbfit.arrays import Ints, distinct
 from vbfit.data.clustering import ENOUGH_CLUSTERS, Clustering, Structure
 from vbfit.data.clusters import clusters_of, repeated_fish
 from vbfit.data.dataset import Dataset
-from vbfit.data.observations import UNASSIGNED, Needs, Observations
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Observations
 from vbfit.data.odd_years import years_in
 from vbfit.data.parsed import ParsedTable
+from vbfit.data.points import UNASSIGNED
 from vbfit.data.selection import NoUsableRows, Selection
 from vbfit.data.sources import clusters_across, fish_of
 from vbfit.data.unused import warn_of_repeated_fish

@@ -10,7 +10,7 @@ import pandas as pd
 from vbfit.arrays import Ints
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.data.reading.datras import in_whole_centimetres
 from vbfit.data.reading.datras_fields import Fields
 from vbfit.data.roles.headers import plain

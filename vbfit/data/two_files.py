@@ -6,7 +6,7 @@ from vbfit.arrays import Floats
 from vbfit.data.conditions import tried
 from vbfit.data.dataset import Dataset
 from vbfit.data.mixing import is_initial_of, is_split_by_sex
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, listing
 from vbfit.remedies import offer, setting

@@ -8,7 +8,8 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.clusters import repeated_fish
 from vbfit.data.dataset import Dataset
 from vbfit.data.dates import since_birthday
-from vbfit.data.observations import Needs, Observations
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Observations
 from vbfit.data.parsed import age_units
 from vbfit.data.roles.choice import FRACTION
 from vbfit.data.roles.signs import Then

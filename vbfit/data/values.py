@@ -10,7 +10,7 @@ import pandas as pd
 
 from vbfit.arrays import Bools, Floats, Ints, distinct
 from vbfit.data.numerals import marks_shown, number_in
-from vbfit.data.observations import UNASSIGNED
+from vbfit.data.points import UNASSIGNED
 
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", ".", "-", "<na>", "nat"])
 MISSING_CODE = -9

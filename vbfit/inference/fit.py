@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, without_nans
-from vbfit.data.observations import UNASSIGNED, Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import UNASSIGNED, Points
 from vbfit.errors import InputError
 from vbfit.inference.uncertainty.estimate import Estimate, Intervals
 from vbfit.models.charts import Columns

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct_rows, sum_by
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.inference.fit import Fit
 from vbfit.tails import critical_value
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
 from vbfit.inference.uncertainty.estimate import Intervals

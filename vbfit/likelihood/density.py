@@ -6,7 +6,8 @@ import numpy as np
 
 from vbfit.arrays import Floats, distinct_rows, sum_by
 from vbfit.data.clustering import Clustering
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.likelihood.term import Derivatives, LikelihoodTerm, Pointwise, UnitShares
 from vbfit.parameters import Bounds

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError, listing
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.prior import Priors

@@ -5,7 +5,7 @@ from typing import Literal, Self, TypeVar
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.data.observing import ROW_SUM_TOLERANCE
 from vbfit.errors import listing, suggestion
 from vbfit.models.options import ModelOptions

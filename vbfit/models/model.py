@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models import distributions
 from vbfit.parameters import Bounds, Parameter, priors_of
 from vbfit.priors import Prior

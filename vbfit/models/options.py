@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 from pydantic import Field, PrivateAttr
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Needs, Response
+from vbfit.data.needs import Needs, Response
 from vbfit.data.observing import AgeingOptions, SamplingOptions
 from vbfit.options import Section, key_error
 from vbfit.parameters import Label, Setting, split_selector

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.model import Model
 from vbfit.parameters import Stated, broad_to_narrow, positions, stated_values

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vbfit.data.observations import Cells, Circumstances, Histories, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Circumstances, Histories, Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Attempt, Failure, Fit, Layout
 from vbfit.inference.uncertainty.clustered import Clustered

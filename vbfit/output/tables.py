@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.inference.comparison import Criteria, best_fit, by_sample, criteria, qaic, ratio_tests
 from vbfit.inference.fit import STATUSES, Attempt, Fit, Rows
 from vbfit.inference.uncertainty.estimate import Intervals

@@ -8,7 +8,7 @@ import pandas as pd
 
 from vbfit.arrays import distinct_rows, sum_by
 from vbfit.data.columns import Account
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.data.selection import select
 from vbfit.errors import InputError
 from vbfit.inference.fit import Failure

@@ -10,8 +10,8 @@ import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct_rows
 from vbfit.data.ageing_matrix import read_matrix
-from vbfit.data.observations import NO_READ, OR_OLDER, Circumstances, Points
 from vbfit.data.observing import LimitByFish, Matrix, PlusGroup, SamplingOptions, sd_of_a_read
+from vbfit.data.points import NO_READ, OR_OLDER, Circumstances, Points
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, suggestion
 from vbfit.remedies import offer, setting

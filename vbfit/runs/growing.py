@@ -9,7 +9,7 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats
-from vbfit.data.observations import Histories, Points
+from vbfit.data.points import Histories, Points
 from vbfit.errors import InputError
 from vbfit.inference.fit import Fit
 from vbfit.inference.posterior.loo import evenly

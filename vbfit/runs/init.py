@@ -13,7 +13,8 @@ from vbfit.data.dataset import Dataset
 from vbfit.data.edges import has_sharp_edge
 from vbfit.data.histories import select_histories
 from vbfit.data.mixing import is_chosen, unsexed_young
-from vbfit.data.observations import Cells, Needs
+from vbfit.data.needs import Needs
+from vbfit.data.observations import Cells
 from vbfit.data.reading.files import read_fish
 from vbfit.data.roles.readers import columns_of_reads
 from vbfit.data.roles.signs import Then

@@ -11,7 +11,7 @@ from vbfit.data.clustering import Structure
 from vbfit.data.dataset import Dataset, Stratum
 from vbfit.data.histories import apart, select_histories
 from vbfit.data.mixing import unsexed_young
-from vbfit.data.observations import Needs, Response
+from vbfit.data.needs import Needs, Response
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select_each
 from vbfit.data.sources import parts_of, require_columns

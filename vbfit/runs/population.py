@@ -6,7 +6,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints, distinct_rows
-from vbfit.data.observations import UNASSIGNED, Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import UNASSIGNED, Points
 from vbfit.errors import InputError, listing
 from vbfit.models.advice import KNOWN_VALUE, typical
 from vbfit.models.model import Model

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vbfit import limits
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError, counted, listing
 from vbfit.inference.comparison import best_fit, criteria, rivals
 from vbfit.inference.fit import Fit, Layout

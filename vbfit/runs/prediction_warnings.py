@@ -3,7 +3,7 @@
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.inference.fit import Fit
 from vbfit.inference.prediction import Predictor
 from vbfit.inference.scrutiny import LOPSIDED

@@ -7,9 +7,9 @@ import pandas as pd
 
 from vbfit.arrays import Bools, Floats
 from vbfit.data.circumstances import WHOLE_YEARS
-from vbfit.data.observations import OR_OLDER
 from vbfit.data.observing import LimitByFish
 from vbfit.data.options import UNITS_PER_YEAR, Condition, DataOptions
+from vbfit.data.points import OR_OLDER
 from vbfit.data.roles.headers import plain, unit_named
 from vbfit.errors import InputError
 from vbfit.runs.fieldwork import LIMITS, sources

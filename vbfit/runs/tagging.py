@@ -6,7 +6,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Histories, Needs, Points
+from vbfit.data.needs import Needs
+from vbfit.data.points import Histories, Points
 from vbfit.errors import InputError
 from vbfit.models.options import ModelOptions
 from vbfit.remedies import offer, setting

@@ -8,7 +8,8 @@ from scipy.stats import norm
 import vbfit
 from tests.support import example, fit_one, loglik, row, rows, value
 from vbfit.arrays import central_differences
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.models.registry import set_up
 
 

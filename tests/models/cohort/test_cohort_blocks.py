@@ -8,7 +8,8 @@ import pytest
 import vbfit
 from tests.support import example, fit_one, rows, value
 from vbfit.arrays import central_differences
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.data.units import Replicates, Units
 from vbfit.models.cohort.barrier import Barrier
 from vbfit.models.cohort.scoring import scoring_in_blocks

@@ -9,7 +9,8 @@ import vbfit
 from tests.models.cohort.test_cohort import plain_loglik
 from tests.support import example, fit_one, loglik, overrides_of, remedies, row, rows, value
 from vbfit.data.clustering import Clustering
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.models.registry import set_up
 
 BY_SEX = {"groups": {"by": "sex"}}

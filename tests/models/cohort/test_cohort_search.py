@@ -6,7 +6,8 @@ import pytest
 
 import vbfit
 from tests.support import example, expanded, fit_one, loglik, overrides_of, real, remedies
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.models.registry import set_up
 from vbfit.search.minimise import all_optima
 from vbfit.search.options import OptimiserOptions

@@ -20,7 +20,8 @@ from tests.support import (
     value,
 )
 from vbfit.arrays import central_differences
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.models.curves.patterns import ERRORS
 from vbfit.models.registry import MODELS, family_of, set_up
 

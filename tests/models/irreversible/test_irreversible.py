@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import beta
 
 import vbfit
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.irreversible import survivors
 from vbfit.models.irreversible.family import IRREVERSIBLE

@@ -6,7 +6,8 @@ import pytest
 
 import vbfit
 from tests.support import example, fit_one, real, row, value
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Findings
 from vbfit.models.irreversible.family import IRREVERSIBLE

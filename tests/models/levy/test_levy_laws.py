@@ -6,7 +6,8 @@ from scipy import integrate, special, stats
 
 import vbfit
 from vbfit.arrays import central_differences
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.levy.subordinators import SUBORDINATORS
 from vbfit.models.model import density as model_density
 from vbfit.models.registry import family_of

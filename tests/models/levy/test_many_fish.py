@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import vbfit
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.term import SmoothTerm
 from vbfit.models.levy.doleans_moments import Growth

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.inference.fit import Fit
 from vbfit.inference.posterior.loo import evenly
 from vbfit.inference.prediction import Predictor, Spread

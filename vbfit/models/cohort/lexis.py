@@ -6,7 +6,7 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Bools, Ints
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 
 
 class Stock(NamedTuple):

@@ -8,7 +8,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints, sum_by
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.cohort import refusals
 from vbfit.models.cohort.information import halves, joined
 from vbfit.models.cohort.kernel import POWERS_OF_R, Kernel, Regime

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.models.options import ModelOptions
 from vbfit.options import Section, as_list, key_error
 from vbfit.parameters import split_selector

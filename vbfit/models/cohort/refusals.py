@@ -1,7 +1,7 @@
 """The errors for data that the cohort model cannot follow, with what to try instead."""
 
 from vbfit import limits
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.cohort.lexis import Lexis, by_stock, obstacle
 from vbfit.models.cohort.options import CohortOptions

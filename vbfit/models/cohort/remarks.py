@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.advice import KNOWN_VALUE, across_gaps, fix_the_first, fixing
 from vbfit.models.cohort.model import Cohort
 from vbfit.models.cohort.options import CohortOptions

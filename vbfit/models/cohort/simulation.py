@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models import sampling
 from vbfit.models.cohort.kernel import split

@@ -9,8 +9,9 @@ Tables are shaped (batch, true ages), or (batch, read ages, true ages).
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.observations import NO_READ, OR_OLDER, Cells
+from vbfit.data.observations import Cells
 from vbfit.data.observing import AgeingOptions, Matrix, TrueAges, sd_of_a_read
+from vbfit.data.points import NO_READ, OR_OLDER
 from vbfit.errors import InputError, listing
 from vbfit.models.curves.age_shares import AgeShares
 from vbfit.models.curves.standard import log_normal_between

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct_rows, runs_of
-from vbfit.data.observations import NO_READ, UNASSIGNED, Circumstances, Points
 from vbfit.data.observing import PlusGroup, Selectivity
+from vbfit.data.points import NO_READ, UNASSIGNED, Circumstances, Points
 from vbfit.errors import InputError, listing
 from vbfit.models.curves.ageing import Ageing
 from vbfit.models.curves.catch import Catch

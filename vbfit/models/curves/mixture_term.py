@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, central_differences, sum_by
-from vbfit.data.observations import UNASSIGNED, Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import UNASSIGNED, Points
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.term import Curvature
 from vbfit.models.curves.ageing import Ageing

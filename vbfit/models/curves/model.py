@@ -10,7 +10,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import UNASSIGNED, Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import UNASSIGNED, Points
 from vbfit.errors import InputError, listing
 from vbfit.models import distributions, sampling
 from vbfit.models.curves.anchoring import Anchored

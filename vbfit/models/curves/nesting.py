@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbfit.data.observations import UNASSIGNED
+from vbfit.data.points import UNASSIGNED
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.names import POWER
 from vbfit.models.curves.patterns import WITHIN

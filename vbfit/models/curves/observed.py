@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError, listing
 from vbfit.models import sampling
 from vbfit.models.curves.ageing import Ageing

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.data.observing import AgeingOptions, SamplingOptions
 from vbfit.errors import InputError, listing
 from vbfit.models.curves.names import AS_MASS, POWER, STAND_INS

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vbfit.arrays import Floats, sum_by
-from vbfit.data.observations import OR_OLDER, Points
+from vbfit.data.points import OR_OLDER, Points
 from vbfit.models.curves.ageing import Ageing
 from vbfit.models.curves.model import CurveModel
 from vbfit.models.curves.observed import ObservedCurve

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.likelihood.normal import Sums
 from vbfit.likelihood.objective import Objective
 from vbfit.models.curves.grid import grid_shows_every_optimum, local_minima, scored_grid

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import UNASSIGNED
+from vbfit.data.points import UNASSIGNED
 from vbfit.models.curves.model import CurveModel
 from vbfit.remedies import offer
 

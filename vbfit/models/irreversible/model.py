@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.irreversible import distribution, simulation, survivors
 from vbfit.models.irreversible.options import IrreversibleOptions
 from vbfit.models.irreversible.process import STEPS, YEAR, Process, gap_moments, interpolated

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.models.options import ModelOptions
 from vbfit.options import Section, key_error
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import counted
 from vbfit.models.advice import KNOWN_VALUE, fixing, free_parameters, too_few
 from vbfit.models.irreversible.model import Irreversible

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.models.charts import Columns
 from vbfit.models.irreversible import survivors
 from vbfit.models.irreversible.model import Irreversible

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, sum_by
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.models.charts import Chart, Findings, Layer, Panel
 from vbfit.models.levy.model import LevyModel
 from vbfit.models.model import density

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.levy import quadrature
 from vbfit.models.levy.doleans_moments import DRIFT, LINF, LINF_VAR, NO_NOISE, Growth
 from vbfit.models.levy.mean_curve import MeanCurve

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.curves.kernel import Means
 from vbfit.models.levy.mean_curve import MeanCurve, rough_curve

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.models.options import ModelOptions
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
 from vbfit.models.levy.doleans import Doleans
 from vbfit.models.levy.doleans_moments import DRIFT

@@ -8,7 +8,8 @@ The vector is laid out [K, t0, the subordinator's two parameters].
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.levy.mean_curve import MeanCurve
 from vbfit.models.levy.model import JUMPS, T0, LevyModel
 from vbfit.models.levy.options import TimeChangeOptions

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Bools, Ints
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.reference.options import ReferenceOptions
 from vbfit.models.reference.paths import NONE, Paths

@@ -7,7 +7,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models import distributions
 from vbfit.models.model import Model

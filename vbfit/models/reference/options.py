@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.models.options import ModelOptions
 from vbfit.options import Section, as_list, key_error
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from vbfit.arrays import Floats, distinct
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.errors import listing
 from vbfit.models.advice import KNOWN_VALUE, across_gaps, fix_the_first, fixing
 from vbfit.models.family import Suggestion

@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from vbfit.arrays import Floats, sum_by
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.models.distributions import lognormal
 from vbfit.models.reference.lattice import Lattice
 from vbfit.models.reference.options import ReferenceOptions

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.models.charts import Columns
 from vbfit.models.reference.min_count import fish_counts

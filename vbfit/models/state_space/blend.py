@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.likelihood.objective import Objective
 from vbfit.models.state_space.field import Field
 from vbfit.models.state_space.growth import StateSpace

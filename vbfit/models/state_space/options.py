@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, field_validator
 
-from vbfit.data.observations import Needs, Response
+from vbfit.data.needs import Needs, Response
 from vbfit.models.options import ByYear, ModelOptions
 from vbfit.options import Names, Section
 

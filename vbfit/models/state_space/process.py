@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.model import Model
 from vbfit.models.options import SIMULATE
 from vbfit.models.state_space import kalman, refusals

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from vbfit.arrays import Floats, Ints, distinct, divided
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.errors import InputError, listing
 from vbfit.models.advice import KNOWN_VALUE, fix_the_first, fixing
 from vbfit.models.family import Suggestion

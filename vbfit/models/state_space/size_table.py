@@ -6,7 +6,8 @@ import numpy as np
 
 from vbfit import limits
 from vbfit.arrays import Bools, Floats, Ints, sum_by
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.state_space.scales import Scale
 
 # A spread below this share of the mean is rounding: the fish are copies of one mean.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.models.charts import Columns
 from vbfit.models.state_space.growth import StateSpace
 from vbfit.models.state_space.process import Normal, Process

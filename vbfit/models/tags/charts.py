@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.observations import Histories, Points
+from vbfit.data.points import Histories, Points
 from vbfit.models.charts import Chart, Findings, Layer, Panel
 from vbfit.models.tags.grouped import GroupedModel, histories_of
 from vbfit.models.tags.individuals import Individuals

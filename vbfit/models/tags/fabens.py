@@ -6,7 +6,8 @@ L2 - L1 ~ N(μ, sigma²),   μ = (Linf - L1)·(1 - exp(-K·Δt))
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.likelihood.normal import NormalTerm, Prediction, Slots
 from vbfit.likelihood.objective import Objective
 from vbfit.likelihood.term import Curvature

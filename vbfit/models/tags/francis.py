@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats
-from vbfit.data.observations import Observations, Points
+from vbfit.data.observations import Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError
 from vbfit.likelihood.density import DensityTerm
 from vbfit.likelihood.objective import Objective

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints
-from vbfit.data.observations import Cells, Histories, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Histories, Points
 from vbfit.models.model import Model
 from vbfit.parameters import Label, Parameter
 from vbfit.search.plans import Direct

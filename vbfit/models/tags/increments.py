@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.errors import InputError, counted
 from vbfit.models.advice import too_few
 from vbfit.models.tags.grouped import FARTHEST_ASYMPTOTE, GroupedModel, histories_of

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbfit.arrays import Bools, Floats, Ints, distinct_rows, divided
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.errors import InputError, counted, listing
 from vbfit.models.advice import too_few
 from vbfit.models.tags import one_fish

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Needs
+from vbfit.data.needs import Needs
 from vbfit.models.groups import COMPARE, CurveGroups, each_sharing
 from vbfit.models.options import ModelOptions
 from vbfit.options import as_list, key_error

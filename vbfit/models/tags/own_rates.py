@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Cells, Points
+from vbfit.data.observations import Cells
+from vbfit.data.points import Points
 from vbfit.models.distributions import normal_cdf, normal_log_density, quantiles_of
 from vbfit.models.tags.individuals import Individuals
 from vbfit.models.tags.one_fish import AgedWithOwnRate

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from vbfit.arrays import Floats, Ints
-from vbfit.data.observations import Cells, Observations, Points
+from vbfit.data.observations import Cells, Observations
+from vbfit.data.points import Points
 from vbfit.models.charts import Columns
 from vbfit.models.tags.grouped import GroupedModel, histories_of
 from vbfit.models.tags.individuals import Individuals, blocks_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.data.roles.headers import claim_of
 from vbfit.data.values import label_key
 from vbfit.errors import InputError, suggestion

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vbfit.arrays import Floats
-from vbfit.data.observations import Points
+from vbfit.data.points import Points
 from vbfit.errors import InputError, listing
 from vbfit.output.exports.curves import Growth
 from vbfit.remedies import offer, replacing

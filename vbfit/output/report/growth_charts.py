@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vbfit.arrays import GOLDEN_RATIO, Floats, distinct
-from vbfit.data.observations import UNASSIGNED, Points
+from vbfit.data.points import UNASSIGNED, Points
 from vbfit.inference.comparison import aic
 from vbfit.inference.fit import Fit
 from vbfit.inference.posterior.prediction import predictor_of

@@ -1,0 +1,49 @@
+"""What a model asks of the data, which decides the rows and columns that it is given."""
+
+from typing import Literal, NamedTuple
+
+from vbfit.data.observing import AgeingOptions, SamplingOptions
+
+Response = Literal["length", "mass"]
+
+
+class Needs(NamedTuple):
+    """What a fit reads from the data, beside age."""
+
+    response: Response = "length"
+    year: bool = False
+    group: str | None = None
+    unassigned_labels: tuple[str, ...] = ()
+    keep_unassigned: bool = False
+    year_is_optional: bool = False
+    """Whether to do without years if the data have none."""
+    scatter_of_mass: bool = False
+    """Whether the fit describes single masses, and so must know if the rows are means."""
+    cell_means: bool = False
+    """Whether the likelihood is of the cells' means as one correlated whole, and not of fish.
+
+    Such a fit is ranked only with its like, and nothing that takes fish or clusters as independent
+    applies to it.
+    """
+    sampling: SamplingOptions | None = None
+    ageing: AgeingOptions | None = None
+    tags: Literal["increments", "lengths"] | None = None
+    """Whether it describes each recapture given its release, or both, and aged fish too."""
+    follows_fish: bool = False
+    """Whether aged fish with one ID are one fish."""
+    dates: bool = False
+    """Whether it needs the time of year at which each tagged fish was released."""
+    skewed: bool = False
+    """Whether the model itself can give the lengths at an age a sharp lower edge."""
+    from_january: bool = False
+    """Whether it reports dates, which are right only if ages count from 1 January."""
+
+    @property
+    def has_histories(self) -> bool:
+        return bool(self.tags or self.follows_fish)
+
+    @property
+    def describes(self) -> tuple[object, ...]:
+        """Likelihoods can be ranked only if they describe the same things."""
+        reads = self.ageing.reads if self.ageing and self.ageing.has_error else None
+        return self.response, self.cell_means, reads and frozenset(reads), self.tags

@@ -1,0 +1,134 @@
+"""Where in a design fish were seen: at which age, year and group, and in what circumstances."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vbfit.arrays import Bools, Floats, Ints, distinct, distinct_rows
+
+UNASSIGNED = ""
+NO_READ = -1.0
+OR_OLDER = 0.5
+"""Reads are whole, so this fraction can mark one of a plus group: 8.5 stands for 8+."""
+
+
+class Circumstances(NamedTuple):
+    """How the fish at each point were caught and aged."""
+
+    least: Floats
+    """The size limits, which are infinite where there are none."""
+    most: Floats
+    is_plus: Bools
+    """Whether the age is only the least that the fish can be."""
+    reads: Floats
+    """Shaped (points, readers), in order, and NO_READ where blank."""
+
+    def take(self, index: Ints | slice) -> "Circumstances":
+        return Circumstances(*(column[index] for column in self))
+
+    def varying(self) -> list[Floats]:
+        columns = [self.least, self.most, self.is_plus.astype(int), *self.reads.T]
+        return [column for column in columns if (column != column[:1]).any()]
+
+
+class Histories(NamedTuple):
+    """Which fish each point is a length of. A tagged fish's `age` is its time since release."""
+
+    fish: Ints
+    visit: Ints
+    """Its place among that fish's lengths, from 0."""
+    release_length: Floats
+    """Zero for a fish of known age."""
+    released: Floats
+    """The date of release as a decimal year, or NaN."""
+    ids: tuple[str, ...] = ()
+    """What each fish is called."""
+
+    @classmethod
+    def of_releases(cls, release_length: Floats, released: Floats | float = np.nan) -> "Histories":
+        """Of so many fish, each recaptured once."""
+        fish = np.arange(len(release_length))
+        return cls(fish, np.ones_like(fish), release_length, released + 0.0 * fish)
+
+    @property
+    def is_tagged(self) -> Bools:
+        return self.release_length > 0
+
+    def take(self, index: Ints | slice) -> "Histories":
+        fish, visit, release_length, released, ids = self
+        return Histories(fish[index], visit[index], release_length[index], released[index], ids)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Places in a design. `group` indexes `groups`, which is empty for ungrouped data.
+
+    Only points that pool several strata, to be checked at once, have a `stratum`. A point with
+    `circumstances` stands for fish as they were sampled, and any other for the population.
+    """
+
+    age: Floats
+    year: Ints | None = None
+    group: Ints | None = None
+    groups: tuple[str, ...] = ()
+    stratum: Ints | None = None
+    circumstances: Circumstances | None = None
+    histories: Histories | None = None
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    @property
+    def named_groups(self) -> tuple[str, ...]:
+        return tuple(label for label in self.groups if label != UNASSIGNED)
+
+    @property
+    def group_numbers(self) -> Ints:
+        """Ungrouped points are all in group 0."""
+        return np.zeros(len(self), dtype=np.intp) if self.group is None else self.group
+
+    @property
+    def stratum_numbers(self) -> Ints:
+        return np.zeros(len(self), dtype=np.intp) if self.stratum is None else self.stratum
+
+    @property
+    def is_tagged(self) -> Bools:
+        return self.histories.is_tagged if self.histories else np.zeros(len(self), dtype=bool)
+
+    def take(self, index: Ints | slice) -> "Points":
+        return Points(
+            self.age[index].astype(float, copy=False),
+            None if self.year is None else self.year[index],
+            None if self.group is None else self.group[index],
+            self.groups,
+            None if self.stratum is None else self.stratum[index],
+            self.circumstances and self.circumstances.take(index),
+            self.histories and self.histories.take(index),
+        )
+
+    def repeated(self, times: int | Ints) -> "Points":
+        return self.take(np.repeat(np.arange(len(self)), times))
+
+    def distinct(self) -> tuple["Points", Ints]:
+        """The distinct points, in order of stratum, group, year and age, and where each went."""
+        keys = [key for key in (self.stratum, self.group, self.year, self.age) if key is not None]
+        if self.circumstances:
+            keys += self.circumstances.varying()
+        if self.histories:
+            keys = [self.group_numbers, self.histories.fish, self.histories.visit]
+        examples, index = distinct_rows(keys)
+        return self.take(examples).without_empty_groups(), index
+
+    def like(self, design: "Points") -> "Points":
+        """In the population, without the groups or years that a design does not have."""
+        year = None if design.year is None else self.year
+        if not design.groups:
+            return Points(self.age, year)
+        return Points(self.age, year, self.group, self.groups)
+
+    def without_empty_groups(self) -> "Points":
+        if self.group is None:
+            return self
+        present, group = distinct(self.group)
+        return replace(self, group=group, groups=tuple(self.groups[code] for code in present))
