@@ -67,6 +67,22 @@ class Layout:
         return [parameter.label for parameter in self.model.parameters]
 
 
+@dataclass
+class KeptFish:
+    """At most so many of a fit's fish. Only figures and stored results want them picked out."""
+
+    observations: Observations
+    most: int | None = None
+
+    @cached_property
+    def picked(self) -> Observations:
+        return self.observations.thinned(self.most) if self.most else self.observations
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker sends back only those."""
+        return KeptFish, (self.picked,)
+
+
 @dataclass(frozen=True)
 class Fit(Attempt):
     layout: Layout
@@ -81,8 +97,7 @@ class Fit(Attempt):
     seconds: float
     tables: dict[str, dict[str, list[Any]]]
     """The model's own further tables."""
-    fish: Observations
-    """Enough of the observations to draw."""
+    kept: KeptFish
     ready: Mapping[str, Columns] = field(default_factory=dict)
     """Its rows of the common tables, if they were worked out beside other strata."""
     elpd: float | None = None
@@ -95,12 +110,17 @@ class Fit(Attempt):
         return self.layout.model
 
     @property
+    def fish(self) -> Observations:
+        """Enough of the observations to draw."""
+        return self.kept.picked
+
+    @property
     def family(self) -> Family:
         return family_for(self.layout.options)
 
     @property
     def rows_are_means(self) -> bool:
-        return self.fish.are_means or self.family.rows_are_means(self.model)
+        return self.kept.observations.are_means or self.family.rows_are_means(self.model)
 
     @property
     def of_cell_means(self) -> bool:

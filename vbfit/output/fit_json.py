@@ -8,7 +8,7 @@ import numpy as np
 from vbfit.data.observations import Cells, Observations
 from vbfit.data.points import Circumstances, Histories, Points
 from vbfit.errors import InputError
-from vbfit.inference.fit import Attempt, Failure, Fit, Layout
+from vbfit.inference.fit import Attempt, Failure, Fit, KeptFish, Layout
 from vbfit.inference.uncertainty.clustered import Clustered
 from vbfit.inference.uncertainty.estimate import Diagnosis, Estimate
 from vbfit.inference.uncertainty.lack_of_fit import LackOfFit
@@ -78,7 +78,8 @@ def fit_from_json(entry: dict[str, Any]) -> Attempt:
         fish = replace(fish, cell=fish.cell.astype(np.intp))
     _check_arrays(len(labels), estimate, fish)
     scalars = {name: state[name] for name in _SCALARS}
-    return Fit(*head, Layout.of(model), estimate, **scalars, tables=state["tables"], fish=fish)
+    kept = KeptFish(fish)
+    return Fit(*head, Layout.of(model), estimate, **scalars, tables=state["tables"], kept=kept)
 
 
 def _check_arrays(parameters: int, estimate: Estimate, fish: Observations) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from vbfit.arrays import Floats
 from vbfit.data.clustering import Clustering
 from vbfit.errors import InputError
-from vbfit.inference.fit import STATUSES, Failure, Fit, Layout, Rows
+from vbfit.inference.fit import STATUSES, Failure, Fit, KeptFish, Layout, Rows
 from vbfit.inference.strata import Regular, finish_regular, search_each
 from vbfit.models.charts import Columns
 from vbfit.models.model import Model
@@ -102,7 +102,7 @@ class BatchTask:
                 sample=task.sample,
                 seconds=seconds,
                 tables={"optima": best | optima | {"estimate": estimate.theta.tolist()}},
-                fish=task.observations.thinned(task.fish_to_keep),
+                kept=KeptFish(task.observations, task.fish_to_keep),
                 ready={"parameters": parameters, "predictions": predictions},
             )
             yield member, fit

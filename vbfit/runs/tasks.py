@@ -10,7 +10,7 @@ from vbfit.arrays import Floats, Ints
 from vbfit.data.clustering import Structure
 from vbfit.data.observations import Observations
 from vbfit.errors import InputError
-from vbfit.inference.fit import Attempt, Failure, Fit, Layout
+from vbfit.inference.fit import Attempt, Failure, Fit, KeptFish, Layout
 from vbfit.inference.hindcast import AgeClasses, Forecast
 from vbfit.inference.scrutiny import scrutinised
 from vbfit.inference.solve import solve
@@ -74,7 +74,7 @@ class FitTask(Attempt):
                 name: {column: np.asarray(values).tolist() for column, values in table.items()}
                 for name, table in further.items()
             },
-            fish=self.observations.thinned(self.fish_to_keep),
+            kept=KeptFish(self.observations, self.fish_to_keep),
         )
 
 
