@@ -231,10 +231,10 @@ def central_differences(
     No step leaves the bounds, so the column of a parameter with equal bounds is zero.
     """
     size = at.shape[-1]
-    is_moved = np.eye(size, dtype=bool).reshape(size, *[1] * (at.ndim - 1), size)
     step = RELATIVE_STEP * np.maximum(np.abs(at), scale)
     above, below = np.minimum(at + step, upper), np.maximum(at - step, lower)
-    points = np.where(is_moved, np.array([above, below])[:, None], at)
+    points = np.full((2, size, *above.shape), at, dtype=float)
+    np.einsum("si...i->s...i", points)[...] = above, below
     values = function(points.reshape(-1, size))
     values = values.reshape(*points.shape[:-1], values.shape[-1])
     width = np.where(above > below, above - below, 1)

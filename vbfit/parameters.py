@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
@@ -312,19 +313,24 @@ class Bounds:
         return self._indexed((..., places))
 
     def _indexed(self, index: Any) -> "Bounds":
-        return Bounds(*(array[index] for array in vars(self).values()))
+        return Bounds(*(getattr(self, each.name)[index] for each in fields(self)))
 
-    @property
+    @cached_property
     def fixed(self) -> Bools:
         return np.asarray(self.lower == self.upper)
+
+    @cached_property
+    def _edges(self) -> tuple[Floats, Floats]:
+        reach = NEAR_BOUND * self.scale
+        return self.lower + reach, self.upper - reach
 
     def clip(self, theta: Floats) -> Floats:
         return np.minimum(np.maximum(theta, self.lower), self.upper)
 
     def touching(self, theta: Floats) -> tuple[Bools, Bools]:
         """Which values are on their lower bound, and which on their upper."""
-        reach = NEAR_BOUND * self.scale
-        return theta <= self.lower + reach, theta >= self.upper - reach
+        low, high = self._edges
+        return theta <= low, theta >= high
 
     def run_away(self, theta: Floats) -> Bools:
         """Which values are at an end of their plausible range."""

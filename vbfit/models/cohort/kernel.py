@@ -25,7 +25,7 @@ from vbfit.models.cohort.information import Information, halves
 from vbfit.models.cohort.lexis import Lexis, runs
 
 # A step multiplies the mean by r, and the variance by r².
-POWERS_OF_R = np.array([1.0, 2.0])
+POWERS_OF_R = np.array([[1.0], [2.0]])
 # A gain is what the step loses, times 1 for the mean and K/2 for the variance.
 FACTOR_AT_ZERO = np.array([[1.0], [0.0]])
 FACTOR_BY_K = np.array([[0.0], [0.5]])
@@ -58,6 +58,7 @@ class Kernel:
         """Which parameter of its half each cell takes in."""
         self.source_in_vector = np.array([self.source, self.source + self.half + 1])
         self.moved = np.array([regime.grows[before] & ~self.enters, ~self.enters])
+        self.powers = POWERS_OF_R * self.moved
 
         self._width = int(lexis.elapsed.max()) + 1
         self._place = lexis.cohort * self._width + lexis.elapsed
@@ -74,14 +75,14 @@ class Kernel:
         follows = np.tri(self._width, dtype=bool).T
         between = np.where(follows, steps[..., None, :] - steps[..., :, None], self._width)
         self._power = between + np.array([0, self._width + 1])[:, None, None, None]
-        self._exponents = -POWERS_OF_R[:, None] * np.arange(self._width + 1)
+        self._exponents = -POWERS_OF_R * np.arange(self._width + 1)
         first, second = lexis.pairs
         self.decay_of_pair = self.place_of(first, second)
         self.block_of_pair = self.source[first] * environments + self.source[second]
 
     def decay(self, k: Floats) -> Floats:
         """Batch: matrices of how much of one column of the table is left in each later one."""
-        powers = np.exp(k[:, None, None] * self._exponents)
+        powers = np.exp(k * self._exponents)
         powers[..., -1] = 0  # For the earlier columns.
         return powers.reshape(len(k), -1).take(self._power, axis=1)
 
@@ -118,12 +119,11 @@ class Moments:
 
     def __init__(self, kernel: Kernel, theta: Floats) -> None:
         self._kernel = kernel
-        self._k = theta[:, kernel.half]
-        k = self._k[:, None, None]
-        self._lost = -np.expm1(k * -POWERS_OF_R[:, None])
+        k = theta[:, kernel.half, None, None]
+        self._lost = -np.expm1(k * -POWERS_OF_R)
         self._factor = FACTOR_AT_ZERO + FACTOR_BY_K * k
         self._gain = np.where(kernel.moved, self._lost * self._factor, kernel.enters)
-        self._decay = kernel.decay(self._k)
+        self._decay = kernel.decay(k)
         self._sources = theta.take(kernel.source_in_vector, axis=-1)
         both = kernel.along_cohorts(self._gain * self._sources, self._decay)
         self.mean = both[:, 0]
@@ -132,12 +132,9 @@ class Moments:
 
     @cached_property
     def _step_by_k(self) -> Floats:
-        """K changes each step's gain, and how much is left of the moment before the step."""
-        losing = POWERS_OF_R[:, None] * (1 - self._lost)
-        change = (losing * self._factor + self._lost * FACTOR_BY_K) * self._sources
-        change[..., 1:] -= losing * self.both[..., :-1]
-        change *= self._kernel.moved
-        return change
+        """The slope in K of each step alone. Of a mean, it is Linf less the new mean."""
+        aim = (self._factor + self._lost * (FACTOR_BY_K / POWERS_OF_R)) * self._sources
+        return (aim - self.both) * self._kernel.powers
 
     @cached_property
     def _by_k(self) -> Floats:
@@ -189,7 +186,7 @@ class Moments:
         column, lag = runs(kernel.lexis.elapsed[cells] + 1)
         second = cells[column]
         first = second - lag
-        decay = self._decay.reshape(len(self._k), 2, -1)
+        decay = self._decay.reshape(len(self._decay), 2, -1)
         slopes = decay.take(kernel.place_of(first, second), axis=-1) * self._gain[..., first]
         # K follows the parameters of the means, and comes before those of the variances.
         place = (kernel.source_in_vector[:, first] + [[0], [1]]) * len(cells) + column

@@ -173,7 +173,7 @@ class Cohort(Model):
             ]
         )
         # Of years that are pooled, each counts by what remains of its growth at their end.
-        share = np.exp(-k * POWERS_OF_R[:, None] * years_left)
+        share = np.exp(-k * POWERS_OF_R * years_left)
         pooled = sum_by(ours, share * values[:, theirs], self.environments)
         pooled /= sum_by(ours, share, self.environments)
         cells = fuller.lexis.locate(self._points().take(lexis.entries))
