@@ -46,7 +46,7 @@ def as_annotated(given: Any, annotation: Any) -> Any:
         respelt = {as_meant(key, choices): value for key, value in given.items()}
         # Two spellings of one key stay apart, so that one is refused and neither is lost.
         return respelt if len(respelt) == len(given) else given
-    return as_meant(given, _words_of(annotation))
+    return as_meant(given, _words_of(annotation)) if isinstance(given, str) else given
 
 
 def _words_of(annotation: Any) -> list[str]:

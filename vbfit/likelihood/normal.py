@@ -67,6 +67,12 @@ class Sums(NamedTuple):
         """What each slot is expected to tell of its mean, and of its variance."""
         return self.weight / variance, self.observations / 2 / variance**2
 
+    def curvatures(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each slot's second derivatives: in its mean, in its variance, and in one of each."""
+        excess = self.squares_about(mean) / variance - self.observations / 2
+        mixed = self.weight * (self.mean - mean)
+        return self.weight / variance, excess / variance**2, mixed / variance**2
+
     def with_slopes(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """The negative log-likelihood and both its slopes, which have most work in common."""
         misfit = mean - self.mean
@@ -181,14 +187,6 @@ class NormalTerm(LikelihoodTerm):
             _quadratic(predicted, size, *sums.information(variance)),
         )
 
-    def linear_hessian(self, predicted: Prediction, size: int) -> Floats:
-        """The observed information, for parameters on which the moments depend linearly."""
-        sums = self.sums
-        variance = predicted.variance
-        excess = sums.squares_about(predicted.mean) / variance - sums.observations / 2
-        mixed = sums.weight * (sums.mean - predicted.mean) / variance**2
-        return _quadratic(predicted, size, sums.weight / variance, excess / variance**2, mixed)
-
     def _prediction_at(self, theta: Floats) -> Prediction:
         return Prediction(*(part[0] for part in self.prediction(theta[None])))
 
@@ -264,21 +262,11 @@ class NormalTerm(LikelihoodTerm):
         )
 
 
-def _quadratic(
-    predicted: Prediction,
-    size: int,
-    by_mean: Floats,
-    by_variance: Floats,
-    mixed: Floats | None = None,
-) -> Floats:
-    """Jᵀ·C·J, given each slot's second derivatives C in its mean and its variance."""
+def _quadratic(predicted: Prediction, size: int, by_mean: Floats, by_variance: Floats) -> Floats:
+    """Jᵀ·C·J, given each slot's information C about its mean and its variance."""
     mean, _, of_mean, of_variance = predicted
     first, last = predicted.blocks(size)
     total = np.zeros((*mean.shape[:-1], size, size))
     total[..., first, first] = (of_mean * by_mean[..., None, :]) @ of_mean.mT
     total[..., last, last] += (of_variance * by_variance[..., None, :]) @ of_variance.mT
-    if mixed is not None:
-        cross = (of_mean * mixed[..., None, :]) @ of_variance.mT
-        total[..., first, last] += cross
-        total[..., last, first] += cross.mT
     return total

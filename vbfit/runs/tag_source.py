@@ -19,11 +19,11 @@ ONLY_FOR_TAGS = ("min_liberty", "liberty_unit")
 
 def _stated(options: DataOptions) -> dict[str, object]:
     fields = type(options).model_fields
+    given = {key: getattr(options, key) for key in sorted(options.model_fields_set)}
     return {
         key: value
-        for key, value in options
-        if key in options.model_fields_set
-        and value != fields[key].get_default(call_default_factory=True)
+        for key, value in given.items()
+        if value != fields[key].get_default(call_default_factory=True)
     }
 
 

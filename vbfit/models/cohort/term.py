@@ -92,7 +92,12 @@ class CohortTerm(NormalTerm):
         kernel = self._kernel(theta)
         size = len(theta)
         k = size // 2
-        matrix: Floats = self.linear_hessian(kernel.at(theta[None]).prediction, size)[0]
+        moments = kernel.at(theta[None])
+        *within, mixed = self.sums.curvatures(moments.mean, moments.variance)
+        matrix: Floats = moments.information(np.array(within).swapaxes(0, 1)).dense()[0]
+        _, _, (of_mean,), (of_variance,) = moments.prediction
+        matrix[:k, k + 1 :] = (of_mean[:-1] * mixed) @ of_variance[1:].T
+        matrix[k + 1 :, :k] = matrix[:k, k + 1 :].T
         step = RELATIVE_STEP * theta[k] * (np.arange(size) == k)
         _, (above, below) = self._with_gradient(kernel.at(np.array([theta + step, theta - step])))
         matrix[k] = matrix[:, k] = (above - below) / (2 * step[k])
