@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -105,13 +106,10 @@ def long_runs(columns: list[NDArray[Any]]) -> Runs | None:
     rows = len(columns[0])
     if rows < ROWS_FOR_RUNS:
         return None
-    starts = np.zeros(rows, dtype=bool)
-    starts[0] = True
-    for column in columns:
-        starts[1:] |= column[1:] != column[:-1]
-    if np.count_nonzero(starts) * LONG_RUN > rows:
+    changes = reduce(np.logical_or, (column[1:] != column[:-1] for column in columns))
+    if (np.count_nonzero(changes) + 1) * LONG_RUN > rows:
         return None
-    edges = np.append(np.flatnonzero(starts), rows)
+    edges = np.concatenate([[0], changes.nonzero()[0] + 1, [rows]])
     return Runs(edges[:-1], edges[1:] - edges[:-1])
 
 
@@ -167,10 +165,9 @@ def sum_by(codes: Ints, values: Floats, size: int) -> Floats:
     """Sum the last axis of `values` within each code; a leading axis is a batch."""
     if values.ndim == 1:
         return np.bincount(codes, values, size).astype(float, copy=False)
-    if len(values) == 1:
-        return sum_by(codes, values[0], size)[None]
-    offsets = size * np.arange(len(values))[:, None]
-    sums = np.bincount((codes + offsets).ravel(), values.ravel(), size * len(values))
+    if len(values) != 1:
+        codes = codes + size * np.arange(len(values))[:, None]
+    sums = np.bincount(codes.ravel(), values.ravel(), size * len(values))
     return sums.reshape(len(values), size).astype(float, copy=False)
 
 

@@ -78,7 +78,8 @@ class Kernel:
         self._exponents = -POWERS_OF_R * np.arange(self._width + 1)
         first, second = lexis.pairs
         self.decay_of_pair = self.place_of(first, second)
-        self.block_of_pair = self.source[first] * environments + self.source[second]
+        block = self.source[first] * environments + self.source[second]
+        self.block_of_pair = np.concatenate([block, block + self.half * environments])
 
     def decay(self, k: Floats) -> Floats:
         """Batch: matrices of how much of one column of the table is left in each later one."""
@@ -98,6 +99,10 @@ class Kernel:
         """Each cohort's values times its matrix."""
         table = self._tabled(of_cells).reshape(*matrices.shape[:3], -1, self._width)
         return (table @ matrices).reshape(*matrices.shape[:2], -1).take(self._place, axis=-1)
+
+    def sum_by_source(self, of_cells: Floats) -> Floats:
+        """Batch: for each parameter, the total of the cells that take it in."""
+        return sum_by(self.source_in_vector.ravel(), _flat(of_cells), 2 * self.half + 1)
 
     def at(self, theta: Floats) -> "Moments":
         if len(theta) != 1:
@@ -150,11 +155,9 @@ class Moments:
     def gradient(self, slopes: Floats) -> Floats:
         """Of a sum over cells, from its slope in each mean and variance."""
         kernel = self._kernel
-        flat = len(slopes), -1
-        onwards = kernel.along_cohorts(slopes, self._decay.mT).reshape(flat)
-        passed_back = self._gain.reshape(flat) * onwards
-        gradient = sum_by(kernel.source_in_vector.ravel(), passed_back, 2 * kernel.half + 1)
-        gradient[:, kernel.half] = np.vecdot(onwards, self._step_by_k.reshape(flat))
+        onwards = kernel.along_cohorts(slopes, self._decay.mT)
+        gradient = kernel.sum_by_source(self._gain * onwards)
+        gradient[:, kernel.half] = np.vecdot(_flat(onwards), _flat(self._step_by_k))
         return gradient
 
     def information(self, weights: Floats) -> Information:
@@ -167,9 +170,9 @@ class Moments:
         meetings = self._decay.reshape(*onwards.shape[:2], -1).take(kernel.decay_of_pair, axis=-1)
         meetings *= self._gain.take(first, axis=-1)
         meetings *= onwards.take(second, axis=-1)
-        blocks = _sum_by(kernel.block_of_pair, meetings, kernel.half * environments)
-        blocks = blocks.reshape(*blocks.shape[:2], kernel.half, environments)
-        own = _sum_by(kernel.source, self._gain * onwards, kernel.half)
+        blocks = sum_by(kernel.block_of_pair, _flat(meetings), 2 * kernel.half * environments)
+        blocks = blocks.reshape(-1, 2, kernel.half, environments)
+        own, _ = halves(kernel.sum_by_source(self._gain * onwards))
         among = blocks[:, :, :environments] + blocks[:, :, :environments].mT
         np.einsum("...ii->...i", among)[...] += own[..., :environments]
         return Information(
@@ -191,7 +194,7 @@ class Moments:
         # K follows the parameters of the means, and comes before those of the variances.
         place = (kernel.source_in_vector[:, first] + [[0], [1]]) * len(cells) + column
         rows = 2 * (kernel.half + 1)
-        both = sum_by(place.ravel(), slopes.reshape(len(slopes), -1), rows * len(cells))
+        both = sum_by(place.ravel(), _flat(slopes), rows * len(cells))
         of_mean, of_variance = both.reshape(len(slopes), 2, rows // 2, len(cells)).swapaxes(0, 1)
         of_mean[:, -1], of_variance[:, 0] = self._by_k[..., cells].swapaxes(0, 1)
         return of_mean, of_variance
@@ -206,8 +209,8 @@ class Moments:
         return Prediction(self.mean, self.variance, *self._jacobians(cells))
 
 
-def _sum_by(codes: Ints, values: Floats, size: int) -> Floats:
-    return sum_by(codes, values.reshape(2 * len(values), -1), size).reshape(-1, 2, size)
+def _flat(batch: Floats) -> Floats:
+    return batch.reshape(len(batch), -1)
 
 
 def split(theta: Floats) -> tuple[Floats, float, Floats]:
