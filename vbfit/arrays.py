@@ -1,7 +1,7 @@
 """Array types, and the array helpers that several packages share."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
@@ -79,8 +79,12 @@ def distinct(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     return np.unique(values, return_inverse=True)
 
 
-def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
-    """One example row of each distinct combination, in sorted order, and each row's combination."""
+def distinct_rows(keys: Sequence[NDArray[Any] | None]) -> tuple[Ints, Ints]:
+    """One example row of each distinct combination, in sorted order, and each row's combination.
+
+    A key that is None, such as the group of ungrouped fish, divides nothing.
+    """
+    columns = [key for key in keys if key is not None]
     rows = len(columns[0])
     if rows <= BLOCK_ROWS:
         return _distinct_rows(columns)
@@ -133,7 +137,7 @@ def _distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     examples = np.full(span, -1)
     examples[codes] = np.arange(rows)
     present = examples >= 0
-    return examples[present], (np.cumsum(present) - 1)[codes]
+    return examples[present], codes if present.all() else (present.cumsum() - 1)[codes]
 
 
 def _numbered(values: NDArray[Any]) -> tuple[Ints, int]:

@@ -155,7 +155,7 @@ def has_sharp_edge(observations: Observations) -> Bools:
 
 def _cuts_several_ages(cells: Cells, edge: Floats) -> Bools:
     """By how many fish should lie below each stratum's edge, were each whole age lognormal."""
-    examples, at_age = distinct_rows([cells.points.stratum_numbers, np.floor(cells.points.age)])
+    examples, at_age = distinct_rows([cells.points.stratum, np.floor(cells.points.age)])
     stratum = cells.points.stratum_numbers[examples]
     fish, mean, within, between = _moments(cells, at_age)
     spread = np.sqrt(np.log1p((within + between) / mean**2))
@@ -170,7 +170,7 @@ def _spread_near(observations: Observations) -> tuple[Floats, Floats]:
     """For each cell, how many fish are of about its age, and the SD of their lengths."""
     cells = observations.cells
     points = cells.points
-    examples, at_age = distinct_rows([points.stratum_numbers, points.age])
+    examples, at_age = distinct_rows([points.stratum, points.age])
     of_age = np.bincount(at_age, cells.n)
     near = neighbouring_classes(of_age, CLASS_FISH, points.stratum_numbers[examples])[at_age]
     fish, _, within, between = _moments(cells, near)

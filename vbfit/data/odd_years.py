@@ -57,9 +57,9 @@ def warn_of_changed_unit(
         return
     points, size = dated
     assert points.year is not None
-    keys = [points.stratum_numbers, np.floor(points.age), points.year]
-    examples, place = distinct_rows(keys)
-    stratum, age, year = (key[examples] for key in keys)
+    age = np.floor(points.age)
+    examples, place = distinct_rows([points.stratum, age, points.year])
+    stratum, age, year = (key[examples] for key in (points.stratum_numbers, age, points.year))
     log_size = np.bincount(place, np.log(size)) / np.bincount(place)
     # In this order, an age is followed by the same age in the next year that has it.
     steps = np.flatnonzero((stratum[1:] == stratum[:-1]) & (age[1:] == age[:-1]))

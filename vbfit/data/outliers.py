@@ -39,7 +39,7 @@ STRAY_SHARE = 0.05
 def gross_outliers(observations: Observations, dimension: int) -> Bools:
     """`dimension` is 1 for lengths and 3 for masses. Pooled strata are each judged alone."""
     points = observations.points
-    examples, age_of_cell = distinct_rows([points.stratum_numbers, points.age])
+    examples, age_of_cell = distinct_rows([points.stratum, points.age])
     ages = points.age[examples]
     stratum = points.stratum_numbers[examples]
     fish = sum_by(age_of_cell, observations.cells.n, len(ages))

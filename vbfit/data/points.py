@@ -112,7 +112,7 @@ class Points:
 
     def distinct(self) -> tuple["Points", Ints]:
         """The distinct points, in order of stratum, group, year and age, and where each went."""
-        keys = [key for key in (self.stratum, self.group, self.year, self.age) if key is not None]
+        keys = [self.stratum, self.group, self.year, self.age]
         if self.circumstances:
             keys += self.circumstances.varying()
         if self.histories:

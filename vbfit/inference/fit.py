@@ -233,7 +233,7 @@ class Fit(Attempt):
 
 def all_values(model: Model, theta: Floats) -> Floats:
     """Batch: the parameters and then the derived quantities."""
-    return np.hstack([theta, model.derive(theta)])
+    return np.concatenate([theta, model.derive(theta)], axis=1)
 
 
 def meaningless(model: Model, theta: Floats) -> Bools:

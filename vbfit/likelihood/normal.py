@@ -256,8 +256,8 @@ class NormalTerm(LikelihoodTerm):
         return UnitShares(
             gradient.T,
             roots.reshape(size, -1).T,
-            np.tile(owner, 2),
-            np.append(excess, np.ones(len(excess))),
+            np.concatenate([owner, owner]),
+            np.concatenate([excess, np.ones(len(excess))]),
             (means, variances),
         )
 

@@ -57,7 +57,7 @@ def lack_of_fit(
     cells = rows.cells
     stratum = cells.points.stratum_numbers
     examples, tested = distinct_rows(
-        [cells.points.group_numbers, year, stratum, _age_classes(cells)]
+        [cells.points.group, year, cells.points.stratum, _age_classes(cells)]
     )
     # A weighted total varies with the sum of the squared weights.
     squared = cells.weight if rows.weight is None else rows.sum_by_cell(rows.count * rows.weight**2)
@@ -93,7 +93,7 @@ def _age_classes(cells: Cells) -> Ints:
     points = cells.points
     if not (points.age % 1).any():
         return points.age.astype(np.intp)
-    examples, place = distinct_rows([points.stratum_numbers, points.age])
+    examples, place = distinct_rows([points.stratum, points.age])
     stratum = points.stratum_numbers[examples]
     at_age = sum_by(place, cells.n, len(examples))
     fish = np.bincount(stratum, at_age)

@@ -203,12 +203,12 @@ class Cohort(Model):
     def derive(self, theta: Floats) -> Floats:
         half = theta.shape[1] // 2
         linf = theta[:, : self.environments]
-        k = theta[:, [half]]
+        k = theta[:, half, None]
         linf_var = theta[:, half + 1 :][:, : self.environments]
         columns = [np.sqrt(k * linf_var / 2)]
         if longest := self.options.max_length:
             columns += [linf / longest, linf_var / longest**2]
-        return np.hstack(columns)
+        return np.concatenate(columns, axis=1)
 
     def prediction_cells(self) -> Cells:
         lexis = self.lexis

@@ -76,8 +76,8 @@ class CohortTerm(NormalTerm):
         return InBlocks(*self._with_gradient(moments), moments.information(weights.swapaxes(0, 1)))
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
-        """For one vector."""
-        value, gradient = self._with_gradient(self._kernel(theta).at(theta[None]))
+        """For one vector, on the way to an optimum, so that its moments need not be kept."""
+        value, gradient = self._with_gradient(Moments(self._kernel(theta), theta[None]))
         return value[0], gradient[0]
 
     def _with_gradient(self, moments: Moments) -> tuple[Floats, Floats]:
