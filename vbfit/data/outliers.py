@@ -83,7 +83,8 @@ def _log_quartiles(observations: Observations, class_of_cell: Ints, dimension: i
         if first_bin.max() > len(bins):
             return bins, part.count
         counts = np.bincount(bins, part.count)
-        return np.flatnonzero(counts), counts[counts > 0]
+        filled = np.flatnonzero(counts > 0)
+        return filled, counts[filled]
 
     blocks = observations.by_blocks(histogram)
     bins, counts = map(np.concatenate, zip(*blocks, strict=True))

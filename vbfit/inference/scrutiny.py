@@ -62,17 +62,19 @@ def _with_structure(fitting: Fitting, estimate: Estimate, structure: Structure) 
     model, observations, objective, _ = fitting
     theta = estimate.theta
     estimated = estimate.covariance.diagonal() > 0
-    jacobian = without_nans(model.mean_jacobian(theta, observations.points)) * estimated
+    jacobian = without_nans(model.mean_jacobian(theta, observations.points))
+    moves_mean = np.asarray(jacobian.any(axis=0)) & estimated
     lack = None
     if observations.points.histories is None:  # The test is of independent fish in age classes.
         mean, sd = model.moments(theta[None], observations.points)
-        (lack,) = lack_of_fit(observations, mean[0], sd[0], jacobian[None], structure.years)
+        slopes = jacobian.compress(moves_mean, axis=1)
+        (lack,) = lack_of_fit(observations, mean[0], sd[0], slopes[None], structure.years)
     dispersion = lack.dispersion if lack else 1.0
     usual = Independent(
         theta,
         estimate.covariance,
         estimated,
-        np.asarray(jacobian.any(axis=0)),
+        moves_mean,
         dispersion,
         partial(cluster_means_p, model, theta, observations),
     )

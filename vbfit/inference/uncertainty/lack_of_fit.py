@@ -107,9 +107,9 @@ def _age_classes(cells: Cells) -> Ints:
 
 def _ranks(slopes: Floats) -> Ints:
     """How many parameters, or combinations of them, move the means."""
-    slopes = slopes.compress(slopes.any(axis=(0, 1)), axis=-1)
-    moves = np.asarray(slopes.any(axis=1))
-    scaled, _ = linear.standardise(slopes.mT @ slopes, moves)
+    products = slopes.mT @ slopes
+    moves = products.diagonal(0, 1, 2) > 0
+    scaled, _ = linear.standardise(products, moves)
     if linear.positive_definite(scaled):
         return moves.sum(axis=1)
     return moves.sum(axis=1) - (np.linalg.eigvalsh(scaled) <= linear.RANK_TOLERANCE).sum(axis=1)

@@ -83,8 +83,7 @@ class Information(NamedTuple):
         """The matrix that `newton_step` applies to minus the gradient, written out."""
         members, _, half = self.with_k.shape
         is_free, k_is_free = halves(free)
-        identity = np.broadcast_to(np.eye(half), (members, 2, half, half))
-        apart = self._reduced(is_free, damping).solved(identity)
+        apart = self._reduced(is_free, damping).solved(np.eye(half)[None, None])
         response = (apart @ self.with_k[..., None])[..., 0]
         left = self._left_of_k(response, damping)
         with_k = joined(-response, np.ones(members))
