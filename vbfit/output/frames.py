@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vbfit.data.table import PANDAS_RELEASE
 from vbfit.output.text import spelt_out
 from vbfit.parameters import Label, by_field
 
@@ -163,8 +164,7 @@ def write_text(pieces: Iterable[str], path: Path) -> None:
 
 
 # Before 3.1, pandas misreads the last digit of some numbers unless it is asked not to.
-_PANDAS_RELEASE = tuple(int(part) for part in pd.__version__.split(".")[:2])
-_EXACT_NUMBERS = {"float_precision": "round_trip"} if _PANDAS_RELEASE < (3, 1) else {}
+_EXACT_NUMBERS = {"float_precision": "round_trip"} if PANDAS_RELEASE < (3, 1) else {}
 
 
 def read_csv(path: Path, columns: Sequence[str], labels: Iterable[str]) -> pd.DataFrame:
