@@ -37,7 +37,9 @@ def diagnose(
     options: OptimiserOptions,
 ) -> Diagnosis:
     messages = []
-    undetermined = labels_of(model, (verdict.ridge != 0) & _of_concern(model, theta))
+    incidental = np.array([each.incidental for each in model.parameters])
+    of_concern = ~incidental & ~model.undetermined(theta[None])[0]
+    undetermined = labels_of(model, (verdict.ridge != 0) & of_concern)
     if verdict.runaway.any():
         messages.append(runaway_message(model, theta, verdict))
     elif not verdict.converged:
@@ -48,7 +50,7 @@ def diagnose(
             f"{listing(undetermined, most=4)}. {advice(model, undetermined)}"
         )
     if covariance is not None:
-        messages += _warnings(model, theta, verdict, covariance, options)
+        messages += _warnings(model, theta, verdict, covariance, options, of_concern)
     messages += _conflicts_with_priors(model, theta)
     messages += family_for(model.options).remarks.warnings(model, theta)
     sound = covariance is not None and covariance.curves_upwards and not undetermined
@@ -77,11 +79,6 @@ def _conflicts_with_priors(model: Model, theta: Floats) -> list[str]:
         "that may suit neither. Check that the prior is of this stock, in years and in the data's "
         "unit, and not too narrow."
     ]
-
-
-def _of_concern(model: Model, theta: Floats) -> Bools:
-    incidental = np.array([each.incidental for each in model.parameters])
-    return ~incidental & ~model.undetermined(theta[None])[0]
 
 
 def runaway_message(model: Model, theta: Floats, verdict: Verdict) -> str:
@@ -137,7 +134,12 @@ def is_vague(theta: Floats, se: Floats, bounds: Bounds) -> Bools:
 
 
 def _warnings(
-    model: Model, theta: Floats, verdict: Verdict, covariance: Covariance, options: OptimiserOptions
+    model: Model,
+    theta: Floats,
+    verdict: Verdict,
+    covariance: Covariance,
+    options: OptimiserOptions,
+    of_concern: Bools,
 ) -> list[str]:
     warnings = []
     if not covariance.curves_upwards:
@@ -149,7 +151,7 @@ def _warnings(
             offer(warning, {"to look for a better optimum": more_starts(options.starts)})
         )
     se = np.sqrt(np.abs(covariance.matrix.diagonal()))
-    quoted = (verdict.ridge == 0) & _of_concern(model, theta)
+    quoted = (verdict.ridge == 0) & of_concern
     if labels := labels_of(model, is_vague(theta, se, model.bounds) & quoted):
         remedy = "" if verdict.ridge.any() else advice(model, labels)
         warnings.append(

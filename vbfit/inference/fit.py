@@ -287,18 +287,13 @@ class Rows(NamedTuple):
         glossary = family_for(model.options).glossary_for(model.options)
         place = {name: position for position, name in enumerate(glossary)}
         groups: dict[str | None, int] = {}
-        lines = sorted(
-            (
-                place[label.parameter],
-                groups.setdefault(label.group, len(groups)),
-                label.year or 0,
-                label.age or 0,
-                index,
-                label,
-            )
-            for index, parameter in enumerate(declared)
-            for label in parameter.labels
-        )
+        lines = []
+        for index, parameter in enumerate(declared):
+            for label in parameter.labels:
+                name, group, year, age = label
+                nth_group = groups.setdefault(group, len(groups))
+                lines.append((place[name], nth_group, year or 0, age or 0, index, label))
+        lines.sort()
         source = np.array([line[-2] for line in lines])
         return cls(
             [line[-1] for line in lines],

@@ -1,6 +1,7 @@
 """What a reader must know before quoting an interval: lack of fit, and clusters."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -50,11 +51,7 @@ def trust_notes(attempts: Sequence[Attempt]) -> list[str]:
     for fit in made(attempts):
         errors = fit.estimate.clustered
         if errors and errors.local.any():
-            local = (
-                p.label.parameter
-                for p, own in zip(fit.model.parameters, errors.local.tolist(), strict=True)
-                if own
-            )
+            local = [p.label.parameter for p in compress(fit.model.parameters, errors.local)]
             notes.append(
                 f"{fit.title}: values of {listing(dict.fromkeys(local))} belong to one "
                 f"{errors.name}, and cannot be judged by leaving it out. Their errors by "

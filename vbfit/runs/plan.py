@@ -12,6 +12,7 @@ from vbfit.data.dataset import Dataset, Stratum
 from vbfit.data.histories import apart, select_histories
 from vbfit.data.mixing import unsexed_young
 from vbfit.data.needs import Needs, Response
+from vbfit.data.options import DataOptions
 from vbfit.data.reading.files import read_fish
 from vbfit.data.selection import NoUsableRows, Selection, select_each
 from vbfit.data.sources import parts_of, require_columns
@@ -74,24 +75,24 @@ def open_dataset(spec: Spec, data: DataLike = None) -> Dataset:
 def dataset_of(table: Table, spec: Spec) -> Dataset:
     """With the spec's tags, which may be in the same table."""
     if spec.tags and spec.tags.path:
-        dataset = _with_ages(table, spec)
+        dataset = _with_ages(table, spec, spec.data)
         dataset.tags = tag_file(spec)
         return dataset
-    dataset = _with_ages(table, spec.model_copy(update={"data": options_of_one_file(spec)}))
+    dataset = _with_ages(table, spec, options_of_one_file(spec))
     if spec.tags or dataset.has_tags or any(each.needs().tags for each in spec.fits()):
         dataset.tags = dataset
     return dataset
 
 
-def _with_ages(table: Table, spec: Spec) -> Dataset:
-    dataset = Dataset(table, spec.data, spec.weights, spec.by)
+def _with_ages(table: Table, spec: Spec, data: DataOptions) -> Dataset:
+    dataset = Dataset(table, data, spec.weights, spec.by)
     reads = [
         each.reads for options in spec.fits() if (each := options.needs().ageing) and each.reads
     ]
     if reads and len(dataset.columns.candidates("age")) != 1:
         # With no agreed age, a fit that takes ages as exact has the first read.
-        columns = spec.data.columns | {"age": dataset.columns.find(reads[0][0], "ageing.reads")}
-        options = spec.data.model_copy(update={"columns": columns})
+        columns = data.columns | {"age": dataset.columns.find(reads[0][0], "ageing.reads")}
+        options = data.model_copy(update={"columns": columns})
         dataset = Dataset(table, options, spec.weights, spec.by)
     dataset.places_of = spec.places_of
     return dataset
