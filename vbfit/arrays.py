@@ -137,7 +137,7 @@ def _distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
     examples = np.full(span, -1)
     examples[codes] = np.arange(rows)
     present = examples >= 0
-    return examples[present], codes if present.all() else (present.cumsum() - 1)[codes]
+    return examples[present], (present.cumsum() - 1)[codes]
 
 
 def _numbered(values: NDArray[Any]) -> tuple[Ints, int]:

@@ -1,7 +1,7 @@
 """The ways in which people write the words that a spec offers a choice of."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal, get_args, get_origin
 
 # In the singular, since a plural's s is taken off first.
@@ -42,14 +42,16 @@ def as_meant(given: Any, choices: Iterable[str]) -> Any:
 def as_annotated(given: Any, annotation: Any) -> Any:
     """A field's value, or a mapping's keys, in the words that the field's type lists."""
     if get_origin(annotation) is dict and isinstance(given, dict):
-        choices = _words_of(get_args(annotation)[0])
+        choices = list(_words_of(get_args(annotation)[0]))
         respelt = {as_meant(key, choices): value for key, value in given.items()}
         # Two spellings of one key stay apart, so that one is refused and neither is lost.
         return respelt if len(respelt) == len(given) else given
-    return as_meant(given, _words_of(annotation)) if isinstance(given, str) else given
+    return as_meant(given, _words_of(annotation))
 
 
-def _words_of(annotation: Any) -> list[str]:
+def _words_of(annotation: Any) -> Iterator[str]:
     if get_origin(annotation) is Literal:
-        return [word for word in get_args(annotation) if isinstance(word, str)]
-    return [word for part in get_args(annotation) for word in _words_of(part)]
+        yield from (word for word in get_args(annotation) if isinstance(word, str))
+    else:
+        for part in get_args(annotation):
+            yield from _words_of(part)

@@ -182,8 +182,7 @@ class Dataset(ParsedTable):
 
     def _in_plus_group(self, headers: Sequence[str]) -> Bools | None:
         """The rows whose age is written like 10+, or flagged in a column of its own."""
-        may_be_text = [each for each in headers if each not in self.columns.sample.integers]
-        marks = [plus_group(self.table.frame[header]) for header in may_be_text]
+        marks = [plus_group(self.table.frame[header]) for header in headers]
         if self.has("plus"):
             labels = self.labels(self.columns.for_role("plus"))
             marks.append(says_yes(np.array([*map(label_key, labels.levels)]))[labels.codes])

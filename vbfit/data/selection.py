@@ -165,7 +165,7 @@ def _assembled(
         raise NoUsableRows(message)
     values = {role: dataset.numbers(header, rows) for role, header in headers.items()}
     count = values["count"] if "count" in values else np.ones(len(rows))
-    if "count" in values and count.dtype.kind == "f":
+    if "count" in values:
         remedy = offer(
             "A count is a number of fish. Give raising factors as weights:",
             f"{setting('weights.column', headers['count'])} {setting('data.columns.count', None)}",

@@ -52,7 +52,7 @@ def choose_roles(
             named = list(filter(None, [stated[role]]))
             choices[role] = Choice(role, named, "the spec names it", others)
         else:
-            choices[role] = _choose(role, ranks, sample) if ranks else Choice(role)
+            choices[role] = _choose(role, ranks, sample)
         if choices[role].headers:
             sample.chosen[role] = choices[role].headers[0]
     if "count" not in stated and not choices["count"].headers:

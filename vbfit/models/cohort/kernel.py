@@ -67,13 +67,12 @@ class Kernel:
         self._is_cell = np.bincount(self._place, minlength=len(self._cell_at)).astype(float)
 
         # Unless some cohort stands still, all decay alike and share one matrix.
-        columns = np.arange(self._width)
-        steps = columns[None, None]
+        steps = np.arange(self._width)[None, None]
         self._matrix = np.zeros_like(lexis.cohort)
         if not regime.grows.all():
             steps = self._tabled(self.moved).reshape(2, -1, self._width).cumsum(-1, dtype=np.intp)
             self._matrix = lexis.cohort
-        follows = columns >= columns[:, None]
+        follows = np.tri(self._width, dtype=bool).T
         between = np.where(follows, steps[..., None, :] - steps[..., :, None], self._width)
         self._power = between + np.array([0, self._width + 1])[:, None, None, None]
         self._exponents = -POWERS_OF_R * np.arange(self._width + 1)
