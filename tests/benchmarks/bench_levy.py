@@ -3,7 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.harness import Figure, against_simplest_fit, command, data_file, in_turn
+from tests.benchmarks.harness import (
+    Figure,
+    against_simplest_fit,
+    command,
+    data_file,
+    in_turn,
+    one_core,
+)
 
 
 def bench_command(folder):
@@ -21,8 +28,9 @@ def bench_decimal_ages(folder):
     length = rng.gamma(550, 297 / 550, len(age)) * -np.expm1(-progress)
     path = folder / "decimal_ages.csv"
     pd.DataFrame({"age": age.round(4), "length": length.round(1)}).to_csv(path, index=False)
-    ours, baseline = in_turn(
-        *(command("fit", path, "--model", name, cwd=folder) for name in ("doleans", "vb")),
-        repeats=7,
-    )
+    with one_core():
+        ours, baseline = in_turn(
+            *(command("fit", path, "--model", name, cwd=folder) for name in ("doleans", "vb")),
+            repeats=7,
+        )
     yield Figure("doleans on 10,000 decimal ages, whole command / vb on them", ours, baseline, 2)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import vbfit
-from tests.benchmarks.harness import Figure, in_turn
+from tests.benchmarks.harness import Figure, in_turn, one_core
 
 
 def simulated(number):
@@ -21,7 +21,8 @@ def bench_jackknife_by_row(folder):
         result = vbfit.jackknife({"model": "vb"}, fish, unit="row", executor=vbfit.Executor(jobs=1))
         return result.jackknife, result.jackknife_summary
 
-    many, few = in_turn(*(partial(jackknife, simulated(n)) for n in (5000, 500)), repeats=9)
+    with one_core():
+        many, few = in_turn(*(partial(jackknife, simulated(n)) for n in (5000, 500)), repeats=9)
     yield Figure("jackknife by row at decimal ages, 5,000 fish / 500", many, few, 10)
 
 
